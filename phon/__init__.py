@@ -1,0 +1,43 @@
+"""Fast, checked and reversible schema migrations for batches of nested records."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Public names by the module that defines them. Each is imported on first use, so that the
+# command line starts quickly.
+_EXPORTS = {
+    "phon.errors": (
+        "AmbiguousEdgeError",
+        "DecodeError",
+        "EncodeError",
+        "MigrationError",
+        "NoEdgeError",
+        "OutputError",
+        "PhonError",
+        "PhonWarning",
+        "RestrictError",
+        "RootPrunedError",
+        "SchemaError",
+        "UsageError",
+        "ValidationError",
+        "Violation",
+    ),
+    "phon.schema.graph": ("Edge", "HyperEdge", "SchemaGraph", "Vertex"),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'phon' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,42 @@
+"""Builds the Cython extensions. Everything else is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SANITIZE = os.environ.get("PHON_SANITIZE") == "1"
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+HEADERS = [str(path) for path in Path("phon/_kernels").glob("*.h")]
+JOBS = os.cpu_count() or 1
+
+
+def extension(source: Path) -> Extension:
+    tuning = ["-O1", "-g", *SANITIZERS] if SANITIZE else ["-O2", "-g0"]
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        include_dirs=["phon/_kernels"],
+        depends=HEADERS,
+        # A fused multiply-add would round differently from Python's floats.
+        extra_compile_args=[*tuning, "-ffp-contract=off"],
+        extra_link_args=SANITIZERS if SANITIZE else [],
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("phon").rglob("*.pyx"))],
+        build_dir="build/sanitized" if SANITIZE else "build/generated",
+        compiler_directives={
+            "language_level": 3,
+            "cdivision": True,
+            "boundscheck": SANITIZE,
+            "wraparound": False,
+            "initializedcheck": SANITIZE,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": JOBS}},
+)
