@@ -1,0 +1,68 @@
+"""A root type together with the named types that it uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from phon.errors import SchemaError
+from phon.schema import types as t
+from phon.schema.checks import check_schema
+from phon.schema.describe import describe_type
+from phon.schema.graph import SchemaGraph
+from phon.schema.native import read_native, write_native
+from phon.schema.view import graph_of
+from phon.schema.walk import substitute
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Schema:
+    """The type of a record. It is checked when built, and immutable."""
+
+    root: t.Type
+    types: Mapping[str, t.Type]
+
+    def __init__(self, root: t.Type, types: Mapping[str, t.Type] = MappingProxyType({})) -> None:
+        object.__setattr__(self, "root", root)
+        object.__setattr__(self, "types", MappingProxyType(dict(types)))
+        check_schema(self)
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Schema:
+        """The schema that a native schema file, parsed as JSON, describes."""
+        return cls(*read_native(document))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a native schema file."""
+        return write_native(self.root, self.types)
+
+    @cached_property
+    def graph(self) -> SchemaGraph:
+        """The positions in a record, and what JSON may stand at each."""
+        return graph_of(self, self.root)
+
+    def resolve(self, type: t.Type) -> t.Type:
+        """The definition that a reference leads to, with its type arguments filled in."""
+        while isinstance(type, t.Ref):
+            if type.key not in self.types:
+                raise SchemaError(f"unknown type {type.key!r}")
+            found = self.types[type.key]
+            if isinstance(found, t.Struct | t.Enum) and type.args:
+                arguments = dict(zip(found.params, type.args, strict=True))
+                found = substitute(replace(found, params=()), arguments)
+            type = found
+        if isinstance(type, t.Var):
+            raise SchemaError(f"type parameter {type.name!r} has no argument")
+        return type
+
+    def __hash__(self) -> int:
+        return hash((self.root, frozenset(self.types.items())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Schema, (self.root, dict(self.types))
+
+    def __repr__(self) -> str:
+        return f"<Schema {describe_type(self.root)}: {len(self.types)} named types>"

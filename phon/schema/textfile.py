@@ -1,0 +1,113 @@
+"""Reading the small text files that users write: schemas, migrations and programs."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from typing import Any, Final
+
+from phon.errors import PhonError, SchemaError
+from phon.schema.jsonvalue import describe_value
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKED_ENCODINGS: Final = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+# Without a mark, the zero bytes round the first character, which is ASCII, tell the encoding.
+_UNMARKED_ENCODINGS: Final = (
+    (rb"\0\0\0[^\0]", "utf-32-be"),
+    (rb"[^\0]\0\0\0", "utf-32-le"),
+    (rb"\0[^\0]", "utf-16-be"),
+    (rb"[^\0]\0", "utf-16-le"),
+)
+_TOKEN: Final = r'(?P<string>"(?:[^"\\]|\\.)*")(?P<colon>\s*:)?|[{}]|(?P<word>[-+.\w]+)'
+
+
+def read_text(path: str | os.PathLike[str], error: type[PhonError] = SchemaError) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, without its byte order mark."""
+    file = os.fspath(path)
+    try:
+        with open(file, "rb") as stream:
+            data = stream.read()
+    except (OSError, ValueError) as fault:
+        reason = getattr(fault, "strerror", None) or fault
+        raise error(f"cannot read the file: {reason}", file=file) from None
+    encoding = _encoding_of(data)
+    try:
+        return data.decode(encoding).removeprefix("\ufeff")
+    except UnicodeDecodeError as fault:
+        before = data[: fault.start].decode(encoding, "replace").removeprefix("\ufeff")
+        message = f"the file is not valid {encoding.upper()}: {fault.reason}"
+        raise _error_at(before, len(before), message, file, error) from None
+
+
+def parse_json(text: str, file: str | None, error: type[PhonError] = SchemaError) -> Any:
+    """One strict JSON value: no duplicate keys, no NaN and no number that overflows."""
+    try:
+        return json.loads(
+            text, object_pairs_hook=_object, parse_constant=_finite, parse_float=_finite
+        )
+    except json.JSONDecodeError as fault:
+        message = f"not valid JSON: {fault.msg.removesuffix(' at').removesuffix(' starting')}"
+        raise _error_at(text, fault.pos, message, file, error) from None
+    except RecursionError:
+        raise error("the JSON is nested too deeply", file=file) from None
+    except ValueError:
+        # The parser's hooks are not told where they are, so the place is found afresh.
+        raise _error_at(text, *next(_refused_tokens(text)), file, error) from None
+
+
+def _encoding_of(data: bytes) -> str:
+    for marks, encoding in _MARKED_ENCODINGS:
+        if data.startswith(marks):
+            return encoding
+    if b"\0" in data[:2]:
+        for pattern, encoding in _UNMARKED_ENCODINGS:
+            if re.match(pattern, data):
+                return encoding
+    return "utf-8"
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise ValueError
+    return members
+
+
+def _finite(text: str) -> float:
+    number = float(text)
+    if not math.isfinite(number):
+        raise ValueError
+    return number
+
+
+def _refused_tokens(text: str) -> Iterator[tuple[int, str]]:
+    open_objects: list[set[str]] = []
+    for token in re.finditer(_TOKEN, text):
+        if token[0] == "{":
+            open_objects.append(set())
+        elif token[0] == "}":
+            open_objects.pop()
+        elif token["colon"]:
+            key = json.loads(token["string"])
+            if key in open_objects[-1]:
+                yield token.start(), f"duplicate key {describe_value(key)}"
+            open_objects[-1].add(key)
+        elif token["word"]:
+            try:
+                json.JSONDecoder(parse_constant=_finite, parse_float=_finite).raw_decode(token[0])
+            except ValueError:
+                yield token.start(), f"{token[0][:40]} is not a number that can be used here"
+
+
+def _error_at(
+    text: str, offset: int, message: str, file: str | None, error: type[PhonError]
+) -> PhonError:
+    line = text.count("\n", 0, offset) + 1
+    return error(message, file=file, line=line, column=offset - text.rfind("\n", 0, offset))

@@ -1,0 +1,231 @@
+"""Checking a parsed JSON value against a graph: the plain reference of the compiled reader."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Generator, Hashable, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, Final, Literal, TypeAlias
+
+from phon.errors import UsageError, Violation
+from phon.schema.formats import FORMATS
+from phon.schema.graph import SLOT, VALUE, Edge, SchemaGraph, Vertex
+from phon.schema.jsonvalue import describe_value, equality_key, is_integral, is_number
+from phon.schema.pathtext import format_path, quote_key
+
+Unknown: TypeAlias = Literal["keep", "drop", "reject"] | None
+
+# Paths are linked lists, innermost part first, so that a deep value costs no more than a wide one.
+_Path: TypeAlias = "tuple[_Path, str | int] | None"
+_Fault: TypeAlias = tuple[str, _Path, str]
+# A check yields the checks that must finish before it goes on, instead of calling them.
+_Check: TypeAlias = Generator["_Check", None, None]
+
+_SHOWN_CHOICES: Final = 6
+_EXPECTED: Final = {
+    "any": "any value",
+    "null": "null",
+    "boolean": "true or false",
+    "integer": "an integer",
+    "number": "a number",
+    "object": "an object",
+    "list": "a list",
+    "tuple": "a list",
+    "union": "an object",
+    "never": "no value",
+}
+
+
+def check_value(graph: SchemaGraph, value: Any, unknown: Unknown = None) -> list[Violation]:
+    """All the ways in which a value breaks the graph.
+
+    `unknown` says what a key without an edge is: a fault in closed objects only (None), nowhere
+    ("keep", "drop") or everywhere ("reject").
+    """
+    if unknown not in (None, "keep", "drop", "reject"):
+        raise UsageError(f"unknown must be 'keep', 'drop' or 'reject', not {unknown!r}")
+    faults: list[_Fault] = []
+    running = [_Checker(graph, unknown).check(graph.root, value, None, faults)]
+    while running:
+        inner = next(running[-1], None)
+        if inner is None:
+            running.pop()
+        else:
+            running.append(inner)
+    return [Violation(code, _path_text(path), message) for code, path, message in faults]
+
+
+def expectation(graph: SchemaGraph, vertex: Vertex) -> str:
+    """What a message says is expected at a vertex."""
+    if vertex.kind == "string":
+        return FORMATS[vertex.format][0]
+    if vertex.kind == "literal":
+        return _choices([describe_value(json.loads(text)) for text in vertex.literals])
+    if vertex.kind == "union" and vertex.discriminator is None:
+        return _choices([expectation(graph, graph.vertex(case)) for case in vertex.cases])
+    return _EXPECTED[vertex.kind]
+
+
+class _Checker:
+    def __init__(self, graph: SchemaGraph, unknown: Unknown) -> None:
+        self._graph = graph
+        self._unknown = unknown
+        # Without this, unions inside unions would try the same value exponentially often.
+        self._union_fits: dict[tuple[str, int], bool] = {}
+
+    def check(self, name: str, value: Any, path: _Path, faults: list[_Fault]) -> _Check:
+        vertex = self._graph.vertex(name)
+        if vertex.kind == "union" and vertex.discriminator is None:
+            yield from self._untagged(vertex, value, path, faults)
+        elif vertex.kind == "union" and isinstance(value, dict):
+            yield from self._discriminated(vertex, value, path, faults)
+        elif vertex.kind == "object" and isinstance(value, dict):
+            yield from self._object(vertex, value, path, faults)
+        elif vertex.kind in ("list", "tuple") and isinstance(value, list | tuple):
+            yield from self._list(vertex, value, path, faults)
+        elif code := _scalar_fault(vertex, value):
+            faults.append((code, path, self._mismatch(vertex, code, value)))
+
+    def _mismatch(self, vertex: Vertex, code: str, value: Any) -> str:
+        expected = expectation(self._graph, vertex)
+        if code == "range" and vertex.bounds:
+            expected += " from {} to {}".format(*vertex.bounds)
+        return f"expected {expected}, found {describe_value(value)}"
+
+    def _child(self, edge: Edge, value: Any, path: _Path, faults: list[_Fault]) -> _Check:
+        if value is not None or not edge.nullable:
+            yield self.check(edge.target, value, path, faults)
+
+    def _object(
+        self, vertex: Vertex, value: dict[str, Any], path: _Path, faults: list[_Fault]
+    ) -> _Check:
+        edges = self._graph.edges_from(vertex.name)
+        fields = {edge.name: edge for edge in edges if edge.is_field}
+        others = next((edge for edge in edges if edge.kind == VALUE), None)
+        own_rule = self._unknown is None or vertex.count is not None
+        closed = vertex.closed if own_rule else self._unknown == "reject"
+        for key, member in value.items():
+            edge = fields.get(key, others)
+            if not isinstance(key, str):
+                faults.append(("key", path, f"expected a string key, found {describe_value(key)}"))
+            elif edge is not None:
+                if edge is others and vertex.keys is not None:
+                    self._key(self._graph.vertex(vertex.keys), key, (path, key), faults)
+                yield from self._child(edge, member, (path, key), faults)
+            elif closed:
+                faults.append(("unknown-field", (path, key), "the schema has no such field"))
+        for name, edge in fields.items():
+            if edge.required and name is not None and name not in value:
+                faults.append(("missing", (path, name), "a required field is missing"))
+        _check_count(vertex.count, len(value), "key", path, faults)
+
+    def _key(self, vertex: Vertex, key: str, path: _Path, faults: list[_Fault]) -> None:
+        is_decimal = vertex.kind == "integer" and re.fullmatch(r"0|-?[1-9][0-9]*", key)
+        if code := _scalar_fault(vertex, Decimal(key) if is_decimal else key):
+            faults.append(("key", path, f"as a key, {self._mismatch(vertex, code, key)}"))
+
+    def _list(
+        self, vertex: Vertex, value: Sequence[Any], path: _Path, faults: list[_Fault]
+    ) -> _Check:
+        edges = self._graph.edges_from(vertex.name)
+        count = vertex.count
+        if vertex.kind == "tuple":
+            edges = tuple(edge for edge in edges if edge.kind == SLOT)
+            count = (len(edges), len(edges))
+        else:
+            edges *= len(value)
+        for at, (edge, member) in enumerate(zip(edges, value, strict=False)):
+            yield from self._child(edge, member, (path, at), faults)
+        _check_count(count, len(value), "element", path, faults)
+        if vertex.unique:
+            first_at: dict[Hashable, int] = {}
+            for at, member in enumerate(value):
+                if (first := first_at.setdefault(equality_key(member), at)) != at:
+                    message = f"expected distinct elements, found element {first} again"
+                    faults.append(("unique", (path, at), message))
+
+    def _discriminated(
+        self, vertex: Vertex, value: dict[str, Any], path: _Path, faults: list[_Fault]
+    ) -> _Check:
+        key = vertex.discriminator or ""
+        tags = {case.tag: case.vertex for case in vertex.alternatives if case.tag is not None}
+        if key in value:
+            tag = _literals(tuple(tags)).get(equality_key(value[key]))
+            case = vertex.when_unknown if tag is None else tags[tag]
+        else:
+            case = vertex.when_untagged
+        if case is not None:
+            yield self.check(case, value, path, faults)
+        elif key in value:
+            message = f"expected {_choices(list(tags))}, found {describe_value(value[key])}"
+            faults.append(("tag", (path, key), message))
+        else:
+            message = f"the discriminator {quote_key(key)} is missing"
+            faults.append(("tag", (path, key), f"{message}; expected {_choices(list(tags))}"))
+
+    def _untagged(self, vertex: Vertex, value: Any, path: _Path, faults: list[_Fault]) -> _Check:
+        known = (vertex.name, id(value))
+        if known not in self._union_fits:
+            for case in vertex.cases:
+                trial: list[_Fault] = []
+                yield self.check(case, value, path, trial)
+                if not trial:
+                    self._union_fits[known] = True
+                    break
+        if not self._union_fits.setdefault(known, False):
+            expected = expectation(self._graph, vertex)
+            message = f"{describe_value(value)} fits no case of the union; expected {expected}"
+            faults.append(("union", path, message))
+
+
+def _scalar_fault(vertex: Vertex, value: Any) -> str | None:
+    match vertex.kind:
+        case "any":
+            return None
+        case "null" if value is None:
+            return None
+        case "boolean" if isinstance(value, bool):
+            return None
+        case "number" if is_number(value):
+            return None
+        case "integer" if is_integral(value):
+            fits = vertex.bounds is None or vertex.bounds[0] <= value <= vertex.bounds[1]
+            return None if fits else "range"
+        case "string" if isinstance(value, str):
+            return None if FORMATS[vertex.format][1](value) else "format"
+        case "literal":
+            return None if equality_key(value) in _literals(vertex.literals) else "literal"
+    return "type"
+
+
+@lru_cache(maxsize=1024)
+def _literals(texts: tuple[str, ...]) -> dict[Hashable, str]:
+    return {equality_key(json.loads(text, parse_float=Decimal)): text for text in texts}
+
+
+def _check_count(
+    count: tuple[int, int] | None, found: int, noun: str, path: _Path, faults: list[_Fault]
+) -> None:
+    if count is not None and not count[0] <= found <= count[1]:
+        expected = str(count[0]) if count[0] == count[1] else "{} to {}".format(*count)
+        plural = "s" * (count[1] != 1)
+        faults.append(("count", path, f"expected {expected} {noun}{plural}, found {found}"))
+
+
+def _choices(texts: list[str]) -> str:
+    texts = list(dict.fromkeys(texts))
+    if len(texts) > _SHOWN_CHOICES:
+        texts[_SHOWN_CHOICES - 1 :] = [f"one of {len(texts) - _SHOWN_CHOICES + 1} more"]
+    if len(texts) < 2:
+        return texts[0] if texts else "no value"
+    return f"{', '.join(texts[:-1])} or {texts[-1]}"
+
+
+def _path_text(path: _Path) -> str:
+    parts = []
+    while path is not None:
+        path, part = path
+        parts.append(part)
+    return format_path(reversed(parts))
