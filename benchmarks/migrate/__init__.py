@@ -1,0 +1,1 @@
+"""JSON Lines to JSON Lines: `python -m benchmarks migrate`."""

@@ -1,0 +1,107 @@
+"""The workloads in DuckDB. Columns are given, so nothing is sniffed, and dropped keys get none."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from benchmarks.generated import Record
+from benchmarks.migrate.workloads import Run, Task
+from benchmarks.samples import values_by_key
+
+Columns = dict[str, str]
+TypeOf = Callable[[list[Any]], str]
+
+SCALAR_TYPES = {float: "DOUBLE", int: "BIGINT", bool: "BOOLEAN", str: "VARCHAR"}
+
+
+def typed_columns(task: Task) -> Run:
+    """Every value is parsed into a SQL type."""
+    return _copy(task, _sql_type)
+
+
+def json_columns(task: Task) -> Run:
+    """Every object or list that no step enters passes through as JSON text."""
+
+    def type_of(values: list[Any]) -> str:
+        nested = any(isinstance(value, dict | list) for value in values)
+        return "JSON" if nested else _sql_type(values)
+
+    return _copy(task, type_of)
+
+
+def _copy(task: Task, type_of: TypeOf) -> Run:
+    query = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    columns, selection = query(task.sample.records(), type_of)
+    connection = duckdb.connect(config={"threads": task.threads, "preserve_insertion_order": False})
+    connection.execute("SET enable_progress_bar = false")
+    statement = (
+        f"COPY (SELECT {selection} FROM read_ndjson({_literal(task.source)}, columns = {columns}))"
+        f" TO {_literal(task.target)} (FORMAT json)"
+    )
+    return lambda: connection.execute(statement)
+
+
+def _quakes(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    properties = _columns(sample, type_of, "properties", drop=["url", "detail"])
+    geometry = _columns(sample, type_of, "geometry", drop=["type"])
+    columns = _columns(sample, type_of)
+    columns |= {"properties": _struct(properties), "geometry": _struct(geometry)}
+    renamed = _renamed("properties", properties, "mag", "magnitude")
+    return columns, f'type, {renamed} AS properties, geometry.coordinates, id, 2 AS "version"'
+
+
+def _concerts(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    price = _columns([price for record in sample for price in record["prices"]], type_of)
+    columns = _columns(sample, type_of, drop=["logo"]) | {
+        "prices": f"{_struct(price)}[]",
+        "seatCategories": "STRUCT(areas STRUCT(areaId BIGINT)[], seatCategoryId BIGINT)[]",
+    }
+    renamed = _renamed("price", price, "amount", "cents")
+    return columns, f"* REPLACE (list_transform(prices, lambda price: {renamed}) AS prices)"
+
+
+def _issues(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    user = _columns(sample, type_of, "issue", "user")
+    columns = _columns(sample, type_of) | {
+        "issue": _struct(_columns(sample, type_of, "issue") | {"user": _struct(user)}),
+        "repository": _struct(_columns(sample, type_of, "repository", drop=["owner"])),
+    }
+    issue = f'struct_update(issue, "user" := {_renamed("issue.user", user, "login", "handle")})'
+    return columns, f"* REPLACE ({issue} AS issue) RENAME (sender AS actor)"
+
+
+def _columns(
+    objects: list[Record], type_of: TypeOf, *path: str, drop: Iterable[str] = ()
+) -> Columns:
+    seen = values_by_key(objects, *path)
+    return {key: type_of(values) for key, values in seen.items() if key not in drop}
+
+
+def _sql_type(values: list[Any]) -> str:
+    """Strings stay VARCHAR: left to itself, DuckDB would parse dates and respell them."""
+    values = [value for value in values if value is not None]
+    kinds = set(map(type, values))
+    if kinds == {list}:
+        return f"{_sql_type([item for value in values for item in value])}[]"
+    if kinds == {dict} and any(values):
+        return _struct(_columns(values, _sql_type))
+    if kinds == {int, float}:
+        return "DOUBLE"
+    return SCALAR_TYPES.get(kinds.pop(), "JSON") if len(kinds) == 1 else "JSON"
+
+
+def _struct(columns: Columns) -> str:
+    return "STRUCT({})".format(", ".join(f'"{key}" {kind}' for key, kind in columns.items()))
+
+
+def _renamed(struct: str, keys: Iterable[str], old: str, new: str) -> str:
+    fields = (f'"{new if key == old else key}" := {struct}."{key}"' for key in keys)
+    return f"struct_pack({', '.join(fields)})"
+
+
+def _literal(path: Path) -> str:
+    return "'{}'".format(str(path).replace("'", "''"))

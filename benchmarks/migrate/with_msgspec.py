@@ -1,0 +1,127 @@
+"""The workloads as loops over msgspec Structs, a block of lines at a time.
+
+A dropped field is left out of its Struct, so the decoder skips it. A renamed field is two fields,
+one of them UNSET, so no Struct is rebuilt. A subtree that no step enters is `Raw`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import msgspec
+from msgspec import UNSET, Raw
+
+from benchmarks.generated import Record
+from benchmarks.migrate.workloads import Run, Task
+from benchmarks.samples import values_by_key
+
+BLOCK_BYTES = 1 << 16
+
+Edit = Callable[[list[Any]], None]
+
+
+def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
+    build = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
+    decode = msgspec.json.Decoder(record_type).decode_lines
+    encode = msgspec.json.Encoder().encode_lines
+
+    def run() -> None:
+        with task.source.open("rb") as source, task.target.open("wb") as target:
+            while block := source.read(BLOCK_BYTES):
+                records = decode(block + source.readline())
+                edit(records)
+                target.write(encode(records))
+
+    return run
+
+
+@dataclass(frozen=True)
+class _Structs:
+    """Writes the Struct definitions that a user would, from the fields seen in the sample."""
+
+    raw_scalars: bool
+
+    def define(
+        self,
+        objects: list[Record],
+        *path: str,
+        drop: Iterable[str] = (),
+        typed: dict[str, Any] | None = None,
+        beside: dict[str, str] | None = None,
+        add: dict[str, Any] | None = None,
+    ) -> Any:
+        fields: list[tuple[str, Any, Any]] = []
+        for key, values in values_by_key(objects, *path).items():
+            if key not in drop:
+                fields.append((key, (typed or {}).get(key) or self._type_of(values), UNSET))
+            if beside and key in beside:
+                fields.append((beside[key], Any, UNSET))
+        fields += [(key, type(value), value) for key, value in (add or {}).items()]
+        return msgspec.defstruct("Fields", fields, gc=False)
+
+    def _type_of(self, values: list[Any]) -> Any:
+        kinds = set(map(type, values))
+        if self.raw_scalars or kinds & {dict, list}:
+            return Raw
+        return reduce(or_, kinds)
+
+
+def _quakes(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    typed = {
+        "properties": structs.define(
+            sample, "properties", drop=["url", "detail"], beside={"mag": "magnitude"}
+        ),
+        "geometry": structs.define(sample, "geometry", drop=["type"]),
+    }
+
+    def edit(records: list[Any]) -> None:
+        for record in records:
+            properties = record.properties
+            properties.magnitude, properties.mag = properties.mag, UNSET
+            record.coordinates, record.geometry = record.geometry.coordinates, UNSET
+
+    beside = {"geometry": "coordinates"}
+    return structs.define(sample, typed=typed, beside=beside, add={"version": 2}), edit
+
+
+def _concerts(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    def items(objects: list[Record], key: str) -> list[Record]:
+        return [item for parent in objects for item in parent[key]]
+
+    categories = items(sample, "seatCategories")
+    area = structs.define(items(categories, "areas"), drop=["blockIds"])
+    category = structs.define(categories, typed={"areas": _list_of(area)})
+    price = structs.define(items(sample, "prices"), beside={"amount": "cents"})
+
+    def edit(records: list[Any]) -> None:
+        for record in records:
+            for price in record.prices:
+                price.cents, price.amount = price.amount, UNSET
+
+    typed = {"prices": _list_of(price), "seatCategories": _list_of(category)}
+    return structs.define(sample, drop=["logo"], typed=typed), edit
+
+
+def _issues(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    user = structs.define(sample, "issue", "user", beside={"login": "handle"})
+    typed = {
+        "issue": structs.define(sample, "issue", typed={"user": user}),
+        "repository": structs.define(sample, "repository", drop=["owner"]),
+    }
+
+    def edit(records: list[Any]) -> None:
+        for record in records:
+            user = record.issue.user
+            user.handle, user.login = user.login, UNSET
+            record.actor, record.sender = record.sender, UNSET
+
+    return structs.define(sample, typed=typed, beside={"sender": "actor"}), edit
+
+
+def _list_of(item: Any) -> Any:
+    return list[item]

@@ -1,0 +1,56 @@
+"""The workloads in Polars: a streaming scan and sink. Dropped keys are left out of the schema."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from benchmarks.migrate.workloads import Run, Task
+
+Fields = dict[str, Any]
+Query = Callable[[pl.LazyFrame], pl.LazyFrame]
+
+
+def lazy_frame(task: Task) -> Run:
+    build = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    inferred = pl.scan_ndjson(task.sample.path, infer_schema_length=None).collect_schema()
+    schema, query = build(dict(inferred))
+
+    def run() -> None:
+        frame = pl.scan_ndjson(task.source, schema=schema)
+        query(frame).sink_ndjson(task.target, maintain_order=False)
+
+    return run
+
+
+def _quakes(schema: Fields) -> tuple[Fields, Query]:
+    schema["properties"] = _without(schema["properties"], "url", "detail")
+    schema["geometry"] = _without(schema["geometry"], "type")
+    properties = _renamed(pl.col("properties"), schema["properties"], "mag", "magnitude")
+    return schema, lambda frame: frame.with_columns(properties, version=2).unnest("geometry")
+
+
+def _concerts(schema: Fields) -> tuple[Fields, Query]:
+    del schema["logo"]
+    area = pl.Struct({"areaId": pl.Int64})
+    category = pl.Struct({"areas": pl.List(area), "seatCategoryId": pl.Int64})
+    schema["seatCategories"] = pl.List(category)
+    price = _renamed(pl.element(), schema["prices"].inner, "amount", "cents")
+    return schema, lambda frame: frame.with_columns(pl.col("prices").list.eval(price))
+
+
+def _issues(schema: Fields) -> tuple[Fields, Query]:
+    schema["repository"] = _without(schema["repository"], "owner")
+    user = _renamed(pl.field("user"), schema["issue"].to_schema()["user"], "login", "handle")
+    issue = pl.col("issue").struct.with_fields(user)
+    return schema, lambda frame: frame.with_columns(issue).rename({"sender": "actor"})
+
+
+def _without(struct: pl.Struct, *keys: str) -> pl.Struct:
+    return pl.Struct([field for field in struct.fields if field.name not in keys])
+
+
+def _renamed(value: pl.Expr, struct: pl.Struct, old: str, new: str) -> pl.Expr:
+    return value.struct.rename_fields([new if key == old else key for key, _ in struct])

@@ -1,0 +1,111 @@
+"""The migrations that are raced, each as phon's steps and as the plain loop that defines it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.generated import Record
+from benchmarks.samples import Sample, json_line
+
+Run = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    sample_name: str
+    steps: list[dict[str, Any]]
+    plain: Callable[[Record], Record]
+    published_schema: str | None = None
+
+    def expected_lines(self, sample: Sample) -> list[bytes]:
+        return [json_line(self.plain(record)) for record in sample.records()]
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a contender is given. It may study the sample before the clock starts."""
+
+    workload: Workload
+    sample: Sample
+    source: Path
+    target: Path
+    threads: int
+
+
+def _without(fields: Record, *keys: str) -> Record:
+    return {key: value for key, value in fields.items() if key not in keys}
+
+
+def _renamed(fields: Record, old: str, new: str) -> Record:
+    return {new if key == old else key: value for key, value in fields.items()}
+
+
+def _plain_quake(record: Record) -> Record:
+    result = {}
+    for key, value in record.items():
+        if key == "properties":
+            result[key] = _renamed(_without(value, "url", "detail"), "mag", "magnitude")
+        elif key == "geometry":
+            result.update(_without(value, "type"))
+        else:
+            result[key] = value
+    return {**result, "version": 2}
+
+
+def _plain_concert(record: Record) -> Record:
+    return _without(record, "logo") | {
+        "prices": [_renamed(price, "amount", "cents") for price in record["prices"]],
+        "seatCategories": [
+            category | {"areas": [_without(area, "blockIds") for area in category["areas"]]}
+            for category in record["seatCategories"]
+        ],
+    }
+
+
+def _plain_issue(record: Record) -> Record:
+    issue = record["issue"]
+    return _renamed(record, "sender", "actor") | {
+        "repository": _without(record["repository"], "owner"),
+        "issue": issue | {"user": _renamed(issue["user"], "login", "handle")},
+    }
+
+
+QUAKES = Workload(
+    "quakes",
+    "quakes",
+    [
+        {"drop": "properties.url"},
+        {"drop": "properties.detail"},
+        {"rename": "properties.mag", "to": "magnitude"},
+        {"drop": "geometry.type"},
+        {"flatten": "geometry"},
+        {"add": "version", "value": 2},
+    ],
+    _plain_quake,
+)
+CONCERTS = Workload(
+    "concerts",
+    "concerts",
+    [
+        {"drop": "logo"},
+        {"rename": "prices[].amount", "to": "cents"},
+        {"drop": "seatCategories[].areas[].blockIds"},
+    ],
+    _plain_concert,
+)
+ISSUES = Workload(
+    "issues",
+    "issues",
+    [
+        {"drop": "repository.owner"},
+        {"rename": "issue.user.login", "to": "handle"},
+        {"rename": "sender", "to": "actor"},
+    ],
+    _plain_issue,
+    published_schema="json-schema/issues.schema.json",
+)
+WORKLOADS = (QUAKES, CONCERTS, ISSUES)
