@@ -10,6 +10,11 @@ __version__ = "0.1.0"
 # Public names by the module that defines them. Each is imported on first use, so that the
 # command line starts quickly.
 _EXPORTS = {
+    "phon.batch.inferring": ("infer",),
+    "phon.batch.migrating": ("convert", "migrate"),
+    "phon.batch.report": ("Report",),
+    "phon.batch.trees": ("read", "scan", "write"),
+    "phon.batch.validating": ("validate",),
     "phon.errors": (
         "AmbiguousEdgeError",
         "DecodeError",

@@ -1,0 +1,120 @@
+"""Checks the arguments that the batch functions share, before any record is read."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple, get_args
+
+from phon.errors import UsageError
+from phon.formats import base
+from phon.formats.base import STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.text_input import unreadable
+from phon.instance.json_text import ReadPlan
+from phon.schema.graph import DYNAMIC_GRAPH
+from phon.schema.schema import Schema
+
+FilePath = str | os.PathLike[str]
+FilePaths = FilePath | Iterable[FilePath]
+Unknown = Literal["keep", "reject", "drop"]
+Progress = Callable[[int, int | None], None]
+"""Told the bytes read so far, and the size of all inputs if that is known."""
+
+
+class Inputs(NamedTuple):
+    """The files of a run, and how to read them."""
+
+    paths: tuple[str, ...]
+    options: ReadOptions
+    unknown: Unknown | None
+    threads: int
+    size: int | None
+
+    def read_plan(self, *, spans: bool) -> ReadPlan:
+        """A plan that checks the records. With `spans` it makes no nodes inside them."""
+        schema = self.options.schema
+        graph = DYNAMIC_GRAPH if schema is None else schema.graph
+        return ReadPlan(graph, unknown=self.unknown, opened=() if spans else None)
+
+
+def check_inputs(
+    src: FilePaths,
+    schema: Schema | None,
+    *,
+    threads: int | None = None,
+    unknown: Unknown | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+) -> Inputs:
+    several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
+    given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
+    paths = tuple(as_path(path, "an input") for path in given)
+    if not paths:
+        raise UsageError("no input file is given")
+    if paths.count(STANDARD_STREAM) > 1:
+        raise UsageError("standard input can be read only once")
+    _check_choice("unknown", unknown, get_args(Unknown))
+    _check_choice("layout", layout, get_args(Layout))
+    if encoding is not None:
+        try:
+            "".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            raise UsageError(f"{encoding!r} is not a known text encoding") from None
+    sizes = [_size_of(path) for path in paths]
+    return Inputs(
+        paths,
+        ReadOptions(schema, layout, encoding, base.CHUNK_BYTES),
+        unknown,
+        thread_count(threads),
+        None if None in sizes else sum(filter(None, sizes)),
+    )
+
+
+def check_unknown_has_schema(unknown: Unknown | None, has_schema: bool) -> None:
+    if unknown in ("reject", "drop") and not has_schema:
+        raise UsageError(f"only a schema can tell which fields are unknown, to {unknown} them")
+
+
+def as_path(path: object, role: str) -> str:
+    if isinstance(path, str | os.PathLike):
+        text = os.fsdecode(path)
+        if text and "\0" not in text:
+            return text
+    raise UsageError(f"{role} must be a file's path, not {path!r:.60}")
+
+
+def as_schema(schema: Schema | FilePath | None) -> Schema | None:
+    if schema is None or isinstance(schema, Schema):
+        return schema
+    from phon.schema.loading import load_schema
+
+    return load_schema(as_path(schema, "a schema that is not a Schema"))
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if not isinstance(threads, int) or threads < 1:
+        raise UsageError(f"threads must be a whole number from 1 up, not {threads!r}")
+    return threads
+
+
+def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _size_of(path: str) -> int | None:
+    if path == STANDARD_STREAM:
+        return None
+    try:
+        status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return status.st_size if stat.S_ISREG(status.st_mode) else None

@@ -1,0 +1,65 @@
+"""Files to a schema: `infer`."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from phon._core import Batch
+from phon.batch.arguments import FilePaths, Progress, check_inputs
+from phon.batch.driver import Driver
+from phon.batch.report import Report
+from phon.errors import DecodeError
+from phon.formats.base import Encoder, Layout, Sink
+from phon.formats.json_sink import as_elements
+from phon.instance.json_text import JsonWriter
+from phon.schema.inference import Inferrer
+from phon.schema.schema import Schema
+
+
+class _InferringSink(Sink[bytes], Encoder[bytes]):
+    takes_spans = True
+
+    def __init__(self) -> None:
+        self.inferrer = Inferrer()
+        self._writer = JsonWriter()
+
+    def encoder(self) -> Encoder[bytes]:
+        return self
+
+    def encode(self, batch: Batch) -> tuple[bytes, tuple[()]]:
+        return b"[%b]" % as_elements(self._writer.write(batch)), ()
+
+    def append(self, block: bytes) -> None:
+        try:
+            self.inferrer.add(_parse(block))
+        except RecursionError:
+            raise DecodeError("a record is nested too deeply to infer", code="depth") from None
+
+
+def _parse(text: bytes) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        # Python refuses integers of thousands of digits, whose start is as far out of range.
+        return json.loads(text, parse_int=lambda digits: int(digits[:100]))
+
+
+def infer(src: FilePaths, *, layout: Layout | None = None, encoding: str | None = None) -> Schema:
+    """A schema that accepts every record of one or more files, all of which are read."""
+    return infer_files(src, layout=layout, encoding=encoding)[0]
+
+
+def infer_files(
+    src: FilePaths,
+    *,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> tuple[Schema, Report]:
+    # Inference holds the GIL, so more threads would only wait.
+    inputs = check_inputs(src, None, threads=1, layout=layout, encoding=encoding)
+    sink = _InferringSink()
+    with Driver(inputs, inputs.read_plan(spans=True), sink, progress=progress) as driver:
+        driver.run()
+    return sink.inferrer.schema(), driver.report._replace(written=0)

@@ -1,0 +1,264 @@
+"""Output files that appear together and whole, or not at all."""
+
+from __future__ import annotations
+
+import errno
+import os
+import select
+import signal
+import stat
+import sys
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, Final, Self
+
+from phon.errors import OutputError, UsageError
+from phon.formats.base import STANDARD_STREAM, Bytes
+
+_OWN_DESCRIPTORS: Final = "/proc/self/fd"
+# These stand for a file that is already open, perhaps to append, so they are never replaced.
+_DESCRIPTOR_PATHS: Final = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
+
+
+class Outputs:
+    """The files that one run writes. Leaving the `with` block commits all, or after an error none.
+
+    `inputs` are the files of records that the run reads.
+    """
+
+    def __init__(self, inputs: Iterable[str] = (), *, sync: bool = False) -> None:
+        self._inputs = {_identity(path, sys.stdin) for path in inputs}
+        self._sync = sync
+        self._taken: set[Hashable] = set()
+        self._files: list[Output] = []
+
+    def open(self, path: str, *, may_replace_input: bool = False) -> Output:
+        """Start a file. The first one opened is the last to appear."""
+        is_stream = _is_stream(path)
+        identity = _identity(path, sys.stdout)
+        if identity is not None:
+            if identity in self._taken:
+                raise UsageError("two outputs cannot go to the same file", file=path)
+            if identity in self._inputs:
+                if is_stream or not may_replace_input:
+                    raise _overwrites(path)
+                self._sync = True  # The old file may be the only copy of the data.
+            self._taken.add(identity)
+        output = Output(path) if is_stream else _Replacement(path)
+        self._files.append(output)
+        output.open()
+        return output
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with ExitStack() as cleanup:
+            for output in self._files:
+                cleanup.callback(output.discard)
+            if failure is None:
+                self._commit()
+
+    def _commit(self) -> None:
+        for output in self._files:
+            output.flush(self._sync)
+        files = [output for output in self._files if isinstance(output, _Replacement)]
+        with _signals_held(), ExitStack() as rollback:
+            for file in files:
+                file.stage()
+            for file in reversed(files):
+                file.publish(revocable=file is not files[0])
+                rollback.callback(file.revoke)
+            rollback.pop_all()
+        if self._sync:
+            for file in files:
+                file.sync_directory()
+
+
+class Output:
+    """Standard output, a pipe or a device: bytes go there as they come."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._file: Any = None
+
+    def open(self) -> None:
+        with self._reporting():
+            if self._path == STANDARD_STREAM:
+                sys.stdout.flush()
+                self._file = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+            else:
+                self._file = open(self._path, "ab", 0)  # noqa: SIM115
+
+    def write(self, data: Bytes) -> None:
+        try:
+            while data:
+                count = self._file.write(data)
+                if count == len(data):
+                    return
+                if count is None:  # Whoever shares this pipe made it non-blocking.
+                    select.select([], [self._file], [])
+                else:
+                    data = memoryview(data)[count:]
+        except OSError as error:
+            raise self._error(error) from None
+
+    def flush(self, sync: bool) -> None:
+        with self._reporting():
+            self._file.flush()
+
+    def discard(self) -> None:
+        """Let go of whatever a commit has not made permanent."""
+        if self._file is not None and self._path != STANDARD_STREAM:
+            with suppress(OSError):
+                self._file.close()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._error(error) from None
+
+    def _error(self, error: OSError) -> OutputError:
+        return OutputError(
+            f"cannot write: {error.strerror or error}",
+            code="closed-pipe" if error.errno == errno.EPIPE else None,
+            file="<stdout>" if self._path == STANDARD_STREAM else self._path,
+        )
+
+
+class _Replacement(Output):
+    """A regular file, written beside its target and then renamed over it."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        self._target = os.path.realpath(path)
+        self._directory = os.path.dirname(self._target)
+        stem = os.path.join(self._directory, f".phon-{os.urandom(8).hex()}")
+        self._temporary, self._backup = f"{stem}.tmp", f"{stem}.old"
+        self._is_unnamed = False
+        self._is_new = True
+
+    def open(self) -> None:
+        with self._reporting():
+            old = os.stat(self._target) if os.path.lexists(self._target) else None
+            self._is_new = old is None
+            if old is not None and not os.access(self._target, os.W_OK):
+                raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+            descriptor = self._create(0o666 if old is None else 0o600)
+            self._file = open(descriptor, "wb", 0)  # noqa: SIM115
+            if old is not None and hasattr(os, "fchown"):
+                # Only some users may give a file away, and not every file system has modes.
+                for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+                    with suppress(OSError):
+                        os.fchown(descriptor, owner, group)
+                with suppress(OSError):
+                    os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+
+    def _create(self, mode: int) -> int:
+        """Prefer a file without a name, of which not even a killed process leaves a trace."""
+        if hasattr(os, "O_TMPFILE") and os.path.isdir(_OWN_DESCRIPTORS):
+            with suppress(OSError):
+                descriptor = os.open(self._directory, os.O_TMPFILE | os.O_WRONLY, mode)
+                self._is_unnamed = True
+                return descriptor
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        return os.open(self._temporary, flags, mode)
+
+    def flush(self, sync: bool) -> None:
+        if sync:
+            with self._reporting():
+                os.fsync(self._file.fileno())
+
+    def stage(self) -> None:
+        """Do all that can fail short of the rename. Network file systems report on closing."""
+        with self._reporting():
+            if self._is_unnamed:
+                with _opened_directory(_OWN_DESCRIPTORS) as descriptors:
+                    os.link(str(self._file.fileno()), self._temporary, src_dir_fd=descriptors)
+            self._file.close()
+
+    def publish(self, revocable: bool) -> None:
+        if revocable and not self._is_new:
+            with suppress(OSError):  # Not every file system has hard links.
+                os.link(self._target, self._backup)
+        with self._reporting():
+            os.replace(self._temporary, self._target)
+
+    def revoke(self) -> None:
+        with suppress(OSError):
+            if self._is_new:
+                os.unlink(self._target)
+            else:
+                os.replace(self._backup, self._target)
+
+    def sync_directory(self) -> None:
+        # Not every system can sync a directory, and the file is in place by now.
+        with suppress(OSError), _opened_directory(self._directory) as descriptor:
+            os.fsync(descriptor)
+
+    def discard(self) -> None:
+        super().discard()
+        for leftover in (self._temporary, self._backup):
+            with suppress(OSError):
+                os.unlink(leftover)
+
+
+def refuse_overwriting(read: Iterable[object], written: Iterable[object]) -> None:
+    """Keep outputs off files such as the schema. What is not the path of a file is passed over."""
+    kept = {_identity(path, None) for path in _existing_files(read)}
+    for path in _existing_files(written):
+        if _identity(path, None) in kept:
+            raise _overwrites(path)
+
+
+def _existing_files(candidates: Iterable[object]) -> Iterator[str]:
+    paths = (os.fsdecode(path) for path in candidates if isinstance(path, str | os.PathLike))
+    return (path for path in paths if path != STANDARD_STREAM and os.path.isfile(path))
+
+
+def _overwrites(path: str) -> UsageError:
+    return UsageError("this output would overwrite a file that the run reads", file=path)
+
+
+def _is_stream(path: str) -> bool:
+    if path == STANDARD_STREAM or os.path.abspath(path).startswith(_DESCRIPTOR_PATHS):
+        return True
+    if os.path.isdir(path) or path.endswith(os.sep):
+        raise UsageError("an output must be a file, not a directory", file=path)
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def _identity(path: str, standard_stream: Any) -> Hashable:
+    """Equal for two names of one file. None for a device, which any number may share."""
+    try:
+        status = os.fstat(standard_stream.fileno()) if path == STANDARD_STREAM else os.stat(path)
+    except (OSError, ValueError, AttributeError):
+        return standard_stream if path == STANDARD_STREAM else os.path.realpath(path)
+    if stat.S_ISCHR(status.st_mode) or stat.S_ISSOCK(status.st_mode):
+        return standard_stream if path == STANDARD_STREAM else None
+    return status.st_dev, status.st_ino
+
+
+@contextmanager
+def _opened_directory(path: str) -> Iterator[int]:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and the like, so that they cannot fall between two renames."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    held = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

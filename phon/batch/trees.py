@@ -1,0 +1,117 @@
+"""Files to Trees and back: `read`, `scan` and `write`."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Final
+
+from phon._core import Batch
+from phon.batch.arguments import (
+    FilePath,
+    FilePaths,
+    Inputs,
+    Unknown,
+    as_path,
+    as_schema,
+    check_inputs,
+    check_unknown_has_schema,
+    thread_count,
+)
+from phon.batch.driver import Driver
+from phon.batch.outputs import Outputs
+from phon.errors import PhonError, UsageError
+from phon.formats.base import Encoder, Layout, Sink, WriteOptions
+from phon.formats.table import open_sink
+from phon.instance.tree import Tree
+from phon.schema.graph import DYNAMIC_GRAPH
+from phon.schema.schema import Schema
+
+_CHUNKS_AHEAD_PER_THREAD: Final = 8
+
+
+class _TreeSink(Sink[Tree], Encoder[Tree]):
+    def __init__(self, schema: Schema | None) -> None:
+        self._described_by = DYNAMIC_GRAPH if schema is None else schema
+        self.trees: deque[Tree] = deque()
+
+    def encoder(self) -> Encoder[Tree]:
+        return self
+
+    def encode(self, batch: Batch) -> tuple[Tree, tuple[()]]:
+        return Tree.from_batch(batch, self._described_by), ()
+
+    def append(self, block: Tree) -> None:
+        if len(block):
+            self.trees.append(block)
+
+
+def scan(
+    src: FilePaths,
+    schema: Schema | FilePath | None = None,
+    *,
+    threads: int | None = None,
+    unknown: Unknown | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+) -> Iterator[Tree]:
+    """The records of one or more files as a series of Trees, in memory that does not grow.
+
+    The options are those of `migrate`.
+    """
+    check_unknown_has_schema(unknown, schema is not None)
+    inputs = check_inputs(
+        src, as_schema(schema), threads=threads, unknown=unknown, layout=layout, encoding=encoding
+    )
+    return _each_tree(inputs)
+
+
+def _each_tree(inputs: Inputs) -> Iterator[Tree]:
+    sink = _TreeSink(inputs.options.schema)
+    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
+        more = True
+        while more:
+            try:
+                more = driver.run(_CHUNKS_AHEAD_PER_THREAD * inputs.threads)
+            except PhonError:
+                yield from sink.trees  # What comes before the error must not vary with threads.
+                raise
+            while sink.trees:
+                yield sink.trees.popleft()
+
+
+def read(
+    src: FilePaths,
+    schema: Schema | FilePath | None = None,
+    *,
+    threads: int | None = None,
+    unknown: Unknown | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+) -> Tree:
+    """All the records of one or more files as one Tree. The options are those of `migrate`."""
+    schema = as_schema(schema)
+    trees = list(
+        scan(src, schema, threads=threads, unknown=unknown, layout=layout, encoding=encoding)
+    )
+    if not trees:
+        return Tree.from_json(b"", schema)
+    return trees[0] if len(trees) == 1 else Tree.concat(trees)
+
+
+def write(tree: Tree, dst: FilePath, *, sync: bool = False) -> None:
+    """Write a Tree's records in the format that the extension names, whole or not at all."""
+    if not isinstance(tree, Tree):
+        raise UsageError(
+            f"expected a Tree to write, found {type(tree).__name__}; see Tree.from_python"
+        )
+    path = as_path(dst, "the output")
+    with Outputs(sync=sync) as outputs:
+        options = WriteOptions(tree.schema, threads=thread_count(None))
+        sink = open_sink(path, outputs.open(path).write, options)
+        encoder = sink.encoder()
+        block, refused = encoder.encode(tree.batch)
+        for _, error in refused:
+            raise error
+        sink.append(block)
+        sink.finish()

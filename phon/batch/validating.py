@@ -1,0 +1,130 @@
+"""Files or a Tree to a list of violations: `validate`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from phon._core import Batch
+from phon.batch.arguments import (
+    FilePath,
+    FilePaths,
+    Inputs,
+    Progress,
+    Unknown,
+    as_schema,
+    check_inputs,
+    check_unknown_has_schema,
+)
+from phon.batch.driver import Driver
+from phon.batch.report import Report
+from phon.errors import DecodeError, PhonError, UsageError, Violation
+from phon.formats.base import Encoder, Layout, Reject, Sink
+from phon.schema.schema import Schema
+from phon.schema.values import check_value
+
+if TYPE_CHECKING:
+    from phon.instance.tree import Tree
+
+
+class _NullSink(Sink[None], Encoder[None]):
+    takes_spans = True
+
+    def encoder(self) -> Encoder[None]:
+        return self
+
+    def encode(self, batch: Batch) -> tuple[None, tuple[()]]:
+        return None, ()
+
+    def append(self, block: None) -> None:
+        pass
+
+
+def validate(
+    src: FilePaths | Tree,
+    schema: Schema | FilePath | None = None,
+    *,
+    threads: int | None = None,
+    unknown: Unknown | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+) -> list[Violation]:
+    """Everything that is wrong with the records of a Tree or of files. Empty if nothing is.
+
+    A Tree is checked against its own schema unless another is given; files without a schema are
+    checked for syntax. The other options are those of `migrate`, and apply to files only.
+    """
+    from phon.instance.tree import Tree
+    from phon.instance.validation import validate_tree
+
+    if isinstance(src, Tree):
+        if (unknown, layout, encoding) != (None, None, None):
+            raise UsageError("unknown, layout and encoding apply to files, not to a Tree")
+        return validate_tree(src, as_schema(schema))
+    found: list[Violation] = []
+    validate_files(
+        src,
+        schema,
+        found.append,
+        threads=threads,
+        unknown=unknown,
+        layout=layout,
+        encoding=encoding,
+    )
+    return found
+
+
+def validate_files(
+    src: FilePaths,
+    schema: Schema | FilePath | None,
+    on_violation: Callable[[Violation], None],
+    *,
+    threads: int | None = None,
+    unknown: Unknown | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Hand over each violation as it is found. The report's `rejected` counts the bad records."""
+    check_unknown_has_schema(unknown, schema is not None)
+    inputs = check_inputs(
+        src, as_schema(schema), threads=threads, unknown=unknown, layout=layout, encoding=encoding
+    )
+
+    def on_reject(index: int, reject: Reject) -> None:
+        for violation in _violations(inputs, reject):
+            on_violation(violation._replace(record=index))
+
+    plan = inputs.read_plan(spans=True)
+    with Driver(inputs, plan, _NullSink(), on_reject=on_reject, progress=progress) as driver:
+        try:
+            driver.run()
+        except DecodeError as error:
+            error.message += "; nothing after this was checked"
+            on_violation(_as_violation(error))
+    return driver.report._replace(written=0)
+
+
+def _violations(inputs: Inputs, reject: Reject) -> list[Violation]:
+    """The reader stops at a record's first fault; the plain check finds the others."""
+    first, schema = _as_violation(reject.error), inputs.options.schema
+    if schema is None:
+        return [first]
+    try:
+        value = json.loads(reject.raw.decode(), parse_int=Decimal, parse_float=Decimal)
+    except (ValueError, ArithmeticError, RecursionError):
+        return [first]
+    found = [
+        violation._replace(file=first.file, line=reject.line)
+        for violation in check_value(schema.graph, value, inputs.unknown)
+    ]
+    # Some faults, such as a repeated key, do not show in the parsed value.
+    if all(violation.code != first.code for violation in found):
+        found.insert(0, first)
+    return found
+
+
+def _as_violation(error: PhonError) -> Violation:
+    return Violation(error.code, error.path or "$", error.message, None, error.file, error.line)

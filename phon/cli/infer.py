@@ -1,0 +1,34 @@
+"""phon infer"""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import click
+
+from phon.cli import options
+from phon.cli.console import Result, counted, inert, say
+from phon.cli.progress import pace, progress_bar
+
+
+@click.command("infer")
+@options.inputs
+@options.output("Where the schema goes.  [default: standard output]")
+@options.text
+@options.as_json
+def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **settings: Any) -> Result:
+    """The schema does not depend on the order of the records, and strings stay strings."""
+    from phon.batch.inferring import infer_files
+    from phon.batch.outputs import Outputs
+
+    options.check_stdout_is_free(as_json, output)
+    with Outputs(inputs) as outputs:
+        file = None if as_json and output is None else outputs.open(output or "-")
+        with progress_bar() as progress:
+            schema, report = infer_files(inputs, progress=progress, **settings)
+        document = schema.to_dict()
+        if file is not None:
+            file.write(f"{inert(json.dumps(document, indent=2, ensure_ascii=False))}\n".encode())
+    say(f"{counted(report.read, 'record')} read; {pace(report)}")
+    return Result({**report.to_dict(), "schema": document})

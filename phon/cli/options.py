@@ -1,0 +1,69 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, get_args
+
+import click
+
+from phon.formats.base import STANDARD_STREAM, Layout
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+inputs = click.argument("inputs", metavar="IN...", nargs=-1, required=True)
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
+)
+
+text = _all(
+    click.option(
+        "--layout",
+        type=click.Choice(get_args(Layout)),
+        help="How the records lie in JSON input.  [default: detected]",
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="The input's text encoding, such as cp1252.  [default: UTF-8, -16 or -32]",
+    ),
+)
+
+reading = _all(
+    click.option("--schema", metavar="FILE", help="Check the input against this schema."),
+    click.option(
+        "--unknown",
+        type=click.Choice(["keep", "reject", "drop"]),
+        help="What to do with fields that the schema lacks.  "
+        "[default: keep, unless it closes the object]",
+    ),
+    text,
+    click.option(
+        "--threads", type=int, metavar="N", help="Use this many threads.  [default: all cores]"
+    ),
+)
+
+writing = _all(
+    click.option("--rejects", metavar="FILE", help="Put bad records here and go on."),
+    click.option("--sync", is_flag=True, help="Wait until the output is on the disk."),
+)
+
+
+def output(help: str, *, required: bool = False) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", metavar="FILE", required=required, help=help)
+
+
+def check_stdout_is_free(as_json: bool, *outputs: str | None) -> None:
+    if as_json and STANDARD_STREAM in outputs:
+        raise click.UsageError("--json needs standard output, so records cannot go there too.")

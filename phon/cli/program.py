@@ -1,0 +1,117 @@
+"""Runs a command, and turns however it ends into messages, a report and an exit status."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import takewhile
+from typing import Any, Final
+
+import click
+
+from phon.cli.console import Result, say, show
+from phon.cli.table import commands
+from phon.errors import PhonError, PhonWarning, UsageError
+
+_KILLED_BY: Final = 128  # Plus the signal's number, as shells report it.
+_SIGPIPE: Final = 13
+_COUNTS: Final = ("read", "written", "filtered", "rejected", "unknown_dropped")
+
+
+class _Terminated(KeyboardInterrupt):
+    """A signal that ends the run as Ctrl-C does. Its argument is the signal's number."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `phon` with these arguments, and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    # Looked for here, since a report is owed even when the arguments do not parse.
+    wants_json = "--json" in takewhile("--".__ne__, arguments)
+    with _warnings_said() as said:
+        try:
+            with _termination_raised(), commands.make_context("phon", arguments) as context:
+                result: Result = commands.invoke(context)
+        except click.exceptions.Exit as done:
+            return done.exit_code
+        except (Exception, KeyboardInterrupt) as error:
+            result = _failure(error)
+    if wants_json:
+        ok = result.status == 0
+        report = {"ok": ok, **dict.fromkeys(_COUNTS, 0), "warnings": said, **result.report}
+        try:
+            show(json.dumps(report))
+        except PhonError as error:
+            return _failure(error).status
+    return result.status
+
+
+def _failure(cause: BaseException) -> Result:
+    status = None
+    if isinstance(cause, click.exceptions.NoArgsIsHelpError):
+        say(cause.format_message())
+        return Result({}, UsageError.exit_status)
+    if isinstance(cause, PhonError):
+        error = cause
+    elif isinstance(cause, click.UsageError):
+        command = "phon" if cause.ctx is None else cause.ctx.command_path
+        error = UsageError(f"{cause.format_message()} See '{command} --help'.")
+    elif isinstance(cause, KeyboardInterrupt):
+        number = cause.args[0] if isinstance(cause, _Terminated) else signal.SIGINT
+        error, status = PhonError("interrupted", code="interrupted"), _KILLED_BY + number
+    elif isinstance(cause, BrokenPipeError):
+        error = PhonError("the output was closed", code="closed-pipe")
+    elif isinstance(cause, MemoryError):
+        error = PhonError("out of memory", code="memory")
+    elif sys.flags.dev_mode:
+        raise cause
+    else:
+        error = PhonError(
+            f"a fault in phon itself ({cause!r}); PYTHONDEVMODE=1 shows where", code="internal"
+        )
+    if error.code == "closed-pipe":
+        status = _KILLED_BY + _SIGPIPE  # `phon ... | head` is no cause for a message.
+    else:
+        say(f"error: {error}")
+    return Result({"error": error.to_dict()}, status or error.exit_status)
+
+
+@contextmanager
+def _warnings_said() -> Iterator[list[str]]:
+    said: list[str] = []
+
+    def say_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        said.append(str(message))
+        say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PhonWarning)
+        warnings.showwarning = say_warning
+        yield said
+
+
+@contextmanager
+def _termination_raised() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the run, so that it cleans up. `nohup` is respected."""
+
+    def terminate(number: int, _: object) -> None:
+        raise _Terminated(number)
+
+    numbers = [
+        number
+        for number in signal.Signals
+        if number.name in ("SIGTERM", "SIGHUP")
+        and signal.getsignal(number) == signal.SIG_DFL
+        and threading.current_thread() is threading.main_thread()
+    ]
+    for number in numbers:
+        signal.signal(number, terminate)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,40 @@
+"""The subcommands. Each is `command` in the module of its name, and returns a `Result`."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Final
+
+import click
+
+import phon
+
+# The summaries are here so that `phon --help` imports none of the modules.
+COMMANDS: Final = {
+    "migrate": "Apply a migration to the records of files.",
+    "convert": "Copy records into another format, checking them.",
+    "infer": "Work out a schema from every record of files.",
+    "validate": "List everything in files that breaks a schema.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"phon.cli.{cmd_name}").command
+        command.help = f"{COMMANDS[cmd_name]}\n\n{command.help or ''}"
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(phon.__version__, message="phon %(version)s")
+def commands() -> None:
+    """Move large batches of nested records from one schema version to the next."""

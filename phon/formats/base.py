@@ -1,0 +1,117 @@
+"""What a file format provides, so that the batch driver can read and write it on many threads.
+
+A `Source` cuts a file into chunks, and a `Decoder` on each thread turns a chunk into a Batch. An
+`Encoder` on each thread turns a Batch into a block, and a `Sink` takes the blocks in order.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, ClassVar, Final, Generic, Literal, NamedTuple, TypeVar
+
+from phon.errors import PhonError
+
+if TYPE_CHECKING:
+    from phon._core import Batch
+    from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+    from phon.schema.schema import Schema
+
+CHUNK_BYTES: Final = 384 * 1024
+"""The size of one piece of work: it, its nodes and its output stay in a core's cache."""
+
+STANDARD_STREAM: Final = "-"
+
+Layout = Literal["lines", "array", "values", "concatenated"]
+Bytes = bytes | bytearray | memoryview
+Write = Callable[[Bytes], None]
+Chunk = TypeVar("Chunk")
+Block = TypeVar("Block")
+
+
+class ReadOptions(NamedTuple):
+    schema: Schema | None = None
+    layout: Layout | None = None
+    encoding: str | None = None
+    chunk_bytes: int = CHUNK_BYTES
+
+
+class WriteOptions(NamedTuple):
+    schema: Schema | None = None
+    """The schema of the records to be written."""
+    compression: str | None = None
+    threads: int = 1
+
+
+class Reject(NamedTuple):
+    """A bad record as the input has it, and why it is bad.
+
+    A decoder counts `line` and the error's line from the start of the chunk. The driver, which
+    sees the chunks in order, makes them count from the start of the file.
+    """
+
+    raw: bytes
+    line: int | None
+    """Where the record starts."""
+    error: PhonError
+    fatal: bool
+    """Nothing after it can be read."""
+
+
+class Decoder(ABC, Generic[Chunk]):
+    """Belongs to one thread. What it returns is valid until its next `decode`."""
+
+    @abstractmethod
+    def decode(self, chunk: Chunk, keep_going: bool) -> Parsed:
+        """Read a chunk, up to its first bad record unless `keep_going`."""
+
+    @abstractmethod
+    def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
+        """Give their text and position to bad records of the last chunk, which come in order."""
+
+
+class Source(ABC, Generic[Chunk]):
+    """An open input file."""
+
+    name: str
+    position: int
+    """How many bytes of the file `chunks` has passed."""
+
+    @abstractmethod
+    def chunks(self) -> Iterator[Chunk]:
+        """The pieces of the file, in order.
+
+        This runs on one thread at a time, so it leaves all it can to the decoder. An error that
+        it raises carries its final position.
+        """
+
+    @abstractmethod
+    def decoder(self, plan: ReadPlan) -> Decoder[Chunk]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Encoder(ABC, Generic[Block]):
+    """Used by one thread at a time. A block is valid until the encoder's next call."""
+
+    @abstractmethod
+    def encode(self, batch: Batch) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
+        """The block, and the index and fault of each record that had to be left out of it."""
+
+
+class Sink(ABC, Generic[Block]):
+    """Where records go."""
+
+    takes_spans: ClassVar[bool] = False
+    """Whether a batch may hold unopened JSON text where the schema describes nodes."""
+
+    @abstractmethod
+    def encoder(self) -> Encoder[Block]: ...
+
+    @abstractmethod
+    def append(self, block: Block) -> None:
+        """Take the next block. Calls come in order, one at a time, from any thread."""
+
+    def finish(self) -> None:
+        """End the output. Not called after a failure."""

@@ -1,0 +1,164 @@
+"""A text file or standard input as UTF-8 bytes, however it is compressed and encoded."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import select
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import IO, Any, Final
+
+from phon.errors import DecodeError, PhonError, UsageError
+from phon.formats.base import STANDARD_STREAM, ReadOptions
+from phon.formats.compression import COMPRESSIONS
+from phon.formats.table import split_extensions
+
+SAMPLE_BYTES: Final = 256 * 1024
+_MAGIC_BYTES: Final = 6
+_OTHER_ARCHIVES: Final = {b"BZh": "bzip2", b"\xfd7zXZ\0": "xz", b"PK\x03\x04": "zip"}
+_BYTE_ORDER_MARKS: Final = (
+    codecs.BOM_UTF8,
+    codecs.BOM_UTF16_LE,
+    codecs.BOM_UTF16_BE,
+    codecs.BOM_UTF32_BE,
+)
+
+
+class TextInput:
+    """An open input. `blocks` yields its whole text, of which `sample` is the start."""
+
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        self.name = "<stdin>" if path == STANDARD_STREAM else path
+        self.position = 0
+        """How many bytes of the file have been read."""
+        self.text_range: range | None = None
+        """Where in the file the text lies, if it is stored there as it is."""
+        self._is_stdin = path == STANDARD_STREAM
+        try:
+            self.file: IO[bytes] = sys.stdin.buffer if self._is_stdin else open(path, "rb", 0)  # noqa: SIM115
+        except OSError as error:
+            raise unreadable(path, error) from None
+        try:
+            self._start(options, split_extensions(path)[1])
+        except BaseException as error:
+            self.close()
+            if isinstance(error, PhonError):
+                error.file = self.name
+            raise
+
+    def _start(self, options: ReadOptions, named_compression: str | None) -> None:
+        head, stored = _peek(self._read_blocks(options.chunk_bytes), _MAGIC_BYTES)
+        compression = _compression_of(head, named_compression)
+        blocks = stored
+        if compression:
+            head, blocks = _peek(COMPRESSIONS[compression].decompress(stored), _MAGIC_BYTES)
+        encoding = _encoding_of(head, options.encoding)
+        mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
+        if mark:
+            blocks = chain([next(blocks)[mark:]], blocks)
+        if encoding != "utf-8":
+            blocks = _transcode(blocks, encoding)
+        head, self.blocks = _peek(blocks, SAMPLE_BYTES)
+        self.sample = head[:SAMPLE_BYTES]
+        self.sample_is_all = len(head) < SAMPLE_BYTES
+        if not (compression or encoding != "utf-8" or self._is_stdin):
+            status = os.fstat(self.file.fileno())
+            # Files that the kernel makes up as they are read have sizes that mean nothing.
+            if stat.S_ISREG(status.st_mode) and status.st_size > options.chunk_bytes:
+                self.text_range = range(mark, status.st_size)
+
+    def _read_blocks(self, size: int) -> Iterator[bytes]:
+        """Blocks of one size, so that the timing of a pipe has no effect on the result."""
+        file: Any = self.file
+        parts = []
+        try:
+            if hasattr(file, "raw"):
+                # A thread that waits inside a buffered read would abort the interpreter's exit.
+                parts.append(file.read1())
+                file = file.raw
+            missing, ended = size - sum(map(len, parts)), False
+            while not ended:
+                while missing > 0 and not ended:
+                    part = file.read(missing)
+                    if part is None:  # Whoever shares this pipe made it non-blocking.
+                        select.select([file], [], [])
+                        continue
+                    parts.append(part)
+                    missing, ended = missing - len(part), not part
+                block = b"".join(parts)
+                self.position += len(block)
+                yield block
+                parts, missing = [], size
+        except OSError as error:
+            raise read_failed(self.name, error) from None
+
+    def close(self) -> None:
+        if not self._is_stdin:
+            self.file.close()
+
+
+def unreadable(path: str, error: OSError) -> UsageError:
+    return UsageError(f"cannot open the input: {error.strerror}", code="input", file=path)
+
+
+def read_failed(name: str, error: OSError) -> DecodeError:
+    return DecodeError(f"cannot read the input: {error.strerror}", code="input", file=name)
+
+
+def _peek(blocks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """The first `size` bytes or more, and all the blocks again with those bytes as the first."""
+    parts = []
+    for block in blocks:
+        parts.append(block)
+        size -= len(block)
+        if size <= 0:
+            break
+    head = b"".join(parts)
+    return head, chain([head], blocks)
+
+
+def _compression_of(head: bytes, named: str | None) -> str | None:
+    """The content decides, since pipes have no name and browsers unpack without renaming."""
+    for extension, compression in COMPRESSIONS.items():
+        if compression.magic.match(head):
+            return extension
+    for magic, kind in _OTHER_ARCHIVES.items():
+        if head.startswith(magic):
+            raise DecodeError(
+                f"this is a {kind} file; unpack it first, or pipe it in", code="compression"
+            )
+    # A compressed file that was cut inside its magic number must not pass for an empty one.
+    return named if len(head) < 2 else None
+
+
+def _encoding_of(head: bytes, stated: str | None) -> str:
+    """A byte-order mark comes first, then the user's word, then the pattern of zero bytes."""
+    if stated and not head.startswith(_BYTE_ORDER_MARKS):
+        return codecs.lookup(stated).name
+    return json.detect_encoding(head).removesuffix("-sig")
+
+
+def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    for block in chain(blocks, [None]):
+        state = decoder.getstate()
+        try:
+            text = decoder.decode(block or b"", final=block is None).encode()
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError) and block:
+                decoder.setstate(state)
+                good = max(0, len(block) - (len(error.object) - error.start))
+                line += decoder.decode(block[:good]).count("\n")
+            raise DecodeError(
+                f"the text is not valid {encoding} ({getattr(error, 'reason', error)}); "
+                "name its encoding with --encoding",
+                code="encoding",
+                line=line,
+            ) from None
+        line += text.count(b"\n")
+        yield text
