@@ -31,7 +31,10 @@ _EXPORTS = {
         "ValidationError",
         "Violation",
     ),
+    "phon.migration.migration": ("Migration",),
     "phon.schema.graph": ("Edge", "HyperEdge", "SchemaGraph", "Vertex"),
+    "phon.schema.loading": ("load_schema",),
+    "phon.schema.schema": ("Schema",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Final
 
 from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling
-from phon.schema.jsonvalue import equality_key, is_json, json_text
+from phon.schema.jsonvalue import equality_key, is_json
 from phon.schema.names import did_you_mean
 from phon.schema.pathtext import quote_key
 from phon.schema.values import check_value
 from phon.schema.view import graph_of
-from phon.schema.walk import descendants, fields_of, params_of
+from phon.schema.walk import descendants, fields_of, params_of, variant_payload
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema
@@ -42,8 +42,22 @@ def check_schema(schema: Schema) -> None:
             for fault in _payload_faults(part, schema):
                 raise SchemaError(f"{_place(entry)}: {fault}")
         defaulted += [(entry, f) for f in fields_of(part) if f.default is not t.MISSING]
-    if defaulted:
-        _check_defaults(schema, defaulted)
+    for at, fault in misfit_defaults(schema, [field for _, field in defaulted]):
+        raise SchemaError(f"{_place(defaulted[at][0])}: {fault}")
+
+
+def misfit_defaults(schema: Schema, fields: Sequence[t.Field]) -> Iterator[tuple[int, str]]:
+    """The index of each field whose default is not of its type, and what is wrong."""
+    # One made-up record holds them all, so that one graph serves.
+    members = tuple(t.Field(str(at), field.type, False) for at, field in enumerate(fields))
+    graph = graph_of(schema, t.Struct("defaults", members))
+    targets = graph.edges_from(graph.root)
+    for at, (field, edge) in enumerate(zip(fields, targets, strict=True)):
+        if field.default is None and isinstance(schema.resolve(field.type), t.Option):
+            continue  # null stands for none here, even where records spell none by absence
+        for violation in check_value(graph, field.default, at=edge.target)[:1]:
+            place = quote_key(field.name) + violation.path.removeprefix("$")
+            yield at, f"the default of {place} does not fit: {violation.message}"
 
 
 def _place(entry: str | None) -> str:
@@ -197,9 +211,7 @@ def _payload_faults(enum: t.Enum, schema: Schema) -> Iterator[str]:
     if enum.discriminator is None:
         return
     for variant in enum.variants:
-        if variant.shape in ("unit", "struct"):
-            continue
-        payload = variant.elements[0] if variant.shape == "newtype" else t.Tuple(variant.elements)
+        payload = variant_payload(variant)
         match schema.resolve(payload):
             case t.Struct() | t.Dynamic():
                 pass
@@ -210,18 +222,3 @@ def _payload_faults(enum: t.Enum, schema: Schema) -> Iterator[str]:
                     f"variant {variant.name!r} holds {describe_type(payload)}, "
                     f"which has no room for the discriminator {enum.discriminator!r}"
                 )
-
-
-def _check_defaults(schema: Schema, defaulted: list[tuple[str | None, t.Field]]) -> None:
-    """Check all defaults at once, as the fields of one made-up record."""
-    fields = [t.Field(str(at), field.type, False) for at, (_, field) in enumerate(defaulted)]
-    graph = graph_of(schema, t.Struct("defaults", tuple(fields)))
-    for at, (entry, field) in enumerate(defaulted):
-        if field.default is None and isinstance(schema.resolve(field.type), t.Option):
-            continue  # null stands for none here, even where records spell none by absence
-        for violation in check_value(graph, {str(at): field.default}):
-            inside = violation.path.removeprefix(f"$.{at}")
-            raise SchemaError(
-                f"{_place(entry)}: the default {json_text(field.default)[:60]} does not fit "
-                f"field {quote_key(field.name)}{inside}: {violation.message}"
-            )

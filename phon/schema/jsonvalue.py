@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from decimal import Decimal
 from typing import Any, Final
 
@@ -13,6 +13,13 @@ NUMBER_TYPES: Final = (int, float, Decimal)
 _SHOWN_CHARACTERS: Final = 40
 # What json.dumps leaves raw although a terminal would obey it or UTF-8 cannot hold it.
 _UNSAFE: Final = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_JSON_NAMES: Final[dict[type, str]] = {
+    str: "a string",
+    bool: "true or false",
+    int: "an integer",
+    list: "a list",
+    dict: "an object",
+}
 _ENCODER: Final = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 
 
@@ -83,3 +90,11 @@ def describe_value(value: Any) -> str:
         digits = str(Decimal(value))  # str() refuses very long ints
         return digits[:_SHOWN_CHARACTERS] + "..." * (len(digits) > _SHOWN_CHARACTERS)
     return f"a Python {type(value).__name__}"
+
+
+def expect_json(value: Any, wanted: type, fault: Callable[[str], Exception]) -> Any:
+    """The value, if it is of the wanted class. Otherwise `fault(message)` is raised."""
+    fits = isinstance(value, Mapping if wanted is dict else wanted)
+    if not fits or (wanted is int and isinstance(value, bool)):
+        raise fault(f"expected {_JSON_NAMES[wanted]}, found {describe_value(value)}")
+    return value

@@ -10,7 +10,7 @@ from typing import Any, Final
 from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES, MAX_NESTING
-from phon.schema.jsonvalue import describe_value, is_json
+from phon.schema.jsonvalue import describe_value, expect_json, is_json
 from phon.schema.names import did_you_mean
 from phon.schema.pathtext import format_path
 from phon.schema.walk import params_of
@@ -27,20 +27,13 @@ _CLASSES: Final[dict[str, Any]] = {
 }
 # "kind" is taken: it tells the class.
 _RENAMED: Final = {(t.External, "kind"): "name"}
-_JSON_NAMES: Final = {
-    str: "a string",
-    bool: "true or false",
-    int: "an integer",
-    list: "a list",
-    Mapping: "an object",
-}
 
 
 def read_native(document: Any) -> tuple[t.Type, dict[str, t.Type]]:
     """The root and the named types of a parsed schema file."""
-    _check_keys(_expect(document, Mapping, ()), ("root",), ("root", "types"), ())
+    _check_keys(_expect(document, dict, ()), ("root",), ("root", "types"), ())
     types = {}
-    for key, definition in _expect(document.get("types", {}), Mapping, ("types",)).items():
+    for key, definition in _expect(document.get("types", {}), dict, ("types",)).items():
         path = ("types", _expect(key, str, ("types",)))
         params = definition.get("params") if isinstance(definition, Mapping) else None
         reader = _Reader(params if isinstance(params, list) else [])
@@ -93,7 +86,7 @@ class _Reader:
     def _build(self, cls: Any, given: Any, path: _Path) -> Any:
         attributes = {_RENAMED.get((cls, a.name), a.name): a for a in dataclasses.fields(cls)}
         needed = tuple(key for key, a in attributes.items() if a.default is dataclasses.MISSING)
-        _check_keys(_expect(given, Mapping, path), needed, tuple(attributes), path)
+        _check_keys(_expect(given, dict, path), needed, tuple(attributes), path)
         values = {}
         for key, value in given.items():
             attribute = attributes[key]
@@ -122,7 +115,7 @@ class _Reader:
         return _expect(given, {"bool": bool, "int": int}.get(annotation, str), path)
 
     def _variant(self, given: Any, path: _Path) -> Any:
-        members = {"name": given} if isinstance(given, str) else dict(_expect(given, Mapping, path))
+        members = {"name": given} if isinstance(given, str) else dict(_expect(given, dict, path))
         members.setdefault("index", path[-1])
         payloads = {"element": "newtype", "elements": "tuple", "fields": "struct"}
         present = [key for key in payloads if key in members]
@@ -143,10 +136,8 @@ def _fault(message: str, path: _Path) -> SchemaError:
     return SchemaError(message, path=format_path(path))
 
 
-def _expect(given: Any, wanted: Any, path: _Path) -> Any:
-    if not isinstance(given, wanted) or (wanted is int and isinstance(given, bool)):
-        raise _fault(f"expected {_JSON_NAMES[wanted]}, found {describe_value(given)}", path)
-    return given
+def _expect(given: Any, wanted: type, path: _Path) -> Any:
+    return expect_json(given, wanted, lambda message: _fault(message, path))
 
 
 def _check_keys(

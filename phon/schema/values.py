@@ -38,8 +38,10 @@ _EXPECTED: Final = {
 }
 
 
-def check_value(graph: SchemaGraph, value: Any, unknown: Unknown = None) -> list[Violation]:
-    """All the ways in which a value breaks the graph.
+def check_value(
+    graph: SchemaGraph, value: Any, unknown: Unknown = None, *, at: str | None = None
+) -> list[Violation]:
+    """All the ways in which a value breaks the graph, at its root or at the vertex `at`.
 
     `unknown` says what a key without an edge is: a fault in closed objects only (None), nowhere
     ("keep", "drop") or everywhere ("reject").
@@ -47,7 +49,7 @@ def check_value(graph: SchemaGraph, value: Any, unknown: Unknown = None) -> list
     if unknown not in (None, "keep", "drop", "reject"):
         raise UsageError(f"unknown must be 'keep', 'drop' or 'reject', not {unknown!r}")
     faults: list[_Fault] = []
-    running = [_Checker(graph, unknown).check(graph.root, value, None, faults)]
+    running = [_Checker(graph, unknown).check(at or graph.root, value, None, faults)]
     while running:
         inner = next(running[-1], None)
         if inner is None:
@@ -57,14 +59,14 @@ def check_value(graph: SchemaGraph, value: Any, unknown: Unknown = None) -> list
     return [Violation(code, _path_text(path), message) for code, path, message in faults]
 
 
-def expectation(graph: SchemaGraph, vertex: Vertex) -> str:
+def _expectation(graph: SchemaGraph, vertex: Vertex) -> str:
     """What a message says is expected at a vertex."""
     if vertex.kind == "string":
         return FORMATS[vertex.format][0]
     if vertex.kind == "literal":
         return _choices([describe_value(json.loads(text)) for text in vertex.literals])
     if vertex.kind == "union" and vertex.discriminator is None:
-        return _choices([expectation(graph, graph.vertex(case)) for case in vertex.cases])
+        return _choices([_expectation(graph, graph.vertex(case)) for case in vertex.cases])
     return _EXPECTED[vertex.kind]
 
 
@@ -89,7 +91,7 @@ class _Checker:
             faults.append((code, path, self._mismatch(vertex, code, value)))
 
     def _mismatch(self, vertex: Vertex, code: str, value: Any) -> str:
-        expected = expectation(self._graph, vertex)
+        expected = _expectation(self._graph, vertex)
         if code == "range" and vertex.bounds:
             expected += " from {} to {}".format(*vertex.bounds)
         return f"expected {expected}, found {describe_value(value)}"
@@ -175,7 +177,7 @@ class _Checker:
                     self._union_fits[known] = True
                     break
         if not self._union_fits.setdefault(known, False):
-            expected = expectation(self._graph, vertex)
+            expected = _expectation(self._graph, vertex)
             message = f"{describe_value(value)} fits no case of the union; expected {expected}"
             faults.append(("union", path, message))
 

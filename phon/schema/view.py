@@ -24,11 +24,12 @@ from phon.schema.graph import (
 )
 from phon.schema.names import Namer
 from phon.schema.pathtext import quote_key
+from phon.schema.walk import variant_payload
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema
 
-_STRING_FORMATS: Final[dict[str, StringFormat | None]] = {
+STRING_FORMATS: Final[dict[str, StringFormat | None]] = {
     "string": None,
     "char": "char",
     "bytes": "base64",
@@ -56,7 +57,7 @@ def is_key_type(schema: Schema, type: t.Type) -> bool:
     """Whether a map with such keys is a JSON object, rather than a list of pairs."""
     match schema.resolve(type):
         case t.Primitive(name=name):
-            return name in _STRING_FORMATS or name in t.INTEGER_BOUNDS
+            return name in STRING_FORMATS or name in t.INTEGER_BOUNDS
         case t.Enum() as enum:
             return _is_literal(enum) and all(spelling(v)[0] == '"' for v in enum.variants)
     return False
@@ -71,13 +72,6 @@ def wraps_some(schema: Schema, option: t.Option) -> bool:
 def _is_literal(enum: t.Enum) -> bool:
     units_only = all(variant.shape == "unit" for variant in enum.variants)
     return units_only and bool(enum.variants) and enum.discriminator is None
-
-
-def _payload(variant: t.Variant) -> t.Type:
-    """What a variant holds. The struct of a struct variant is no type of its own: it is unnamed."""
-    if variant.shape == "newtype":
-        return variant.elements[0]
-    return t.Tuple(variant.elements) if variant.shape == "tuple" else t.Struct("", variant.fields)
 
 
 class _Builder:
@@ -126,9 +120,12 @@ class _Builder:
         found = self._schema.resolve(entry or type)
         if isinstance(found, t.Struct | t.Enum) and found.name:
             place = describe_type(t.Ref(found.name, entry.args if entry else ()))
-        # Named containers are shared too: unfolded, they could recur or double without end.
-        shared = None if isinstance(found, t.Primitive | t.Dynamic) else entry
-        return self._later(place, lambda name: self._vertex(name, found), shared)
+        elif isinstance(found, t.Primitive | t.Dynamic):
+            entry = None
+        elif entry is not None:
+            # Named containers are shared too: unfolded, they could recur or double without end.
+            place = describe_type(entry)
+        return self._later(place, lambda name: self._vertex(name, found), entry)
 
     def _connect(
         self,
@@ -165,8 +162,8 @@ class _Builder:
             case t.Primitive() if type.name in t.INTEGER_BOUNDS:
                 bounds = None if type.unbounded else t.INTEGER_BOUNDS[type.name]
                 return Vertex(name, "integer", bounds=bounds)
-            case t.Primitive() if type.name in _STRING_FORMATS:
-                return Vertex(name, "string", format=_STRING_FORMATS[type.name])
+            case t.Primitive() if type.name in STRING_FORMATS:
+                return Vertex(name, "string", format=STRING_FORMATS[type.name])
             case t.Primitive():
                 return Vertex(name, _PLAIN_KINDS[type.name])
             case t.Struct():
@@ -235,7 +232,7 @@ class _Builder:
         def wrapper(name: str) -> Vertex:
             for variant in enum.variants:
                 if variant.shape != "unit":
-                    self._connect(name, _payload(variant), "field", variant.name)
+                    self._connect(name, variant_payload(variant), "field", variant.name)
             return Vertex(name, "object", closed=True, count=(1, 1))
 
         cases = []
@@ -248,7 +245,7 @@ class _Builder:
         place = f"{union}:{quote_key(variant.name)}"
         if variant.shape == "unit":
             return self._leaf(place, "literal", literals=(spelling(variant),))
-        return self._use(_payload(variant), place)
+        return self._use(variant_payload(variant), place)
 
     def _discriminated(self, name: str, enum: t.Enum, key: str) -> Vertex:
         cases = tuple(
@@ -271,7 +268,7 @@ class _Builder:
     def _tagged_case(self, union: str, variant: t.Variant, key: str, needs_tag: bool) -> str:
         """The payload's own vertex if it declares the tag as it is needed, else a copy."""
         place = f"{union}:{quote_key(variant.name)}"
-        payload = _payload(variant)
+        payload = variant_payload(variant)
         found = self._schema.resolve(payload)
         if not isinstance(found, t.Struct):
             found = t.Struct("", (), extra=found.value if isinstance(found, t.Map) else t.Dynamic())

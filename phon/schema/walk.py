@@ -87,3 +87,10 @@ def substitute(type: t.Type, arguments: Mapping[str, t.Type]) -> t.Type:
 
 def params_of(type: t.Type) -> tuple[str, ...]:
     return type.params if isinstance(type, t.Struct | t.Enum) else ()
+
+
+def variant_payload(variant: t.Variant) -> t.Type:
+    """What a variant holds. The struct of a struct variant is no type of its own: it is unnamed."""
+    if variant.shape == "newtype":
+        return variant.elements[0]
+    return t.Tuple(variant.elements) if variant.shape == "tuple" else t.Struct("", variant.fields)

@@ -1,0 +1,162 @@
+"""How one schema differs from another, in lines for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from phon.schema import types as t
+from phon.schema.describe import describe_type, spelling
+from phon.schema.jsonvalue import json_text
+from phon.schema.pathtext import quote_key
+from phon.schema.schema import Schema
+from phon.schema.walk import children, map_children, variant_payload
+
+
+class _Change(NamedTuple):
+    sign: str
+    path: str
+    text: str
+
+
+class _Pair(NamedTuple):
+    path: str
+    old: t.Type
+    new: t.Type
+
+
+def schema_changes(old: Schema, new: Schema) -> list[str]:
+    """A line for each field that is added (+), removed (-) or changed (~).
+
+    A change to a named type itself is given once, as `@Name.field`.
+    """
+    changes: list[_Change] = []
+    first_paths: dict[tuple[t.Type, t.Type], str] = {}
+    repeats: list[tuple[str, str]] = []
+    pending: list[_Change | _Pair] = [_Pair("$", old.root, new.root)]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, _Change):
+            changes.append(item)
+            continue
+        path, before, after = item
+        left, right = old.resolve(before), new.resolve(after)
+        same_name = False
+        if before == after and isinstance(before, t.Ref) and isinstance(left, t.Struct | t.Enum):
+            same_name = True
+            path = "$" if before == old.root == new.root else f"@{quote_key(left.name)}"
+        if children(left) and (isinstance(before, t.Ref) or isinstance(after, t.Ref)):
+            if (before, after) in first_paths:
+                repeats += [] if same_name else [(path, first_paths[before, after])]
+                continue
+            first_paths[before, after] = path
+        pending += reversed(list(_compare(path, left, right)))
+    for path, first in repeats:
+        if path != first and any(_is_within(change.path, first) for change in changes):
+            changes.append(_Change("~", path, f"changes as {first} does"))
+    return [f"{sign} {path}: {text}" for sign, path, text in dict.fromkeys(changes)]
+
+
+def _is_within(path: str, outer: str) -> bool:
+    return path == outer or path.startswith((f"{outer}.", f"{outer}["))
+
+
+def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[_Change | _Pair]:
+    if isinstance(old, t.Struct) and isinstance(new, t.Struct):
+        yield from _compare_structs(path, old, new)
+    elif isinstance(old, t.Enum) and isinstance(new, t.Enum):
+        yield from _compare_enums(path, old, new)
+    elif _shell(old) != _shell(new):
+        yield _Change("~", path, f"{_described(old)} -> {_described(new)}")
+        # What lies inside a type that became optional, or stopped being so, is still compared.
+        if isinstance(old, t.Option) != isinstance(new, t.Option):
+            inner = _without_options(old), _without_options(new)
+            if all(isinstance(type, t.Struct | t.Ref) for type in inner):
+                yield _Pair(path, *inner)
+    elif isinstance(old, t.Map) and isinstance(new, t.Map):
+        yield _Pair(f"{path} (keys)", old.key, new.key)
+        yield _Pair(f"{path}.*", old.value, new.value)
+    else:
+        for at, pair in enumerate(zip(children(old), children(new), strict=True)):
+            suffix = f"[{at}]" if isinstance(old, t.Tuple) else "[]"
+            yield _Pair(path if isinstance(old, t.Option) else path + suffix, *pair)
+
+
+def _compare_structs(path: str, old: t.Struct, new: t.Struct) -> Iterator[_Change | _Pair]:
+    if old.closed != new.closed:
+        yield _Change("~", path, "now closed" if new.closed else "now open")
+    yield from _compare_fields(path, old.fields, new.fields)
+    if old.extra and new.extra:
+        yield _Pair(f"{path}.*", old.extra, new.extra)
+    elif extra := old.extra or new.extra:
+        yield _Change("-" if old.extra else "+", f"{path}.*", describe_type(extra))
+
+
+def _compare_fields(
+    path: str, old: Sequence[t.Field], new: Sequence[t.Field]
+) -> Iterator[_Change | _Pair]:
+    added = {field.name: field for field in new}
+    for field in old:
+        place = f"{path}.{quote_key(field.name)}"
+        if (kept := added.pop(field.name, None)) is None:
+            yield _Change("-", place, describe_type(field.type))
+            continue
+        if field.required != kept.required and _is_absent(field) == _is_absent(kept):
+            yield _Change("~", place, "now required" if kept.required else "no longer required")
+        if _default(field) != _default(kept):
+            yield _Change("~", place, f"{_default(field)} -> {_default(kept)}")
+        yield _Pair(place, field.type, kept.type)
+    for field in added.values():
+        yield _Change("+", f"{path}.{quote_key(field.name)}", describe_type(field.type))
+
+
+def _compare_enums(path: str, old: t.Enum, new: t.Enum) -> Iterator[_Change | _Pair]:
+    if _tagging(old) != _tagging(new):
+        yield _Change("~", path, f"{_tagging(old)} -> {_tagging(new)}")
+    wrapped = new.discriminator is None and not new.untagged
+    added = {_identity(variant): variant for variant in new.variants}
+    for variant in old.variants:
+        place = f"{path}.{quote_key(variant.name)}" if wrapped else path
+        if (kept := added.pop(_identity(variant), None)) is None:
+            yield _Change("-", path, f"variant {spelling(variant)}")
+        elif variant.shape == kept.shape == "struct":
+            yield from _compare_fields(place, variant.fields, kept.fields)
+        elif variant.shape != "unit":
+            yield _Pair(place, variant_payload(variant), variant_payload(kept))
+    for variant in added.values():
+        yield _Change("+", path, f"variant {spelling(variant)}")
+
+
+def _identity(variant: t.Variant) -> tuple[str, bool]:
+    return spelling(variant), variant.shape == "unit"
+
+
+def _tagging(enum: t.Enum) -> str:
+    if enum.discriminator is None:
+        return "untagged" if enum.untagged else "tagged by its key"
+    default = "" if enum.default_variant is None else f", else {quote_key(enum.default_variant)}"
+    return f"tagged by {quote_key(enum.discriminator)}{default}{', open' * enum.open}"
+
+
+def _shell(type: t.Type) -> t.Type:
+    """The type without what it holds."""
+    return map_children(type, lambda _: t.Dynamic())
+
+
+def _without_options(type: t.Type) -> t.Type:
+    while isinstance(type, t.Option):
+        type = type.element
+    return type
+
+
+def _is_absent(field: t.Field) -> bool:
+    return isinstance(field.type, t.Option) and field.type.absent
+
+
+def _default(field: t.Field) -> str:
+    return "no default" if field.default is t.MISSING else f"default {json_text(field.default)}"
+
+
+def _described(type: t.Type) -> str:
+    unbounded = isinstance(type, t.Primitive) and type.unbounded
+    return "unbounded " * unbounded + describe_type(type)
