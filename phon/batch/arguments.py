@@ -6,7 +6,7 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterable
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from phon.errors import UsageError
 from phon.formats import base
@@ -15,10 +15,10 @@ from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
+from phon.schema.values import Unknown
 
 FilePath = str | os.PathLike[str]
 FilePaths = FilePath | Iterable[FilePath]
-Unknown = Literal["keep", "reject", "drop"]
 Progress = Callable[[int, int | None], None]
 """Told the bytes read so far, and the size of all inputs if that is known."""
 
@@ -28,7 +28,7 @@ class Inputs(NamedTuple):
 
     paths: tuple[str, ...]
     options: ReadOptions
-    unknown: Unknown | None
+    unknown: Unknown
     threads: int
     size: int | None
 
@@ -44,7 +44,7 @@ def check_inputs(
     schema: Schema | None,
     *,
     threads: int | None = None,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
 ) -> Inputs:
@@ -55,7 +55,7 @@ def check_inputs(
         raise UsageError("no input file is given")
     if paths.count(STANDARD_STREAM) > 1:
         raise UsageError("standard input can be read only once")
-    _check_choice("unknown", unknown, get_args(Unknown))
+    _check_choice("unknown", unknown, ("keep", "reject", "drop"))
     _check_choice("layout", layout, get_args(Layout))
     if encoding is not None:
         try:
@@ -72,7 +72,7 @@ def check_inputs(
     )
 
 
-def check_unknown_has_schema(unknown: Unknown | None, has_schema: bool) -> None:
+def check_unknown_has_schema(unknown: Unknown, has_schema: bool) -> None:
     if unknown in ("reject", "drop") and not has_schema:
         raise UsageError(f"only a schema can tell which fields are unknown, to {unknown} them")
 

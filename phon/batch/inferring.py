@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from phon._core import Batch
@@ -20,8 +21,8 @@ from phon.schema.schema import Schema
 class _InferringSink(Sink[bytes], Encoder[bytes]):
     takes_spans = True
 
-    def __init__(self) -> None:
-        self.inferrer = Inferrer()
+    def __init__(self, inferrer: Inferrer) -> None:
+        self._inferrer = inferrer
         self._writer = JsonWriter()
 
     def encoder(self) -> Encoder[bytes]:
@@ -32,7 +33,7 @@ class _InferringSink(Sink[bytes], Encoder[bytes]):
 
     def append(self, block: bytes) -> None:
         try:
-            self.inferrer.add(_parse(block))
+            self._inferrer.add(_parse(block))
         except RecursionError:
             raise DecodeError("a record is nested too deeply to infer", code="depth") from None
 
@@ -45,21 +46,33 @@ def _parse(text: bytes) -> Any:
         return json.loads(text, parse_int=lambda digits: int(digits[:100]))
 
 
-def infer(src: FilePaths, *, layout: Layout | None = None, encoding: str | None = None) -> Schema:
-    """A schema that accepts every record of one or more files, all of which are read."""
-    return infer_files(src, layout=layout, encoding=encoding)[0]
+def infer(
+    src: FilePaths,
+    *,
+    overrides: Mapping[str, str] | None = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+) -> Schema:
+    """A schema that accepts every record of one or more files, all of which are read.
+
+    `overrides` maps a path, written as in a migration, to "map" or "struct" for the objects
+    there, or to "dynamic" to leave its values undescribed.
+    """
+    return infer_files(src, overrides=overrides, layout=layout, encoding=encoding)[0]
 
 
 def infer_files(
     src: FilePaths,
     *,
+    overrides: Mapping[str, str] | None = None,
     layout: Layout | None = None,
     encoding: str | None = None,
     progress: Progress | None = None,
 ) -> tuple[Schema, Report]:
     # Inference holds the GIL, so more threads would only wait.
     inputs = check_inputs(src, None, threads=1, layout=layout, encoding=encoding)
-    sink = _InferringSink()
+    inferrer = Inferrer(overrides)
+    sink = _InferringSink(inferrer)
     with Driver(inputs, inputs.read_plan(spans=True), sink, progress=progress) as driver:
         driver.run()
-    return sink.inferrer.schema(), driver.report._replace(written=0)
+    return inferrer.schema(), driver.report._replace(written=0)

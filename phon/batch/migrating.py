@@ -10,7 +10,6 @@ from phon.batch.arguments import (
     FilePaths,
     Inputs,
     Progress,
-    Unknown,
     as_path,
     as_schema,
     check_inputs,
@@ -26,6 +25,7 @@ from phon.formats.table import open_sink
 from phon.migration.compiled import CompiledMigration
 from phon.migration.migration import Migration
 from phon.schema.schema import Schema
+from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     AnyMigration = Migration | CompiledMigration | FilePath
@@ -39,7 +39,7 @@ def migrate(
     threads: int | None = None,
     rejects: FilePath | None = None,
     *,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
     sync: bool = False,
@@ -77,7 +77,7 @@ def convert(
     threads: int | None = None,
     rejects: FilePath | None = None,
     *,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
     sync: bool = False,

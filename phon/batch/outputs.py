@@ -18,6 +18,9 @@ from phon.formats.base import STANDARD_STREAM, Bytes
 _OWN_DESCRIPTORS: Final = "/proc/self/fd"
 # These stand for a file that is already open, perhaps to append, so they are never replaced.
 _DESCRIPTOR_PATHS: Final = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
+# A file that has grown to the first size reserves as much again, up to the second at a time.
+_LEAST_RESERVE: Final = 1024 * 1024
+_MOST_RESERVE: Final = 32 * 1024 * 1024
 
 
 class Outputs:
@@ -139,6 +142,8 @@ class _Replacement(Output):
         self._temporary, self._backup = f"{stem}.tmp", f"{stem}.old"
         self._is_unnamed = False
         self._is_new = True
+        self._size = 0
+        self._reserved = _LEAST_RESERVE
 
     def open(self) -> None:
         with self._reporting():
@@ -166,9 +171,22 @@ class _Replacement(Output):
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         return os.open(self._temporary, flags, mode)
 
+    def write(self, data: Bytes) -> None:
+        end = self._size + len(data)
+        if end > self._reserved and self._is_unnamed:
+            self._reserved = end + min(end, _MOST_RESERVE)
+            # Writing into allocated blocks is faster. Unnamed files mark the local file systems,
+            # where allocating is cheap; if there is no room for the data, the write will say so.
+            with suppress(OSError):
+                os.posix_fallocate(self._file.fileno(), self._size, self._reserved - self._size)
+        super().write(data)
+        self._size = end
+
     def flush(self, sync: bool) -> None:
-        if sync:
-            with self._reporting():
+        with self._reporting():
+            if self._reserved > _LEAST_RESERVE:
+                self._file.truncate(self._size)
+            if sync:
                 os.fsync(self._file.fileno())
 
     def stage(self) -> None:

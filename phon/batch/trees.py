@@ -11,7 +11,6 @@ from phon.batch.arguments import (
     FilePath,
     FilePaths,
     Inputs,
-    Unknown,
     as_path,
     as_schema,
     check_inputs,
@@ -26,6 +25,7 @@ from phon.formats.table import open_sink
 from phon.instance.tree import Tree
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
+from phon.schema.values import Unknown
 
 _CHUNKS_AHEAD_PER_THREAD: Final = 8
 
@@ -51,7 +51,7 @@ def scan(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
 ) -> Iterator[Tree]:
@@ -85,7 +85,7 @@ def read(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
 ) -> Tree:

@@ -13,7 +13,6 @@ from phon.batch.arguments import (
     FilePaths,
     Inputs,
     Progress,
-    Unknown,
     as_schema,
     check_inputs,
     check_unknown_has_schema,
@@ -23,7 +22,7 @@ from phon.batch.report import Report
 from phon.errors import DecodeError, PhonError, UsageError, Violation
 from phon.formats.base import Encoder, Layout, Reject, Sink
 from phon.schema.schema import Schema
-from phon.schema.values import check_value
+from phon.schema.values import Unknown, check_value
 
 if TYPE_CHECKING:
     from phon.instance.tree import Tree
@@ -47,7 +46,7 @@ def validate(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
 ) -> list[Violation]:
@@ -82,7 +81,7 @@ def validate_files(
     on_violation: Callable[[Violation], None],
     *,
     threads: int | None = None,
-    unknown: Unknown | None = None,
+    unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
     progress: Progress | None = None,

@@ -10,14 +10,28 @@ import click
 from phon.cli import options
 from phon.cli.console import Result, counted, inert, say
 from phon.cli.progress import pace, progress_bar
+from phon.schema.inference import OVERRIDES
 
 
 @click.command("infer")
 @options.inputs
 @options.output("Where the schema goes.  [default: standard output]")
+@click.option(
+    "--treat",
+    type=(str, click.Choice(OVERRIDES)),
+    multiple=True,
+    metavar="PATH KIND",
+    help=f"Take the values at PATH as one of: {', '.join(OVERRIDES)}.",
+)
 @options.text
 @options.as_json
-def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **settings: Any) -> Result:
+def command(
+    inputs: tuple[str, ...],
+    output: str | None,
+    treat: tuple[tuple[str, str], ...],
+    as_json: bool,
+    **settings: Any,
+) -> Result:
     """The schema does not depend on the order of the records, and strings stay strings."""
     from phon.batch.inferring import infer_files
     from phon.batch.outputs import Outputs
@@ -26,7 +40,9 @@ def command(inputs: tuple[str, ...], output: str | None, as_json: bool, **settin
     with Outputs(inputs) as outputs:
         file = None if as_json and output is None else outputs.open(output or "-")
         with progress_bar() as progress:
-            schema, report = infer_files(inputs, progress=progress, **settings)
+            schema, report = infer_files(
+                inputs, overrides=dict(treat), progress=progress, **settings
+            )
         document = schema.to_dict()
         if file is not None:
             file.write(f"{inert(json.dumps(document, indent=2, ensure_ascii=False))}\n".encode())

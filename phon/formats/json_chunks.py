@@ -128,6 +128,8 @@ def _split_elements(window: _ArrayWindow) -> Iterator[Piece]:
     after_comma = False
     while True:
         end, closed = find_boundary(window.text, 1)
+        if closed and (elements := window.text[:end].rstrip(b" \t\r\n")).endswith(b","):
+            end, closed = len(elements), False  # One message for it, wherever the chunks end.
         is_last = closed or (not end and window.ended)
         if not closed:
             end = len(window.text) if is_last else end - 1

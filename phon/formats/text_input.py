@@ -132,7 +132,7 @@ def _compression_of(head: bytes, named: str | None) -> str | None:
                 f"this is a {kind} file; unpack it first, or pipe it in", code="compression"
             )
     # A compressed file that was cut inside its magic number must not pass for an empty one.
-    return named if len(head) < 2 else None
+    return named if len(head) < 4 else None
 
 
 def _encoding_of(head: bytes, stated: str | None) -> str:

@@ -62,6 +62,15 @@ def test_a_failed_rename_takes_back_the_others(tmp_path):
     assert contents(tmp_path) == {"old": b"old"}
 
 
+def test_a_large_file_ends_where_its_data_does(tmp_path):
+    blocks = [bytes([number]) * 700_001 for number in range(1, 6)]
+    with Outputs() as outputs:
+        output = outputs.open(str(tmp_path / "out"))
+        for block in blocks:
+            output.write(block)
+    assert (tmp_path / "out").read_bytes() == b"".join(blocks)
+
+
 def test_permissions_and_links_are_kept(tmp_path):
     target = put(tmp_path, "target", "old")
     usual = stat.S_IMODE(target.stat().st_mode)
