@@ -77,6 +77,6 @@ def to_json(value: object, depth: int = 0) -> str:
 
 
 def from_json(text: str) -> Any:
-    """The value of text that `to_json` wrote."""
+    """The value of well-formed JSON text, with exact numbers."""
     # Decimal lifts Python's limit on the digits that int() takes from a string.
     return json.loads(text, parse_float=exact_number, parse_int=lambda digits: int(Decimal(digits)))

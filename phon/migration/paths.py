@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Final, TypeAlias
 
 from phon.errors import MigrationError
+from phon.schema.pathtext import quote_key
 
 
 class Each(enum.Enum):
@@ -24,7 +25,6 @@ class Each(enum.Enum):
 Segment: TypeAlias = str | Each
 
 _BARE: Final = re.compile(r'[^\s.\[\]"*]+(?: +[^\s.\[\]"*]+)*')
-_PLAIN: Final = re.compile(r"[\w-]+")
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,11 @@ class Path:
         return Path(self.type_name, (*self.segments, segment))
 
     def __str__(self) -> str:
-        text = "" if self.type_name is None else f"@{spell_key(self.type_name)}"
+        text = "" if self.type_name is None else f"@{quote_key(self.type_name)}"
         for segment in self.segments:
-            spelt = spell_key(segment) if isinstance(segment, str) else segment.value
+            spelt = quote_key(segment) if isinstance(segment, str) else segment.value
             text += f".{spelt}" if text and segment is not Each.ITEM else spelt
         return text or "$"
-
-
-def spell_key(key: str) -> str:
-    """The key as a path spells it, with nothing in it that a terminal would act on."""
-    return key if _PLAIN.fullmatch(key) else json.dumps(key, ensure_ascii=not key.isprintable())
 
 
 def _read_segment(text: str, at: int) -> tuple[Segment, int]:

@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Final, TypeAlias, get_args
 
 from phon.errors import MigrationError
 from phon.migration.constants import check_text, from_json, to_json
-from phon.migration.paths import Each, Path, spell_key
+from phon.migration.paths import Each, Path
+from phon.schema.pathtext import quote_key
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Rename(_KeyStep):
         _as_name("to", self.to)
 
     def __str__(self) -> str:
-        return f"rename {self.path} to {spell_key(self.to)}"
+        return f"rename {self.path} to {quote_key(self.to)}"
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Flatten(_KeyStep):
         _as_name("prefix", self.prefix)
 
     def __str__(self) -> str:
-        prefixed = f" with prefix {spell_key(self.prefix)}" if self.prefix else ""
+        prefixed = f" with prefix {quote_key(self.prefix)}" if self.prefix else ""
         return f"flatten {self.path}{prefixed}"
 
 
@@ -205,13 +206,13 @@ def _as_names(names: object) -> tuple[str, ...]:
     seen: set[str] = set()
     for name in names:
         if name in seen:
-            raise MigrationError(f"'fields' names {spell_key(name)} twice")
+            raise MigrationError(f"'fields' names {quote_key(name)} twice")
         seen.add(check_text(name))
     return tuple(names)
 
 
 def _listed(names: tuple[str, ...]) -> str:
-    return ", ".join(map(spell_key, names))
+    return ", ".join(map(quote_key, names))
 
 
 def _split_scope(path: Path) -> tuple[Path, tuple[str, ...]]:

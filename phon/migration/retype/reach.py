@@ -1,0 +1,96 @@
+"""Following a step's path through a schema, to see that it leads somewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from phon.errors import MigrationError
+from phon.migration.faults import suggest
+from phon.migration.paths import Each, Path
+from phon.migration.retype.forms import cases_of, elements_in, shapes_in
+from phon.migration.retype.shapes import Shape
+from phon.migration.retype.table import TypeTable
+from phon.migration.steps import Add, Drop, Flatten, Keep, Nest, Rename, Step
+from phon.schema import types as t
+from phon.schema.describe import describe_type
+from phon.schema.pathtext import quote_key
+
+
+def check_step(table: TypeTable, step: Step, starts: Sequence[t.Type]) -> None:
+    """Refuse a step that names something which no variant has."""
+    # An open enum's unknown variants could hold anything, which would hide every misspelling.
+    walk = _Walk(table, starts, unknown_variants=False)
+    match step:
+        case Keep() | Nest():
+            walk.objects(step.path)
+            for key in step.fields:
+                walk.types(step.path / key)
+        case Flatten():
+            walk.objects(step.path)
+        case Add() | Drop() if isinstance(step, Add) or step.path.last is Each.VALUE:
+            walk.objects(step.path.parent)
+        case _:
+            walk.types(step.path)
+
+
+def keeps_values_apart(table: TypeTable, step: Step, starts: Sequence[t.Type]) -> bool:
+    """Whether values that differ before the step are sure to differ after it."""
+    if not isinstance(step, Rename | Add) or Each.VALUE in step.path.segments:
+        return False
+    new_key = step.to if isinstance(step, Rename) else step.key
+    shapes = _Walk(table, starts, unknown_variants=True).objects(step.path.parent)
+    return not any(shape.get(new_key) for shape in shapes)
+
+
+class _Walk:
+    def __init__(self, table: TypeTable, starts: Sequence[t.Type], unknown_variants: bool) -> None:
+        self._table = table
+        self._starts = starts
+        self._unknown_variants = unknown_variants
+
+    def types(self, path: Path) -> Sequence[t.Type]:
+        """The types that values at the path may have."""
+        if path.last is None:
+            return self._starts
+        if path.last is Each.ITEM:
+            return self._elements(path.parent)
+        shapes = self.objects(path.parent)
+        if path.last is Each.VALUE:
+            extras = [shape.extra for shape in shapes if shape.extra is not None]
+            return [member.type for shape in shapes for member in shape.members] + extras
+        if found := [member.type for shape in shapes if (member := shape.get(path.last))]:
+            return found
+        known = (name for shape in shapes for name in shape.names)
+        owner = "the record" if path.parent == Path() else path.parent
+        advice = suggest(path.last, known)
+        raise MigrationError(f"{owner} has no field {quote_key(path.last)}{advice}", code="path")
+
+    def objects(self, path: Path) -> list[Shape]:
+        types = self.types(path)
+        cases = cases_of(self._table, types)
+        shapes = [
+            shape
+            for case in cases
+            for shape in shapes_in(self._table, case, unknown_variants=self._unknown_variants)
+        ]
+        if not shapes:
+            is_list = any(elements_in(self._table, case) for case in cases)
+            advice = f"; its elements are {path / Each.ITEM}" if is_list else ""
+            raise _wrong_kind(path, types, f"an object{advice}")
+        return shapes
+
+    def _elements(self, path: Path) -> list[t.Type]:
+        types = self.types(path)
+        cases = cases_of(self._table, types)
+        lists = [found for case in cases if (found := elements_in(self._table, case)) is not None]
+        if not lists:
+            is_map = any(isinstance(case, t.Map) for case in cases)
+            advice = f"; its values are {path / Each.VALUE}" if is_map else ""
+            raise _wrong_kind(path, types, f"a list{advice}")
+        return [element for elements in lists for element in elements]
+
+
+def _wrong_kind(path: Path, types: Iterable[t.Type], wanted: str) -> MigrationError:
+    found = " or ".join(list(dict.fromkeys(map(describe_type, types)))[:4]) or "always absent"
+    subject = "the record" if path == Path() else path
+    return MigrationError(f"{subject} is {found}, not {wanted}", code="path")

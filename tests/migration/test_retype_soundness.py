@@ -1,0 +1,40 @@
+"""Whatever the steps make of a valid record is valid under the target schema."""
+
+import json
+from contextlib import suppress
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from phon import Migration, RestrictError, Schema, load_schema
+from phon.migration.retype import target_schema
+from phon.schema.values import check_value
+from tests.reference.steps import apply_steps
+from tests.strategies.schemas import schemas_with_values
+from tests.strategies.steps import steps_for
+
+
+def assert_sound(schema, steps, records):
+    target = target_schema(schema, steps)
+    for record in records:
+        with suppress(RestrictError):
+            assert check_value(target.graph, apply_steps(steps, record, schema)) == []
+    assert Schema.from_dict(target.to_dict()) == target
+
+
+@settings(max_examples=100)
+@given(schemas_with_values(struct_root=True, max_values=4), st.data())
+def test_random_schemas(pair, data):
+    schema, records = pair
+    for _ in range(3):
+        assert_sound(schema, data.draw(steps_for(schema)), records)
+
+
+def test_the_webhook_workload(shared_data, shared_workloads):
+    schema = load_schema(shared_data / "json-schema" / "issues.schema.json")
+    lines = (shared_data / "records" / "issues.jsonl").read_bytes().splitlines()
+    migration = Migration.load(shared_workloads / "issues.toml").rename("action", to="verb")
+    target = target_schema(schema, migration.steps)
+    for record in map(json.loads, lines):
+        assert check_value(target.graph, apply_steps(migration.steps, record)) == []
+        assert check_value(target.graph, record) != []

@@ -1,0 +1,183 @@
+"""Steps applied one after another to parsed JSON: what the compiled pass must agree with."""
+
+import copy
+import json
+
+from phon.errors import RestrictError
+from phon.migration.paths import Each
+from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename
+from phon.schema.graph import SLOT, VALUE, SchemaGraph
+from phon.schema.jsonvalue import equality_key
+from phon.schema.values import check_value
+
+
+def apply_steps(steps, record, schema=None):
+    """The migrated copy of a record. Raises RestrictError if the record cannot be migrated."""
+    record = _unshared(record)
+    typed = []
+    if any(step.path.type_name for step in steps):
+        _find_named(schema.graph, schema.graph.root, record, typed)
+    for step in steps:
+        starts = [record]
+        if step.path.type_name is not None:
+            wanted = {id(value) for name, value in typed if name == step.path.type_name}
+            starts = [value for value in _inner_first(record) if id(value) in wanted]
+        for start in starts:
+            _apply(step, start)
+    return record
+
+
+def _unshared(value):
+    if isinstance(value, dict):
+        return {key: _unshared(member) for key, member in value.items()}
+    return [_unshared(element) for element in value] if isinstance(value, list) else value
+
+
+def _apply(step, start):
+    segments = step.path.segments
+    if isinstance(step, Move):
+        segments = step.scope.segments
+    elif not isinstance(step, Keep | Nest):
+        segments = segments[:-1]
+    for value in _values_at(start, segments):
+        if isinstance(value, dict):
+            _EDITS[type(step)](step, value)
+        elif isinstance(value, list) and isinstance(step, Drop) and step.path.last is Each.ITEM:
+            value.clear()
+
+
+def _values_at(start, segments):
+    values = [start]
+    for segment in segments:
+        if segment is Each.ITEM:
+            values = [item for value in values if isinstance(value, list) for item in value]
+        else:
+            values = [
+                member
+                for value in values
+                if isinstance(value, dict)
+                for key, member in value.items()
+                if segment in (key, Each.VALUE)
+            ]
+    return values
+
+
+def _refill(step, target, pairs):
+    """Give the object these members. It stays the same object, which is how it keeps its type."""
+    if len(dict(pairs)) < len(pairs):
+        raise RestrictError(f"{step}: two fields would have one name", code="collision")
+    target.clear()
+    target.update(pairs)
+
+
+def _rename(step, target):
+    _refill(step, target, [(step.to if k == step.key else k, v) for k, v in target.items()])
+
+
+def _drop(step, target):
+    if step.path.last is Each.VALUE:
+        target.clear()
+    target.pop(step.path.last, None)
+
+
+def _keep(step, target):
+    _refill(step, target, [(k, v) for k, v in target.items() if k in step.fields])
+
+
+def _flatten(step, target):
+    pairs = []
+    for key, value in target.items():
+        if key == step.key and isinstance(value, dict):
+            pairs += [(step.prefix + k, v) for k, v in value.items()]
+        elif key != step.key or value is not None:
+            pairs.append((key, value))
+    _refill(step, target, pairs)
+
+
+def _nest(step, target):
+    pairs, made = [], {}
+    for key, value in target.items():
+        if key not in step.fields:
+            pairs.append((key, value))
+            continue
+        if not made:
+            pairs.append((step.into, made))
+        made[key] = value
+    _refill(step, target, pairs)
+
+
+def _move(step, target):
+    *source_way, key = step.from_keys
+    holders = _values_at(target, source_way)
+    if not holders or not isinstance(holders[0], dict) or key not in holders[0]:
+        return
+    value = holders[0].pop(key)
+    *way, new_key = step.to_keys
+    for name in way:
+        target = target.setdefault(name, {})
+        if not isinstance(target, dict):
+            raise RestrictError(f"{step}: {name} is not an object")
+    _refill(step, target, [*target.items(), (new_key, value)])
+
+
+def _add(step, target):
+    target.setdefault(step.key, copy.deepcopy(step.value))
+
+
+_EDITS = {
+    Rename: _rename,
+    Drop: _drop,
+    Keep: _keep,
+    Flatten: _flatten,
+    Nest: _nest,
+    Move: _move,
+    Add: _add,
+}
+
+
+def _inner_first(value):
+    if isinstance(value, dict | list):
+        for member in value.values() if isinstance(value, dict) else value:
+            yield from _inner_first(member)
+        yield value
+
+
+def _find_named(graph, name, value, typed):
+    """Append a pair of type name and value for each container of a named type."""
+    vertex = graph.vertex(name)
+    if not isinstance(value, dict | list):
+        return
+    if vertex.type_name:
+        typed.append((vertex.type_name, value))
+    if vertex.kind == "union":
+        _find_named(graph, _case_taken(graph, vertex, value), value, typed)
+        return
+    edges = graph.edges_from(name)
+    for key, member in value.items() if isinstance(value, dict) else enumerate(value):
+        own = [edge for edge in edges if edge.name == (str(key) if edge.kind == SLOT else key)]
+        for edge in own or [edge for edge in edges if edge.name is None or edge.kind == VALUE]:
+            _find_named(graph, edge.target, member, typed)
+
+
+def _case_taken(graph, union, value):
+    if union.discriminator is None:
+        fitting = [case for case in union.cases if _fits(graph, case, value)]
+        return next((c for c in fitting if _knows_every_key(graph, c, value)), fitting[0])
+    if union.discriminator not in value:
+        return union.when_untagged
+    tag = equality_key(value[union.discriminator])
+    tagged = (c.vertex for c in union.alternatives if equality_key(json.loads(c.tag)) == tag)
+    return next(tagged, union.when_unknown)
+
+
+def _fits(graph, name, value):
+    return not check_value(SchemaGraph(graph.vertices, graph.edges, root=name), value)
+
+
+def _knows_every_key(graph, name, value):
+    if graph.vertex(name).kind == "union":
+        name = _case_taken(graph, graph.vertex(name), value)
+    edges = graph.edges_from(name)
+    if graph.vertex(name).kind != "object" or any(edge.kind == VALUE for edge in edges):
+        return True
+    return set(value) <= {edge.name for edge in edges}
