@@ -9,7 +9,9 @@ HEADERS := $(shell find phon -name '*.h')
 
 .PHONY: build demo test lint bench asv asv-quick
 
-build: $(COMPILED)
+# A second make, because this one would not see that installing has just compiled.
+build: $(INSTALLED)
+	@$(MAKE) --silent $(COMPILED)
 
 demo: build
 	@$(BIN)/python examples/demo.py
@@ -47,6 +49,7 @@ $(INSTALLED): pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(COMPILED)
 
-$(COMPILED): $(CYTHON_SOURCES) $(HEADERS) | $(INSTALLED)
+$(COMPILED): $(CYTHON_SOURCES) $(HEADERS)
+	@echo Compiling the extensions
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
