@@ -19,7 +19,8 @@ from benchmarks.generated import Record
 from benchmarks.migrate.workloads import Run, Task
 from benchmarks.samples import values_by_key
 
-BLOCK_BYTES = 1 << 16
+# The fastest of the sizes from 16 KiB to 1 MiB.
+BLOCK_BYTES = {"quakes": 1 << 16, "concerts": 1 << 16, "issues": 1 << 18}
 
 Edit = Callable[[list[Any]], None]
 
@@ -29,10 +30,11 @@ def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
     record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
     decode = msgspec.json.Decoder(record_type).decode_lines
     encode = msgspec.json.Encoder().encode_lines
+    block_bytes = BLOCK_BYTES[task.workload.name]
 
     def run() -> None:
         with task.source.open("rb") as source, task.target.open("wb") as target:
-            while block := source.read(BLOCK_BYTES):
+            while block := source.read(block_bytes):
                 records = decode(block + source.readline())
                 edit(records)
                 target.write(encode(records))
