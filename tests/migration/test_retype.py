@@ -116,6 +116,12 @@ def test_recursive_types():
     assert [part.fields[0].name for part in below.types.values()] == ["no", "num"]
 
 
+def test_an_inline_type_that_a_step_pulls_up_into_itself():
+    chain = struct("Chain", link=absent(struct("Link", rest=t.Ref("Chain"))))
+    target = after(t.Ref("Chain"), M.flatten("@Link.rest"), Chain=chain)
+    assert target.types["Link"] == struct("Link", link=absent(t.Ref("Link")))
+
+
 def test_a_named_path_reaches_into_type_arguments():
     page = replace(struct("Page", item=t.Var("X")), params=("X",))
     root = struct(a=t.Ref("Page", (POINT,)), b=t.Ref("Page", (INT,)))

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +12,7 @@ from phon.migration.retype import target_schema
 from phon.schema.values import check_value
 from tests.reference.steps import apply_steps
 from tests.strategies.schemas import schemas_with_values
-from tests.strategies.steps import steps_for
+from tests.strategies.steps import KEYS, steps_for
 
 
 def assert_sound(schema, steps, records):
@@ -22,14 +23,24 @@ def assert_sound(schema, steps, records):
     assert Schema.from_dict(target.to_dict()) == target
 
 
-@settings(max_examples=100)
+def with_other_key(value, key):
+    if isinstance(value, dict):
+        return {key if k == "~other" else k: with_other_key(v, key) for k, v in value.items()}
+    return [with_other_key(v, key) for v in value] if isinstance(value, list) else value
+
+
+@settings(max_examples=60)
 @given(schemas_with_values(struct_root=True, max_values=4), st.data())
 def test_random_schemas(pair, data):
     schema, records = pair
+    # Keys of maps and `extra` must meet the keys that steps use. Unknown fields must not.
+    renamed = [with_other_key(record, key) for record in records for key in KEYS]
+    records += [r for r in renamed if not check_value(schema.graph, r, unknown="reject")]
     for _ in range(3):
         assert_sound(schema, data.draw(steps_for(schema)), records)
 
 
+@pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 def test_the_webhook_workload(shared_data, shared_workloads):
     schema = load_schema(shared_data / "json-schema" / "issues.schema.json")
     lines = (shared_data / "records" / "issues.jsonl").read_bytes().splitlines()

@@ -43,6 +43,7 @@ class _Rewriter:
         self._edit = edit
         self._injective = injective
         self._pending: list[str] = []
+        self._enclosing: list[t.Type] = []
 
     def run(self) -> Schema:
         root = self._rewrite(self._table.schema.root)
@@ -56,8 +57,17 @@ class _Rewriter:
         return self._table.holds(type, [self._name])
 
     def _rewrite(self, type: t.Type) -> t.Type:
-        if name_of(type) == self._name:
-            type = self._edited(type)
+        if name_of(type) != self._name:
+            return self._rewrite_inside(type)
+        if type in self._enclosing:
+            # The edit has pulled a recursive type up into itself, which only an entry can express.
+            return self._follow(self._table.copy(t.Ref(self._name), type))
+        self._enclosing.append(type)
+        rewritten = self._rewrite_inside(self._edited(type))
+        self._enclosing.pop()
+        return rewritten
+
+    def _rewrite_inside(self, type: t.Type) -> t.Type:
         match type:
             case t.Ref():
                 return self._follow(type)
