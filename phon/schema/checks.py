@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Final
 
 from phon.errors import SchemaError
 from phon.schema import types as t
-from phon.schema.describe import describe_type, spelling
+from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.jsonvalue import equality_key, is_json
 from phon.schema.names import did_you_mean
 from phon.schema.pathtext import quote_key
@@ -23,8 +22,8 @@ if TYPE_CHECKING:
 BUILT_IN_NAMES: Final = frozenset({*t.PRIMITIVE_NAMES, "dynamic"})
 MAX_NESTING: Final = 64
 """How deep one definition may be. Through references there is no limit."""
-_MAX_INSTANTIATIONS: Final = 10_000
-_MAX_ARGUMENT_PARTS: Final = 1_000
+_MAX_INSTANTIATIONS: Final = 1_000
+_MAX_ARGUMENT_PARTS: Final = 256
 
 
 def check_schema(schema: Schema) -> None:
@@ -136,10 +135,9 @@ def _enum_faults(enum: t.Enum) -> Iterator[str]:
         yield from (f"variant {variant.name!r} {fault}" for fault in _variant_faults(variant))
         yield from _field_faults(variant.fields)
         if tagged or variant.shape == "unit":
-            text = spelling(variant)
-            first = spelt.setdefault(equality_key(json.loads(text)), variant.name)
+            first = spelt.setdefault(equality_key(spelt_value(variant)), variant.name)
             if first != variant.name:
-                yield f"variants {first!r} and {variant.name!r} are both spelt {text}"
+                yield f"variants {first!r} and {variant.name!r} are both spelt {spelling(variant)}"
         elif variant.value is not t.MISSING:
             yield f"variant {variant.name!r} has a payload, so its `value` needs a discriminator"
 
@@ -192,14 +190,17 @@ def _concrete_parts(schema: Schema) -> Iterator[tuple[str | None, t.Type]]:
         entry, definition = pending.pop()
         for part, _ in descendants(definition):
             yield entry, part
-            if isinstance(part, t.Ref) and part.args:
-                if len(instantiated) > _MAX_INSTANTIATIONS or _is_oversized(part):
-                    raise SchemaError(
-                        f"{_place(part.key)}: its type arguments keep growing as it is expanded"
-                    )
-                if part not in instantiated:
-                    instantiated.add(part)
-                    pending.append((part.key, schema.resolve(part)))
+            if not isinstance(part, t.Ref) or not part.args:
+                continue
+            if _is_oversized(part):
+                message = "its type arguments keep growing as it is expanded"
+                raise SchemaError(f"{_place(part.key)}: {message}")
+            if part not in instantiated:
+                instantiated.add(part)
+                pending.append((part.key, schema.resolve(part)))
+            if len(instantiated) > _MAX_INSTANTIATIONS + len(schema.types):
+                message = f"generics expand to more than {_MAX_INSTANTIATIONS} types"
+                raise SchemaError(f"{_place(part.key)}: {message}")
 
 
 def _is_oversized(use: t.Ref) -> bool:

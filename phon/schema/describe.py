@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 from phon.schema import types as t
 from phon.schema.jsonvalue import json_text
@@ -45,9 +46,13 @@ def describe_type(type: t.Type) -> str:
             return "dynamic"
 
 
+def spelt_value(variant: t.Variant) -> Any:
+    """The JSON value of a unit variant, or of a variant's tag."""
+    return variant.name if variant.value is t.MISSING else variant.value
+
+
 def spelling(variant: t.Variant) -> str:
-    """The JSON text of a unit variant, or of a variant's tag."""
-    return json_text(variant.name if variant.value is t.MISSING else variant.value)
+    return json_text(spelt_value(variant))
 
 
 def _describe_untagged(variant: t.Variant) -> str:

@@ -54,6 +54,8 @@ def is_json(value: Any, depth: int) -> bool:
 
 def equality_key(value: Any) -> Hashable:
     """Equal for equal JSON values: 1 is 1.0 but not true, and the order of keys is ignored."""
+    if isinstance(value, str):
+        return value
     tokens: list[Hashable] = []
     pending = [value]
     while pending:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Generator, Hashable, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any, Final, Literal, TypeAlias
+from typing import Any, Final, Literal, NamedTuple, TypeAlias
 
 from phon.errors import UsageError, Violation
 from phon.schema.formats import FORMATS
@@ -19,7 +19,6 @@ Unknown: TypeAlias = Literal["keep", "drop", "reject"] | None
 
 # Paths are linked lists, innermost part first, so that a deep value costs no more than a wide one.
 _Path: TypeAlias = "tuple[_Path, str | int] | None"
-_Fault: TypeAlias = tuple[str, _Path, str]
 # A check yields the checks that must finish before it goes on, instead of calling them.
 _Check: TypeAlias = Generator["_Check", None, None]
 
@@ -36,6 +35,18 @@ _EXPECTED: Final = {
     "union": "an object",
     "never": "no value",
 }
+
+
+class _Fault(NamedTuple):
+    code: str
+    path: _Path
+    message: str
+    cause: _Fault | None = None
+    """For a union: what is wrong inside the value, for the first case of the value's kind."""
+
+    def violation(self) -> Violation:
+        cause = f" (in the nearest case, {self.cause.violation()})" if self.cause else ""
+        return Violation(self.code, _path_text(self.path), self.message + cause)
 
 
 def check_value(
@@ -56,7 +67,7 @@ def check_value(
             running.pop()
         else:
             running.append(inner)
-    return [Violation(code, _path_text(path), message) for code, path, message in faults]
+    return [fault.violation() for fault in faults]
 
 
 def _expectation(graph: SchemaGraph, vertex: Vertex) -> str:
@@ -75,7 +86,7 @@ class _Checker:
         self._graph = graph
         self._unknown = unknown
         # Without this, unions inside unions would try the same value exponentially often.
-        self._union_fits: dict[tuple[str, int], bool] = {}
+        self._union_faults: dict[tuple[str, int], _Fault | None] = {}
 
     def check(self, name: str, value: Any, path: _Path, faults: list[_Fault]) -> _Check:
         vertex = self._graph.vertex(name)
@@ -88,7 +99,7 @@ class _Checker:
         elif vertex.kind in ("list", "tuple") and isinstance(value, list | tuple):
             yield from self._list(vertex, value, path, faults)
         elif code := _scalar_fault(vertex, value):
-            faults.append((code, path, self._mismatch(vertex, code, value)))
+            faults.append(_Fault(code, path, self._mismatch(vertex, code, value)))
 
     def _mismatch(self, vertex: Vertex, code: str, value: Any) -> str:
         expected = _expectation(self._graph, vertex)
@@ -111,22 +122,24 @@ class _Checker:
         for key, member in value.items():
             edge = fields.get(key, others)
             if not isinstance(key, str):
-                faults.append(("key", path, f"expected a string key, found {describe_value(key)}"))
+                faults.append(
+                    _Fault("key", path, f"expected a string key, found {describe_value(key)}")
+                )
             elif edge is not None:
                 if edge is others and vertex.keys is not None:
                     self._key(self._graph.vertex(vertex.keys), key, (path, key), faults)
                 yield from self._child(edge, member, (path, key), faults)
             elif closed:
-                faults.append(("unknown-field", (path, key), "the schema has no such field"))
+                faults.append(_Fault("unknown-field", (path, key), "the schema has no such field"))
         for name, edge in fields.items():
             if edge.required and name is not None and name not in value:
-                faults.append(("missing", (path, name), "a required field is missing"))
+                faults.append(_Fault("missing", (path, name), "a required field is missing"))
         _check_count(vertex.count, len(value), "key", path, faults)
 
     def _key(self, vertex: Vertex, key: str, path: _Path, faults: list[_Fault]) -> None:
         is_decimal = vertex.kind == "integer" and re.fullmatch(r"0|-?[1-9][0-9]*", key)
         if code := _scalar_fault(vertex, Decimal(key) if is_decimal else key):
-            faults.append(("key", path, f"as a key, {self._mismatch(vertex, code, key)}"))
+            faults.append(_Fault("key", path, f"as a key, {self._mismatch(vertex, code, key)}"))
 
     def _list(
         self, vertex: Vertex, value: Sequence[Any], path: _Path, faults: list[_Fault]
@@ -146,7 +159,7 @@ class _Checker:
             for at, member in enumerate(value):
                 if (first := first_at.setdefault(equality_key(member), at)) != at:
                     message = f"expected distinct elements, found element {first} again"
-                    faults.append(("unique", (path, at), message))
+                    faults.append(_Fault("unique", (path, at), message))
 
     def _discriminated(
         self, vertex: Vertex, value: dict[str, Any], path: _Path, faults: list[_Fault]
@@ -162,24 +175,28 @@ class _Checker:
             yield self.check(case, value, path, faults)
         elif key in value:
             message = f"expected {_choices(list(tags))}, found {describe_value(value[key])}"
-            faults.append(("tag", (path, key), message))
+            faults.append(_Fault("tag", (path, key), message))
         else:
             message = f"the discriminator {quote_key(key)} is missing"
-            faults.append(("tag", (path, key), f"{message}; expected {_choices(list(tags))}"))
+            faults.append(_Fault("tag", (path, key), f"{message}; expected {_choices(list(tags))}"))
 
     def _untagged(self, vertex: Vertex, value: Any, path: _Path, faults: list[_Fault]) -> _Check:
         known = (vertex.name, id(value))
-        if known not in self._union_fits:
+        if known not in self._union_faults:
+            cause = None
             for case in vertex.cases:
                 trial: list[_Fault] = []
                 yield self.check(case, value, path, trial)
                 if not trial:
-                    self._union_fits[known] = True
-                    break
-        if not self._union_fits.setdefault(known, False):
+                    self._union_faults[known] = None
+                    return
+                if cause is None and trial[0].path is not path:
+                    cause = trial[0].cause or trial[0]
             expected = _expectation(self._graph, vertex)
             message = f"{describe_value(value)} fits no case of the union; expected {expected}"
-            faults.append(("union", path, message))
+            self._union_faults[known] = _Fault("union", path, message, cause)
+        if fault := self._union_faults[known]:
+            faults.append(fault._replace(path=path))
 
 
 def _scalar_fault(vertex: Vertex, value: Any) -> str | None:
@@ -213,7 +230,7 @@ def _check_count(
     if count is not None and not count[0] <= found <= count[1]:
         expected = str(count[0]) if count[0] == count[1] else "{} to {}".format(*count)
         plural = "s" * (count[1] != 1)
-        faults.append(("count", path, f"expected {expected} {noun}{plural}, found {found}"))
+        faults.append(_Fault("count", path, f"expected {expected} {noun}{plural}, found {found}"))
 
 
 def _choices(texts: list[str]) -> str:

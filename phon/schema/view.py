@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Final
 
 from phon.schema import types as t
-from phon.schema.describe import describe_type, spelling
+from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.graph import (
     ITEM,
     SLOT,
@@ -274,7 +273,7 @@ class _Builder:
             found = t.Struct("", (), extra=found.value if isinstance(found, t.Map) else t.Dynamic())
         declared = next((field for field in found.fields if field.name == key), None)
         if declared is None:
-            only = t.Variant("tag", 0, value=json.loads(spelling(variant)))
+            only = t.Variant("tag", 0, value=spelt_value(variant))
             fields = (t.Field(key, t.Enum("", (only,)), needs_tag), *found.fields)
         elif needs_tag or not declared.required:
             return self._use(payload, place)

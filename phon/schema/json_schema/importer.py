@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Final
 
@@ -74,29 +74,16 @@ class _Importer:
         """The types being built, each with the key that it was given on meeting itself."""
         self._struct_keys: dict[Hashable, str] = {}
         self._unfilled: deque[tuple[str, str, Case]] = deque()
-        self._defaults: list[tuple[str, int, t.Field]] = []
 
     def schema(self, node: Node) -> Schema:
         root = self._type([node], own_name(node) or "Record")
         while self._unfilled:
             key, name, case = self._unfilled.popleft()
-            self._types[key] = self._struct(key, name, case)
-        plain = Schema(root, self._types)
-        return Schema(root, self._with_defaults(plain)) if self._defaults else plain
-
-    def _with_defaults(self, plain: Schema) -> dict[str, t.Type]:
-        """JSON Schema allows a default that does not fit its own schema. Those are left out."""
-        misfits = dict(misfit_defaults(plain, [field for _, _, field in self._defaults]))
-        fitting: dict[str, dict[int, t.Field]] = {}
-        for number, (key, at, field) in enumerate(self._defaults):
-            if number not in misfits:
-                fitting.setdefault(key, {})[at] = field
-        types = dict(plain.types)
-        for key, changed in fitting.items():
-            if isinstance(struct := types[key], t.Struct):
-                fields = (changed.get(at, field) for at, field in enumerate(struct.fields))
-                types[key] = replace(struct, fields=tuple(fields))
-        return types
+            self._types[key] = self._struct(name, case)
+        try:
+            return Schema(root, self._types)
+        except SchemaError:
+            return Schema(root, _without_misfit_defaults(root, self._types))
 
     def _type(self, nodes: Sequence[Node], hint: str) -> t.Type:
         """The type of the values that fit all of `nodes`. `hint` names it if nothing else does."""
@@ -174,17 +161,17 @@ class _Importer:
             self._unfilled.append((key, case.name or key, case))
         return t.Ref(self._struct_keys[case.key])
 
-    def _struct(self, key: str, name: str, case: Case) -> t.Struct:
+    def _struct(self, name: str, case: Case) -> t.Struct:
         required = required_names(case)
         fields = []
-        for at, member in enumerate(property_names(case)):
+        for member in property_names(case):
             nodes = self._members.of_property(case, member)
             type = self._type(nodes, name[-60:] + type_name_from(member))
             always = member in required
-            fields.append(t.Field(member, type if always else t.Option(type, absent=True), always))
-            for default in [n.keywords["default"] for n in nodes if "default" in n.keywords][:1]:
-                if is_json(default, MAX_NESTING):
-                    self._defaults.append((key, at, replace(fields[-1], default=default)))
+            defaults = (node.keywords.get("default", t.MISSING) for node in nodes)
+            default = next((value for value in defaults if is_json(value, MAX_NESTING)), t.MISSING)
+            type = type if always else t.Option(type, absent=True)
+            fields.append(t.Field(member, type, always, default=default))
         others = self._type(self._members.of_property(case, None), f"{name}Value")
         extra = None if others in (_NEVER, t.Dynamic()) else others
         return t.Struct(name, tuple(fields), closed=others == _NEVER, extra=extra)
@@ -210,6 +197,22 @@ class _Importer:
                 ignored |= {"uniqueItems": False, "minItems": least > 0, "maxItems": has_most}
         self._expander.unenforced |= {keyword for keyword in ignored if ignored[keyword]}
         return type
+
+
+def _without_misfit_defaults(root: t.Type, types: dict[str, t.Type]) -> dict[str, t.Type]:
+    """JSON Schema allows a default that does not fit its own schema; a phon schema does not."""
+    structs = {key: type for key, type in types.items() if isinstance(type, t.Struct)}
+    defaulted = [f for s in structs.values() for f in s.fields if f.default is not t.MISSING]
+
+    def without(fields: Iterable[t.Field]) -> dict[str, t.Type]:
+        cleared = {id(field): replace(field, default=t.MISSING) for field in fields}
+        return types | {
+            key: replace(struct, fields=tuple(cleared.get(id(f), f) for f in struct.fields))
+            for key, struct in structs.items()
+        }
+
+    misfits = misfit_defaults(Schema(root, without(defaulted)), defaulted)
+    return without(defaulted[at] for at, _ in misfits)
 
 
 def _is_large(type: t.Type) -> bool:

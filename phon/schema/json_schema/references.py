@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Final
 from urllib.parse import unquote, urlsplit
@@ -62,18 +62,14 @@ class References:
         return self._by_id(uri, address, node) or beside
 
     def _by_id(self, uri: str, address: str, node: Node) -> Node | None:
-        # Schemas often use paths from the top of their tree as ids, so those are tried first.
-        likely = (str(folder / unquote(address)) for folder in Path(node.file).resolve().parents)
-        for files in (likely, self._unsearched):
-            while not (found := self._by_uri.get(uri) or self._by_written_id.get(address)):
-                if (file := next(files, None)) is None:
-                    break
-                with suppress(SchemaError, OSError, ValueError):  # it may be no schema at all
-                    if os.path.getsize(file) <= _MAX_SEARCHED_BYTES:
-                        self._file(file, node.draft, needs_id=True)
-            if found:
-                return found
-        return None
+        files = chain(_paths_from_ancestors(node.file, unquote(address)), self._unsearched)
+        while not (found := self._by_uri.get(uri) or self._by_written_id.get(address)):
+            if (file := next(files, None)) is None:
+                return None
+            with suppress(SchemaError, OSError, ValueError):  # it may be no schema at all
+                if os.path.getsize(file) <= _MAX_SEARCHED_BYTES:
+                    self._file(file, node.draft, needs_id=True)
+        return found
 
     def _nearby_files(self) -> Iterator[str]:
         for path in islice(_entries_under(self._folder or "."), _MAX_SEARCHED_ENTRIES):
@@ -142,6 +138,12 @@ def _identified(root: Node) -> Iterator[Node]:
                     pending += [(owner, member[name], (*keys, keyword, name)) for name in member]
                 elif keyword not in DATA_KEYWORDS and isinstance(member, dict | list):
                     pending.append((owner, member, (*keys, keyword)))
+
+
+def _paths_from_ancestors(file: str, relative: str) -> Iterator[str]:
+    """Where a schema would be if its `$id` were its path from the top of the tree, as is common."""
+    for folder in Path(os.path.abspath(file)).parents:
+        yield os.path.join(folder, relative)
 
 
 def _local_path(uri_path: str) -> str:

@@ -30,8 +30,9 @@ def find_tagging(cases: Sequence[Case], expander: Expander, members: Members) ->
         tags = []
         for case in cases:
             values = _constants(expander.cases(members.of_property(case, key)))
-            if declared and key == declared_key and len(values) != 1:
-                values = _declared_tags(declared, case) or values
+            if declared and key == declared_key:
+                named = _declared_tags(declared, case)
+                values = [tag for tag in named if tag in values or not values] or values
             if not values:
                 break
             tags.append(values)
