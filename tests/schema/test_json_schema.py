@@ -296,3 +296,9 @@ def test_a_broken_schema_is_explained(load, document, message):
 def test_a_broken_neighbour_is_named(load):
     with pytest.raises(SchemaError, match=r"other\.json: \$\.type"):
         load({"$ref": "other.json"}, {"other.json": {"type": 7}})
+
+
+def test_keys_that_a_pattern_describes_are_not_unknown_fields(load):
+    with pytest.warns(PhonWarning, match="patternProperties"):
+        schema = load({**record(a=INTEGER), "patternProperties": {"^x-": STRING}})
+    assert faults(schema, {"a": 1, "x-note": "kept"}, "reject") == []

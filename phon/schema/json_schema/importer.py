@@ -173,7 +173,9 @@ class _Importer:
             type = type if always else t.Option(type, absent=True)
             fields.append(t.Field(member, type, always, default=default))
         others = self._type(self._members.of_property(case, None), f"{name}Value")
-        extra = None if others in (_NEVER, t.Dynamic()) else others
+        # Keys that a pattern describes are not unknown fields, so they must not be dropped as such.
+        has_patterns = any("patternProperties" in part.keywords for part in case.parts)
+        extra = None if others == _NEVER or (others == t.Dynamic() and not has_patterns) else others
         return t.Struct(name, tuple(fields), closed=others == _NEVER, extra=extra)
 
     def _array(self, case: Case, name: str) -> t.Type:
