@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
 
 from phon.batch.arguments import (
     FilePath,
@@ -27,8 +26,7 @@ from phon.migration.migration import Migration
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 
-if TYPE_CHECKING:
-    AnyMigration = Migration | CompiledMigration | FilePath
+AnyMigration = Migration | CompiledMigration | FilePath
 
 
 def migrate(

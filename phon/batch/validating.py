@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable
-from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from phon._core import Batch
@@ -21,6 +19,7 @@ from phon.batch.driver import Driver
 from phon.batch.report import Report
 from phon.errors import DecodeError, PhonError, UsageError, Violation
 from phon.formats.base import Encoder, Layout, Reject, Sink
+from phon.instance.json_faults import parse_exactly
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown, check_value
 
@@ -112,7 +111,7 @@ def _violations(inputs: Inputs, reject: Reject) -> list[Violation]:
     if schema is None:
         return [first]
     try:
-        value = json.loads(reject.raw.decode(), parse_int=Decimal, parse_float=Decimal)
+        value = parse_exactly(reject.raw)
     except (ValueError, ArithmeticError, RecursionError):
         return [first]
     found = [

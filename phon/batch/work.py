@@ -89,7 +89,7 @@ class ChunkWorker:
         bad = sorted(bad, key=lambda record: record.start)
         parsed_indexes = range(parsed.batch.record_count)
         indexes = (
-            bisect_left(parsed_indexes, (record.start,), key=parsed.batch.record_span)
+            bisect_left(parsed_indexes, (record.start, record.start), key=parsed.batch.record_span)
             + bisect_left(parsed.rejected, record.start, key=lambda other: other.start)
             for record in bad
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any, Final, NamedTuple
 
@@ -44,9 +43,8 @@ def split_extensions(path: str) -> tuple[str, str | None]:
 def open_source(path: str, options: ReadOptions) -> Source[Any]:
     """Open an input. One whose extension names no format is read as JSON Lines."""
     extension, _ = split_extensions(path)
-    opener: Callable[[str, ReadOptions], Source[Any]]
-    opener = resolve_name(FORMATS.get(extension, _JSON_LINES).source)
-    return opener(path, options)
+    source: Source[Any] = resolve_name(FORMATS.get(extension, _JSON_LINES).source)(path, options)
+    return source
 
 
 def open_sink(path: str, write: Write, options: WriteOptions) -> Sink[Any]:
@@ -58,6 +56,6 @@ def open_sink(path: str, write: Write, options: WriteOptions) -> Sink[Any]:
             f"with {' or '.join(COMPRESSIONS)} after it to compress",
             file=path,
         )
-    opener: Callable[[Write, WriteOptions], Sink[Any]]
     opener = resolve_name(FORMATS.get(extension, _JSON_LINES).sink)
-    return opener(write, options._replace(compression=compression))
+    sink: Sink[Any] = opener(write, options._replace(compression=compression))
+    return sink
