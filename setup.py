@@ -20,7 +20,7 @@ def extension(source: Path) -> Extension:
         include_dirs=["phon/_kernels"],
         depends=HEADERS,
         # A fused multiply-add would round differently from Python's floats.
-        extra_compile_args=[*tuning, "-ffp-contract=off"],
+        extra_compile_args=[*tuning, "-ffp-contract=off", "-Wno-unused-function"],
         extra_link_args=SANITIZERS if SANITIZE else [],
     )
 
@@ -29,6 +29,7 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("phon").rglob("*.pyx"))],
         build_dir="build/sanitized" if SANITIZE else "build/generated",
+        nthreads=JOBS,
         compiler_directives={
             "language_level": 3,
             "cdivision": True,

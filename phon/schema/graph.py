@@ -182,6 +182,24 @@ class SchemaGraph:
     def edges_from(self, name: str) -> tuple[Edge, ...]:
         return self._outgoing[self.vertex(name).name]
 
+    @cached_property
+    def _incoming(self) -> dict[str, list[Edge]]:
+        grouped: dict[str, list[Edge]] = {vertex.name: [] for vertex in self.vertices}
+        for edge in self.edges:
+            for anchor in self.anchors_of(edge.target):
+                grouped[anchor].append(edge)
+        return grouped
+
+    def edges_to(self, name: str) -> tuple[Edge, ...]:
+        """The edges by which a node that is anchored at this vertex may hang from its parent."""
+        return tuple(self._incoming.get(name, ()))
+
+    def edges_between(self, parent: str, child: str) -> tuple[Edge, ...]:
+        return tuple(edge for edge in self.edges_to(child) if edge.source == parent)
+
+    def parents_of(self, name: str) -> list[str]:
+        return [edge.source for edge in self.edges_to(name)]
+
     def anchors_of(self, name: str) -> tuple[str, ...]:
         """Where a value of this vertex may be anchored: at it, or at a case of its unions."""
         if self.vertex(name).kind != "union":
@@ -220,6 +238,9 @@ class SchemaGraph:
         for case in map(self.vertex, vertex.cases):
             if case.kind == "union" and (vertex.discriminator or not case.discriminator):
                 raise SchemaError(f"union {vertex.name!r} cannot hold the union {case.name!r}")
+
+    def __hash__(self) -> int:
+        return hash((self.root, len(self.vertices), len(self.edges)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SchemaGraph, (self.vertices, self.edges, self.hyper_edges, self.root)

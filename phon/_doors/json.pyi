@@ -1,0 +1,18 @@
+from typing import Self, final
+
+from typing_extensions import Buffer
+
+from phon._core import Batch
+from phon._doors.shape import LoadedShape
+
+@final
+class Reader:
+    def __new__(cls, shape: LoadedShape) -> Self: ...
+    def read(
+        self, data: Buffer, framing: int, keep_going: bool
+    ) -> tuple[Batch, list[tuple[int, bool, int, int, int]], int, int]: ...
+    def anchor(self, batch: Batch) -> bool: ...
+
+@final
+class Writer:
+    def write(self, batch: Batch) -> tuple[memoryview, int]: ...

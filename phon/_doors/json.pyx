@@ -1,0 +1,98 @@
+"""Reading, writing and anchoring batches. Each object here serves one thread."""
+
+cimport cython
+from libc.stdint cimport uint8_t
+from libc.string cimport memcpy, memset
+
+from phon._core cimport (
+    Batch,
+    Buffer,
+    check_status,
+    checked,
+    simd_level,
+    writable_batch,
+    writable_buffer,
+)
+from phon._doors.shape cimport LoadedShape
+from phon._kernels cimport anchoring, json_read, json_write
+from phon._kernels.memory cimport OK, TOO_LARGE, release
+from phon._kernels.nodes cimport MAX_OFFSET
+
+
+@cython.final
+cdef class Reader:
+    cdef json_read.Reader reader
+    cdef LoadedShape shape
+    cdef Batch batch
+
+    def __cinit__(self, LoadedShape shape not None):
+        self.shape = shape
+        check_status(json_read.open_reader(&self.reader, &shape.shape))
+        self.reader.level = simd_level()
+
+    def __dealloc__(self):
+        json_read.close_reader(&self.reader)
+
+    def read(self, const uint8_t[::1] data not None, int framing, bint keep_going):
+        """Returns the batch, the bad records, and the counts of newlines and dropped fields."""
+        cdef size_t size = data.shape[0], at
+        cdef Batch batch = writable_batch(self.batch)
+        cdef Buffer source = writable_buffer(batch.source)
+        cdef int status
+        checked(framing, json_read.ELEMENTS + 1)
+        if size > MAX_OFFSET:
+            check_status(TOO_LARGE)
+        if size >= source.bytes.capacity:
+            # Batches that borrow the old text keep it alive, so it must not move under them.
+            source = Buffer()
+            source.allocate(size + size // 8)
+        cdef uint8_t* text = source.allocate(size)
+        batch.borrow(source)
+        self.batch = batch
+        with nogil:
+            if size:
+                memcpy(text, &data[0], size)
+            status = json_read.read_records(
+                &self.reader, &batch.forest, size, <json_read.Framing>framing, keep_going
+            )
+        if status != OK:
+            batch.forest.count = batch.forest.records = 0
+            check_status(status)
+        cdef json_read.BadRecord* bad = <json_read.BadRecord*>self.reader.bad_records.data
+        faults = []
+        for at in range(self.reader.bad_records.size // sizeof(json_read.BadRecord)):
+            faults.append((bad[at].fault, bad[at].fatal, bad[at].start, bad[at].end, bad[at].at))
+        return batch, faults, self.reader.newlines, self.reader.dropped
+
+    def anchor(self, Batch batch not None):
+        """Anchor a batch to the shape, in place. True if it must be expanded and anchored again."""
+        cdef anchoring.Anchorer anchorer
+        cdef int status
+        if batch.frozen:
+            raise ValueError("a frozen batch cannot be anchored anew")
+        memset(&anchorer, 0, sizeof(anchorer))
+        with nogil:
+            status = anchoring.anchor(&anchorer, &self.reader, &batch.forest)
+        anchoring.release_anchorer(&anchorer)
+        check_status(status)
+        return anchorer.met_span != 0
+
+
+@cython.final
+cdef class Writer:
+    cdef json_write.Writer writer
+    cdef Buffer text
+
+    def __dealloc__(self):
+        release(self.writer.stack.data)
+
+    def write(self, Batch batch not None):
+        """Returns the lines, and the index of a node that JSON cannot spell or else -1."""
+        cdef Buffer text = writable_buffer(self.text)
+        cdef int status
+        self.text = text
+        text.bytes.size = 0
+        with nogil:
+            status = json_write.write_lines(&self.writer, &batch.forest, &text.bytes)
+        faulty = -1 if check_status(status) == OK else self.writer.faulty - batch.forest.nodes
+        return memoryview(text), faulty

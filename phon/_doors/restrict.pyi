@@ -1,0 +1,24 @@
+from typing import Any, Self, final
+
+from phon._core import Batch
+
+@final
+class LoadedProgram:
+    def __new__(
+        cls,
+        mapping: Any,
+        operations: list[Any],
+        marks: bytes,
+        vertex_count: int,
+        edge_count: int,
+        step_count: int,
+    ) -> Self: ...
+
+@final
+class Runner:
+    def __new__(cls, program: LoadedProgram) -> Self: ...
+    @property
+    def hits(self) -> list[int]: ...
+    def run(
+        self, batch: Batch, keep_going: bool
+    ) -> tuple[Batch, list[tuple[int, int, int, int, bytes]]]: ...

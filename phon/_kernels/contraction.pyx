@@ -1,0 +1,183 @@
+"""Applying a graph mapping to the nodes of a record."""
+
+from libc.string cimport memcpy
+
+from phon._kernels.cells cimport COLLISION, NO_EDGE, NO_KEY, NONE, ROOT_PRUNED, refuse
+from phon._kernels.equality cimport ALL_DISTINCT, find_repeat
+from phon._kernels.memory cimport NO_MEMORY, OK, ensure
+from phon._kernels.nodes cimport (
+    OBJECT,
+    RUN,
+    UNKNOWN,
+    VERBATIM,
+    Quoted,
+    give_name,
+    key_of,
+    node_room,
+)
+from phon._kernels.vector cimport likely, unlikely
+
+
+cdef enum:
+    CHANGED = 1  # Its span no longer spells it.
+    CHECK_KEYS = 2
+    GAINS_KEYS = 4
+    PASSING = 8  # A pruned node: `out` is its nearest surviving ancestor.
+
+
+# A source node whose descendants are being walked.
+cdef struct Open:
+    const Node* source
+    const Node* end
+    Node* out
+    uint32_t state
+
+
+cdef const ArcRule* _resolve(const Mapping* mapping, int32_t parent, int32_t child) noexcept nogil:
+    cdef size_t low = 0, high = mapping.resolution_count, middle
+    cdef const Resolution* entry
+    while low < high:
+        middle = (low + high) // 2
+        entry = &mapping.resolutions[middle]
+        if entry.parent == parent and entry.child == child:
+            return &entry.rule
+        if entry.parent < parent or (entry.parent == parent and entry.child < child):
+            low = middle + 1
+        else:
+            high = middle
+    return NULL
+
+
+cdef int _check_keys(Editor* editor, const Node* parent) noexcept nogil:
+    cdef const Node* member = parent + 1
+    cdef size_t count = 0
+    cdef Py_ssize_t repeat
+    if not ensure(&editor.keys.data, &editor.keys.capacity, parent.descendants * sizeof(Quoted), 1):
+        return NO_MEMORY
+    while member <= parent + parent.descendants:
+        if member.kind != RUN:
+            if member.key_length == 0:
+                return refuse(editor, NO_KEY, NONE, NULL)
+            (<Quoted*>editor.keys.data)[count] = key_of(editor.texts, member)
+            count += 1
+        member += member.descendants + 1
+    repeat = find_repeat(&editor.comparer, <const Quoted*>editor.keys.data, count)
+    if repeat < 0:
+        return OK if repeat == ALL_DISTINCT else NO_MEMORY
+    member = parent + 1
+    while repeat or member.kind == RUN:
+        repeat -= member.kind != RUN
+        member += member.descendants + 1
+    return refuse(editor, COLLISION, NONE, member)
+
+
+cdef inline int _refuse(Contractor* contractor, Editor* editor, int fault, const Node* node) \
+        noexcept nogil:
+    contractor.faulty = node
+    return refuse(editor, fault, NONE, NULL)
+
+
+cdef inline uint32_t _first_state(const VertexRule* rule) noexcept nogil:
+    return CHECK_KEYS * rule.merges_keys | GAINS_KEYS * rule.gains_keys
+
+
+cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
+                  const Node* record, Forest* into, uint64_t* hits) noexcept nogil:
+    cdef Mapping mapping = shared[0]
+    cdef Node* out = node_room(into, record.descendants + 1)
+    cdef const Node* node = record + 1
+    cdef const VertexRule* vertex
+    cdef const ArcRule* arc
+    cdef size_t depth = 0
+    cdef uint32_t state
+    cdef Open top
+    cdef int status
+    if out == NULL:
+        return NO_MEMORY
+    if <uint32_t>record.anchor >= mapping.vertex_count or mapping.vertices[
+        record.anchor
+    ].anchor == PRUNED:
+        return _refuse(contractor, editor, ROOT_PRUNED, record)
+    vertex = &mapping.vertices[record.anchor]
+    out[0] = record[0]
+    out.anchor = vertex.anchor
+    top = Open(record, node + record.descendants, out, _first_state(vertex))
+    out += 1
+
+    while True:
+        while node == top.end:
+            state = top.state
+            if not state & PASSING:
+                top.out.descendants = out - top.out - 1
+                if state & CHANGED:
+                    top.out.flags &= ~VERBATIM
+                if unlikely(state & CHECK_KEYS) and top.out.kind == OBJECT:
+                    status = _check_keys(editor, top.out)
+                    if status != OK:
+                        contractor.faulty = top.source
+                        return status
+            if depth == 0:
+                into.count = out - into.nodes
+                return OK
+            depth -= 1
+            top = (<Open*>contractor.stack.data)[depth]
+            top.state |= state & CHANGED
+
+        if (
+            <uint32_t>node.edge >= mapping.edge_count
+            or <uint32_t>node.anchor >= mapping.vertex_count
+        ):
+            # An unknown field shares the fate of its parent.
+            if not top.state & PASSING:
+                if top.state & GAINS_KEYS and node.kind != RUN:
+                    top.state |= CHECK_KEYS
+                out[0] = node[0]
+                out.anchor = out.edge = UNKNOWN
+                if unlikely(node.descendants):
+                    memcpy(out + 1, node + 1, node.descendants * sizeof(Node))
+                out += node.descendants + 1
+            node += node.descendants + 1
+            continue
+
+        vertex = &mapping.vertices[node.anchor]
+        if unlikely(vertex.anchor == PRUNED):
+            top.state |= CHANGED
+            if not vertex.leads_on:
+                node += node.descendants + 1
+                continue
+            top.state |= CHECK_KEYS
+            state = PASSING
+        else:
+            arc = &mapping.arcs[node.edge]
+            if unlikely(top.state & PASSING):
+                arc = _resolve(shared, top.out.anchor, node.anchor)
+                if arc == NULL:
+                    return _refuse(contractor, editor, NO_EDGE, node)
+            out[0] = node[0]
+            if arc.action != CARRY:
+                if unlikely(arc.action == UNRESOLVED):
+                    return _refuse(contractor, editor, NO_EDGE, node)
+                hits[arc.step] += 1
+                top.state |= CHANGED
+                if arc.action == CUT:
+                    node += node.descendants + 1
+                    continue
+                give_name(out, arc.name, editor.constants)
+            out.anchor = vertex.anchor
+            out.edge = arc.edge
+            out += 1
+            if likely(node.descendants == 0):
+                node += 1
+                continue
+            state = _first_state(vertex)
+
+        if not ensure(
+            &contractor.stack.data, &contractor.stack.capacity, (depth + 1) * sizeof(Open), 1
+        ):
+            return NO_MEMORY
+        (<Open*>contractor.stack.data)[depth] = top
+        depth += 1
+        top.source, top.end, top.state = node, node + node.descendants + 1, state
+        if not state & PASSING:
+            top.out = out - 1
+        node += 1

@@ -1,0 +1,18 @@
+# Operations on whole forests.
+from libc.stdint cimport int32_t
+
+from phon._kernels.memory cimport Bytes
+from phon._kernels.nodes cimport Forest
+
+
+# Appends `part` to `whole`, whose source is `source`. Ids move up past those already there.
+# Returns OK, NO_MEMORY or TOO_LARGE.
+cdef int append_forest(Forest* whole, Bytes* source, const Forest* part, size_t part_source_size) \
+    noexcept nogil
+cdef void fill_parents(const Forest* forest, int32_t* parents) noexcept nogil
+# `offsets` has a place for each node and one more; `children` one for each node but the roots.
+cdef void fill_children(const Forest* forest, int32_t* offsets, int32_t* children) noexcept nogil
+# Checks nodes from outside for everything that kernels rely on, and works out their flags and
+# the forest's counts anew. Returns the first faulty node's index, the node count if there is
+# none, or NO_MEMORY. Both texts must end in a zero byte.
+cdef Py_ssize_t adopt(Forest* forest, size_t source_size) noexcept nogil

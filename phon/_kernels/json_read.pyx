@@ -1,0 +1,614 @@
+"""The JSON reader: one pass that checks syntax and schema and makes the nodes that are needed."""
+
+from libc.stdlib cimport qsort
+from libc.string cimport memchr
+
+from phon._kernels.equality cimport (
+    ALL_DISTINCT,
+    Fingerprint,
+    find_repeat,
+    fingerprint,
+    order_fingerprints,
+    release_comparer,
+)
+from phon._kernels.json_scan cimport (
+    DUPLICATE_KEY,
+    EXPECTED_KEY,
+    EXPECTED_LIST_END,
+    EXPECTED_OBJECT_END,
+    EXPECTED_VALUE,
+    MISFIT,
+    TOO_AMBIGUOUS,
+    TOO_DEEP,
+    TRAILING,
+    continues_number,
+    count_newlines,
+    fail,
+    is_space,
+    opens_container,
+    skip_colon,
+    skip_container,
+    skip_fraction,
+    skip_integer,
+    skip_space,
+    skip_string,
+    skip_value,
+    skip_word,
+    space_bits,
+    starts_number,
+)
+from phon._kernels.key_table cimport fill_key_table, find_slot, opening_slot, release_key_table
+from phon._kernels.memory cimport NO_MEMORY, OK, append, ensure, release
+from phon._kernels.nodes cimport (
+    ESCAPED,
+    JOINED,
+    KEY_ESCAPED,
+    LIST,
+    LONG_KEY,
+    NUMBER,
+    OBJECT,
+    RAW_LIST,
+    RAW_OBJECT,
+    RUN,
+    SPACED,
+    STRING,
+    UNIQUE_KEYS,
+    UNKNOWN,
+    VERBATIM,
+    Node,
+    Quoted,
+    node_room,
+    stored_key_length,
+)
+from phon._kernels.shape cimport (
+    ANY_VERTEX,
+    DROP_UNKNOWN,
+    LIST_VERTEX,
+    NO_FIT,
+    OBJECT_VERTEX,
+    REJECT_UNKNOWN,
+    TUPLE_VERTEX,
+    UNION_VERTEX,
+    fit_scalar,
+)
+from phon._kernels.unions cimport MALFORMED, choose_alternative, note_failure
+from phon._kernels.vector cimport best_level, likely, same_prefix, unlikely
+
+
+cdef extern from "vector.h" nogil:
+    """
+    PHON_SPECIALISE(phon_scan_value, phon_scan_value_body)
+    """
+    int scan_value "phon_scan_value"(void* reader, int level)
+
+
+cdef enum:
+    ANYTHING = -5  # A container took a union's "any" alternative.
+    # Unions may reread this much of a record, plus a multiple of its size.
+    RESCAN_ALLOWANCE = 1 << 26
+    RESCAN_FACTOR = 256
+
+
+cdef struct Stamp:
+    Slot* slot
+    uint64_t seen_in
+
+
+cdef int open_reader(Reader* reader, const Shape* shape) noexcept nogil:
+    reader.shape = shape
+    reader.level = best_level()
+    reader.scanner.max_depth = shape.max_depth
+    reader.scanner.spaces = space_bits(True)
+    if not ensure(&reader.frames, &reader.frame_capacity, 1, sizeof(Frame)):
+        return NO_MEMORY
+    return fill_key_table(&reader.keys, shape, &reader.comparer)
+
+
+cdef void close_reader(Reader* reader) noexcept nogil:
+    release_comparer(&reader.comparer)
+    release_key_table(&reader.keys)
+    release(reader.scanner.closers.data)
+    release(reader.frames)
+    release(reader.stamps.data)
+    release(reader.loose_keys.data)
+    release(reader.bad_records.data)
+
+
+cdef inline int _refuse(Reader* reader, int fault, const uint8_t* at) noexcept nogil:
+    fail(&reader.scanner, MISFIT if fault == NO_FIT else fault, at)
+    return reader.scanner.fault
+
+
+cdef inline Node* _add_node(Reader* reader, const Cursor* cursor, int32_t anchor, int kind,
+                            size_t length, int flags) noexcept nogil:
+    cdef Forest* forest = reader.forest
+    cdef Node* node = node_room(forest, 1)
+    cdef const uint8_t* source = forest.source
+    if unlikely(node == NULL):
+        return NULL
+    node.id = forest.count
+    forest.count += 1
+    node.anchor = anchor
+    node.edge = cursor.link.edge
+    node.descendants = 0
+    node.start = cursor.at - source
+    node.length = length
+    node.key_start = node.key_length = 0
+    if cursor.key != NULL:
+        node.key_start = cursor.key - source
+        node.key_length = stored_key_length(cursor.key_length)
+        flags |= cursor.key_flags
+        if cursor.key + cursor.key_length + 1 == cursor.at and cursor.key_length < LONG_KEY:
+            flags |= JOINED
+    node.kind = kind
+    node.flags = flags
+    return node
+
+
+cdef inline bint _end_run(Reader* reader, Frame* frame, const uint8_t* end) noexcept nogil:
+    cdef Forest* forest = reader.forest
+    cdef Node* node = node_room(forest, 1)
+    if unlikely(node == NULL):
+        return False
+    node[0] = Node(
+        forest.count, UNKNOWN, UNKNOWN, 0, frame.run - forest.source, end - frame.run, 0, 0, RUN,
+        SPACED if reader.scanner.last_space > frame.run else 0,
+    )
+    forest.count += 1
+    frame.run = NULL
+    return True
+
+
+cdef inline int32_t _open(Reader* reader, const Cursor* cursor, int32_t* anchor) noexcept nogil:
+    # Pushes a frame for the container at the cursor. Returns OK, ANYTHING or a fault.
+    cdef const Shape* shape = reader.shape
+    cdef const Vertex* vertex = &shape.vertices[anchor[0]]
+    cdef uint8_t bracket = cursor.at[0]
+    cdef Frame* frame
+    cdef Attempt attempt
+    if unlikely(reader.depth >= shape.max_depth):
+        return _refuse(reader, TOO_DEEP, cursor.at)
+    if not ensure(&reader.frames, &reader.frame_capacity, reader.depth + 1, sizeof(Frame)):
+        return NO_MEMORY
+    frame = &reader.frames[reader.depth + 1]
+    frame.attempt.strict = False
+    frame.attempt.last = True
+    if unlikely(vertex.kind == UNION_VERTEX):
+        anchor[0] = choose_alternative(
+            &reader.chooser, shape, &reader.scanner, &reader.comparer, anchor[0], cursor.at,
+            &attempt,
+        )
+        if anchor[0] < 0:
+            return reader.scanner.fault if anchor[0] == MALFORMED else _refuse(
+                reader, anchor[0], cursor.at
+            )
+        if _rescans_too_much(reader, cursor.at):
+            return _refuse(reader, TOO_AMBIGUOUS, cursor.at)
+        vertex = &shape.vertices[anchor[0]]
+        if vertex.kind == ANY_VERTEX:
+            return ANYTHING
+        frame.attempt = attempt
+    if unlikely(
+        vertex.kind != OBJECT_VERTEX if bracket == c'{'
+        else vertex.kind != LIST_VERTEX and vertex.kind != TUPLE_VERTEX
+    ):
+        return _refuse(reader, MISFIT, cursor.at)
+
+    reader.depth += 1
+    reader.serial += 1
+    frame.opening = cursor[0]
+    frame.vertex = vertex
+    frame.slot = opening_slot(&reader.keys, shape, anchor[0])
+    frame.run = NULL
+    frame.serial = reader.serial
+    frame.count = frame.required = 0
+    frame.closer = bracket + 2
+    frame.emits = cursor.emits & vertex.opened
+    frame.recursive = vertex.recursive
+    frame.slow_close = False
+    if unlikely(vertex.recursive | vertex.unique | (not frame.attempt.last)):
+        _mark(reader, frame)
+    frame.node = reader.forest.count
+    if cursor.emits and _add_node(
+        reader, cursor, anchor[0],
+        (OBJECT if frame.emits else RAW_OBJECT) + (bracket == c'['), 0, UNIQUE_KEYS,
+    ) == NULL:
+        return NO_MEMORY
+    return OK
+
+
+cdef bint _rescans_too_much(Reader* reader, const uint8_t* at) noexcept nogil:
+    cdef Chooser* chooser = &reader.chooser
+    cdef const uint8_t* start = reader.frames[1].opening.at if reader.depth else at
+    cdef const uint8_t* end
+    if chooser.allowance == RESCAN_ALLOWANCE < chooser.rescanned:
+        # Only now is the record worth measuring.
+        end = skip_value(&reader.scanner, start)
+        chooser.allowance += 1 if end == NULL else RESCAN_FACTOR * (end - start)
+    return chooser.rescanned > chooser.allowance
+
+
+cdef inline void _mark(Reader* reader, Frame* frame) noexcept nogil:
+    frame.slow_close = True
+    frame.stamps_mark = reader.stamps.size
+    frame.keys_mark = reader.loose_keys.size
+    frame.dropped_mark = reader.dropped
+
+
+cdef void _unwind(Reader* reader, const Frame* frame) noexcept nogil:
+    cdef const Stamp* stamp
+    while reader.stamps.size > frame.stamps_mark:
+        reader.stamps.size -= sizeof(Stamp)
+        stamp = <const Stamp*>(reader.stamps.data + reader.stamps.size)
+        stamp.slot.seen_in = stamp.seen_in
+    reader.loose_keys.size = frame.keys_mark
+
+
+cdef int _close_slowly(Reader* reader, const Frame* frame) noexcept nogil:
+    cdef const Quoted* keys = <const Quoted*>(reader.loose_keys.data + frame.keys_mark)
+    cdef Py_ssize_t repeat = find_repeat(
+        &reader.comparer, keys, (reader.loose_keys.size - frame.keys_mark) // sizeof(Quoted)
+    )
+    if repeat != ALL_DISTINCT:
+        return NO_MEMORY if repeat < 0 else _refuse(reader, DUPLICATE_KEY, keys[repeat].text)
+    _unwind(reader, frame)
+    return _check_distinct(reader, frame) if frame.vertex.unique and frame.count > 1 else OK
+
+
+cdef int _check_distinct(Reader* reader, const Frame* frame) noexcept nogil:
+    # The elements' fingerprints borrow the free end of the key log.
+    cdef const uint8_t* p = frame.opening.at + 1
+    cdef Fingerprint element
+    cdef Fingerprint* elements
+    cdef uint32_t at
+    for at in range(frame.count):
+        p = fingerprint(&reader.comparer, p, &element)
+        if p == NULL or not append(&reader.loose_keys, &element, sizeof(Fingerprint)):
+            return NO_MEMORY
+    reader.loose_keys.size = frame.keys_mark
+    elements = <Fingerprint*>(reader.loose_keys.data + frame.keys_mark)
+    qsort(elements, frame.count, sizeof(Fingerprint), order_fingerprints)
+    for at in range(1, frame.count):
+        if order_fingerprints(&elements[at - 1], &elements[at]) == 0:
+            return _refuse(reader, MISFIT, frame.opening.at)
+    return OK
+
+
+cdef inline int _close(Reader* reader, Frame* frame, const uint8_t* p) noexcept nogil:
+    # p is the closing bracket.
+    cdef const Vertex* vertex = frame.vertex
+    cdef const uint8_t* start = frame.opening.at
+    cdef Node* node
+    cdef int status
+    if unlikely(
+        frame.required != vertex.required_count
+        or frame.count < vertex.min_count
+        or frame.count > vertex.max_count
+    ):
+        return _refuse(reader, MISFIT, start)
+    if unlikely(frame.slow_close):
+        status = _close_slowly(reader, frame)
+        if status != OK:
+            return status
+    if frame.opening.emits:
+        if frame.run != NULL and not _end_run(reader, frame, p):
+            return NO_MEMORY
+        node = &reader.forest.nodes[frame.node]
+        node.descendants = reader.forest.count - frame.node - 1
+        node.length = p + 1 - start
+        node.flags |= (SPACED if reader.scanner.last_space > start else 0) | (
+            VERBATIM if reader.last_drop < start else 0
+        )
+    reader.depth -= 1
+    return OK
+
+
+cdef Slot* _look_up_key(Reader* reader, Slot* previous, const uint8_t* p, Cursor* cursor) \
+        noexcept nogil:
+    # For a key that was not predicted. Sets the cursor's key and moves it past the colon.
+    cdef Scanner* scanner = &reader.scanner
+    cdef Quoted key
+    cdef Slot* slot
+    cdef int status = OK
+    key.text = p
+    p = skip_value(scanner, p) if p[0] == c'"' else fail(scanner, EXPECTED_KEY, p)
+    if p == NULL:
+        return NULL
+    key.length = p - key.text
+    key.escaped = scanner.last_escape > key.text
+    cursor.at = skip_colon(scanner, p)
+    if cursor.at == NULL:
+        return NULL
+    cursor.key_length = key.length
+    cursor.key_flags = KEY_ESCAPED if key.escaped else 0
+    slot = find_slot(&reader.keys, reader.shape, &reader.comparer, previous, key, &status)
+    if slot == NULL:
+        _refuse(reader, status, key.text)
+    return slot
+
+
+cdef int _log_key(Reader* reader, Frame* frame, Slot* slot, Quoted key) noexcept nogil:
+    cdef Stamp stamp = Stamp(slot, slot.seen_in)
+    if not slot.shared:
+        return OK if append(&reader.stamps, &stamp, sizeof(Stamp)) else NO_MEMORY
+    if not frame.slow_close:
+        _mark(reader, frame)
+    slot.seen_in = 0
+    return OK if append(&reader.loose_keys, &key, sizeof(Quoted)) else NO_MEMORY
+
+
+cdef inline int _next_member(Reader* reader, Frame* frame, Cursor* cursor, int level) \
+        noexcept nogil:
+    # Reads a key. The cursor comes just after a comma or the opening bracket.
+    cdef const uint8_t* comma = cursor.at - 1
+    cdef const uint8_t* p = skip_space(&reader.scanner, cursor.at)
+    cdef Slot* slot = frame.slot.next
+    cdef Cursor looked_up
+    if likely(same_prefix(p, slot.spelling, slot.mask, level)):
+        cursor.at = p + slot.length
+        cursor.key_length = slot.length - 1
+        cursor.key_flags = slot.key_flags
+    else:
+        slot = _look_up_key(reader, frame.slot, p, &looked_up)
+        if slot == NULL:
+            return reader.scanner.fault
+        cursor.at = looked_up.at
+        cursor.key_length = looked_up.key_length
+        cursor.key_flags = looked_up.key_flags
+    cursor.key = p
+    cursor.link = &slot.link
+    cursor.emits = frame.emits & slot.link.emits
+    frame.slot = slot
+    frame.required += slot.link.required
+
+    if unlikely(slot.shared | frame.recursive):
+        if _log_key(reader, frame, slot, Quoted(p, cursor.key_length, cursor.key_flags)) != OK:
+            return NO_MEMORY
+    if unlikely(slot.seen_in == frame.serial):
+        return _refuse(reader, DUPLICATE_KEY, p)
+    slot.seen_in = frame.serial
+
+    if unlikely(slot.unknown & ((frame.vertex.policy | frame.attempt.strict) != 0)):
+        if frame.vertex.policy == REJECT_UNKNOWN or frame.attempt.strict:
+            return _refuse(reader, MISFIT, p)
+        if frame.vertex.policy == DROP_UNKNOWN:
+            reader.dropped += 1
+            reader.last_drop = p
+            cursor.emits = False
+            return OK if frame.run == NULL or _end_run(reader, frame, comma) else NO_MEMORY
+    if cursor.emits:
+        if frame.run != NULL and not _end_run(reader, frame, comma):
+            return NO_MEMORY
+    elif frame.emits and frame.run == NULL:
+        frame.run = p
+    return OK
+
+
+cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nogil:
+    # Reads on from reader.cursor to the end of the outermost value.
+    cdef Reader* reader = <Reader*>state
+    cdef Scanner* scanner = &reader.scanner
+    cdef Cursor cursor = reader.cursor
+    cdef Frame* frame = &reader.frames[reader.depth]
+    cdef const uint8_t* p
+    cdef uint8_t first
+    cdef int32_t anchor
+    cdef int kind = 0, flags, status
+    cdef bint fits, opened
+
+    while True:
+        first = cursor.at[0]
+        anchor = cursor.link.vertex
+        flags = 0
+        opened = False
+        if first == c'"':
+            kind = STRING
+            p = skip_string(scanner, cursor.at, level)
+            flags = ESCAPED if scanner.last_escape > cursor.at else 0
+            fits = cursor.link.accepts >> STRING & 1
+        elif starts_number(first):
+            kind = NUMBER
+            p = skip_integer(scanner, cursor.at, level)
+            if unlikely(p == NULL):
+                return scanner.fault
+            fits = cursor.link.accepts >> NUMBER & 1
+            if continues_number(p[0]):
+                p = skip_fraction(scanner, p, level)
+            else:
+                fits |= p - cursor.at <= cursor.link.safe_length[first == c'-']
+        elif opens_container(first):
+            kind = RAW_OBJECT if first == c'{' else RAW_LIST
+            fits = True
+            if not cursor.link.accepts >> kind & 1:
+                status = _open(reader, &cursor, &anchor)
+                if unlikely(status != OK and status != ANYTHING):
+                    return status
+                opened = status == OK
+                frame = &reader.frames[reader.depth]
+            if opened:
+                p = skip_space(scanner, cursor.at + 1)
+            else:
+                p = skip_container(scanner, cursor.at, reader.depth, level)
+                flags = SPACED if scanner.last_space > cursor.at else 0
+        elif is_space(scanner, first):
+            cursor.at = skip_space(scanner, cursor.at)
+            continue
+        else:
+            p = skip_word(scanner, cursor.at, &kind)
+            fits = cursor.link.accepts >> kind & 1
+        if unlikely(p == NULL):
+            return scanner.fault
+
+        if not opened:
+            if unlikely(not fits):
+                anchor = fit_scalar(
+                    reader.shape, &reader.comparer, anchor, Quoted(cursor.at, p - cursor.at, flags)
+                )
+                if anchor < 0:
+                    return _refuse(reader, anchor, cursor.at)
+            if cursor.emits and unlikely(
+                _add_node(reader, &cursor, anchor, kind, p - cursor.at, flags) == NULL
+            ):
+                return NO_MEMORY
+
+        if not opened or p[0] == frame.closer:
+            while True:
+                if unlikely(reader.depth == 0):
+                    reader.cursor.at = p
+                    return OK
+                if likely(p[0] == c','):
+                    p += 1
+                    break
+                if likely(p[0] == frame.closer):
+                    status = _close(reader, frame, p)
+                    if unlikely(status != OK):
+                        return status
+                    frame -= 1
+                    p += 1
+                elif is_space(scanner, p[0]):
+                    p = skip_space(scanner, p)
+                else:
+                    return _refuse(
+                        reader,
+                        EXPECTED_OBJECT_END if frame.closer == c'}' else EXPECTED_LIST_END,
+                        p,
+                    )
+
+        cursor.at = p
+        frame.count += 1
+        if frame.closer == c'}':
+            status = _next_member(reader, frame, &cursor, level)
+            if unlikely(status != OK):
+                return status
+        else:
+            cursor.key = NULL
+            cursor.emits = frame.emits
+            cursor.link = &frame.vertex.member
+            if unlikely(frame.vertex.kind == TUPLE_VERTEX):
+                if frame.count > frame.vertex.max_count:
+                    return _refuse(reader, MISFIT, p)
+                cursor.link = &reader.shape.slots[frame.vertex.first_slot + frame.count - 1]
+
+
+cdef bint _backtrack(Reader* reader) noexcept nogil:
+    # Goes back to the innermost union that has another alternative to try.
+    cdef const Frame* frame
+    while reader.depth:
+        frame = &reader.frames[reader.depth]
+        reader.depth -= 1
+        if frame.slow_close:
+            _unwind(reader, frame)
+        if not frame.attempt.last:
+            note_failure(
+                &reader.chooser, frame.opening.link.vertex, frame.opening.at, frame.attempt
+            )
+            reader.chooser.rescanned += frame.count + (reader.scanner.fault_at - frame.opening.at)
+            reader.cursor = frame.opening
+            reader.forest.count = frame.node
+            reader.dropped = frame.dropped_mark
+            return True
+    return False
+
+
+cdef int read_value(Reader* reader, Forest* forest, const uint8_t* at, const Link* link) \
+        noexcept nogil:
+    cdef int status
+    reader.forest = forest
+    reader.cursor = Cursor(at, link, NULL, 0, 0, True)
+    reader.depth = reader.stamps.size = reader.loose_keys.size = 0
+    reader.scanner.last_space = reader.scanner.last_escape = reader.last_drop = NULL
+    reader.chooser.epoch += 1
+    reader.chooser.rescanned = 0
+    reader.chooser.allowance = RESCAN_ALLOWANCE
+    while True:
+        status = scan_value(reader, reader.level)
+        if status != MISFIT or not _backtrack(reader):
+            return status
+
+
+cdef int _check_separator(Reader* reader, const uint8_t* end, Framing framing) noexcept nogil:
+    # Moves the cursor from a record's end to where the next may begin.
+    cdef const uint8_t* record_end = reader.cursor.at
+    cdef const uint8_t* p = skip_space(&reader.scanner, record_end)
+    reader.cursor.at = p
+    if p == end or framing == CONCATENATED:
+        return OK
+    if framing == LINES:
+        return OK if p[0] == c'\n' else _refuse(reader, TRAILING, p)
+    if framing == VALUES:
+        return OK if memchr(record_end, c'\n', p - record_end) else _refuse(reader, TRAILING, p)
+    if p[0] != c',':
+        return _refuse(reader, EXPECTED_LIST_END, p)
+    reader.cursor.at = skip_space(&reader.scanner, p + 1)
+    return _refuse(reader, EXPECTED_VALUE, end) if reader.cursor.at == end else OK
+
+
+cdef int _set_aside(Reader* reader, BadRecord* bad, const uint8_t* start, const uint8_t* end,
+                    Framing framing) noexcept nogil:
+    # Finds the extent of the bad record at `start`, and leaves the cursor after it.
+    cdef Scanner* scanner = &reader.scanner
+    cdef const uint8_t* source = reader.forest.source
+    cdef const uint8_t* stop = NULL
+    cdef bint well_formed = False
+    if bad.fault > TOO_DEEP:
+        # Broken syntax further on says more than a misfit here.
+        stop = reader.cursor.at = skip_value(scanner, start)
+        well_formed = stop != NULL and _check_separator(reader, end, framing) == OK
+        if not well_formed:
+            bad.fault = scanner.fault
+            bad.at = scanner.fault_at - source
+    if framing == LINES:
+        while start > source and (start - 1)[0] != c'\n':
+            start -= 1
+        stop = <const uint8_t*>memchr(start, c'\n', end - start)
+        stop = reader.cursor.at = end if stop == NULL else stop
+    elif not well_formed:
+        bad.fatal = True
+        stop = end
+    bad.start = start - source
+    bad.end = stop - source
+    if bad.fault < 0:
+        return bad.fault
+    return OK if append(&reader.bad_records, bad, sizeof(BadRecord)) else NO_MEMORY
+
+
+cdef int read_records(Reader* reader, Forest* forest, size_t size, Framing framing,
+                      bint keep_going) noexcept nogil:
+    cdef const uint8_t* p = forest.source
+    cdef const uint8_t* end = p + size
+    cdef size_t nodes_before
+    cdef uint64_t dropped_before
+    cdef BadRecord bad
+    cdef int status
+    forest.count = forest.records = forest.pool.size = 0
+    reader.bad_records.size = reader.dropped = reader.newlines = 0
+    reader.scanner.spaces = space_bits(framing != LINES)
+    while True:
+        p = skip_space(&reader.scanner, p)
+        if p == end:
+            break
+        if p[0] == c'\n':
+            reader.newlines += 1
+            p += 1
+            continue
+        nodes_before, dropped_before = forest.count, reader.dropped
+        status = read_value(reader, forest, p, &reader.shape.root)
+        if status == OK:
+            status = _check_separator(reader, end, framing)
+        if status == OK:
+            forest.records += 1
+        elif status < 0:
+            return status
+        else:
+            forest.count, reader.dropped = nodes_before, dropped_before
+            bad = BadRecord(status, False, 0, 0, reader.scanner.fault_at - forest.source)
+            status = _set_aside(reader, &bad, p, end, framing)
+            if status != OK:
+                return status
+            if bad.fatal or not keep_going:
+                break
+        p = reader.cursor.at
+    if framing != LINES or p != end:
+        reader.newlines = count_newlines(forest.source, size)
+    forest.next_id = forest.count
+    return OK

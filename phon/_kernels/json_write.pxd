@@ -1,0 +1,21 @@
+# Nodes to JSON text without whitespace. What came from JSON keeps its spelling.
+from phon._kernels.memory cimport Bytes
+from phon._kernels.nodes cimport Forest, Node
+
+
+cdef enum:
+    NOT_FINITE = 1  # A float that JSON cannot spell.
+
+
+# One thread's state. Zeroed memory is a valid empty one.
+cdef struct Writer:
+    Bytes stack
+    const Node* faulty
+
+
+# These append to `out` and return OK, NO_MEMORY, or NOT_FINITE with writer.faulty set.
+# The value of `node` and its descendants, which follow it. Its own key is left out.
+cdef int write_value(Writer* writer, const Forest* texts, const Node* node, Bytes* out) \
+    noexcept nogil
+# Every record, each on a line.
+cdef int write_lines(Writer* writer, const Forest* forest, Bytes* out) noexcept nogil

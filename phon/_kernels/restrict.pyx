@@ -1,0 +1,109 @@
+"""The loop over a batch's records, and the record of those that fail."""
+
+from libc.stdint cimport UINT32_MAX, uint64_t
+from libc.string cimport memcpy, memset
+
+from phon._kernels.cells cimport Editor, begin_record, emit, release_editor, write_path
+from phon._kernels.contraction cimport contract
+from phon._kernels.memory cimport NO_MEMORY, OK, TOO_LARGE, append, grow, release
+from phon._kernels.nodes cimport MAX_OFFSET, Node, Quoted, key_of, node_room
+from phon._kernels.transforms cimport run
+
+
+cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil:
+    cdef size_t capacity = 0
+    restrictor.program = program
+    restrictor.interpreter.transforms = &program.transforms
+    if not grow(&restrictor.interpreter.hits, &capacity, program.step_count, sizeof(uint64_t)):
+        return NO_MEMORY
+    memset(restrictor.interpreter.hits, 0, capacity * sizeof(uint64_t))
+    return OK
+
+
+cdef void close_restrictor(Restrictor* restrictor) noexcept nogil:
+    release(restrictor.contractor.stack.data)
+    release_editor(&restrictor.interpreter.editor)
+    release(restrictor.interpreter.hits)
+    release(restrictor.interpreter.marked.data)
+    release(restrictor.failures.data)
+    release(restrictor.details.data)
+
+
+cdef inline int _restrict_record(Restrictor* restrictor, const Node* record, Forest* target) \
+        noexcept nogil:
+    cdef const Program* program = restrictor.program
+    cdef Interpreter* interpreter = &restrictor.interpreter
+    cdef Editor* editor = &interpreter.editor
+    cdef Forest* mapped = &editor.work if program.operation_count else target
+    cdef Node* copy
+    cdef int status = OK
+    editor.work.count = interpreter.marked.size = 0
+    restrictor.contractor.faulty = NULL
+    if program.has_mapping:
+        status = contract(
+            &restrictor.contractor, &program.mapping, editor, record, mapped, interpreter.hits
+        )
+    else:
+        copy = node_room(mapped, record.descendants + 1)
+        if copy == NULL:
+            return NO_MEMORY
+        memcpy(copy, record, (record.descendants + 1) * sizeof(Node))
+        mapped.count += record.descendants + 1
+    if status != OK or program.operation_count == 0:
+        return status
+    return (
+        begin_record(editor)
+        or run(interpreter, program.transforms.operations, program.operation_count, 0)
+        or emit(editor, 0, target)
+    )
+
+
+cdef int _note_failure(Restrictor* restrictor, const Forest* source, size_t record, int fault) \
+        noexcept nogil:
+    cdef Editor* editor = &restrictor.interpreter.editor
+    cdef Quoted key = key_of(editor.texts, &editor.faulty_key)
+    cdef Failure failure = Failure(
+        record, fault, -1, restrictor.interpreter.faulty_step, restrictor.details.size, 0
+    )
+    if not append(&restrictor.details, key.text, key.length):
+        return NO_MEMORY
+    if not append(&restrictor.details, <const char*>b"\n", 1):
+        return NO_MEMORY
+    if restrictor.contractor.faulty != NULL:
+        failure.node = restrictor.contractor.faulty - source.nodes
+    elif write_path(editor, editor.faulty, &restrictor.details) != OK:
+        return NO_MEMORY
+    failure.details_end = restrictor.details.size
+    return OK if append(&restrictor.failures, &failure, sizeof(Failure)) else NO_MEMORY
+
+
+cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going) \
+        noexcept nogil:
+    cdef const Program* program = restrictor.program
+    cdef Editor* editor = &restrictor.interpreter.editor
+    cdef size_t at = 0, record = 0
+    cdef int status
+    target.count = target.records = target.pool.size = 0
+    target.source, target.next_id = source.source, source.next_id
+    restrictor.failures.size = restrictor.details.size = 0
+    editor.texts, editor.constants = target, source.pool.size
+    if source.pool.size + program.constants_size > MAX_OFFSET:
+        return TOO_LARGE
+    if not (
+        append(&target.pool, source.pool.data, source.pool.size)
+        and append(&target.pool, program.constants, program.constants_size)
+        and node_room(target, source.count) != NULL
+    ):
+        return NO_MEMORY
+
+    while at < source.count:
+        status = _restrict_record(restrictor, &source.nodes[at], target)
+        if status == OK:
+            target.records += 1
+        else:
+            status = status if status < 0 else _note_failure(restrictor, source, record, status)
+            if status != OK or not keep_going:
+                return status
+        at += source.nodes[at].descendants + 1
+        record += 1
+    return TOO_LARGE if target.next_id > UINT32_MAX else OK

@@ -1,0 +1,63 @@
+# The interpreter of field transforms: a tree of operations, laid out flat, run on cells.
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+
+from phon._kernels.cells cimport Editor
+from phon._kernels.memory cimport Bytes
+from phon._kernels.nodes cimport Name, Node
+
+
+# As phon.migration.operations.Code.
+cdef enum Code:
+    # These run their body on other cells.
+    FIELD = 0
+    EACH_ITEM
+    EACH_VALUE
+    EACH_MARKED  # Every value whose anchor or edge is marked, inner ones first.
+    # These act on the cell at hand.
+    CLEAR_ITEMS
+    CLEAR_VALUES
+    RENAME
+    DROP
+    KEEP
+    FLATTEN
+    NEST
+    MOVE
+    ADD
+    CODE_COUNT
+
+cdef enum:
+    # The interpreter recurses over the program, never over the data. Loading enforces this.
+    MAX_NESTING = 256
+
+
+cdef struct Operation:
+    uint32_t code
+    uint32_t step
+    uint32_t body  # How many of the operations that follow are inside this one.
+    uint32_t first_name
+    uint32_t name_count
+    uint32_t argument  # MOVE: how many names lead to the source. EACH_MARKED: its first mark.
+    Node value
+
+
+cdef struct Transforms:
+    const Operation* operations
+    const Name* names
+    # For each EACH_MARKED: a byte for each vertex, then one for the root, then one for each edge.
+    const uint8_t* marks
+    uint32_t vertex_count
+    uint32_t edge_count
+
+
+# One thread's state.
+cdef struct Interpreter:
+    const Transforms* transforms
+    Editor editor
+    uint64_t* hits  # For each step, how often it applied.
+    Bytes marked
+    uint32_t faulty_step
+
+
+# Returns OK, an EditFault, NO_MEMORY or TOO_LARGE.
+cdef int run(Interpreter* interpreter, const Operation* operations, size_t count, int32_t cell) \
+    noexcept nogil

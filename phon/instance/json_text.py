@@ -1,0 +1,95 @@
+"""JSON text to batches of nodes, and back."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from phon._core import Batch
+from phon._doors.json import Reader, Writer
+from phon.errors import EncodeError, PhonError
+from phon.instance.json_faults import reading_error, shortened_path
+from phon.instance.read_plan import ReadPlan
+
+__all__ = ["BadRecord", "Framing", "JsonReader", "JsonWriter", "Parsed", "ReadPlan"]
+
+
+class Framing(IntEnum):
+    """How records follow each other."""
+
+    LINES = 0
+    """One on each line that is not blank."""
+    VALUES = 1
+    """They may span lines, and a newline lies between two."""
+    CONCATENATED = 2
+    """Any whitespace, or none, lies between two."""
+    ELEMENTS = 3
+    """A comma lies between two: the inside of an array."""
+
+
+class BadRecord(NamedTuple):
+    """`data[start:end]` cannot be used. The error's offset counts from the start of `data`."""
+
+    start: int
+    end: int
+    error: PhonError
+    fatal: bool
+    """There is no safe place after it to go on reading from."""
+
+
+class Parsed(NamedTuple):
+    batch: Batch
+    rejected: list[BadRecord]
+    newlines: int
+    unknown_dropped: int
+
+
+class JsonReader:
+    """Serves one thread. Its next call overwrites the batch, unless that was frozen."""
+
+    def __init__(self, plan: ReadPlan) -> None:
+        self._plan = plan
+        self._reader = Reader(plan.shape)
+
+    def read(
+        self,
+        data: bytes | bytearray | memoryview,
+        framing: Framing = Framing.LINES,
+        *,
+        keep_going: bool = False,
+    ) -> Parsed:
+        """Read up to the first bad record, or with `keep_going` up to the first fatal one."""
+        batch, faults, newlines, dropped = self._reader.read(data, framing, keep_going)
+        rejected = []
+        for fault, fatal, start, end, at in faults:
+            error = reading_error(self._plan, fault, bytes(data[start:end]), at - start)
+            error.offset = at
+            rejected.append(BadRecord(start, end, error, fatal))
+        return Parsed(batch, rejected, newlines, dropped)
+
+
+class JsonWriter:
+    """Serves one thread. It reuses its memory once the view that it returned is let go."""
+
+    def __init__(self) -> None:
+        self._writer = Writer()
+
+    def write(self, batch: Batch) -> memoryview:
+        """The records, each on a line, without whitespace."""
+        text, faulty = self._writer.write(batch)
+        if faulty >= 0:
+            raise EncodeError(
+                f"JSON has no number {batch.value_at(faulty)}",
+                code="not-finite",
+                path=shortened_path(batch.locate(faulty)[1]),
+            )
+        return text
+
+
+def anchored(batch: Batch, plan: ReadPlan) -> Batch:
+    """The batch, changed in place if possible, with the anchors and edges of a full plan."""
+    reader = Reader(plan.shape)
+    if reader.anchor(batch):
+        batch = batch.expanded()
+        reader.anchor(batch)
+    return batch

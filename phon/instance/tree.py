@@ -1,0 +1,275 @@
+"""The Tree: an immutable batch of records as arrays of nodes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Final, NamedTuple
+
+from phon._core import Batch, join_batches
+from phon.errors import UsageError
+from phon.instance.fans import Fan
+from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
+from phon.instance.layout import NODE_FIELDS, Kind
+from phon.schema.graph import DYNAMIC_GRAPH, Edge, SchemaGraph
+from phon.schema.values import Unknown
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from phon.schema.schema import Schema
+
+_NODES_PREVIEWED: Final = 10_000
+_CHARACTERS_PREVIEWED: Final = 60
+
+
+class Node(NamedTuple):
+    """One node of a Tree, spelt out."""
+
+    id: int
+    anchor: str | None
+    """None for an unknown field."""
+    edge: Edge | None
+    value: Any
+    """As a Python value, with all below it."""
+    discriminator: Any
+    """The tag of a value of a union, or its `$type`; else None."""
+    unknown_fields: dict[str, Any]
+
+
+class Tree:
+    """One or more records, as parallel read-only arrays with an entry for each node.
+
+    Nodes stand in document order. `anchors` and `edges` number the vertices and edges of `graph`,
+    with -1 for an unknown field; `parents` and `children` hold positions in the arrays. A value
+    that no schema describes is one node.
+    """
+
+    def __init__(
+        self, batch: Batch, described_by: Schema | SchemaGraph | None, fans: Iterable[Fan] = ()
+    ) -> None:
+        """Use `from_json`, `from_python`, `from_arrays` or `phon.read` instead."""
+        self._batch = batch.freeze()
+        self._described_by = DYNAMIC_GRAPH if described_by is None else described_by
+        self._fans = tuple(fans)
+
+    @classmethod
+    def from_batch(cls, batch: Batch, described_by: Schema | SchemaGraph | None) -> Tree:
+        return cls(batch, described_by)
+
+    @classmethod
+    def from_json(
+        cls,
+        data: str | bytes | bytearray | memoryview,
+        schema: Schema | SchemaGraph | None = None,
+        unknown: Unknown = None,
+    ) -> Tree:
+        """Read JSON values, each starting on a new line. Every one is a record."""
+        text = data.encode(errors="surrogatepass") if isinstance(data, str) else data
+        reader = JsonReader(full_plan(graph_of(schema), unknown))
+        parsed = reader.read(text, Framing.VALUES)
+        for bad in parsed.rejected:
+            bad.error.line = bytes(text[: bad.error.offset]).count(b"\n") + 1
+            raise bad.error
+        return cls(parsed.batch, schema)
+
+    @classmethod
+    def from_python(
+        cls, records: Iterable[Any], schema: Schema | SchemaGraph | None = None
+    ) -> Tree:
+        """Build from a list of records. An error's `line` is the record's number."""
+        from phon.instance.python_input import json_lines
+
+        if isinstance(records, Mapping | str | bytes):
+            raise UsageError(f"expected a list of records, found one {type(records).__name__}")
+        return cls.from_json(json_lines(records), schema)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        schema: Schema | SchemaGraph,
+        *,
+        anchors: Sequence[int | str] | NDArray[Any],
+        parents: Sequence[int] | NDArray[Any] | None = None,
+        child_offsets: Sequence[int] | NDArray[Any] | None = None,
+        children: Sequence[int] | NDArray[Any] | None = None,
+        ids: Sequence[int] | NDArray[Any] | None = None,
+        edges: Sequence[int | Edge | None] | NDArray[Any] | None = None,
+        values: Mapping[int, Any] | Sequence[Any] | None = None,
+        keys: Mapping[int, str] | None = None,
+        fans: Iterable[Fan] = (),
+    ) -> Tree:
+        """Build from an entry for each node, in any order.
+
+        `parents` holds positions, and -1 for a root; CSR children may stand beside or instead of
+        it. An edge may be left out where only one leads from the parent to the node. `values`
+        and `keys` go by position; a key is needed by a map's value, and by an unknown field,
+        whose anchor is -1. Arrays that are no tree raise a ValidationError with every violation.
+        """
+        from phon.instance.from_arrays import assemble
+
+        batch = assemble(
+            graph_of(schema), anchors, parents, child_offsets, children, ids, edges, values, keys
+        )
+        return cls(batch, schema, fans)
+
+    @classmethod
+    def concat(cls, trees: Iterable[Tree]) -> Tree:
+        """The records of trees of one schema. Each tree's ids move up past those before it."""
+        trees = list(trees)
+        if not trees or any(not same_graph(tree.graph, trees[0].graph) for tree in trees):
+            raise UsageError("concat needs one or more trees, all of one schema")
+        fans: list[Fan] = []
+        ids_before = 0
+        for tree in trees:
+            fans += (fan.shifted(ids_before) for fan in tree.fans)
+            ids_before += tree.batch.next_id
+        return cls(join_batches(tree.batch for tree in trees), trees[0]._described_by, fans)
+
+    @property
+    def batch(self) -> Batch:
+        """The nodes and their texts, as kernels take them."""
+        return self._batch
+
+    @property
+    def schema(self) -> Schema | None:
+        return None if isinstance(self._described_by, SchemaGraph) else self._described_by
+
+    @property
+    def graph(self) -> SchemaGraph:
+        return graph_of(self._described_by)
+
+    @property
+    def fans(self) -> tuple[Fan, ...]:
+        return self._fans
+
+    @property
+    def node_count(self) -> int:
+        return self._batch.node_count
+
+    def __len__(self) -> int:
+        return self._batch.record_count
+
+    @cached_property
+    def nodes(self) -> NDArray[np.void]:
+        """The one structured array of which `ids`, `anchors`, `edges` and `kinds` are columns."""
+        import numpy as np
+
+        return np.frombuffer(self._batch, dtype=np.dtype(NODE_FIELDS))
+
+    @property
+    def ids(self) -> NDArray[np.uint32]:
+        """A node keeps its id through a migration."""
+        return self.nodes["id"]
+
+    @property
+    def anchors(self) -> NDArray[np.int32]:
+        return self.nodes["anchor"]
+
+    @property
+    def edges(self) -> NDArray[np.int32]:
+        """The edge from each node's parent to it; -1 for a root."""
+        return self.nodes["edge"]
+
+    @property
+    def kinds(self) -> NDArray[np.uint8]:
+        """A `phon.Kind` for each node."""
+        return self.nodes["kind"]
+
+    @cached_property
+    def parents(self) -> NDArray[np.int32]:
+        parents = _index_array(self.node_count)
+        self._batch.fill_parents(parents)
+        return _read_only(parents)
+
+    @property
+    def child_offsets(self) -> NDArray[np.int32]:
+        """Node i has the children `children[child_offsets[i]:child_offsets[i + 1]]`."""
+        return self._csr[0]
+
+    @property
+    def children(self) -> NDArray[np.int32]:
+        return self._csr[1]
+
+    @cached_property
+    def _csr(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        offsets, children = _index_array(self.node_count + 1), _index_array(self.node_count + 1)
+        self._batch.fill_children(offsets, children)
+        return _read_only(offsets), _read_only(children)[: offsets[-1]]
+
+    def node(self, index: int) -> Node:
+        """The node at a position of the arrays."""
+        index = range(self.node_count)[index]
+        anchor, edge = int(self.anchors[index]), int(self.edges[index])
+        value = self._batch.value_at(index)
+        tag, unknown = None, {}
+        if isinstance(value, dict):
+            tag, unknown = value.get(self._tag_key(edge)), value
+        if self.kinds[index] == Kind.OBJECT:
+            members = self.children[self.child_offsets[index] : self.child_offsets[index + 1]]
+            keys = (json.loads(self._batch.key_at(at)) for at in members if self.edges[at] < 0)
+            unknown = {key: value[key] for key in keys}
+        return Node(
+            int(self.ids[index]),
+            self.graph.vertices[anchor].name if anchor >= 0 else None,
+            self.graph.edges[edge] if edge >= 0 else None,
+            value,
+            tag,
+            unknown,
+        )
+
+    def _tag_key(self, edge: int) -> str:
+        graph = self.graph
+        unions = graph.anchors_of(graph.edges[edge].target if edge >= 0 else graph.root)
+        return next(filter(None, (graph.vertex(name).discriminator for name in unions)), "$type")
+
+    def to_python(self) -> list[Any]:
+        """The records, with the values that Python's json module gives."""
+        return self._batch.to_python()
+
+    def to_json(self) -> bytes:
+        """The records as JSON Lines."""
+        return bytes(JsonWriter().write(self._batch))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self._batch, self._described_by, self._fans)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self):,} record{'s' * (len(self) != 1)}, {self.node_count:,} nodes"
+        if not len(self) or self.nodes["descendants"][0] > _NODES_PREVIEWED:
+            return f"<Tree: {sizes}>"
+        try:
+            first = repr(self._batch.value_at(0))
+        except (RecursionError, ValueError):
+            return f"<Tree: {sizes}>"
+        cut = len(first) > _CHARACTERS_PREVIEWED or len(self) > 1
+        return f"<Tree: {sizes}: {first[:_CHARACTERS_PREVIEWED]}{' ...' * cut}>"
+
+
+def graph_of(described_by: Schema | SchemaGraph | None) -> SchemaGraph:
+    if described_by is None:
+        return DYNAMIC_GRAPH
+    return described_by if isinstance(described_by, SchemaGraph) else described_by.graph
+
+
+def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
+    return one is other or one == other
+
+
+@lru_cache(maxsize=16)
+def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
+    """The plan that gives a node to everything that the graph describes."""
+    return ReadPlan(graph, unknown=unknown)
+
+
+def _index_array(size: int) -> NDArray[np.int32]:
+    import numpy as np
+
+    return np.empty(size, dtype=np.int32)
+
+
+def _read_only(array: NDArray[np.int32]) -> NDArray[np.int32]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,191 @@
+"""The compiled migration: what restrict needs to know, checked once and ready to run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Final, TypeAlias
+
+from phon._doors.restrict import LoadedProgram
+from phon.errors import MigrationError, UsageError
+from phon.instance.fans import Fan
+from phon.instance.read_plan import MAX_DEPTH, ReadPlan
+from phon.instance.tree import Tree, graph_of, same_graph
+from phon.migration.mapping_rules import MappingRules
+from phon.migration.running import Restrictor
+from phon.schema.graph import Edge, SchemaGraph
+from phon.schema.values import Unknown
+
+if TYPE_CHECKING:
+    from phon._core import Batch
+    from phon.migration.steps import Step
+    from phon.schema.schema import Schema
+
+HyperResolver: TypeAlias = Mapping[str, tuple[str, Mapping[str, str]]]
+
+_EMPTY: Final[Mapping[Any, Any]] = MappingProxyType({})
+
+
+class CompiledMigration:
+    """A mapping from one graph to another. Immutable, thread-safe and picklable.
+
+    `surviving_verts` and `surviving_edges` belong to the source, and are all of them if None.
+    The walk passes through a node whose vertex does not survive, and attaches what survives below
+    it to the nearest surviving ancestor, by the `resolver`'s edge for that pair of target
+    vertices or else by the only one. An arc between two survivors whose edge neither survives nor
+    is remapped is cut, with all below it. `hyper_resolver` gives a hyper-edge its new name and a
+    map of its labels. Whatever a remap leaves out keeps its name.
+
+    A pruned root, a missing edge and an ambiguous edge are refused here, before any record.
+    """
+
+    source: Schema | SchemaGraph | None
+    target: Schema | SchemaGraph | None
+    steps: tuple[Step, ...] = ()
+    fused_steps: tuple[int, ...] = ()
+    """The indexes of the steps that the graph mapping carries out."""
+    _program: LoadedProgram
+
+    def __init__(
+        self,
+        source: Schema | SchemaGraph,
+        target: Schema | SchemaGraph,
+        *,
+        surviving_verts: Iterable[str] | None = None,
+        surviving_edges: Iterable[Edge] | None = None,
+        vertex_remap: Mapping[str, str] = _EMPTY,
+        edge_remap: Mapping[Edge, Edge] = _EMPTY,
+        resolver: Mapping[tuple[str, str], Edge] = _EMPTY,
+        hyper_resolver: HyperResolver = _EMPTY,
+    ) -> None:
+        self.source, self.target = source, target
+        self.source_graph, self.target_graph = graph_of(source), graph_of(target)
+        self.surviving_verts = None if surviving_verts is None else frozenset(surviving_verts)
+        self.surviving_edges = None if surviving_edges is None else frozenset(surviving_edges)
+        self.vertex_remap: Mapping[str, str] = MappingProxyType(dict(vertex_remap))
+        self.edge_remap: Mapping[Edge, Edge] = MappingProxyType(dict(edge_remap))
+        self.resolver: Mapping[tuple[str, str], Edge] = MappingProxyType(dict(resolver))
+        self.hyper_resolver: HyperResolver = MappingProxyType(
+            {
+                old: (new, MappingProxyType(dict(labels)))
+                for old, (new, labels) in hyper_resolver.items()
+            }
+        )
+        self._check_names()
+        self._program = self._load()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_") and "_program" in vars(self):
+            raise AttributeError("a compiled migration cannot be changed")
+        super().__setattr__(name, value)
+
+    def _check_names(self) -> None:
+        source, target = self.source_graph, self.target_graph
+        hyper_edges = [{hyper.name for hyper in graph.hyper_edges} for graph in (source, target)]
+        named: list[tuple[str, Iterable[Any], Any]] = [
+            (
+                "source has no vertex",
+                [*(self.surviving_verts or ()), *self.vertex_remap],
+                source.vertex_numbers,
+            ),
+            (
+                "source has no edge",
+                [*(self.surviving_edges or ()), *self.edge_remap],
+                source.edge_numbers,
+            ),
+            ("source has no hyper-edge", self.hyper_resolver, hyper_edges[0]),
+            (
+                "target has no vertex",
+                [*self.vertex_remap.values(), *(end for pair in self.resolver for end in pair)],
+                target.vertex_numbers,
+            ),
+            (
+                "target has no edge",
+                [*self.edge_remap.values(), *self.resolver.values()],
+                target.edge_numbers,
+            ),
+            (
+                "target has no hyper-edge",
+                [new for new, _ in self.hyper_resolver.values()],
+                hyper_edges[1],
+            ),
+        ]
+        for problem, given, known in named:
+            for name in given:
+                if name not in known:
+                    raise MigrationError(f"the {problem} {str(name)!r}")
+        for hyper in source.hyper_edges:
+            labels = self.hyper_resolver.get(hyper.name, ("", _EMPTY))[1]
+            if len({labels.get(label, label) for label, _ in hyper.slots}) < len(hyper.slots):
+                raise MigrationError(f"two labels of hyper-edge {hyper.name!r} land on one name")
+
+    def _load(self) -> LoadedProgram:
+        return LoadedProgram(MappingRules(self, _EMPTY, 0), [], b"", 0, 0, 1)
+
+    def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
+        """The plan that makes no more nodes than this migration needs to go from JSON to JSON."""
+        return ReadPlan(self.source_graph, unknown=unknown, max_depth=max_depth)
+
+    def restrictor(self) -> Restrictor:
+        """Runs the migration, for one thread, on batches that `read_plan` was used for."""
+        return Restrictor(self._program, self.steps)
+
+    def restrict(self, tree: Tree) -> Tree:
+        """The tree along this migration. Surviving nodes keep their ids and their order."""
+        tree = self._conformed(tree)
+        result = Tree(run_on_tree(self.restrictor(), tree), self.target)
+        return Tree(result.batch, self.target, self._rebuilt_fans(tree.fans, result))
+
+    def _conformed(self, tree: Tree) -> Tree:
+        """The tree, anchored to the source."""
+        if not isinstance(tree, Tree):
+            raise UsageError(f"expected a Tree to restrict, found {type(tree).__name__}")
+        if self.source is None or same_graph(tree.graph, self.source_graph):
+            return tree
+        if tree.fans:
+            raise UsageError("a tree with fans must be anchored to the migration's source graph")
+        return Tree.from_json(tree.to_json(), self.source)
+
+    def _rebuilt_fans(self, fans: tuple[Fan, ...], result: Tree) -> list[Fan]:
+        survivors = set(result.ids.tolist()) if fans else set()
+        rebuilt = []
+        for fan in fans:
+            name, labels = self.hyper_resolver.get(fan.hyper_edge, (fan.hyper_edge, _EMPTY))
+            kept = {
+                labels.get(k, k): child for k, child in fan.children.items() if child in survivors
+            }
+            if kept and fan.parent in survivors:
+                rebuilt.append(Fan(name, fan.parent, kept))
+        return rebuilt
+
+    def explain(self) -> str:
+        """The plan, and what it does to the schema."""
+        from phon.migration.explain import explain
+
+        return explain(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = {
+            "surviving_verts": self.surviving_verts,
+            "surviving_edges": self.surviving_edges,
+            "vertex_remap": dict(self.vertex_remap),
+            "edge_remap": dict(self.edge_remap),
+            "resolver": dict(self.resolver),
+            "hyper_resolver": {
+                k: (new, dict(labels)) for k, (new, labels) in self.hyper_resolver.items()
+            },
+        }
+        return partial(CompiledMigration, **arguments), (self.source, self.target)
+
+    def __repr__(self) -> str:
+        return f"<CompiledMigration from {self.source_graph.root} to {self.target_graph.root}>"
+
+
+def run_on_tree(restrictor: Restrictor, tree: Tree) -> Batch:
+    """The restricted batch. An error's `line` is the number of the record that failed."""
+    result = restrictor.run(tree.batch)
+    for record, error in result.rejected:
+        error.line = record + 1
+        raise error
+    return result.batch

@@ -1,0 +1,120 @@
+"""Compiling steps: some become the graph mapping, the rest field transforms on its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from phon._doors.restrict import LoadedProgram
+from phon.errors import MigrationError, UsageError
+from phon.instance.json_text import anchored
+from phon.instance.read_plan import MAX_DEPTH, ReadPlan
+from phon.instance.tree import Tree, full_plan, graph_of
+from phon.migration.compiled import CompiledMigration, run_on_tree
+from phon.migration.faults import blaming
+from phon.migration.footprint import entered_vertices, footprint, graph_of_paths, named_keys
+from phon.migration.fusion import fuse
+from phon.migration.mapping_rules import MappingRules
+from phon.migration.operations import Lowering
+from phon.migration.running import Restrictor
+from phon.migration.steps import Step
+from phon.schema.graph import Edge
+from phon.schema.values import Unknown
+
+if TYPE_CHECKING:
+    from phon.schema.schema import Schema
+
+
+class CompiledSteps(CompiledMigration):
+    """The result of `Migration.compile`.
+
+    Its graph mapping carries out the `fused_steps` and leads to `target_graph`. The other steps
+    run on each mapped record in the same pass, and lead to `target`.
+    """
+
+    source: Schema | None
+    target: Schema | None
+
+    def __init__(self, steps: Iterable[Step], schema: Schema | None) -> None:
+        self.steps = tuple(steps)
+        self._schemas = (schema, _target_of(self.steps, schema))
+        self._paths = [path for step in self.steps for path in footprint(step)]
+        graph = graph_of_paths(self._paths) if schema is None else schema.graph
+        self._fusion = fuse(self.steps, graph, lenient=schema is None)
+        self.fused_steps = tuple(sorted(set(self._fusion.step_of.values())))
+        super().__init__(
+            graph,
+            self._fusion.applied_to(graph),
+            surviving_edges=set(graph.edges) - self._fusion.cut if self._fusion.cut else None,
+            edge_remap=self._fusion.renamed,
+        )
+
+    def _load(self) -> LoadedProgram:
+        self.source, self.target = self._schemas
+        return self._lowered(self._fusion.step_of)
+
+    def _lowered(self, fused: Mapping[Edge, int]) -> LoadedProgram:
+        graph, count = self.source_graph, len(self.steps)
+        lowering, done = Lowering(graph), set(fused.values())
+        for number, step in enumerate(self.steps):
+            if number not in done:
+                with blaming(number):
+                    lowering.add(number, step)
+        return LoadedProgram(
+            MappingRules(self, fused, count) if fused else None,
+            lowering.operations,
+            bytes(lowering.marks),
+            len(graph.vertices),
+            len(graph.edges),
+            count + 1,
+        )
+
+    @cached_property
+    def _unanchored_program(self) -> LoadedProgram:
+        return self._lowered({})
+
+    def unanchored_restrictor(self) -> Restrictor:
+        """Like `restrictor`, for batches of any graph. It finds fields by their keys alone."""
+        return Restrictor(self._unanchored_program, self.steps)
+
+    def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
+        return ReadPlan(
+            self.source_graph,
+            unknown=unknown,
+            opened=entered_vertices(self.source_graph, self._paths),
+            named=named_keys(self._paths),
+            lenient=self.source is None,
+            max_depth=max_depth,
+        )
+
+    def restrict(self, tree: Tree) -> Tree:
+        tree = self._conformed(tree)
+        restrictor = self.unanchored_restrictor() if self.source is None else self.restrictor()
+        batch = anchored(run_on_tree(restrictor, tree), full_plan(graph_of(self.target), "keep"))
+        return Tree(batch, self.target, self._rebuilt_fans(tree.fans, Tree(batch, self.target)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledSteps, (self.steps, self.source)
+
+    def __repr__(self) -> str:
+        return f"<CompiledSteps: {'; '.join(map(str, self.steps)) or 'no steps'}>"
+
+
+def compile_steps(steps: Iterable[Step], schema: Schema | None) -> CompiledSteps:
+    return CompiledSteps(steps, schema)
+
+
+def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
+    if schema is None:
+        for number, step in enumerate(steps):
+            with blaming(number):
+                if step.path.type_name is not None:
+                    raise MigrationError(f"only a schema can tell where {step.path} is")
+        return None
+    from phon.migration.retype import target_schema
+    from phon.schema.schema import Schema
+
+    if not isinstance(schema, Schema):
+        raise UsageError(f"expected a Schema, found {type(schema).__name__}; see load_schema")
+    return target_schema(schema, steps)

@@ -1,0 +1,94 @@
+"""What steps touch, which decides what can be fused and what the reader must open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Final, assert_never
+
+from phon.migration import steps as s
+from phon.migration.paths import Each, Path, Segment
+from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, Vertex, reachable
+
+_EDGE_KINDS: Final = {Each.ITEM: ITEM, Each.VALUE: VALUE}
+
+
+def footprint(step: s.Step) -> tuple[Path, ...]:
+    """The paths at or below which the step reads or changes anything."""
+    match step:
+        case s.Rename():
+            return step.path, step.path.parent / step.to
+        case s.Drop() | s.Add():
+            return (step.path,)
+        case s.Keep():
+            return step.path / Each.VALUE, *(step.path / key for key in step.fields)
+        case s.Flatten():
+            return step.path.parent / Each.VALUE, step.path / Each.VALUE
+        case s.Nest():
+            return tuple(step.path / key for key in (*step.fields, step.into))
+        case s.Move():
+            return step.path, step.to, step.scope / step.to_keys[0]
+    assert_never(step)
+
+
+def overlap(some: Iterable[Path], others: Sequence[Path]) -> bool:
+    """Whether a path of `some` may lead to, into or around a value that one of `others` does."""
+    return any(
+        one.type_name is not None
+        or other.type_name is not None
+        or all(map(_may_meet, one.segments, other.segments))
+        for one in some
+        for other in others
+    )
+
+
+def _may_meet(one: Segment, other: Segment) -> bool:
+    return one == other or (Each.VALUE in (one, other) and Each.ITEM not in (one, other))
+
+
+def named_keys(paths: Iterable[Path]) -> set[str]:
+    return {part for path in paths for part in path.segments if isinstance(part, str)}
+
+
+def takes(edge: Edge, segment: Segment) -> bool:
+    """Whether the segment may follow the edge."""
+    if segment is Each.ITEM:
+        return edge.kind in (ITEM, SLOT)
+    return edge.kind == VALUE or (edge.is_field and segment in (edge.name, Each.VALUE))
+
+
+def anchors_below(graph: SchemaGraph, edges: Iterable[Edge]) -> set[str]:
+    return {anchor for edge in edges for anchor in graph.anchors_of(edge.target)}
+
+
+def entered_vertices(graph: SchemaGraph, paths: Iterable[Path]) -> set[str]:
+    """The vertices whose members the paths go through, as far as the graph knows them."""
+    entered: set[str] = set()
+    for path in paths:
+        level = set(graph.anchors_of(graph.root))
+        if path.type_name is not None:
+            named = [v.name for v in graph.vertices if v.type_name == path.type_name]
+            level = {anchor for name in named for anchor in graph.anchors_of(name)}
+            entered.update(reachable(level, graph.parents_of))
+        for segment in path.segments:
+            entered |= level
+            edges = (edge for name in level for edge in graph.edges_from(name))
+            level = anchors_below(graph, (edge for edge in edges if takes(edge, segment)))
+    return entered
+
+
+def graph_of_paths(paths: Iterable[Path]) -> SchemaGraph:
+    """Stands in for a schema: a vertex for each position that the paths pass or end at."""
+    edges: dict[str, Edge] = {}
+    holds_items: dict[str, bool] = {}
+    for path in paths:
+        here = Path()
+        for segment in path.segments:
+            # A vertex is a list or an object. The rare path that wants the other opens it late.
+            if holds_items.setdefault(str(here), segment is Each.ITEM) != (segment is Each.ITEM):
+                break
+            source, here = str(here), here / segment
+            if isinstance(segment, str):
+                edges[str(here)] = Edge(source, str(here), segment)
+            else:
+                edges[str(here)] = Edge(source, str(here), None, _EDGE_KINDS[segment])
+    return SchemaGraph([Vertex(name) for name in ("$", *edges)], edges.values())

@@ -1,0 +1,127 @@
+"""Steps lowered to the operations of the kernels' interpreter of field transforms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from typing import Final, assert_never
+
+from phon.errors import MigrationError
+from phon.migration import steps as s
+from phon.migration.paths import Each, Path
+from phon.schema.graph import SchemaGraph
+from phon.schema.jsonvalue import json_text
+
+MAX_NESTING: Final = 256
+
+
+class Code(IntEnum):
+    """As in phon/_kernels/transforms.pxd."""
+
+    FIELD = 0
+    EACH_ITEM = auto()
+    EACH_VALUE = auto()
+    EACH_MARKED = auto()
+    CLEAR_ITEMS = auto()
+    CLEAR_VALUES = auto()
+    RENAME = auto()
+    DROP = auto()
+    KEEP = auto()
+    FLATTEN = auto()
+    NEST = auto()
+    MOVE = auto()
+    ADD = auto()
+
+
+@dataclass
+class Operation:
+    code: Code
+    step: int
+    names: tuple[bytes, ...] = ()
+    argument: int = 0
+    value: bytes = b""
+    inside: list[Operation] = field(default_factory=list)
+
+    @property
+    def body(self) -> int:
+        """How many operations are inside this one, at any depth."""
+        return sum(inner.body + 1 for inner in self.inside)
+
+
+class Lowering:
+    """Collects the operations of steps, for nodes that are anchored to `graph`."""
+
+    def __init__(self, graph: SchemaGraph) -> None:
+        self._graph = graph
+        self._top: list[Operation] = []
+        self.marks = bytearray()
+
+    @property
+    def operations(self) -> list[Operation]:
+        """Each is followed by those inside it."""
+        flat: list[Operation] = []
+        pending = self._top[::-1]
+        while pending:
+            flat.append(pending.pop())
+            pending += reversed(flat[-1].inside)
+        return flat
+
+    def add(self, number: int, step: s.Step) -> None:
+        scope, action = _action(number, step)
+        if len(scope.segments) >= MAX_NESTING - 1:
+            raise MigrationError(f"a path may have at most {MAX_NESTING - 2} parts")
+        body = self._top
+        if scope.type_name is not None:
+            marked = Operation(Code.EACH_MARKED, number, argument=self._mark(scope.type_name))
+            body.append(marked)
+            body = marked.inside
+        for segment in scope.segments:
+            if isinstance(segment, Each):
+                code = Code.EACH_ITEM if segment is Each.ITEM else Code.EACH_VALUE
+                way = Operation(code, number)
+            else:
+                way = Operation(Code.FIELD, number, _names([segment]))
+            # A step that goes the way of the one before it shares that one's walk.
+            if not body or (body[-1].code, body[-1].names) != (way.code, way.names):
+                body.append(way)
+            body = body[-1].inside
+        body.append(action)
+
+    def _mark(self, type_name: str) -> int:
+        graph, start = self._graph, len(self.marks)
+        named = {vertex.name for vertex in graph.vertices if vertex.type_name == type_name}
+        self.marks += bytes(vertex.name in named for vertex in graph.vertices)
+        for target in (graph.root, *(edge.target for edge in graph.edges)):
+            self.marks.append(target in named and graph.vertex(target).kind == "union")
+        return start
+
+
+def _names(keys: Iterable[str]) -> tuple[bytes, ...]:
+    return tuple(json_text(key).encode() for key in keys)
+
+
+def _action(number: int, step: s.Step) -> tuple[Path, Operation]:
+    def act(code: Code, *keys: str, argument: int = 0, value: str = "") -> Operation:
+        return Operation(code, number, _names(keys), argument, value.encode())
+
+    match step:
+        case s.Rename():
+            return step.path.parent, act(Code.RENAME, step.key, step.to)
+        case s.Drop(Path(last=str(key))):
+            return step.path.parent, act(Code.DROP, key)
+        case s.Drop():
+            items = step.path.last is Each.ITEM
+            return step.path.parent, act(Code.CLEAR_ITEMS if items else Code.CLEAR_VALUES)
+        case s.Keep():
+            return step.path, act(Code.KEEP, *step.fields)
+        case s.Flatten():
+            return step.path.parent, act(Code.FLATTEN, step.key, step.prefix)
+        case s.Nest():
+            return step.path, act(Code.NEST, step.into, *step.fields)
+        case s.Move():
+            keys = (*step.from_keys, *step.to_keys)
+            return step.scope, act(Code.MOVE, *keys, argument=len(step.from_keys))
+        case s.Add():
+            return step.path.parent, act(Code.ADD, step.key, value=step.json)
+    assert_never(step)
