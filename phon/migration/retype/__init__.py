@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from phon.errors import MigrationError, SchemaError
 from phon.migration.faults import blaming, suggest
 from phon.migration.retype.edits import edit_of
-from phon.migration.retype.named import edit_everywhere
+from phon.migration.retype.named import check_findable, edit_everywhere
 from phon.migration.retype.reach import check_step, keeps_values_apart
 from phon.migration.retype.table import TypeTable
 from phon.migration.steps import Step
@@ -24,12 +24,14 @@ __all__ = ["target_schema"]
 
 def target_schema(schema: Schema, steps: Sequence[Step]) -> Schema:
     """The schema of the migrated records. A step that does not fit raises a MigrationError."""
-    source_names = TypeTable(schema).names
+    source = TypeTable(schema)
     for index, step in enumerate(steps):
         later_names = {later.path.type_name for later in steps[index:] if later.path.type_name}
         with blaming(index, step):
+            if step.path.type_name is not None:
+                check_findable(source, step.path.type_name)
             try:
-                schema = _after(TypeTable(schema, source_names, later_names), step)
+                schema = _after(TypeTable(schema, source.names, later_names), step)
             except SchemaError as error:
                 raise MigrationError(f"the result is not a schema: {error.message}") from None
             except RecursionError:

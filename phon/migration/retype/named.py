@@ -9,6 +9,7 @@ from phon.errors import MigrationError
 from phon.migration.paths import Each
 from phon.migration.retype.enums import with_payload
 from phon.migration.retype.forms import TypeEdit
+from phon.migration.retype.shapes import some_of
 from phon.migration.retype.table import TypeTable, name_of
 from phon.migration.steps import Add, Drop, Rename, Step
 from phon.schema import types as t
@@ -26,6 +27,22 @@ def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: boo
     if not _may_reenter(step):
         table.barred_name = name
     return _Rewriter(table, name, edit, injective).run()
+
+
+def check_findable(source: TypeTable, name: str) -> None:
+    """Refuse a union that is a case of another: reading notes only the innermost case."""
+    root = source.resolve(source.schema.root)
+    cases = [root] if isinstance(root, t.Option) else []
+    for part in source.parts(root):
+        if isinstance(part, t.Enum) and part.untagged:
+            cases += (source.resolve(variant_payload(variant)) for variant in part.variants)
+    for case in cases:
+        found = source.resolve(some_of(source, case)) if isinstance(case, t.Option) else case
+        if isinstance(found, t.Enum) and found.name == name:
+            raise MigrationError(
+                f"{quote_key(name)} is a union inside another union, so its values cannot be "
+                "found by its name; start the path at the outer union or at a variant's type"
+            )
 
 
 def _may_reenter(step: Step) -> bool:

@@ -1,0 +1,70 @@
+"""The compiled pass gives what the steps give one by one, on trees and on files."""
+
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import phon
+from phon.instance.validation import validate_tree
+from tests.reference.steps import apply_steps
+from tests.strategies.schemas import schemas_with_values
+from tests.strategies.steps import records, step_lists, steps_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::phon.PhonWarning")
+
+
+def line_of(record):
+    return json.dumps(record, ensure_ascii=False, separators=(",", ":")).encode() + b"\n"
+
+
+def expected_lines(steps, batch, schema):
+    """The line of each migrated record, which pins the order of keys; None if it fails."""
+    lines = []
+    for record in batch:
+        try:
+            lines.append(line_of(apply_steps(steps, record, schema)))
+        except phon.RestrictError:
+            lines.append(None)
+    return lines
+
+
+def check_trees(steps, batch, schema=None):
+    compiled = phon.Migration(steps).compile(schema)
+    for record, expected in zip(batch, expected_lines(steps, batch, schema), strict=True):
+        tree = phon.Tree.from_json(line_of(record), schema)
+        if expected is None:
+            with pytest.raises(phon.RestrictError):
+                compiled.restrict(tree)
+        else:
+            result = compiled.restrict(tree)
+            assert result.to_json() == expected
+            assert validate_tree(result) == []
+
+
+def check_files(folder, steps, batch, schema=None):
+    source, output = folder / "in.jsonl", folder / "out.jsonl"
+    source.write_bytes(b"".join(map(line_of, batch)))
+    report = phon.migrate(
+        source, output, phon.Migration(steps), schema, 1, folder / "rejects.jsonl", layout="lines"
+    )
+    expected = expected_lines(steps, batch, schema)
+    assert output.read_bytes().splitlines(keepends=True) == [line for line in expected if line]
+    assert report.rejected == expected.count(None)
+
+
+@settings(max_examples=100)
+@given(step_lists(), st.lists(records(), min_size=8, max_size=8))
+def test_without_a_schema(tmp_path_factory, steps, batch):
+    check_trees(steps, batch)
+    check_files(tmp_path_factory.getbasetemp(), steps, batch)
+
+
+@given(schemas_with_values(struct_root=True, max_values=4), st.data())
+def test_with_a_schema(tmp_path_factory, pair, data):
+    schema, batch = pair
+    for _ in range(2):
+        steps = data.draw(steps_for(schema))
+        check_trees(steps, batch, schema)
+        check_files(tmp_path_factory.getbasetemp(), steps, batch, schema)
