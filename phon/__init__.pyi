@@ -1,0 +1,35 @@
+from phon.batch.inferring import infer as infer
+from phon.batch.migrating import convert as convert
+from phon.batch.migrating import migrate as migrate
+from phon.batch.report import Report as Report
+from phon.batch.trees import read as read
+from phon.batch.trees import scan as scan
+from phon.batch.trees import write as write
+from phon.batch.validating import validate as validate
+from phon.errors import AmbiguousEdgeError as AmbiguousEdgeError
+from phon.errors import DecodeError as DecodeError
+from phon.errors import EncodeError as EncodeError
+from phon.errors import MigrationError as MigrationError
+from phon.errors import NoEdgeError as NoEdgeError
+from phon.errors import OutputError as OutputError
+from phon.errors import PhonError as PhonError
+from phon.errors import PhonWarning as PhonWarning
+from phon.errors import RestrictError as RestrictError
+from phon.errors import RootPrunedError as RootPrunedError
+from phon.errors import SchemaError as SchemaError
+from phon.errors import UsageError as UsageError
+from phon.errors import ValidationError as ValidationError
+from phon.errors import Violation as Violation
+from phon.instance.fans import Fan as Fan
+from phon.instance.layout import Kind as Kind
+from phon.instance.tree import Tree as Tree
+from phon.migration.compiled import CompiledMigration as CompiledMigration
+from phon.migration.migration import Migration as Migration
+from phon.schema.graph import Edge as Edge
+from phon.schema.graph import HyperEdge as HyperEdge
+from phon.schema.graph import SchemaGraph as SchemaGraph
+from phon.schema.graph import Vertex as Vertex
+from phon.schema.loading import load_schema as load_schema
+from phon.schema.schema import Schema as Schema
+
+__version__: str
