@@ -88,6 +88,8 @@ class Output:
     def open(self) -> None:
         with self._reporting():
             if self._path == STANDARD_STREAM:
+                if not hasattr(sys.stdout, "buffer"):
+                    raise OSError("it is closed or takes no bytes")
                 sys.stdout.flush()
                 self._file = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
             else:

@@ -16,7 +16,7 @@ _GZIP_WINDOW: Final = 16 + zlib.MAX_WBITS
 _ZSTD_MAX_WINDOW: Final = 1 << 31
 _ZSTD_MAX_THREADS: Final = 4
 # zstandard's decompressobj cannot limit its output, so its input is what bounds the memory.
-_ZSTD_FEED_BYTES: Final = 4096
+_ZSTD_FEED_BYTES: Final = 1024
 
 
 class Packed(NamedTuple):
@@ -112,17 +112,20 @@ def _unzstd(blocks: Iterable[bytes]) -> Iterator[bytes]:
     frame = decompressor.decompressobj()
     try:
         for block in blocks:
-            for start in range(0, len(block), _ZSTD_FEED_BYTES):
-                data = block[start : start + _ZSTD_FEED_BYTES]
+            for data in _slices(block, _ZSTD_FEED_BYTES):
                 while data:
                     if frame.eof:
                         frame = decompressor.decompressobj()
-                    yield frame.decompress(data)
+                    yield from _slices(frame.decompress(data), CHUNK_BYTES)
                     data = frame.unused_data if frame.eof else b""
     except zstandard.ZstdError as error:
         raise _damaged("Zstandard", error) from None
     if not frame.eof:
         raise _cut_short("Zstandard")
+
+
+def _slices(data: bytes, size: int) -> Iterator[bytes]:
+    return (data[start : start + size] for start in range(0, len(data), size))
 
 
 def _damaged(kind: str, cause: Exception) -> DecodeError:

@@ -7,12 +7,12 @@ from typing import Final, NamedTuple
 
 from phon._core import count_newlines, find_boundary
 from phon.errors import DecodeError
-from phon.formats.base import Bytes
+from phon.formats.base import CHUNK_BYTES, Bytes
 from phon.formats.json_layout import is_beyond_repair, skip_blank
 from phon.instance.json_text import Framing
 
-# One stray quote hides every later boundary. Text that runs this long without one is checked, so
-# that a broken file is not loaded whole.
+# One stray quote hides every later boundary. Where text runs this long without one, its start is
+# checked, so that a broken file is not loaded whole.
 _SUSPECT_BYTES: Final = 4 * 1024 * 1024
 
 
@@ -46,7 +46,9 @@ class _Window:
         return taken
 
     def is_hopeless(self, framing: Framing) -> bool:
-        return len(self.text) > _SUSPECT_BYTES and is_beyond_repair(self.text, framing)
+        return len(self.text) > _SUSPECT_BYTES and is_beyond_repair(
+            self.text[:CHUNK_BYTES], framing
+        )
 
 
 def split_records(blocks: Iterator[bytes], framing: Framing, size: int) -> Iterator[Piece]:
@@ -128,8 +130,9 @@ def _split_elements(window: _ArrayWindow) -> Iterator[Piece]:
     after_comma = False
     while True:
         end, closed = find_boundary(window.text, 1)
-        if closed and (elements := window.text[:end].rstrip(b" \t\r\n")).endswith(b","):
-            end, closed = len(elements), False  # One message for it, wherever the chunks end.
+        comma = window.text.rfind(b",", 0, end) if closed else -1
+        if comma >= 0 and skip_blank(window.text, comma + 1) == end:
+            end, closed = comma + 1, False  # One message for it, wherever the chunks end.
         is_last = closed or (not end and window.ended)
         if not closed:
             end = len(window.text) if is_last else end - 1

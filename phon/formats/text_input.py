@@ -38,6 +38,8 @@ class TextInput:
         self.text_range: range | None = None
         """Where in the file the text lies, if it is stored there as it is."""
         self._is_stdin = path == STANDARD_STREAM
+        if self._is_stdin and not hasattr(sys.stdin, "buffer"):
+            raise UsageError("standard input is closed or gives no bytes", code="input")
         try:
             self.file: IO[bytes] = sys.stdin.buffer if self._is_stdin else open(path, "rb", 0)  # noqa: SIM115
         except OSError as error:

@@ -75,6 +75,14 @@ def test_records_go_to_stdout_and_the_report_to_stderr(run, files):
     assert "2 records read, 2 written" in done.err
 
 
+def test_closed_standard_streams(run, files, monkeypatch):
+    with monkeypatch.context() as closed:
+        closed.setattr("sys.stdin", None)
+        closed.setattr("sys.stdout", None)
+        assert "standard input is closed" in run("convert - -o out.jsonl").err
+        assert "<stdout>: cannot write" in run("convert in.jsonl -o -").err
+
+
 def test_explain_alone_writes_nothing(run, files, tmp_path):
     before = set(tmp_path.iterdir())
     done = run("migrate in.jsonl -m steps.toml --schema legs.json --explain")
