@@ -72,7 +72,7 @@ def shape_of(table: TypeTable, type: t.Type) -> Shape | None:
     """The shape of a resolved type whose values are all objects of one form."""
     match type:
         case t.Struct():
-            members = tuple(_member_of(table, field) for field in type.fields)
+            members = tuple(Member(f.name, *_when_present(table, f), f) for f in type.fields)
             return Shape(members, type.closed, type.extra)
         case t.Map() if table.is_object(type):
             return Shape(extra=type.value, keys=type.key)
@@ -99,26 +99,29 @@ def type_of(table: TypeTable, shape: Shape, like: t.Type | str) -> t.Type:
     return replace(like, fields=fields, closed=shape.closed, extra=shape.extra)
 
 
-def _member_of(table: TypeTable, field: t.Field) -> Member:
-    found = table.resolve(field.type)
+def _when_present(table: TypeTable, field: t.Field) -> tuple[t.Type, bool]:
+    """The type of the field's value, and whether the field may be absent."""
+    found = table.resolve(field.type) if isinstance(field.type, t.Ref) else field.type
     if isinstance(found, t.Option) and found.absent:
-        return Member(field.name, found.element, True, field)
-    return Member(field.name, field.type, not field.required, field)
+        return found.element, True
+    return field.type, not field.required
 
 
 def _field_of(table: TypeTable, member: Member) -> t.Field:
-    field = replace(member.origin or t.Field("", member.type), name=member.name)
-    before = _member_of(table, field)
-    if member.origin and (before.type, before.optional) == (member.type, member.optional):
+    field = member.origin or t.Field(member.name, member.type)
+    if field.name != member.name:
+        field = replace(field, name=member.name)
+    type, optional = _when_present(table, field)
+    if member.origin and (type, optional) == (member.type, member.optional):
         return field
+    only_not_required = optional and type is field.type
     type, found = member.type, table.resolve(member.type)
     if isinstance(found, t.Option) and found.absent:
         # Outside a field, that spelling stood for null.
         type = t.Option(found.element)
-    only_not_required = before.optional and before.type is field.type
     if member.optional and not only_not_required:
         type = t.Option(type, absent=True)
-    required = not member.optional or (before.optional and field.required)
+    required = not member.optional or (optional and field.required)
     return replace(field, type=type, required=required, default=_still_default(table, field, type))
 
 

@@ -1,4 +1,4 @@
-"""The named types of a schema while one step edits it."""
+"""The named types of a schema while steps edit it."""
 
 from __future__ import annotations
 
@@ -21,17 +21,12 @@ def name_of(type: t.Type) -> str:
 
 
 class TypeTable:
-    """A schema's entries, and the edited copies of them that the step makes."""
+    """A schema's entries, and the edited copies of them that steps make."""
 
-    def __init__(
-        self,
-        schema: Schema,
-        source_names: Collection[str] | None = None,
-        sought_names: Collection[str] = (),
-    ) -> None:
+    def __init__(self, schema: Schema, source_names: Collection[str] | None = None) -> None:
         self.schema = schema
-        self.sought_names = sought_names
-        """The types that this step or a later one starts its path at."""
+        self.sought_names: Collection[str] = ()
+        """The types that the current step or a later one starts its path at."""
         self.barred_name: str | None = None
         """A type that the edit must not look into."""
         self._copies: dict[str, t.Type] = {}
@@ -108,27 +103,36 @@ class TypeTable:
     def finish(self, root: t.Type, rewritten: Mapping[str, t.Type]) -> Schema:
         """The schema of what `root` uses. A copy takes the key of an original that is left over."""
         entries = {**self.schema.types, **self._copies, **rewritten}
-        used = _used_keys(root, entries)
-        free = set(self.schema.types) - used
+        used = _uses_by_key(root, entries)
+        free = set(self.schema.types).difference(used)
         keys = {key: key for key in entries if key in used}
         for key, original in self._original_keys.items():
             if key in used and original in free:
                 free.remove(original)
                 keys[key] = original
         rekey = _rekeying(keys)
-        types = {new_key: rekey(entries[key]) for key, new_key in keys.items()}
+        moved = {key for key, new_key in keys.items() if key != new_key}
+        types = {
+            new_key: rekey(entries[key]) if used[key] & moved else entries[key]
+            for key, new_key in keys.items()
+        }
         in_order = {key: types[key] for key in (*self.schema.types, *types) if key in types}
         return Schema(rekey(root), in_order)
 
 
-def _used_keys(root: t.Type, entries: Mapping[str, t.Type]) -> set[str]:
-    pending, used = [root], set()
+def _keys_in(type: t.Type) -> set[str]:
+    return {part.key for part, _ in descendants(type) if isinstance(part, t.Ref)}
+
+
+def _uses_by_key(root: t.Type, entries: Mapping[str, t.Type]) -> dict[str, set[str]]:
+    """The entries that the root needs, each with the keys that it refers to."""
+    pending = list(_keys_in(root))
+    uses: dict[str, set[str]] = {}
     while pending:
-        for part, _ in descendants(pending.pop()):
-            if isinstance(part, t.Ref) and part.key not in used:
-                used.add(part.key)
-                pending.append(entries[part.key])
-    return used
+        if (key := pending.pop()) not in uses:
+            uses[key] = _keys_in(entries[key])
+            pending += uses[key]
+    return uses
 
 
 def _rekeying(keys: Mapping[str, str]) -> Callable[[t.Type], t.Type]:
