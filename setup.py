@@ -8,6 +8,13 @@ from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("PHON_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+FLAGS = [
+    # A fused multiply-add would round differently from Python's floats.
+    "-ffp-contract=off",
+    # Merging the fields of a node into vectors stalls on the narrower stores before it.
+    "-fno-tree-slp-vectorize",
+    "-Wno-unused-function",
+]
 HEADERS = [str(path) for path in Path("phon/_kernels").glob("*.h")]
 JOBS = os.cpu_count() or 1
 
@@ -19,8 +26,7 @@ def extension(source: Path) -> Extension:
         [str(source)],
         include_dirs=["phon/_kernels"],
         depends=HEADERS,
-        # A fused multiply-add would round differently from Python's floats.
-        extra_compile_args=[*tuning, "-ffp-contract=off", "-Wno-unused-function"],
+        extra_compile_args=[*tuning, *FLAGS],
         extra_link_args=SANITIZERS if SANITIZE else [],
     )
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
-# Public names by the module that defines them. Each is imported on first use, so that the
-# command line starts quickly.
+# Public names by the module that defines them; __init__.pyi repeats them for type checkers. Each
+# is imported on first use, so that the command line starts quickly.
 _EXPORTS = {
     "phon.batch.inferring": ("infer",),
     "phon.batch.migrating": ("convert", "migrate"),
@@ -31,11 +31,12 @@ _EXPORTS = {
         "ValidationError",
         "Violation",
     ),
-    "phon.migration.migration": ("Migration",),
     "phon.instance.fans": ("Fan",),
     "phon.instance.layout": ("Kind",),
     "phon.instance.tree": ("Tree",),
     "phon.migration.compiled": ("CompiledMigration",),
+    "phon.migration.migration": ("Migration",),
+    "phon.migration.tracing": ("trace",),
     "phon.schema.graph": ("Edge", "HyperEdge", "SchemaGraph", "Vertex"),
     "phon.schema.loading": ("load_schema",),
     "phon.schema.schema": ("Schema",),
@@ -43,13 +44,13 @@ _EXPORTS = {
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'phon' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(_HOMES[name]), name)
-        return value
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'phon' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return value
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -25,6 +25,7 @@ from phon.instance.layout import Kind as Kind
 from phon.instance.tree import Tree as Tree
 from phon.migration.compiled import CompiledMigration as CompiledMigration
 from phon.migration.migration import Migration as Migration
+from phon.migration.tracing import trace as trace
 from phon.schema.graph import Edge as Edge
 from phon.schema.graph import HyperEdge as HyperEdge
 from phon.schema.graph import SchemaGraph as SchemaGraph

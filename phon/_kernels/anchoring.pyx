@@ -95,7 +95,9 @@ cdef inline const Link* _member_link(Reader* reader, const Forest* forest, Open*
     ):
         slot = find_slot(&reader.keys, reader.shape, &reader.comparer, parent.slot, key, &status)
         if slot == NULL:
-            return NULL if status == NO_MEMORY else &parent.vertex.member
+            if status == NO_MEMORY:
+                return NULL
+            return &parent.vertex.member
     parent.slot = slot
     return &slot.link
 

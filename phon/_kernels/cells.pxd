@@ -71,7 +71,9 @@ cdef inline int32_t new_cell(Editor* editor, const Node* node, int32_t parent) n
     # A closed, unlinked cell, or NONE without memory. `node` must not lie in a cell.
     if not ensure(&editor.cells, &editor.capacity, editor.count + 1, sizeof(Cell)):
         return NONE
-    editor.cells[editor.count] = Cell(node[0], 0, parent, CLOSED, NONE)
+    cdef Cell* cell = &editor.cells[editor.count]
+    cell.node = node[0]
+    cell.below, cell.parent, cell.first, cell.next = 0, parent, CLOSED, NONE
     editor.count += 1
     return editor.count - 1
 

@@ -91,6 +91,7 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
     cdef size_t depth = 0
     cdef uint32_t state
     cdef Open top
+    cdef Open* saved
     cdef int status
     if out == NULL:
         return NO_MEMORY
@@ -120,8 +121,9 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
                 into.count = out - into.nodes
                 return OK
             depth -= 1
-            top = (<Open*>contractor.stack.data)[depth]
-            top.state |= state & CHANGED
+            saved = <Open*>contractor.stack.data + depth
+            top.source, top.end, top.out = saved.source, saved.end, saved.out
+            top.state = saved.state | state & CHANGED
 
         if (
             <uint32_t>node.edge >= mapping.edge_count
@@ -175,7 +177,8 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
             &contractor.stack.data, &contractor.stack.capacity, (depth + 1) * sizeof(Open), 1
         ):
             return NO_MEMORY
-        (<Open*>contractor.stack.data)[depth] = top
+        saved = <Open*>contractor.stack.data + depth
+        saved.source, saved.end, saved.out, saved.state = top.source, top.end, top.out, top.state
         depth += 1
         top.source, top.end, top.state = node, node + node.descendants + 1, state
         if not state & PASSING:

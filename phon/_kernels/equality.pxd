@@ -4,7 +4,7 @@ from libc.string cimport memcmp
 
 from phon._kernels.memory cimport Bytes
 from phon._kernels.nodes cimport Quoted
-from phon._kernels.vector cimport unlikely
+from phon._kernels.vector cimport BASELINE, same_prefix, unlikely
 
 
 cdef enum:
@@ -41,4 +41,8 @@ cdef int order_fingerprints(const void* a, const void* b) noexcept nogil
 cdef inline bint same_string(Quoted a, Quoted b) noexcept nogil:
     if unlikely(a.escaped or b.escaped):
         return same_escaped(a, b)
-    return a.length == b.length and a.text[1] == b.text[1] and memcmp(a.text, b.text, a.length) == 0
+    if a.length != b.length:
+        return False
+    if a.length <= 32:
+        return same_prefix(a.text, b.text, <uint32_t>((1ULL << a.length) - 1), BASELINE)
+    return memcmp(a.text, b.text, a.length) == 0

@@ -30,7 +30,7 @@ cdef struct Cursor:
 
 # A container that is being read.
 cdef struct Frame:
-    Cursor opening
+    Cursor opening  # Its link and key are only set where a union may come back to it.
     const Vertex* vertex
     Slot* slot  # Of the latest key.
     const uint8_t* run  # Where the current RUN began, or NULL.
@@ -69,6 +69,7 @@ cdef struct Reader:
     Frame* frames  # The first stands for the record's surroundings.
     size_t frame_capacity
     size_t depth
+    size_t roomy_depth  # Below this, one more frame fits both the array and the limit.
     uint64_t serial
     Bytes stamps  # What recursive objects overwrote in Slot.seen_in.
     Bytes loose_keys  # Quoted: the keys of open objects that have no slot of their own.

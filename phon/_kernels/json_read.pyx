@@ -1,7 +1,7 @@
 """The JSON reader: one pass that checks syntax and schema and makes the nodes that are needed."""
 
 from libc.stdlib cimport qsort
-from libc.string cimport memchr
+from libc.string cimport memchr, memcmp
 
 from phon._kernels.equality cimport (
     ALL_DISTINCT,
@@ -63,6 +63,7 @@ from phon._kernels.nodes cimport (
 from phon._kernels.shape cimport (
     ANY_VERTEX,
     DROP_UNKNOWN,
+    EMPTY_LIST,
     LIST_VERTEX,
     NO_FIT,
     OBJECT_VERTEX,
@@ -150,27 +151,34 @@ cdef inline bint _end_run(Reader* reader, Frame* frame, const uint8_t* end) noex
     cdef Node* node = node_room(forest, 1)
     if unlikely(node == NULL):
         return False
-    node[0] = Node(
-        forest.count, UNKNOWN, UNKNOWN, 0, frame.run - forest.source, end - frame.run, 0, 0, RUN,
-        SPACED if reader.scanner.last_space > frame.run else 0,
-    )
+    node.id = forest.count
     forest.count += 1
+    node.anchor = node.edge = UNKNOWN
+    node.descendants = node.key_start = node.key_length = 0
+    node.start = frame.run - forest.source
+    node.length = end - frame.run
+    node.kind = RUN
+    node.flags = SPACED if reader.scanner.last_space > frame.run else 0
     frame.run = NULL
     return True
 
 
-cdef inline int32_t _open(Reader* reader, const Cursor* cursor, int32_t* anchor) noexcept nogil:
+cdef inline int32_t _open(Reader* reader, Frame** top, const Cursor* cursor, int32_t* anchor) \
+        noexcept nogil:
     # Pushes a frame for the container at the cursor. Returns OK, ANYTHING or a fault.
     cdef const Shape* shape = reader.shape
     cdef const Vertex* vertex = &shape.vertices[anchor[0]]
     cdef uint8_t bracket = cursor.at[0]
     cdef Frame* frame
     cdef Attempt attempt
-    if unlikely(reader.depth >= shape.max_depth):
-        return _refuse(reader, TOO_DEEP, cursor.at)
-    if not ensure(&reader.frames, &reader.frame_capacity, reader.depth + 1, sizeof(Frame)):
-        return NO_MEMORY
-    frame = &reader.frames[reader.depth + 1]
+    if unlikely(reader.depth >= reader.roomy_depth):
+        if reader.depth >= shape.max_depth:
+            return _refuse(reader, TOO_DEEP, cursor.at)
+        if not ensure(&reader.frames, &reader.frame_capacity, reader.depth + 1, sizeof(Frame)):
+            return NO_MEMORY
+        reader.roomy_depth = min(reader.frame_capacity - 1, shape.max_depth)
+        top[0] = &reader.frames[reader.depth]
+    frame = top[0] + 1
     frame.attempt.strict = False
     frame.attempt.last = True
     if unlikely(vertex.kind == UNION_VERTEX):
@@ -194,9 +202,11 @@ cdef inline int32_t _open(Reader* reader, const Cursor* cursor, int32_t* anchor)
     ):
         return _refuse(reader, MISFIT, cursor.at)
 
+    top[0] = frame
     reader.depth += 1
     reader.serial += 1
-    frame.opening = cursor[0]
+    frame.opening.at = cursor.at
+    frame.opening.emits = cursor.emits
     frame.vertex = vertex
     frame.slot = opening_slot(&reader.keys, shape, anchor[0])
     frame.run = NULL
@@ -208,6 +218,9 @@ cdef inline int32_t _open(Reader* reader, const Cursor* cursor, int32_t* anchor)
     frame.slow_close = False
     if unlikely(vertex.recursive | vertex.unique | (not frame.attempt.last)):
         _mark(reader, frame)
+        # Field by field, so that the cursor can stay in registers.
+        frame.opening.link, frame.opening.key = cursor.link, cursor.key
+        frame.opening.key_length, frame.opening.key_flags = cursor.key_length, cursor.key_flags
     frame.node = reader.forest.count
     if cursor.emits and _add_node(
         reader, cursor, anchor[0],
@@ -419,12 +432,17 @@ cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nog
         elif opens_container(first):
             kind = RAW_OBJECT if first == c'{' else RAW_LIST
             fits = True
-            if not cursor.link.accepts >> kind & 1:
-                status = _open(reader, &cursor, &anchor)
+            if (
+                cursor.link.accepts >> EMPTY_LIST
+                and memcmp(cursor.at, b"[]", 2) == 0
+                and reader.depth < reader.roomy_depth
+            ):
+                kind = LIST
+            elif not cursor.link.accepts >> kind & 1:
+                status = _open(reader, &frame, &cursor, &anchor)
                 if unlikely(status != OK and status != ANYTHING):
                     return status
                 opened = status == OK
-                frame = &reader.frames[reader.depth]
             if opened:
                 p = skip_space(scanner, cursor.at + 1)
             else:

@@ -29,6 +29,7 @@ cdef enum Policy:
 
 cdef enum:
     NO_FIT = -3
+    EMPTY_LIST = 7  # A bit of Link.accepts: `[]` fits a list vertex without being entered.
 
 
 # What the reader needs to know on its way to a child.

@@ -17,6 +17,7 @@ UNKNOWN: Final = -1
 
 # A bit for each kind of node that the reader makes of a token, as in phon/_kernels/nodes.pxd.
 _NULL, _BOOLEAN, _NUMBER, _STRING, _OBJECT, _LIST, _ALL = 1, 6, 8, 16, 32, 64, 127
+_EMPTY_LIST: Final = 128
 _ACCEPTED: Final = {
     "any": _ALL,
     "null": _NULL,
@@ -37,7 +38,8 @@ class ReadPlan:
 
     With `opened` None there is a node for every value that the graph describes. Otherwise only
     the members of the `opened` vertices get nodes, and neighbouring members that are neither
-    opened nor `named` share one. A `lenient` graph says where to look, not what must be there.
+    opened nor `named` share one, except in `itemised` vertices. A `lenient` graph says where to
+    look, not what must be there.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class ReadPlan:
         unknown: Unknown = None,
         opened: Collection[str] | None = None,
         named: Iterable[str] = (),
+        itemised: Iterable[str] = (),
         lenient: bool = False,
         max_depth: int = MAX_DEPTH,
     ) -> None:
@@ -56,6 +59,7 @@ class ReadPlan:
         self.unknown = unknown
         self.opened = None if opened is None else frozenset(opened)
         self.named = frozenset(named)
+        self.itemised = frozenset(itemised)
         self.lenient = lenient
         self.max_depth = max_depth
         self.shape = _Lowering(self).load()
@@ -127,7 +131,11 @@ class _Lowering:
         accepts = 0 if target.format else _ACCEPTED.get(target.kind, 0)
         if self._plan.lenient:
             accepts = _ALL & ~{"object": _OBJECT, "list": _LIST}.get(target.kind, 0)
-        emits = emits or edge.name in self._plan.named or self._is_opened(edge.target)
+        if target.kind == "list" and not (target.count and target.count[0]):
+            accepts |= _EMPTY_LIST
+        plan = self._plan
+        emits |= edge.name in plan.named or edge.source in plan.itemised
+        emits = emits or self._is_opened(edge.target)
         return (
             number,
             self._numbers[edge.target],
@@ -138,7 +146,8 @@ class _Lowering:
         )
 
     def _row(self, number: int, vertex: Vertex) -> _VertexRow:
-        anything = (UNKNOWN, UNKNOWN, _ALL, 0, 0, False, self._plan.opened is None)
+        emits = self._plan.opened is None or vertex.name in self._plan.itemised
+        anything = (UNKNOWN, UNKNOWN, _ALL, 0, 0, False, emits)
         row = _VertexRow(_KINDS[vertex.kind], anything, _FORMATS[vertex.format])
         if vertex.kind == "integer":
             row.bounds = vertex.bounds

@@ -157,7 +157,7 @@ class Tree:
         """The one structured array of which `ids`, `anchors`, `edges` and `kinds` are columns."""
         import numpy as np
 
-        return np.frombuffer(self._batch, dtype=np.dtype(NODE_FIELDS))
+        return np.frombuffer(memoryview(self._batch), dtype=np.dtype(NODE_FIELDS))
 
     @property
     def ids(self) -> NDArray[np.uint32]:

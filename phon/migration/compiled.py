@@ -166,7 +166,7 @@ class CompiledMigration:
         return explain(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = {
+        arguments: dict[str, Any] = {
             "surviving_verts": self.surviving_verts,
             "surviving_edges": self.surviving_edges,
             "vertex_remap": dict(self.vertex_remap),

@@ -13,12 +13,12 @@ from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.compiled import CompiledMigration, run_on_tree
 from phon.migration.faults import blaming
-from phon.migration.footprint import entered_vertices, footprint, graph_of_paths, named_keys
+from phon.migration.footprint import entered_vertices, footprint, graph_of_steps, named_keys
 from phon.migration.fusion import fuse
 from phon.migration.mapping_rules import MappingRules
 from phon.migration.operations import Lowering
 from phon.migration.running import Restrictor
-from phon.migration.steps import Step
+from phon.migration.steps import Flatten, Step
 from phon.schema.graph import Edge
 from phon.schema.values import Unknown
 
@@ -40,7 +40,7 @@ class CompiledSteps(CompiledMigration):
         self.steps = tuple(steps)
         self._schemas = (schema, _target_of(self.steps, schema))
         self._paths = [path for step in self.steps for path in footprint(step)]
-        graph = graph_of_paths(self._paths) if schema is None else schema.graph
+        graph = graph_of_steps(self.steps) if schema is None else schema.graph
         self._fusion = fuse(self.steps, graph, lenient=schema is None)
         self.fused_steps = tuple(sorted(set(self._fusion.step_of.values())))
         super().__init__(
@@ -79,11 +79,14 @@ class CompiledSteps(CompiledMigration):
         return Restrictor(self._unanchored_program, self.steps)
 
     def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
+        # Flatten compares all the keys of two objects, so folding them would be undone.
+        merged = [path for x in self.steps if isinstance(x, Flatten) for path in footprint(x)]
         return ReadPlan(
             self.source_graph,
             unknown=unknown,
             opened=entered_vertices(self.source_graph, self._paths),
             named=named_keys(self._paths),
+            itemised=entered_vertices(self.source_graph, merged, last_only=True),
             lenient=self.source is None,
             max_depth=max_depth,
         )

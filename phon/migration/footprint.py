@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Final, assert_never
 
 from phon.migration import steps as s
@@ -60,27 +61,31 @@ def anchors_below(graph: SchemaGraph, edges: Iterable[Edge]) -> set[str]:
     return {anchor for edge in edges for anchor in graph.anchors_of(edge.target)}
 
 
-def entered_vertices(graph: SchemaGraph, paths: Iterable[Path]) -> set[str]:
-    """The vertices whose members the paths go through, as far as the graph knows them."""
+def entered_vertices(
+    graph: SchemaGraph, paths: Iterable[Path], *, last_only: bool = False
+) -> set[str]:
+    """The vertices whose members the paths go through, or end at, as far as the graph knows."""
     entered: set[str] = set()
     for path in paths:
         level = set(graph.anchors_of(graph.root))
         if path.type_name is not None:
             named = [v.name for v in graph.vertices if v.type_name == path.type_name]
             level = {anchor for name in named for anchor in graph.anchors_of(name)}
-            entered.update(reachable(level, graph.parents_of))
-        for segment in path.segments:
-            entered |= level
+            entered.update(() if last_only else reachable(level, graph.parents_of))
+        for count, segment in enumerate(path.segments, 1):
+            if not last_only or count == len(path.segments):
+                entered |= level
             edges = (edge for name in level for edge in graph.edges_from(name))
             level = anchors_below(graph, (edge for edge in edges if takes(edge, segment)))
     return entered
 
 
-def graph_of_paths(paths: Iterable[Path]) -> SchemaGraph:
-    """Stands in for a schema: a vertex for each position that the paths pass or end at."""
+def graph_of_steps(steps: Iterable[s.Step]) -> SchemaGraph:
+    """Stands in for a schema: a vertex for each position that the steps pass or end at."""
     edges: dict[str, Edge] = {}
     holds_items: dict[str, bool] = {}
-    for path in paths:
+    # A rename is only fused where its new name has no edge.
+    for path in chain(*([x.path] if isinstance(x, s.Rename) else footprint(x) for x in steps)):
         here = Path()
         for segment in path.segments:
             # A vertex is a list or an object. The rare path that wants the other opens it late.

@@ -46,7 +46,7 @@ class Restrictor:
     def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
         """Restrict up to the first record that fails, or with `keep_going` all of them."""
         result, failures = self._runner.run(batch, keep_going)
-        rejected = [(record, self._error(batch, *rest)) for record, *rest in failures]
+        rejected = [(failure[0], self._error(batch, *failure[1:])) for failure in failures]
         return Restricted(result, rejected, 0)
 
     def _error(self, batch: Batch, fault: int, node: int, step: int, details: bytes) -> PhonError:
