@@ -82,7 +82,9 @@ cdef class LoadedShape:
             slot_table[at] = _link(slots[at], count)
         _load_choices(choices, self.text, count, choice_table)
         for at in range(count):
-            _load_vertex(vertices[at], self.text, count, len(slots), len(choices), vertex_table + at)
+            _load_vertex(
+                vertices[at], self.text, count, len(slots), len(choices), vertex_table + at
+            )
         for at in range(count):
             _prepare_choices(vertex_table + at, vertex_table, choice_table)
         self.shape = Shape(

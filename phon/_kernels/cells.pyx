@@ -98,7 +98,7 @@ cdef int check_keys(Editor* editor, int32_t cell, int fault) noexcept nogil:
     if repeat < 0:
         return OK if repeat == ALL_DISTINCT else NO_MEMORY
     member = editor.cells[cell].first
-    for count in range(<size_t>repeat):
+    for _ in range(repeat):
         member = editor.cells[member].next
     return refuse(editor, fault, cell, &editor.cells[member].node)
 

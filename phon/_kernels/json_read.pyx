@@ -274,7 +274,7 @@ cdef int _check_distinct(Reader* reader, const Frame* frame) noexcept nogil:
     cdef Fingerprint element
     cdef Fingerprint* elements
     cdef uint32_t at
-    for at in range(frame.count):
+    for _ in range(frame.count):
         p = fingerprint(&reader.comparer, p, &element)
         if p == NULL or not append(&reader.loose_keys, &element, sizeof(Fingerprint)):
             return NO_MEMORY

@@ -106,7 +106,7 @@ cdef bint _is_base64(const uint8_t* text, size_t size) noexcept nogil:
     cdef size_t at
     if size % 4:
         return False
-    for at in range(2):
+    for _ in range(2):
         if size and text[size - 1] == c'=':
             size -= 1
     for at in range(size):

@@ -27,7 +27,7 @@ _BAD_ESCAPE, _BAD_UTF8, _CONTROL, _TRAILING, _TOO_DEEP, _DUPLICATE, _AMBIGUOUS, 
     7, 15
 )
 
-_STRING: Final = rb'"[^"\\]*(?:\\.[^"\\]*)*"'
+_STRING: Final = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 _STRUCTURE: Final = re.compile(_STRING + rb'|[\[\]{},"]', re.DOTALL)
 _WORD: Final = re.compile(rb"-?[A-Za-z]{1,12}|[\xc2-\xf4][\x80-\xbf]{1,3}|.", re.DOTALL)
 _NOT_FINITE: Final = (b"NaN", b"Infinity")
