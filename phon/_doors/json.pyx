@@ -64,18 +64,34 @@ cdef class Reader:
             faults.append((bad[at].fault, bad[at].fatal, bad[at].start, bad[at].end, bad[at].at))
         return batch, faults, self.reader.newlines, self.reader.dropped
 
+
+@cython.final
+cdef class Anchorer:
+    """Gives nodes the anchors of a shape. `names_key` tells which of their edges are fields."""
+
+    def __cinit__(self, LoadedShape shape not None, bytes names_key not None):
+        cdef size_t size = len(names_key) * sizeof(anchoring.Precedent)
+        self.shape, self.names_key, self.precedents = shape, names_key, Buffer()
+        self.state.precedents = <anchoring.Precedent*>self.precedents.allocate(size)
+        memset(self.state.precedents, 0, size)
+        self.state.names_key, self.state.edge_count = names_key, len(names_key)
+        check_status(json_read.open_reader(&self.state.reader, &shape.shape))
+
+    def __dealloc__(self):
+        anchoring.release_anchorer(&self.state)
+
+    @property
+    def met_span(self):
+        """Whether a value that the shape describes had no nodes for its members."""
+        return self.state.met_span != 0
+
     def anchor(self, Batch batch not None):
-        """Anchor a batch to the shape, in place. True if it must be expanded and anchored again."""
-        cdef anchoring.Anchorer anchorer
         cdef int status
         if batch.frozen:
             raise ValueError("a frozen batch cannot be anchored anew")
-        memset(&anchorer, 0, sizeof(anchorer))
         with nogil:
-            status = anchoring.anchor(&anchorer, &self.reader, &batch.forest)
-        anchoring.release_anchorer(&anchorer)
+            status = anchoring.anchor(&self.state, &batch.forest, 0)
         check_status(status)
-        return anchorer.met_span != 0
 
 
 @cython.final

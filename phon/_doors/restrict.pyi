@@ -1,6 +1,7 @@
 from typing import Any, Self, final
 
 from phon._core import Batch
+from phon._doors.json import Anchorer
 
 @final
 class LoadedProgram:
@@ -20,5 +21,5 @@ class Runner:
     @property
     def hits(self) -> list[int]: ...
     def run(
-        self, batch: Batch, keep_going: bool
+        self, batch: Batch, keep_going: bool, anchorer: Anchorer | None = None
     ) -> tuple[Batch, list[tuple[int, int, int, int, bytes]]]: ...

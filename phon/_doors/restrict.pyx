@@ -5,6 +5,7 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memchr, memset
 
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
+from phon._doors.json cimport Anchorer
 from phon._kernels cimport restrict as kernel, transforms as codes
 from phon._kernels.contraction cimport PRUNED, UNRESOLVED, ArcRule, Resolution, VertexRule
 from phon._kernels.memory cimport OK, append
@@ -172,12 +173,13 @@ cdef class Runner:
         return [self.restrictor.interpreter.hits[step]
                 for step in range(self.program.program.step_count)]
 
-    def run(self, Batch batch not None, bint keep_going):
+    def run(self, Batch batch not None, bint keep_going, Anchorer anchorer=None):
         """Returns the result, and (record, fault, source node, step, details) for each failure."""
         cdef Batch result = Batch() if batch is self.result else writable_batch(self.result)
         cdef int status
         cdef size_t at
         self.result = result
+        self.restrictor.anchorer = NULL if anchorer is None else &anchorer.state
         result.borrow(batch.source)
         with nogil:
             status = kernel.restrict(&self.restrictor, &batch.forest, &result.forest, keep_going)

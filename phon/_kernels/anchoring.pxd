@@ -1,14 +1,27 @@
 # Gives the nodes of a forest the anchors and edges of a Shape, in place.
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint32_t
 
 from phon._kernels.json_read cimport Reader
 from phon._kernels.json_write cimport Writer
 from phon._kernels.memory cimport Bytes
 from phon._kernels.nodes cimport Forest
+from phon._kernels.shape cimport Link, Vertex
 
 
-# Zeroed memory is a valid empty one.
+# Where the last node that came with some edge went. It saves looking at the next one's key.
+cdef struct Precedent:
+    const Vertex* parent
+    uint32_t pooled_key  # Its key_start plus 1 if the key is in the pool, else 0.
+    bint is_plain  # The link does not lead to a union.
+    const Link* link
+
+
+# One thread's state. It must be zeroed before open_reader, whose shape must open every vertex.
 cdef struct Anchorer:
+    Reader reader
+    const uint8_t* names_key  # For each edge that nodes come with: its source keys are all equal.
+    Precedent* precedents  # As many, and zeroed.
+    uint32_t edge_count
     Writer writer
     Bytes stack
     Bytes text
@@ -17,6 +30,6 @@ cdef struct Anchorer:
 
 
 cdef void release_anchorer(Anchorer* anchorer) noexcept nogil
-# The reader's shape must open every vertex. Values are not checked: what does not fit is left
-# for validation to find. Returns OK or NO_MEMORY.
-cdef int anchor(Anchorer* anchorer, Reader* reader, Forest* forest) noexcept nogil
+# For the records from node `first` on. Values are not checked: what does not fit is left for
+# validation to find. Returns OK or NO_MEMORY.
+cdef int anchor(Anchorer* anchorer, Forest* forest, size_t first) noexcept nogil

@@ -1,10 +1,13 @@
 """Anchoring nodes to a graph by their keys."""
 
-from phon._kernels.json_read cimport read_value
+from libc.stdint cimport uint32_t
+
+from phon._kernels.json_read cimport close_reader, read_value
 from phon._kernels.json_write cimport write_value
 from phon._kernels.key_table cimport Slot, find_slot, opening_slot
 from phon._kernels.memory cimport NO_MEMORY, OK, append, ensure, release
 from phon._kernels.nodes cimport (
+    KEY_POOLED,
     LIST,
     OBJECT,
     RAW_LIST,
@@ -35,6 +38,7 @@ cdef struct Open:
 
 
 cdef void release_anchorer(Anchorer* anchorer) noexcept nogil:
+    close_reader(&anchorer.reader)
     release(anchorer.writer.stack.data)
     release(anchorer.stack.data)
     release(anchorer.text.data)
@@ -102,26 +106,70 @@ cdef inline const Link* _member_link(Reader* reader, const Forest* forest, Open*
     return &slot.link
 
 
+cdef inline uint32_t _pooled_key(const Node* node) noexcept nogil:
+    return node.key_start + 1 if node.flags & KEY_POOLED else 0
+
+
+cdef inline Node* _follow_precedents(const Anchorer* anchorer, const Vertex* parent, Node* node,
+                                     const Node* end) noexcept nogil:
+    # Anchors scalars for as long as they go where the last ones went. Returns the next node.
+    cdef const Precedent* precedents = anchorer.precedents
+    cdef uint32_t edge_count = anchorer.edge_count
+    cdef const Precedent* precedent
+    while node != end and <uint32_t>node.edge < edge_count and not RAW_OBJECT <= node.kind <= LIST:
+        precedent = &precedents[node.edge]
+        if precedent.parent != parent or precedent.pooled_key != _pooled_key(node):
+            break
+        if not precedent.is_plain:
+            break
+        node.anchor, node.edge = precedent.link.vertex, precedent.link.edge
+        node += 1
+    return node
+
+
+cdef inline const Link* _link_to(Anchorer* anchorer, const Forest* forest, Open* parent,
+                                 const Node* node) noexcept nogil:
+    cdef uint32_t pooled_key = _pooled_key(node)
+    cdef Precedent* precedent
+    if <uint32_t>node.edge >= anchorer.edge_count or parent.vertex.kind != OBJECT_VERTEX:
+        return _member_link(&anchorer.reader, forest, parent, node)
+    precedent = &anchorer.precedents[node.edge]
+    if unlikely(precedent.parent != parent.vertex or precedent.pooled_key != pooled_key):
+        precedent.link = _member_link(&anchorer.reader, forest, parent, node)
+        precedent.pooled_key = pooled_key
+        precedent.parent = NULL
+        if precedent.link != NULL and anchorer.names_key[node.edge]:
+            precedent.parent = parent.vertex
+            precedent.is_plain = (
+                precedent.link.vertex == UNKNOWN
+                or anchorer.reader.shape.vertices[precedent.link.vertex].kind != UNION_VERTEX
+            )
+    return precedent.link
+
+
 cdef inline bint _holds(const Vertex* vertex, const Node* node) noexcept nogil:
     if node.kind == OBJECT:
         return vertex.kind == OBJECT_VERTEX
     return node.kind == LIST and (vertex.kind == LIST_VERTEX or vertex.kind == TUPLE_VERTEX)
 
 
-cdef int anchor(Anchorer* anchorer, Reader* reader, Forest* forest) noexcept nogil:
+cdef int anchor(Anchorer* anchorer, Forest* forest, size_t first) noexcept nogil:
+    cdef Reader* reader = &anchorer.reader
     cdef const Shape* shape = reader.shape
-    cdef Node* node = forest.nodes
-    cdef Open top = Open(node + forest.count, NULL, NULL, 0)
+    cdef Node* node = forest.nodes + first
+    cdef Open top = Open(forest.nodes + forest.count, NULL, NULL, 0)
     cdef size_t depth = 0
     cdef const Link* link
     cdef const Vertex* vertex
     while True:
+        if depth:
+            node = _follow_precedents(anchorer, top.vertex, node, top.end)
         while node == top.end:
             if depth == 0:
                 return OK
             depth -= 1
             top = (<Open*>anchorer.stack.data)[depth]
-        link = &shape.root if depth == 0 else _member_link(reader, forest, &top, node)
+        link = &shape.root if depth == 0 else _link_to(anchorer, forest, &top, node)
         if unlikely(link == NULL):
             return NO_MEMORY
         node.anchor, node.edge = link.vertex, link.edge

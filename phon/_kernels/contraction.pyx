@@ -77,8 +77,29 @@ cdef inline int _refuse(Contractor* contractor, Editor* editor, int fault, const
     return refuse(editor, fault, NONE, NULL)
 
 
+cdef inline bint _is_described(const Mapping* mapping, const Node* node) noexcept nogil:
+    return <uint32_t>node.edge < mapping.edge_count and <uint32_t>node.anchor < mapping.vertex_count
+
+
 cdef inline uint32_t _first_state(const VertexRule* rule) noexcept nogil:
     return CHECK_KEYS * rule.merges_keys | GAINS_KEYS * rule.gains_keys
+
+
+cdef inline size_t _carry_leaves(const Mapping* mapping, const Node* nodes, const Node* end,
+                                 Node* out) noexcept nogil:
+    # Copies leaves for as long as only their numbers change, and returns how many.
+    cdef const Node* node = nodes
+    cdef const ArcRule* arc
+    cdef int32_t anchor
+    while node != end and node.descendants == 0 and _is_described(mapping, node):
+        arc, anchor = &mapping.arcs[node.edge], mapping.vertices[node.anchor].anchor
+        if arc.action != CARRY or anchor == PRUNED:
+            break
+        out[0] = node[0]
+        out.anchor, out.edge = anchor, arc.edge
+        node += 1
+        out += 1
+    return node - nodes
 
 
 cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
@@ -88,7 +109,7 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
     cdef const Node* node = record + 1
     cdef const VertexRule* vertex
     cdef const ArcRule* arc
-    cdef size_t depth = 0
+    cdef size_t depth = 0, carried
     cdef uint32_t state
     cdef Open top
     cdef Open* saved
@@ -125,10 +146,7 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
             top.source, top.end, top.out = saved.source, saved.end, saved.out
             top.state = saved.state | state & CHANGED
 
-        if (
-            <uint32_t>node.edge >= mapping.edge_count
-            or <uint32_t>node.anchor >= mapping.vertex_count
-        ):
+        if not _is_described(&mapping, node):
             # An unknown field shares the fate of its parent.
             if not top.state & PASSING:
                 if top.state & GAINS_KEYS and node.kind != RUN:
@@ -169,7 +187,11 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
             out.edge = arc.edge
             out += 1
             if likely(node.descendants == 0):
-                node += 1
+                carried = 0
+                if not top.state & PASSING:
+                    carried = _carry_leaves(&mapping, node + 1, top.end, out)
+                node += carried + 1
+                out += carried
                 continue
             state = _first_state(vertex)
 

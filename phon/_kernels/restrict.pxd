@@ -2,6 +2,7 @@
 # while it is still in the cache.
 from libc.stdint cimport uint8_t, uint32_t
 
+from phon._kernels.anchoring cimport Anchorer
 from phon._kernels.contraction cimport Contractor, Mapping
 from phon._kernels.memory cimport Bytes
 from phon._kernels.nodes cimport Forest
@@ -32,6 +33,7 @@ cdef struct Failure:
 # One thread's state. It must be zeroed before open_restrictor, and closed even if that fails.
 cdef struct Restrictor:
     const Program* program
+    Anchorer* anchorer  # Borrowed. NULL leaves results with the anchors of the mapping.
     Contractor contractor
     Interpreter interpreter
     Bytes failures  # Failure

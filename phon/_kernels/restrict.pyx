@@ -3,11 +3,18 @@
 from libc.stdint cimport UINT32_MAX, uint64_t
 from libc.string cimport memcpy, memset
 
+from phon._kernels.anchoring cimport anchor
 from phon._kernels.cells cimport Editor, begin_record, emit, release_editor, write_path
 from phon._kernels.contraction cimport contract
 from phon._kernels.memory cimport NO_MEMORY, OK, TOO_LARGE, append, grow, release
-from phon._kernels.nodes cimport MAX_OFFSET, Node, Quoted, key_of, node_room
+from phon._kernels.nodes cimport KEY_POOLED, MAX_OFFSET, Node, Quoted, key_of, node_room
 from phon._kernels.transforms cimport run
+from phon._kernels.vector cimport prefetch
+
+
+cdef enum:
+    LARGE_FOREST = 100_000
+    PREFETCHED_NODES = 256
 
 
 cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil:
@@ -77,11 +84,27 @@ cdef int _note_failure(Restrictor* restrictor, const Forest* source, size_t reco
     return OK if append(&restrictor.failures, &failure, sizeof(Failure)) else NO_MEMORY
 
 
+cdef inline void _prefetch_keys(const Forest* source, size_t record) noexcept nogil:
+    # A large Tree is not in the cache, and transforms would wait for each key's text in turn.
+    cdef const Node* node
+    cdef size_t at = record + 1, ahead, size
+    if source.count < LARGE_FOREST or record == source.count:
+        return
+    size = min(source.nodes[record].descendants, <uint32_t>PREFETCHED_NODES)
+    for ahead in range(size // 2 + 1):
+        prefetch(source.nodes + min(record + PREFETCHED_NODES + 2 * ahead, source.count))
+    while at <= record + size:
+        node = &source.nodes[at]
+        if not node.flags & KEY_POOLED:
+            prefetch(source.source + node.key_start)
+        at += node.descendants + 1
+
+
 cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going) \
         noexcept nogil:
     cdef const Program* program = restrictor.program
     cdef Editor* editor = &restrictor.interpreter.editor
-    cdef size_t at = 0, record = 0
+    cdef size_t at = 0, record = 0, first
     cdef int status
     target.count = target.records = target.pool.size = 0
     target.source, target.next_id = source.source, source.next_id
@@ -97,7 +120,12 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
         return NO_MEMORY
 
     while at < source.count:
+        first = target.count
+        if program.operation_count:
+            _prefetch_keys(source, at + source.nodes[at].descendants + 1)
         status = _restrict_record(restrictor, &source.nodes[at], target)
+        if status == OK and restrictor.anchorer != NULL:
+            status = anchor(restrictor.anchorer, target, first)
         if status == OK:
             target.records += 1
         else:

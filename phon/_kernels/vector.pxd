@@ -26,4 +26,5 @@ cdef extern from * nogil:
 
     bint likely(bint condition)
     bint unlikely(bint condition)
+    void prefetch "__builtin_prefetch"(const void* address)
     int leading_zeros "__builtin_clzll"(uint64_t bits)

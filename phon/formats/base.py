@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from phon.instance.json_text import BadRecord, Parsed, ReadPlan
     from phon.schema.schema import Schema
 
-CHUNK_BYTES: Final = 384 * 1024
-"""The size of one piece of work: it, its nodes and its output stay in a core's cache."""
+CHUNK_BYTES: Final = 1024 * 1024
+"""One piece of work. Smaller ones cost more handovers between threads, larger ones the cache."""
 
 STANDARD_STREAM: Final = "-"
 

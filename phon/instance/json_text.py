@@ -84,12 +84,3 @@ class JsonWriter:
                 path=shortened_path(batch.locate(faulty)[1]),
             )
         return text
-
-
-def anchored(batch: Batch, plan: ReadPlan) -> Batch:
-    """The batch, changed in place if possible, with the anchors and edges of a full plan."""
-    reader = Reader(plan.shape)
-    if reader.anchor(batch):
-        batch = batch.expanded()
-        reader.anchor(batch)
-    return batch

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from phon._doors.json import Anchorer
 from phon._doors.restrict import LoadedProgram
 from phon.errors import MigrationError, UsageError
-from phon.instance.json_text import anchored
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.compiled import CompiledMigration, run_on_tree
@@ -93,8 +93,13 @@ class CompiledSteps(CompiledMigration):
 
     def restrict(self, tree: Tree) -> Tree:
         tree = self._conformed(tree)
-        restrictor = self.unanchored_restrictor() if self.source is None else self.restrictor()
-        batch = anchored(run_on_tree(restrictor, tree), full_plan(graph_of(self.target), "keep"))
+        program = self._unanchored_program if self.source is None else self._program
+        shape = full_plan(graph_of(self.target), "keep").shape
+        anchorer = Anchorer(shape, bytes(edge.is_field for edge in self.target_graph.edges))
+        batch = run_on_tree(Restrictor(program, self.steps, anchorer), tree)
+        if anchorer.met_span:
+            batch = batch.expanded()
+            Anchorer(shape, b"").anchor(batch)
         return Tree(batch, self.target, self._rebuilt_fans(tree.fans, Tree(batch, self.target)))
 
     def __reduce__(self) -> tuple[Any, ...]:

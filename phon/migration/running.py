@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 from phon._core import Batch
+from phon._doors.json import Anchorer
 from phon._doors.restrict import LoadedProgram, Runner
 from phon.errors import NoEdgeError, PhonError, RestrictError, RootPrunedError
 from phon.instance.json_faults import shortened_path
@@ -34,7 +35,10 @@ class Restricted(NamedTuple):
 class Restrictor:
     """Serves one thread. Its result borrows the source's text, and its next call overwrites it."""
 
-    def __init__(self, program: LoadedProgram, steps: Sequence[Step]) -> None:
+    def __init__(
+        self, program: LoadedProgram, steps: Sequence[Step], anchorer: Anchorer | None = None
+    ) -> None:
+        self._anchorer = anchorer
         self._runner = Runner(program)
         self._steps = steps
 
@@ -45,7 +49,7 @@ class Restrictor:
 
     def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
         """Restrict up to the first record that fails, or with `keep_going` all of them."""
-        result, failures = self._runner.run(batch, keep_going)
+        result, failures = self._runner.run(batch, keep_going, self._anchorer)
         rejected = [(failure[0], self._error(batch, *failure[1:])) for failure in failures]
         return Restricted(result, rejected, 0)
 

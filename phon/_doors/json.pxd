@@ -1,0 +1,10 @@
+from phon._core cimport Buffer
+from phon._doors.shape cimport LoadedShape
+from phon._kernels cimport anchoring
+
+
+cdef class Anchorer:
+    cdef anchoring.Anchorer state
+    cdef LoadedShape shape
+    cdef bytes names_key
+    cdef Buffer precedents
