@@ -11,7 +11,8 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from phon._kernels cimport json_scan, vector
+cimport phon._kernels.json_scan as json_scan
+cimport phon._kernels.vector as vector
 from phon._kernels.forest cimport adopt, append_forest, fill_children, fill_parents
 from phon._kernels.json_expand cimport expand_all
 from phon._kernels.memory cimport NO_MEMORY, PADDING, TOO_LARGE, append, release, room

@@ -1,6 +1,6 @@
 from phon._core cimport Buffer
 from phon._doors.shape cimport LoadedShape
-from phon._kernels cimport anchoring
+cimport phon._kernels.anchoring as anchoring
 
 
 cdef class Anchorer:

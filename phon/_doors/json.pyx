@@ -14,7 +14,9 @@ from phon._core cimport (
     writable_buffer,
 )
 from phon._doors.shape cimport LoadedShape
-from phon._kernels cimport anchoring, json_read, json_write
+cimport phon._kernels.anchoring as anchoring
+cimport phon._kernels.json_read as json_read
+cimport phon._kernels.json_write as json_write
 from phon._kernels.memory cimport OK, TOO_LARGE, release
 from phon._kernels.nodes cimport MAX_OFFSET
 

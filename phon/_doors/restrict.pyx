@@ -6,7 +6,8 @@ from libc.string cimport memchr, memset
 
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
 from phon._doors.json cimport Anchorer
-from phon._kernels cimport restrict as kernel, transforms as codes
+cimport phon._kernels.restrict as kernel
+cimport phon._kernels.transforms as codes
 from phon._kernels.contraction cimport PRUNED, UNRESOLVED, ArcRule, Resolution, VertexRule
 from phon._kernels.memory cimport OK, append
 from phon._kernels.nodes cimport (

@@ -1,5 +1,5 @@
 # Gives the nodes of a forest the anchors and edges of a Shape, in place.
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from phon._kernels.json_read cimport Reader
 from phon._kernels.json_write cimport Writer
@@ -14,6 +14,8 @@ cdef struct Precedent:
     uint32_t pooled_key  # Its key_start plus 1 if the key is in the pool, else 0.
     bint is_plain  # The link does not lead to a union.
     const Link* link
+    int32_t anchor  # The link's, to save following it.
+    int32_t edge
 
 
 # One thread's state. It must be zeroed before open_reader, whose shape must open every vertex.

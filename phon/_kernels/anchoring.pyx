@@ -122,7 +122,7 @@ cdef inline Node* _follow_precedents(const Anchorer* anchorer, const Vertex* par
             break
         if not precedent.is_plain:
             break
-        node.anchor, node.edge = precedent.link.vertex, precedent.link.edge
+        node.anchor, node.edge = precedent.anchor, precedent.edge
         node += 1
     return node
 
@@ -140,6 +140,7 @@ cdef inline const Link* _link_to(Anchorer* anchorer, const Forest* forest, Open*
         precedent.parent = NULL
         if precedent.link != NULL and anchorer.names_key[node.edge]:
             precedent.parent = parent.vertex
+            precedent.anchor, precedent.edge = precedent.link.vertex, precedent.link.edge
             precedent.is_plain = (
                 precedent.link.vertex == UNKNOWN
                 or anchorer.reader.shape.vertices[precedent.link.vertex].kind != UNION_VERTEX

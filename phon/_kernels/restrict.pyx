@@ -84,7 +84,8 @@ cdef int _note_failure(Restrictor* restrictor, const Forest* source, size_t reco
     return OK if append(&restrictor.failures, &failure, sizeof(Failure)) else NO_MEMORY
 
 
-cdef inline void _prefetch_keys(const Forest* source, size_t record) noexcept nogil:
+cdef inline void _prefetch(const Forest* source, size_t record, const Node* out) \
+        noexcept nogil:
     # A large Tree is not in the cache, and transforms would wait for each key's text in turn.
     cdef const Node* node
     cdef size_t at = record + 1, ahead, size
@@ -93,6 +94,7 @@ cdef inline void _prefetch_keys(const Forest* source, size_t record) noexcept no
     size = min(source.nodes[record].descendants, <uint32_t>PREFETCHED_NODES)
     for ahead in range(size // 2 + 1):
         prefetch(source.nodes + min(record + PREFETCHED_NODES + 2 * ahead, source.count))
+        prefetch(<const void*>(<size_t>out + (size + 2 * ahead) * sizeof(Node)))
     while at <= record + size:
         node = &source.nodes[at]
         if not node.flags & KEY_POOLED:
@@ -122,7 +124,7 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
     while at < source.count:
         first = target.count
         if program.operation_count:
-            _prefetch_keys(source, at + source.nodes[at].descendants + 1)
+            _prefetch(source, at + source.nodes[at].descendants + 1, target.nodes + first)
         status = _restrict_record(restrictor, &source.nodes[at], target)
         if status == OK and restrictor.anchorer != NULL:
             status = anchor(restrictor.anchorer, target, first)

@@ -1,6 +1,6 @@
 """Walking a record as a program of field transforms says."""
 
-from phon._kernels cimport reshape
+cimport phon._kernels.reshape as reshape
 from phon._kernels.cells cimport (
     CLOSED,
     NONE,

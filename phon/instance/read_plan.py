@@ -106,6 +106,9 @@ class _Lowering:
         self._outgoing: dict[str, list[tuple[int, Edge]]] = {name: [] for name in self._numbers}
         for number, edge in enumerate(plan.graph.edges):
             self._outgoing[edge.source].append((number, edge))
+        unions = (vertex.name for vertex in plan.graph.vertices if vertex.kind == "union")
+        self._opened = set(plan.opened or ())
+        self._opened |= {u for u in unions if self._opened.intersection(plan.graph.anchors_of(u))}
         self._recursive = _leading_to_cycles(plan.graph)
 
     def load(self) -> LoadedShape:
@@ -120,14 +123,13 @@ class _Lowering:
         return start
 
     def _is_opened(self, name: str) -> bool:
-        opened = self._plan.opened
         # A dropped field is left out of the nodes, so there must be nodes wherever one may be.
-        if opened is None or self._plan.unknown == "drop":
+        if self._plan.opened is None or self._plan.unknown == "drop":
             return True
-        return not opened.isdisjoint(self._graph.anchors_of(name))
+        return name in self._opened
 
     def _link(self, number: int, edge: Edge, *, emits: bool = False) -> _Link:
-        target = self._graph.vertex(edge.target)
+        target = self._graph.vertices[self._numbers[edge.target]]
         accepts = 0 if target.format else _ACCEPTED.get(target.kind, 0)
         if self._plan.lenient:
             accepts = _ALL & ~{"object": _OBJECT, "list": _LIST}.get(target.kind, 0)

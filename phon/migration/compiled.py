@@ -12,7 +12,7 @@ from phon.errors import MigrationError, UsageError
 from phon.instance.fans import Fan
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
-from phon.migration.mapping_rules import MappingRules
+from phon.migration.mapping_rules import mapping_rules
 from phon.migration.running import Restrictor
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.values import Unknown
@@ -121,7 +121,7 @@ class CompiledMigration:
                 raise MigrationError(f"two labels of hyper-edge {hyper.name!r} land on one name")
 
     def _load(self) -> LoadedProgram:
-        return LoadedProgram(MappingRules(self, _EMPTY, 0), [], b"", 0, 0, 1)
+        return LoadedProgram(mapping_rules(self, 0), [], b"", 0, 0, 1)
 
     def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
         """The plan that makes no more nodes than this migration needs to go from JSON to JSON."""

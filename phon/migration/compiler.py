@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +15,9 @@ from phon.migration.compiled import CompiledMigration, run_on_tree
 from phon.migration.faults import blaming
 from phon.migration.footprint import entered_vertices, footprint, graph_of_steps, named_keys
 from phon.migration.fusion import fuse
-from phon.migration.mapping_rules import MappingRules
 from phon.migration.operations import Lowering
 from phon.migration.running import Restrictor
 from phon.migration.steps import Flatten, Step
-from phon.schema.graph import Edge
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
@@ -52,17 +50,17 @@ class CompiledSteps(CompiledMigration):
 
     def _load(self) -> LoadedProgram:
         self.source, self.target = self._schemas
-        return self._lowered(self._fusion.step_of)
+        return self._lowered(self.fused_steps)
 
-    def _lowered(self, fused: Mapping[Edge, int]) -> LoadedProgram:
+    def _lowered(self, fused: tuple[int, ...]) -> LoadedProgram:
         graph, count = self.source_graph, len(self.steps)
-        lowering, done = Lowering(graph), set(fused.values())
+        lowering = Lowering(graph)
         for number, step in enumerate(self.steps):
-            if number not in done:
+            if number not in fused:
                 with blaming(number):
                     lowering.add(number, step)
         return LoadedProgram(
-            MappingRules(self, fused, count) if fused else None,
+            self._fusion.rules(graph, count) if fused else None,
             lowering.operations,
             bytes(lowering.marks),
             len(graph.vertices),
@@ -72,7 +70,7 @@ class CompiledSteps(CompiledMigration):
 
     @cached_property
     def _unanchored_program(self) -> LoadedProgram:
-        return self._lowered({})
+        return self._lowered(())
 
     def unanchored_restrictor(self) -> Restrictor:
         """Like `restrictor`, for batches of any graph. It finds fields by their keys alone."""

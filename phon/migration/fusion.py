@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 from phon.migration import steps as s
 from phon.migration.footprint import anchors_below, footprint, overlap, takes
+from phon.migration.mapping_rules import Action, ArcRule, Rules, VertexRule
 from phon.migration.paths import Each, Path, Segment
 from phon.schema.graph import VALUE, Edge, SchemaGraph
+from phon.schema.jsonvalue import json_text
 
 
 @dataclass
@@ -22,6 +24,26 @@ class Fusion:
             return graph
         edges = [self.renamed.get(edge, edge) for edge in graph.edges if edge not in self.cut]
         return SchemaGraph(graph.vertices, edges, graph.hyper_edges, graph.root)
+
+    def rules(self, graph: SchemaGraph, no_step: int) -> Rules:
+        """The mapping to `applied_to(graph)`, which needs none of a hand-built one's checks."""
+        arcs, kept = [], 0
+        for edge in graph.edges:
+            step = self.step_of.get(edge)
+            if step is None:
+                arcs.append(ArcRule(kept, Action.CARRY, no_step))
+            elif edge in self.cut:
+                arcs.append(ArcRule(-1, Action.CUT, step))
+                continue
+            else:
+                name = json_text(self.renamed[edge].name).encode()
+                arcs.append(ArcRule(kept, Action.REKEY, step, name))
+            kept += 1
+        gaining = {edge.source for edge in self.renamed}
+        numbers = graph.vertex_numbers.items()
+        return Rules(
+            [VertexRule(at, False, False, name in gaining) for name, at in numbers], arcs, []
+        )
 
 
 def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusion:

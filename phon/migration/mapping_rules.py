@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,15 +36,21 @@ class VertexRule(NamedTuple):
     gains_keys: bool
 
 
-class MappingRules:
-    """Raises what restrict would raise on some valid instance of the source graph.
+class Rules(NamedTuple):
+    vertices: list[VertexRule]
+    arcs: list[ArcRule]
+    resolutions: list[tuple[int, int, ArcRule]]
+    """For a contracted arc: the parent's vertex in the target, and the child's in the source."""
 
-    `step_of` names the hit counter of an edge; all others share the counter `no_step`.
-    """
 
-    def __init__(
-        self, compiled: CompiledMigration, step_of: Mapping[Edge, int], no_step: int
-    ) -> None:
+def mapping_rules(compiled: CompiledMigration, no_step: int) -> Rules:
+    """Raises what restrict would raise on some valid instance. Hits go to counter `no_step`."""
+    lowered = _Lowering(compiled, no_step)
+    return Rules(lowered.vertices, lowered.arcs, lowered.resolutions)
+
+
+class _Lowering:
+    def __init__(self, compiled: CompiledMigration, no_step: int) -> None:
         self._compiled = compiled
         self._source, self._target = compiled.source_graph, compiled.target_graph
         self._no_step = no_step
@@ -59,7 +64,7 @@ class MappingRules:
         if self._survivors.isdisjoint(roots):
             raise RootPrunedError(f"the root vertex {self._source.root!r} does not survive")
         self._reached = set(reachable(self._survivors.intersection(roots), self._children))
-        self.arcs = [self._arc(edge, step_of.get(edge, no_step)) for edge in self._source.edges]
+        self.arcs = [self._arc(edge) for edge in self._source.edges]
         self.resolutions: list[tuple[int, int, ArcRule]] = []
         leading_on: set[str] = set()
         if len(self._survivors) < len(self._source.vertices):
@@ -108,9 +113,9 @@ class MappingRules:
                 raise MigrationError(f"{vertex!r} cannot become {image!r}: one of them is a list")
         return self._target.vertex_numbers.get(image)
 
-    def _arc(self, edge: Edge, step: int) -> ArcRule:
+    def _arc(self, edge: Edge) -> ArcRule:
         if self._is_cut(edge):
-            return ArcRule(-1, Action.CUT, step)
+            return ArcRule(-1, Action.CUT, self._no_step)
         parent = self._image(edge.source)
         new = self._compiled.edge_remap.get(edge) or self._named_edges.get(
             (parent, edge.name, edge.kind)
@@ -124,23 +129,23 @@ class MappingRules:
                         f"{parent!r} to {child!r}"
                     )
         if new is None:
-            return ArcRule(-1, Action.UNRESOLVED, step)
+            return ArcRule(-1, Action.UNRESOLVED, self._no_step)
         if new.kind == VALUE or (new.is_field, new.name) == (edge.is_field, edge.name):
-            return ArcRule(self._target.edge_numbers[new], Action.CARRY, step)
+            return ArcRule(self._target.edge_numbers[new], Action.CARRY, self._no_step)
         self._gaining.add(edge.source)
         if not edge.is_field or self._may_have(edge.source, new.name, besides=edge):
             self._merging.add(edge.source)
-        return self._rekey(new, step)
+        return self._rekey(new)
 
     def _may_have(self, vertex: str, key: str | None, besides: Edge) -> bool:
         remap = self._compiled.edge_remap
         others = (remap.get(e, e) for e in self._source.edges_from(vertex) if e != besides)
         return any(other.kind == VALUE or other.name == key for other in others)
 
-    def _rekey(self, edge: Edge, step: int) -> ArcRule:
+    def _rekey(self, edge: Edge) -> ArcRule:
         name = json_text(edge.name).encode() if edge.is_field else b""
         action = Action.CARRY if edge.kind == VALUE else Action.REKEY
-        return ArcRule(self._target.edge_numbers[edge], action, step, name)
+        return ArcRule(self._target.edge_numbers[edge], action, self._no_step, name)
 
     def _edges_between(self, parent: str, child: str) -> tuple[Edge, ...]:
         if parent not in self._target.vertex_numbers:
@@ -159,7 +164,7 @@ class MappingRules:
             if child in self._survivors
         }
         for parent, child in sorted(pairs):
-            rule = self._rekey(self._resolve(parent, self._image(child)), self._no_step)
+            rule = self._rekey(self._resolve(parent, self._image(child)))
             numbers = self._target.vertex_numbers[parent], self._source.vertex_numbers[child]
             self.resolutions.append((*numbers, rule))
 

@@ -97,6 +97,9 @@ class Edge:
     required: bool = False
     nullable: bool = False
 
+    def __hash__(self) -> int:
+        return hash((self.source, self.name))
+
     @property
     def is_field(self) -> bool:
         return self.kind not in (ITEM, SLOT, VALUE)
@@ -235,7 +238,7 @@ class SchemaGraph:
             raise SchemaError(f"vertex {vertex.name!r} has the unknown kind {vertex.kind!r}")
         if vertex.keys is not None:
             self.vertex(vertex.keys)
-        for case in map(self.vertex, vertex.cases):
+        for case in map(self.vertex, vertex.cases if vertex.kind == "union" else ()):
             if case.kind == "union" and (vertex.discriminator or not case.discriminator):
                 raise SchemaError(f"union {vertex.name!r} cannot hold the union {case.name!r}")
 

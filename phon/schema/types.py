@@ -79,6 +79,10 @@ class Struct:
     """Annotation: the type that values of other keys must have."""
     aliases: tuple[str, ...] = ()
 
+    def __hash__(self) -> int:
+        # Shallow, or hashing each type of a large schema would take quadratic time.
+        return hash((self.name, *[field.name for field in self.fields]))
+
 
 @dataclass(frozen=True)
 class Variant:

@@ -75,7 +75,8 @@ def descendants(type: t.Type) -> Iterator[tuple[t.Type, int]]:
     while pending:
         type, depth = pending.pop()
         yield type, depth
-        pending += [(child, depth + 1) for child in reversed(children(type))]
+        if not isinstance(type, t.Primitive):
+            pending += [(child, depth + 1) for child in reversed(children(type))]
 
 
 def substitute(type: t.Type, arguments: Mapping[str, t.Type]) -> t.Type:
