@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from phon.instance.graphs.graph import Graph
+    from phon.instance.tables.table import Table
+    from phon.migration.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
 _NODES_PREVIEWED: Final = 10_000
@@ -46,6 +49,8 @@ class Tree:
     with -1 for an unknown field; `parents` and `children` hold positions in the arrays. A value
     that no schema describes is one node.
     """
+
+    shape_name: Final = "tree"
 
     def __init__(
         self, batch: Batch, described_by: Schema | SchemaGraph | None, fans: Iterable[Fan] = ()
@@ -116,6 +121,13 @@ class Tree:
         return cls(batch, schema, fans)
 
     @classmethod
+    def from_arrow(cls, data: Any, schema: Schema | None = None) -> Tree:
+        """A record for each row of an Arrow table, batch or stream."""
+        from phon.instance.arrow import from_arrow
+
+        return from_arrow(data, schema)
+
+    @classmethod
     def concat(cls, trees: Iterable[Tree]) -> Tree:
         """The records of trees of one schema. Each tree's ids move up past those before it."""
         trees = list(trees)
@@ -148,6 +160,11 @@ class Tree:
     @property
     def node_count(self) -> int:
         return self._batch.node_count
+
+    @property
+    def element_count(self) -> int:
+        """The number of nodes."""
+        return self.node_count
 
     def __len__(self) -> int:
         return self._batch.record_count
@@ -225,6 +242,14 @@ class Tree:
         unions = graph.anchors_of(graph.edges[edge].target if edge >= 0 else graph.root)
         return next(filter(None, (graph.vertex(name).discriminator for name in unions)), "$type")
 
+    def restrict(self, migration: CompiledMigration) -> Tree:
+        """The same as `migration.restrict(tree)`."""
+        return compiled(migration).restrict(self)
+
+    def extend(self, migration: CompiledMigration) -> Tree:
+        """The same as `migration.extend(tree)`."""
+        return compiled(migration).extend(self)
+
     def to_python(self) -> list[Any]:
         """The records, with the values that Python's json module gives."""
         return self._batch.to_python()
@@ -232,6 +257,29 @@ class Tree:
     def to_json(self) -> bytes:
         """The records as JSON Lines."""
         return bytes(JsonWriter().write(self._batch))
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table` with a row for each record."""
+        from phon.instance.arrow import to_arrow
+
+        return to_arrow(self)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        from phon.instance.arrow import export_stream
+
+        return export_stream(self, requested_schema)
+
+    def to_tables(self, name: str = "records") -> Table:
+        """A table `name` with a row for each record, and a child table for each list."""
+        from phon.instance.tables.from_tree import tables_of
+
+        return tables_of(self, name)
+
+    def to_graph(self) -> Graph:
+        """The same nodes, with an edge from each parent to each of its children."""
+        from phon.instance.graphs.from_tree import graph_of_tree
+
+        return graph_of_tree(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (self._batch, self._described_by, self._fans)
@@ -252,6 +300,14 @@ def graph_of(described_by: Schema | SchemaGraph | None) -> SchemaGraph:
     if described_by is None:
         return DYNAMIC_GRAPH
     return described_by if isinstance(described_by, SchemaGraph) else described_by.graph
+
+
+def compiled(migration: CompiledMigration) -> CompiledMigration:
+    """The migration, if it is a compiled one. Its class lies in a layer above this one."""
+    if not hasattr(migration, "source_graph"):
+        found = type(migration).__name__
+        raise UsageError(f"expected a compiled migration, found {found}; see Migration.compile")
+    return migration
 
 
 def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
