@@ -92,6 +92,18 @@ class DecodeError(PhonError):
     default_code = "decode"
 
 
+class WriterOnlyVariantError(DecodeError):
+    """A value of a variant that the reader's schema lacks."""
+
+    default_code = "writer-only-variant"
+
+
+class IncompatibleError(PhonError):
+    """A reader's schema that cannot read a writer's."""
+
+    default_code = "incompatible"
+
+
 class EncodeError(PhonError):
     """A value that the output format or the schema cannot hold."""
 
