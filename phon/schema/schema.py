@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -24,10 +24,18 @@ class Schema:
 
     root: t.Type
     types: Mapping[str, t.Type]
+    classes: Mapping[str, type[Any]] = field(compare=False)
+    """The Python class of each struct or enum that `from_type` made from one, by its name."""
 
-    def __init__(self, root: t.Type, types: Mapping[str, t.Type] = MappingProxyType({})) -> None:
+    def __init__(
+        self,
+        root: t.Type,
+        types: Mapping[str, t.Type] = MappingProxyType({}),
+        classes: Mapping[str, type[Any]] = MappingProxyType({}),
+    ) -> None:
         object.__setattr__(self, "root", root)
         object.__setattr__(self, "types", MappingProxyType(dict(types)))
+        object.__setattr__(self, "classes", MappingProxyType(dict(classes)))
         check_schema(self)
 
     @classmethod
@@ -35,9 +43,23 @@ class Schema:
         """The schema that a native schema file, parsed as JSON, describes."""
         return cls(*read_native(document))
 
+    @classmethod
+    def from_type(cls, annotation: Any) -> Schema:
+        """The schema of a dataclass, or of any other type annotation."""
+        from phon.schema.from_type import read_annotation
+
+        return cls(*read_annotation(annotation))
+
     def to_dict(self) -> dict[str, Any]:
         """The content of a native schema file."""
         return write_native(self.root, self.types)
+
+    @cached_property
+    def id(self) -> int:
+        """The 64-bit content hash, the same in every implementation. Annotations are no part."""
+        from phon.schema.identity import bundle_of
+
+        return bundle_of(self.root, self.types).id
 
     @cached_property
     def graph(self) -> SchemaGraph:
@@ -62,7 +84,7 @@ class Schema:
         return hash((self.root, frozenset(self.types.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Schema, (self.root, dict(self.types))
+        return Schema, (self.root, dict(self.types), dict(self.classes))
 
     def __repr__(self) -> str:
         return f"<Schema {describe_type(self.root)}: {len(self.types)} named types>"

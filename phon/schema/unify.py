@@ -160,7 +160,7 @@ class _Unifier:
                     break
             else:
                 cases.append(new)
-        return union_of("Union", ((_label(case), case) for case in cases))
+        return union_of("Union", ((type_label(case), case) for case in cases))
 
 
 def _cases(type: t.Type) -> list[t.Type]:
@@ -170,7 +170,7 @@ def _cases(type: t.Type) -> list[t.Type]:
     return [type]
 
 
-def _label(type: t.Type) -> str:
+def type_label(type: t.Type) -> str:
     if isinstance(type, t.Primitive | t.Struct | t.Enum):
         return type.name
     return type.key if isinstance(type, t.Ref) else type.__class__.__name__.lower()
