@@ -19,12 +19,12 @@ class StepError(MigrationError):
 
 
 @contextmanager
-def blaming(index: int, step: object = None) -> Iterator[None]:
+def blaming(index: int, step: object = None, *, noun: str = "step") -> Iterator[None]:
     """Make a MigrationError raised inside name the step."""
     try:
         yield
     except MigrationError as cause:
-        label = f"step {index + 1}" if step is None else f"step {index + 1} ({step})"
+        label = f"{noun} {index + 1}" if step is None else f"{noun} {index + 1} ({step})"
         error = StepError(f"{label}: {cause.message}", code=cause.code)
         error.index = index
         raise error from None

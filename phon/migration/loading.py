@@ -14,7 +14,7 @@ from phon.errors import MigrationError, OutputError, UsageError
 from phon.migration.constants import exact_number, from_json, to_json
 from phon.migration.faults import StepError, blaming, suggest
 from phon.migration.paths import Path
-from phon.migration.steps import STEP_CLASSES, Step
+from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step
 from phon.schema.pathtext import quote_key
 from phon.schema.textfile import parse_json, read_text
 
@@ -116,15 +116,34 @@ def _step_tables(document: object) -> list[object]:
     return list(document["steps"])
 
 
-def _build_steps(tables: Iterable[object]) -> tuple[Step, ...]:
+def build_branches(tables: object, depth: int = 1) -> tuple[Branch, ...]:
+    """The branches of a case that lies `depth` cases deep."""
+    if depth > MAX_CASE_DEPTH:
+        raise MigrationError(f"cases may be nested at most {MAX_CASE_DEPTH} deep")
+    if not isinstance(tables, list | tuple) or not all(isinstance(x, Mapping) for x in tables):
+        raise MigrationError("'branches' must be a list such as [{ when = \"a\", steps = [...] }]")
+    branches = []
+    for index, table in enumerate(tables):
+        with blaming(index, noun="branch"):
+            for key in map(str, table):
+                if key not in ("when", "steps"):
+                    advice = suggest(key, ["when", "steps"])
+                    raise MigrationError(f"a branch takes no {quote_key(key)}{advice}")
+            if not isinstance(table.get("steps"), list | tuple):
+                raise MigrationError("a branch needs a list 'steps'")
+            branches.append(Branch(table.get("when"), _build_steps(table["steps"], depth)))
+    return tuple(branches)
+
+
+def _build_steps(tables: Iterable[object], depth: int = 0) -> tuple[Step, ...]:
     steps = []
     for index, table in enumerate(tables):
         with blaming(index):
-            steps.append(_build_step(table))
+            steps.append(_build_step(table, depth))
     return tuple(steps)
 
 
-def _build_step(table: object) -> Step:
+def _build_step(table: object, depth: int) -> Step:
     if not isinstance(table, Mapping) or not table or not all(isinstance(k, str) for k in table):
         raise MigrationError('a step is a table such as { drop = "a.b" }')
     verb = _verb_of(table)
@@ -136,6 +155,8 @@ def _build_step(table: object) -> Step:
     for key, default in defaults.items():
         if default is MISSING and key not in given:
             raise MigrationError(f"{verb} needs {key!r}")
+    if verb == Case.verb:
+        given["branches"] = build_branches(given["branches"], depth + 1)
     return STEP_CLASSES[verb](table[verb], **given)
 
 
@@ -152,16 +173,26 @@ def _verb_of(table: Mapping[str, object]) -> str:
 
 def _arguments(kind: type[Step]) -> dict[str, object]:
     """The keys of a step's table other than its verb, with their defaults."""
-    return {each.name: each.default for each in fields(kind) if each.init and each.name != "path"}
+    return {
+        each.name: each.default if each.default_factory is MISSING else each.default_factory()
+        for each in fields(kind)
+        if each.init and each.name != "path"
+    }
 
 
 def _step_to_table(step: Step) -> dict[str, Any]:
     table: dict[str, Any] = {step.verb: str(step.path)}
+    if isinstance(step, Case):
+        return table | {"branches": [_branch_to_table(branch) for branch in step.branches]}
     for name, default in _arguments(type(step)).items():
         value = getattr(step, name)
         if value != default:
             table[name] = str(value) if isinstance(value, Path) else from_json(to_json(value))
     return table
+
+
+def _branch_to_table(branch: Branch) -> dict[str, Any]:
+    return ({} if branch.when is None else {"when": branch.when}) | steps_to_dict(branch.steps)
 
 
 def _find_lines(tables: list[object], text: str) -> tuple[int | None, ...]:

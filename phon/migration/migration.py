@@ -7,12 +7,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from phon.errors import MigrationError
+from phon.errors import MigrationError, UsageError
 from phon.migration.faults import blaming
-from phon.migration.loading import Origin, load_steps, save_steps, steps_from_dict, steps_to_dict
+from phon.migration.loading import (
+    Origin,
+    build_branches,
+    load_steps,
+    save_steps,
+    steps_from_dict,
+    steps_to_dict,
+)
 from phon.migration.steps import STEP_CLASSES, Step
 
 if TYPE_CHECKING:
+    from phon.migration.coercion import Coercion
     from phon.migration.compiler import CompiledSteps
     from phon.schema.schema import Schema
 
@@ -50,6 +58,13 @@ class Migration:
         """Build from what a migration file holds: `{"steps": [{"drop": "a"}, ...]}`."""
         return cls(steps_from_dict(document))
 
+    @classmethod
+    def between(cls, old: Schema, new: Schema) -> Migration:
+        """The migration that the compatibility rules derive from two schemas."""
+        from phon.migration.derivation import derive
+
+        return derive(old, new)
+
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`. A number that a float would change is a Decimal."""
         return steps_to_dict(self.steps)
@@ -64,6 +79,24 @@ class Migration:
 
         with self._origin.locating():
             return compile_steps(self.steps, schema)
+
+    def then(self, other: Migration) -> Migration:
+        """The steps of this migration, then those of the other."""
+        if not isinstance(other, Migration):
+            raise UsageError(f"expected a Migration, found {type(other).__name__}")
+        return type(self)((*self.steps, *other.steps))._from(self._origin)
+
+    def inverse(self, schema: Schema | None = None) -> Migration:
+        """The migration that leads back, if this one loses nothing."""
+        from phon.migration.inversion import inverse
+
+        return inverse(self, schema)
+
+    def coercion(self, schema: Schema | None = None) -> Coercion:
+        """How much of its input the result still tells: iso, retraction, projection or opaque."""
+        from phon.migration.coercion import coercion_of
+
+        return coercion_of(self.steps, schema)
 
     def rename(self, path: str, to: str) -> Migration:
         """Give a field another name, in place."""
@@ -93,6 +126,34 @@ class Migration:
         """Append a field with this JSON value wherever the key is absent."""
         return self._with("add", path, value)
 
+    def compute(self, path: str, expr: str, inverse: str | None = None) -> Migration:
+        """Set a value to that of an expression. `inverse` must give the old value back."""
+        return self._with("compute", path, expr, inverse)
+
+    def cast(self, path: str, to: str) -> Migration:
+        """Convert a scalar to a primitive type exactly, or fail the record."""
+        return self._with("cast", path, to)
+
+    def remap(
+        self, path: str, values: Mapping[str, str] | None = None, remove: Sequence[str] = ()
+    ) -> Migration:
+        """Replace or remove a string, or each string of a list."""
+        return self._with("remap", path, {} if values is None else values, remove)
+
+    def filter(self, path: str, where: str) -> Migration:
+        """Keep a value, or on `$` the record, only where the condition is true."""
+        return self._with("filter", path, where)
+
+    def case(self, path: str, branches: Sequence[Mapping[str, Any]]) -> Migration:
+        """Run the first branch that is true: `{"when": "v == 1", "steps": Migration()...}`.
+
+        A branch's steps are a Migration or a list of tables, with paths that start at `path`.
+        """
+        with blaming(len(self.steps)):
+            listed = isinstance(branches, list | tuple)
+            built = build_branches([*map(_with_tables, branches)] if listed else branches)
+        return self._with("case", path, built)
+
     def _with(self, verb: str, *arguments: Any) -> Migration:
         with blaming(len(self.steps)):
             step = STEP_CLASSES[verb](*arguments)
@@ -104,3 +165,9 @@ class Migration:
 
     def __repr__(self) -> str:
         return f"<Migration: {'; '.join(map(str, self.steps)) or 'no steps'}>"
+
+
+def _with_tables(branch: object) -> object:
+    if isinstance(branch, Mapping) and isinstance(steps := branch.get("steps"), Migration):
+        return {**branch, **steps.to_dict()}
+    return branch

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Final, assert_never
@@ -68,12 +68,23 @@ class Lowering:
         return flat
 
     def add(self, number: int, step: s.Step) -> None:
+        self._add_to(self._top, number, step)
+
+    def add_at(self, vertices: Collection[str], steps: Iterable[tuple[int, s.Step]]) -> None:
+        """Add numbered steps whose paths start at each node of these vertices, inner ones first."""
+        marked = Operation(Code.EACH_MARKED, 0, argument=self._mark(vertices))
+        for number, step in steps:
+            marked.step = number
+            self._add_to(marked.inside, number, step)
+        self._top.append(marked)
+
+    def _add_to(self, body: list[Operation], number: int, step: s.Step) -> None:
         scope, action = _action(number, step)
         if len(scope.segments) >= MAX_NESTING - 1:
             raise MigrationError(f"a path may have at most {MAX_NESTING - 2} parts")
-        body = self._top
         if scope.type_name is not None:
-            marked = Operation(Code.EACH_MARKED, number, argument=self._mark(scope.type_name))
+            named = {v.name for v in self._graph.vertices if v.type_name == scope.type_name}
+            marked = Operation(Code.EACH_MARKED, number, argument=self._mark(named))
             body.append(marked)
             body = marked.inside
         for segment in scope.segments:
@@ -88,9 +99,8 @@ class Lowering:
             body = body[-1].inside
         body.append(action)
 
-    def _mark(self, type_name: str) -> int:
+    def _mark(self, named: Collection[str]) -> int:
         graph, start = self._graph, len(self.marks)
-        named = {vertex.name for vertex in graph.vertices if vertex.type_name == type_name}
         self.marks += bytes(vertex.name in named for vertex in graph.vertices)
         for target in (graph.root, *(edge.target for edge in graph.edges)):
             self.marks.append(target in named and graph.vertex(target).kind == "union")

@@ -6,13 +6,25 @@ gives under the step's `verb`.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Final, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Final, TypeAlias, get_args
 
 from phon.errors import MigrationError
 from phon.migration.constants import check_text, from_json, to_json
+from phon.migration.faults import suggest
 from phon.migration.paths import Each, Path
 from phon.schema.pathtext import quote_key
+
+if TYPE_CHECKING:
+    from phon.migration.expressions.terms import Expression
+
+MAX_CASE_DEPTH: Final = 16
+CAST_TYPES: Final = (
+    *(f"{sign}{bits}" for sign in "iu" for bits in (8, 16, 32, 64, 128)),
+    *("f32", "f64", "bool", "string", "char", "bytes", "datetime", "uuid"),
+)
+_CAST_SYNONYMS: Final = {"int": "i64", "float": "f64", "str": "string"}
 
 
 @dataclass(frozen=True)
@@ -68,8 +80,7 @@ class Drop(_Step):
     verb = "drop"
 
     def _check(self) -> None:
-        if not self.path.segments:
-            raise MigrationError(f"drop needs a path to something inside {self.path}")
+        _check_inside(self)
 
 
 @dataclass(frozen=True)
@@ -169,12 +180,153 @@ class Add(_KeyStep):
         self._set("value", from_json(self.json))
 
     def __str__(self) -> str:
-        shown = self.json if len(self.json) <= 60 else f"{self.json[:57]}..."
-        return f"add {self.path} = {shown if shown.isprintable() else ascii(shown)[1:-1]}"
+        return f"add {self.path} = {abridged(self.json)}"
 
 
-Step: TypeAlias = Rename | Drop | Keep | Flatten | Nest | Move | Add
+@dataclass(frozen=True)
+class Compute(_Step):
+    """Replaces a value by that of an expression, or appends the field if it is absent."""
+
+    verb = "compute"
+    expr: str
+    inverse: str | None = None
+    """Gives the old value back from the result. Each record is checked for that."""
+    expression: Expression = field(init=False, repr=False, compare=False)
+    inverse_expression: Expression | None = field(init=False, repr=False, compare=False)
+
+    def _check(self) -> None:
+        _check_inside(self)
+        self._set("expression", _as_expression("expr", self.expr))
+        inverse = None if self.inverse is None else _as_expression("inverse", self.inverse)
+        self._set("inverse_expression", inverse)
+
+    @property
+    def scope(self) -> Path:
+        """Where the expression is evaluated: at a field's parent, or at each element or value."""
+        return self.path.parent if isinstance(self.path.last, str) else self.path
+
+    def __str__(self) -> str:
+        return f"compute {self.path} = {abridged(self.expr)}"
+
+
+@dataclass(frozen=True)
+class Cast(_Step):
+    """Converts a scalar to a primitive type, exactly or not at all. Null stays null."""
+
+    verb = "cast"
+    to: str
+
+    def _check(self) -> None:
+        _check_inside(self)
+        self._set("to", _CAST_SYNONYMS.get(_as_name("to", self.to), self.to))
+        if self.to not in CAST_TYPES:
+            raise MigrationError(f"cannot cast to {self.to!r}{suggest(self.to, CAST_TYPES)}")
+
+    def __str__(self) -> str:
+        return f"cast {self.path} to {self.to}"
+
+
+@dataclass(frozen=True)
+class Remap(_Step):
+    """Replaces or removes a string, or each string of a list."""
+
+    verb = "remap"
+    values: Mapping[str, str] = field(default_factory=dict, hash=False)
+    remove: tuple[str, ...] = ()
+
+    def _check(self) -> None:
+        _check_inside(self)
+        pairs = self.values.items() if isinstance(self.values, Mapping) else [(None, None)]
+        if not all(isinstance(old, str) and isinstance(new, str) for old, new in pairs):
+            raise MigrationError("'values' must be a table of strings, such as { old = \"new\" }")
+        self._set("values", {check_text(k): check_text(v) for k, v in self.values.items()})
+        self._set("remove", _as_names(self.remove, "remove"))
+        if not self.values and not self.remove:
+            raise MigrationError("remap needs 'values' or 'remove'")
+        for text in self.remove:
+            if text in self.values:
+                raise MigrationError(f"{text!r} is in both 'values' and 'remove'")
+
+
+@dataclass(frozen=True)
+class Filter(_Step):
+    """Keeps a value, or on `$` the record, only where a condition is true."""
+
+    verb = "filter"
+    where: str
+    condition: Expression = field(init=False, repr=False, compare=False)
+
+    def _check(self) -> None:
+        self._set("condition", _as_expression("where", self.where))
+
+    def __str__(self) -> str:
+        return f"filter {self.path} where {abridged(self.where)}"
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Steps whose paths start at the value of a case. Without `when`, the branch for all else."""
+
+    when: str | None = None
+    steps: tuple[Step, ...] = ()
+    condition: Expression | None = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        condition = None if self.when is None else _as_expression("when", self.when)
+        object.__setattr__(self, "condition", condition)
+        object.__setattr__(self, "steps", tuple(self.steps))
+        for step in self.steps:
+            if step.path.type_name is not None:
+                raise MigrationError(
+                    f"paths in a branch are relative, so {step.path} cannot be one"
+                )
+
+
+@dataclass(frozen=True)
+class Case(_Step):
+    """Runs the steps of the first branch whose condition is true."""
+
+    verb = "case"
+    branches: tuple[Branch, ...]
+    depth: int = field(init=False, repr=False, compare=False)
+
+    def _check(self) -> None:
+        self._set("branches", tuple(self.branches))
+        if not self.branches:
+            raise MigrationError("case needs at least one branch")
+        if any(branch.when is None for branch in self.branches[:-1]):
+            raise MigrationError("only the last branch may be without 'when'")
+        inner = [step.depth for step in self.inner_steps if isinstance(step, Case)]
+        self._set("depth", 1 + max(inner, default=0))
+        if self.depth > MAX_CASE_DEPTH:
+            raise MigrationError(f"cases may be nested at most {MAX_CASE_DEPTH} deep")
+
+    @property
+    def inner_steps(self) -> list[Step]:
+        return [step for branch in self.branches for step in branch.steps]
+
+
+ValueStep: TypeAlias = Compute | Cast | Remap | Filter | Case
+Step: TypeAlias = Rename | Drop | Keep | Flatten | Nest | Move | Add | ValueStep
 STEP_CLASSES: Final[dict[str, type[Step]]] = {kind.verb: kind for kind in get_args(Step)}
+
+
+def abridged(text: str) -> str:
+    """Text as one short line that is safe to print."""
+    text = " ".join(line.strip() for line in text.strip().split("\n"))
+    shown = text if len(text) <= 60 else f"{text[:57]}..."
+    return shown if shown.isprintable() else ascii(shown)[1:-1]
+
+
+def _check_inside(step: _Step) -> None:
+    if not step.path.segments:
+        raise MigrationError(f"{step.verb} needs a path to something inside {step.path}")
+
+
+def _as_expression(argument: str, text: object) -> Expression:
+    from phon.migration.expressions.syntax import parse_expression
+
+    return parse_expression(_as_name(argument, text))
 
 
 def _as_path(argument: str, path: object) -> Path:
@@ -200,13 +352,13 @@ def _as_name(argument: str, name: object) -> str:
     return check_text(name)
 
 
-def _as_names(names: object) -> tuple[str, ...]:
+def _as_names(names: object, argument: str = "fields") -> tuple[str, ...]:
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise MigrationError(f"'fields' must be a list of strings, not {names!r}")
+        raise MigrationError(f"{argument!r} must be a list of strings, not {names!r}")
     seen: set[str] = set()
     for name in names:
         if name in seen:
-            raise MigrationError(f"'fields' names {quote_key(name)} twice")
+            raise MigrationError(f"{argument!r} names {quote_key(name)} twice")
         seen.add(check_text(name))
     return tuple(names)
 

@@ -1,0 +1,1 @@
+"""The expression language: a subset of Python, compiled to byte code and never run by `eval`."""
