@@ -134,6 +134,13 @@ class AmbiguousEdgeError(RestrictError):
     default_code = "ambiguous-edge"
 
 
+class OperatorError(PhonError):
+    """A call of a composition operator that cannot work."""
+
+    exit_status = 2
+    default_code = "execution-error"
+
+
 class Violation(NamedTuple):
     """One way in which an instance breaks its schema."""
 

@@ -18,6 +18,22 @@ COMMANDS: Final = {
 }
 
 
+def _set_limits(context: click.Context, _: click.Parameter, settings: tuple[str, ...]) -> None:
+    before = phon.set_limits(**dict(setting.partition("=")[::2] for setting in settings))
+    if settings:
+        context.call_on_close(lambda: phon.set_limits(**before._asdict()))
+
+
+_limit_option = click.option(
+    "--limit",
+    metavar="NAME=N",
+    multiple=True,
+    expose_value=False,
+    callback=_set_limits,
+    help="Change a limit, such as record_bytes=1G.",
+)
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -26,7 +42,10 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(f"phon.cli.{cmd_name}").command
-        command.help = f"{COMMANDS[cmd_name]}\n\n{command.help or ''}"
+        if not (command.help or "").startswith(COMMANDS[cmd_name]):
+            command.help = f"{COMMANDS[cmd_name]}\n\n{command.help or ''}"
+            for leaf in getattr(command, "commands", {"": command}).values():
+                _limit_option(leaf)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -1,0 +1,92 @@
+"""The labelled graphs that operators compose. They never change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from phon.errors import OperatorError
+from phon.schema.diagnostics import Location
+
+
+class Element(NamedTuple):
+    id: str
+    kind: str
+    label: str
+    location: Location | None = None
+    """Where it was written. A synthesized element has none."""
+    data: Any = None
+    """Whatever else its language knows about it."""
+
+
+class Edge(NamedTuple):
+    source: str
+    target: str
+    label: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    name: str
+    kind: str
+    elements: tuple[Element, ...]
+    edges: tuple[Edge, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """For each id that was merged away, the id of the element that stands for it."""
+    location: Location | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "elements", tuple(self.elements))
+        object.__setattr__(self, "edges", tuple(self.edges))
+        object.__setattr__(self, "aliases", MappingProxyType(_chain_ends(self.aliases)))
+
+    def resolve(self, id: str) -> str:
+        """The id by which an element goes now."""
+        return self.aliases.get(id, id)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        aliases = dict(self.aliases)
+        return Model, (self.name, self.kind, self.elements, self.edges, aliases, self.location)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.kind} {self.name}: {len(self.elements)} elements>"
+
+
+class Sourced(NamedTuple):
+    """An element with the model that it was taken from."""
+
+    id: str
+    """The id that a plain copy has in the result."""
+    element: Element
+    source: Model
+
+    def copy(self) -> Element:
+        return Element(self.id, *self.element[1:])
+
+
+def redirected(edges: Iterable[Edge], ids: Mapping[str, str]) -> list[Edge]:
+    """The edges with their ends replaced as `ids` says, in order and each once."""
+    return list(
+        dict.fromkeys(
+            Edge(ids.get(source, source), ids.get(target, target), label)
+            for source, target, label in edges
+        )
+    )
+
+
+def _chain_ends(aliases: Mapping[str, str]) -> dict[str, str]:
+    ends = dict(aliases)
+    for start, end in ends.items():
+        if end not in ends:
+            continue
+        chain = [start]
+        while end in ends:
+            if len(chain) > len(ends):
+                raise OperatorError(f"the aliases of {start!r} go round in a circle")
+            chain.append(end)
+            end = ends[end]
+        for link in chain:
+            ends[link] = end
+    return ends
