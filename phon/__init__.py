@@ -14,6 +14,7 @@ _EXPORTS = {
     "phon.batch.migrating": ("convert", "migrate"),
     "phon.batch.report": ("Report",),
     "phon.batch.trees": ("read", "scan", "write"),
+    "phon.batch.undoing": ("undo",),
     "phon.batch.validating": ("validate",),
     "phon.errors": (
         "AmbiguousEdgeError",
@@ -34,7 +35,9 @@ _EXPORTS = {
     "phon.instance.fans": ("Fan",),
     "phon.instance.layout": ("Kind",),
     "phon.instance.tree": ("Tree",),
+    "phon.limits": ("Limits", "get_limits", "set_limits"),
     "phon.migration.compiled": ("CompiledMigration",),
+    "phon.migration.complement": ("Complement",),
     "phon.migration.migration": ("Migration",),
     "phon.migration.tracing": ("trace",),
     "phon.schema.graph": ("Edge", "HyperEdge", "SchemaGraph", "Vertex"),

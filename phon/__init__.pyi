@@ -5,6 +5,7 @@ from phon.batch.report import Report as Report
 from phon.batch.trees import read as read
 from phon.batch.trees import scan as scan
 from phon.batch.trees import write as write
+from phon.batch.undoing import undo as undo
 from phon.batch.validating import validate as validate
 from phon.errors import AmbiguousEdgeError as AmbiguousEdgeError
 from phon.errors import DecodeError as DecodeError
@@ -23,7 +24,11 @@ from phon.errors import Violation as Violation
 from phon.instance.fans import Fan as Fan
 from phon.instance.layout import Kind as Kind
 from phon.instance.tree import Tree as Tree
+from phon.limits import Limits as Limits
+from phon.limits import get_limits as get_limits
+from phon.limits import set_limits as set_limits
 from phon.migration.compiled import CompiledMigration as CompiledMigration
+from phon.migration.complement import Complement as Complement
 from phon.migration.migration import Migration as Migration
 from phon.migration.tracing import trace as trace
 from phon.schema.graph import Edge as Edge

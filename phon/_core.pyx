@@ -162,6 +162,15 @@ cdef class Batch:
             self.roots = roots
         return self.roots[checked(record, len(self.roots))]
 
+    def record_id(self, Py_ssize_t record):
+        """The id of a record's root."""
+        return self.forest.nodes[<size_t>self.record_root(record)].id
+
+    @property
+    def text(self):
+        """The source text that spans refer to."""
+        return memoryview(self.source)
+
     def record_span(self, Py_ssize_t record):
         """The start and end of a record in the text that it was read from."""
         cdef const Node* root = &self.forest.nodes[<size_t>self.record_root(record)]

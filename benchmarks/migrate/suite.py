@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -74,8 +74,22 @@ def _contenders(task: Task, repeats: int) -> list[Contender]:
     if task.workload.published_schema and task.sample.is_real:
         ours["phon, published JSON Schema"] = _phon_published
     ours["phon, one thread"] = lambda task: _phon(replace(task, threads=1))
+
+    def with_undo() -> Job:
+        undo, restored = task.target.with_name("undo"), task.target.with_name("restored.jsonl")
+
+        def check(_: object) -> Collection[str]:
+            phon.undo(task.target, undo, restored)
+            copied().check(restored, set())
+            restored.unlink()
+            undo.unlink()
+            return migrated().check(task.target, set())
+
+        return Job(partial(_phon(task), undo=undo), check)
+
     return [
         *(contender(name, "phon", build) for name, build in ours.items()),
+        Contender("phon, with an undo file", "phon", with_undo),
         *(contender(name, "peer", build) for name, build in PEERS.items()),
         contender("file copy", "bound", _file_copy),
     ]

@@ -1,7 +1,7 @@
 """Reading, writing and anchoring batches. Each object here serves one thread."""
 
 cimport cython
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from phon._core cimport (
@@ -17,7 +17,8 @@ from phon._doors.shape cimport LoadedShape
 cimport phon._kernels.anchoring as anchoring
 cimport phon._kernels.json_read as json_read
 cimport phon._kernels.json_write as json_write
-from phon._kernels.memory cimport OK, TOO_LARGE, release
+from phon._kernels.json_scan cimport FINITE_ONLY
+from phon._kernels.memory cimport OK, PADDING, TOO_LARGE, release
 from phon._kernels.nodes cimport MAX_OFFSET
 
 
@@ -27,9 +28,10 @@ cdef class Reader:
     cdef LoadedShape shape
     cdef Batch batch
 
-    def __cinit__(self, LoadedShape shape not None):
+    def __cinit__(self, LoadedShape shape not None, bint allow_nan=False):
         self.shape = shape
         check_status(json_read.open_reader(&self.reader, &shape.shape))
+        self.reader.scanner.spaces |= <uint64_t>(not allow_nan) << FINITE_ONLY
         self.reader.level = simd_level()
 
     def __dealloc__(self):
@@ -76,6 +78,7 @@ cdef class Anchorer:
         self.shape, self.names_key, self.precedents = shape, names_key, Buffer()
         self.state.precedents = <anchoring.Precedent*>self.precedents.allocate(size)
         memset(self.state.precedents, 0, size)
+        self.state.writer.allow_nan = True
         self.state.names_key, self.state.edge_count = names_key, len(names_key)
         check_status(json_read.open_reader(&self.state.reader, &shape.shape))
 
@@ -104,13 +107,18 @@ cdef class Writer:
     def __dealloc__(self):
         release(self.writer.stack.data)
 
-    def write(self, Batch batch not None):
-        """Returns the lines, and the index of a node that JSON cannot spell or else -1."""
+    def write(self, Batch batch not None, bint allow_nan):
+        """Returns the lines, and for each record left out the node that JSON cannot spell."""
         cdef Buffer text = writable_buffer(self.text)
+        cdef size_t at = 0
         cdef int status
-        self.text = text
+        self.text, self.writer.allow_nan = text, allow_nan
         text.bytes.size = 0
-        with nogil:
-            status = json_write.write_lines(&self.writer, &batch.forest, &text.bytes)
-        faulty = -1 if check_status(status) == OK else self.writer.faulty - batch.forest.nodes
-        return memoryview(text), faulty
+        faulty = []
+        while True:
+            with nogil:
+                status = json_write.write_lines(&self.writer, &batch.forest, &at, &text.bytes)
+            if check_status(status) == OK:
+                memset(text.bytes.data + text.bytes.size, 0, PADDING)
+                return memoryview(text), faulty
+            faulty.append(self.writer.faulty - batch.forest.nodes)

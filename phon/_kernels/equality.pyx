@@ -179,7 +179,7 @@ cdef const uint8_t* fingerprint(Comparer* comparer, const uint8_t* p, Fingerprin
             top = <Partial*>(comparer.stack.data + comparer.stack.size)
             result[0] = _combine(top.sum, start[0], 0)
         else:
-            scanner.last_escape = NULL
+            scanner.last_escape, scanner.spaces = NULL, 0
             p = skip_scalar(&scanner, start, BASELINE)
             if not _scalar_fingerprint(
                 comparer, Quoted(start, p - start, scanner.last_escape != NULL), result

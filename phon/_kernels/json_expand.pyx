@@ -60,7 +60,7 @@ cdef int expand(const Forest* texts, Node span, Forest* into, uint64_t* next_id,
     cdef bint in_object = span.kind != RAW_LIST
     cdef Scanner scanner
     cdef Node* node
-    scanner.last_escape = NULL
+    scanner.last_escape, scanner.spaces = NULL, 0
     if span.kind != RUN:
         p += 1
         end -= 1

@@ -17,6 +17,7 @@ from phon._kernels.json_scan cimport (
     EXPECTED_LIST_END,
     EXPECTED_OBJECT_END,
     EXPECTED_VALUE,
+    FINITE_ONLY,
     MISFIT,
     TOO_AMBIGUOUS,
     TOO_DEEP,
@@ -427,8 +428,8 @@ cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nog
             fits = cursor.link.accepts >> NUMBER & 1
             if continues_number(p[0]):
                 p = skip_fraction(scanner, p, level)
-            else:
-                fits |= p - cursor.at <= cursor.link.safe_length[first == c'-']
+            elif not fits and (p - 1)[0] <= c'9':
+                fits = p - cursor.at <= cursor.link.safe_length[first == c'-']
         elif opens_container(first):
             kind = RAW_OBJECT if first == c'{' else RAW_LIST
             fits = True
@@ -600,7 +601,9 @@ cdef int read_records(Reader* reader, Forest* forest, size_t size, Framing frami
     cdef int status
     forest.count = forest.records = forest.pool.size = 0
     reader.bad_records.size = reader.dropped = reader.newlines = 0
-    reader.scanner.spaces = space_bits(framing != LINES)
+    reader.scanner.spaces = reader.scanner.spaces & 1ULL << FINITE_ONLY | space_bits(
+        framing != LINES
+    )
     while True:
         p = skip_space(&reader.scanner, p)
         if p == end:

@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp
 
 from phon._kernels.memory cimport NO_MEMORY, Bytes, ensure
-from phon._kernels.nodes cimport FALSE_VALUE, NULL_VALUE, TRUE_VALUE
+from phon._kernels.nodes cimport FALSE_VALUE, NULL_VALUE, NUMBER, TRUE_VALUE
 from phon._kernels.vector cimport digits_end, likely, plain_end, unlikely
 
 
@@ -28,8 +28,12 @@ cdef enum JsonFault:
     MISFIT  # Well-formed, but not what the schema allows.
 
 
+cdef enum:
+    FINITE_ONLY = 63  # Without this bit, NaN, Infinity and -Infinity are numbers.
+
+
 cdef struct Scanner:
-    uint64_t spaces  # A bit for each byte that is whitespace.
+    uint64_t spaces  # A bit for each byte that is whitespace, and FINITE_ONLY.
     const uint8_t* last_space  # The end of the latest whitespace, to tell which spans have any.
     const uint8_t* last_escape
     size_t max_depth
@@ -40,6 +44,7 @@ cdef struct Scanner:
 
 # Goes on from a byte of a string that plain_end stopped at.
 cdef const uint8_t* finish_string(Scanner* scanner, const uint8_t* p) noexcept nogil
+cdef const uint8_t* skip_non_finite(Scanner* scanner, const uint8_t* p) noexcept nogil
 # Any value, after optional whitespace, for callers outside the hot loop.
 cdef const uint8_t* skip_value(Scanner* scanner, const uint8_t* p) noexcept nogil
 cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil
@@ -94,6 +99,8 @@ cdef inline const uint8_t* skip_integer(
 ) noexcept nogil:
     if p[0] == c'-':
         p += 1
+        if unlikely(p[0] == c'I'):
+            return skip_non_finite(scanner, p)
     return p + 1 if p[0] == c'0' else skip_digits(scanner, p, level)
 
 
@@ -124,7 +131,8 @@ cdef inline const uint8_t* skip_word(
     if memcmp(p, b"false", 5) == 0:
         kind[0] = FALSE_VALUE
         return p + 5
-    return fail(scanner, EXPECTED_VALUE, p)
+    kind[0] = NUMBER
+    return skip_non_finite(scanner, p)
 
 
 cdef inline const uint8_t* skip_scalar(

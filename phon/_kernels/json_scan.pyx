@@ -29,6 +29,16 @@ cdef const uint8_t* finish_string(Scanner* scanner, const uint8_t* p) noexcept n
     return p + 1
 
 
+cdef const uint8_t* skip_non_finite(Scanner* scanner, const uint8_t* p) noexcept nogil:
+    cdef size_t length = 3 if p[0] == c'N' else 8
+    if scanner.spaces >> FINITE_ONLY or memcmp(p, b"NaN" if length == 3 else b"Infinity", length):
+        return fail(scanner, EXPECTED_VALUE, p)
+    # After a minus sign the caller goes on to look for a fraction.
+    if continues_number(p[length]):
+        return fail(scanner, EXPECTED_VALUE, p)
+    return p + length
+
+
 cdef const uint8_t* skip_value(Scanner* scanner, const uint8_t* p) noexcept nogil:
     p = skip_space(scanner, p)
     if opens_container(p[0]):

@@ -11,11 +11,12 @@ cdef enum:
 cdef struct Writer:
     Bytes stack
     const Node* faulty
+    bint allow_nan  # Spell such floats as Python does.
 
 
 # These append to `out` and return OK, NO_MEMORY, or NOT_FINITE with writer.faulty set.
 # The value of `node` and its descendants, which follow it. Its own key is left out.
 cdef int write_value(Writer* writer, const Forest* texts, const Node* node, Bytes* out) \
     noexcept nogil
-# Every record, each on a line.
-cdef int write_lines(Writer* writer, const Forest* forest, Bytes* out) noexcept nogil
+# Each record from node `at` on, on a line. A faulty one leaves no trace, and `at` just after it.
+cdef int write_lines(Writer* writer, const Forest* forest, size_t* at, Bytes* out) noexcept nogil

@@ -1,7 +1,8 @@
 """The JSON writer."""
 
-from libc.math cimport isfinite
+from libc.math cimport isfinite, isnan
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from phon._kernels.memory cimport NO_MEMORY, OK, ensure, room
 from phon._kernels.nodes cimport (
@@ -58,7 +59,8 @@ cdef inline uint8_t* _write_text(const uint8_t* text, size_t length, uint8_t* ou
     return out + 1
 
 
-cdef int _write_native(const Forest* texts, const Node* node, Bytes* out) noexcept nogil:
+cdef int _write_native(const Forest* texts, const Node* node, bint allow_nan, Bytes* out) \
+        noexcept nogil:
     cdef uint8_t* to = room(out, NUMBER_ROOM + (6 * <size_t>node.length if node.kind < INT else 0))
     cdef uint64_t bits = bits_of(node)
     if to == NULL:
@@ -76,8 +78,13 @@ cdef int _write_native(const Forest* texts, const Node* node, Bytes* out) noexce
         to = write_integer(bits, False, to)
     elif isfinite(float_of(node)):
         to = write_float(float_of(node), node.kind == FLOAT32, to)
-    else:
+    elif not allow_nan:
         return NOT_FINITE
+    elif isnan(float_of(node)):
+        to = <uint8_t*>memcpy(to, b"NaN", 3) + 3
+    else:
+        to[0] = c'-'
+        to = <uint8_t*>memcpy(to + (float_of(node) < 0), b"Infinity", 8) + 8
     out.size = to - out.data
     return OK
 
@@ -119,7 +126,7 @@ cdef inline int _write(Writer* writer, const Forest* texts, const Node* node, By
                     to = copy_padded(to, span_of(texts, node), length)
             elif node.kind > LIST:
                 out.size = to - out.data
-                status = _write_native(texts, node, out)
+                status = _write_native(texts, node, writer.allow_nan, out)
                 if status != OK:
                     writer.faulty = node
                     return status
@@ -162,10 +169,13 @@ cdef int write_value(Writer* writer, const Forest* texts, const Node* node, Byte
     return NO_MEMORY if room(out, 0) == NULL else _write(writer, texts, node, out, 0)
 
 
-cdef int write_lines(Writer* writer, const Forest* forest, Bytes* out) noexcept nogil:
-    cdef size_t at = 0
+cdef int write_lines(Writer* writer, const Forest* forest, size_t* at, Bytes* out) noexcept nogil:
+    cdef size_t line_start
     cdef int status = NO_MEMORY if room(out, 0) == NULL else OK
-    while at < forest.count and status == OK:
-        status = _write(writer, forest, &forest.nodes[at], out, c'\n')
-        at += forest.nodes[at].descendants + 1
+    while at[0] < forest.count and status == OK:
+        line_start = out.size
+        status = _write(writer, forest, &forest.nodes[at[0]], out, c'\n')
+        at[0] += forest.nodes[at[0]].descendants + 1
+        if status != OK:
+            out.size = line_start
     return status

@@ -27,7 +27,7 @@ cdef struct Integer:
     bint negative  # Never for zero.
 
 
-# Text arguments are well-formed JSON numbers.
+# Text arguments are well-formed JSON numbers, or NaN, Infinity or -Infinity, which are FRACTIONAL.
 cdef Decimal decompose(const uint8_t* text, size_t size) noexcept nogil
 cdef Exactness parse_integer(const uint8_t* text, size_t size, Integer* value) noexcept nogil
 cdef double parse_float(const uint8_t* text, size_t size) noexcept nogil

@@ -1,6 +1,6 @@
 """Parsing and spelling numbers."""
 
-from libc.math cimport signbit
+from libc.math cimport INFINITY, NAN, signbit
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport strtod
 from libc.string cimport memcpy, memset
@@ -44,6 +44,9 @@ cdef Decimal decompose(const uint8_t* text, size_t size) noexcept nogil:
     cdef Decimal number
     number.negative = text[0] == c'-'
     number.first = number.end = text + number.negative
+    if number.first[0] > c'9':
+        number.end, number.digits, number.exponent = number.first + 1, 1, -1
+        return number
     while number.end < limit and number.end[0] <= c'9':
         if number.end[0] == c'.':
             point = number.end
@@ -118,7 +121,10 @@ cdef double parse_float(const uint8_t* text, size_t size) noexcept nogil:
         if at == size and mantissa <= 1ULL << 53:
             value = <double>mantissa / EXACT_POWERS[size - 1 - point]
             return -value if negative else value
-    value = _nearest_double(decompose(text, size))
+    if text[negative] > c'9':
+        value = NAN if text[0] == c'N' else INFINITY
+    else:
+        value = _nearest_double(decompose(text, size))
     return -value if negative else value
 
 

@@ -26,7 +26,7 @@ cdef int32_t fit_scalar(const Shape* shape, Comparer* comparer, int32_t vertex, 
     elif expected.kind == BOOLEAN_VERTEX:
         fits = first == c't' or first == c'f'
     elif expected.kind == NUMBER_VERTEX:
-        fits = starts_number(first)
+        fits = starts_number(first) or first == c'N' or first == c'I'
     elif expected.kind == INTEGER_VERTEX:
         fits = starts_number(first) and _is_integer_of(expected, token.text, token.length)
     elif expected.kind == STRING_VERTEX and first == c'"':

@@ -5,22 +5,47 @@ from __future__ import annotations
 import errno
 import os
 import stat
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, get_args
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, get_args
 
 from phon.errors import UsageError
 from phon.formats import base
 from phon.formats.base import STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.table import own_schema
 from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
+from phon.limits import get_limits
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
+
+if TYPE_CHECKING:
+    from phon.migration.compiled import CompiledMigration
 
 FilePath = str | os.PathLike[str]
 FilePaths = FilePath | Iterable[FilePath]
 Progress = Callable[[int, int | None], None]
 """Told the bytes read so far, and the size of all inputs if that is known."""
+
+
+class Decoding(TypedDict, total=False):
+    """The keyword arguments that say how to make sense of a file.
+
+    `layout` and `encoding` override what is detected in text. `allow_nan` reads and writes NaN,
+    Infinity and -Infinity as Python's json does. `format_options` go to formats that know them.
+    """
+
+    layout: Layout | None
+    encoding: str | None
+    allow_nan: bool
+    format_options: Mapping[str, Any] | None
+
+
+class Reading(Decoding, total=False):
+    """`unknown` says what happens to fields that the schema lacks: "keep", "reject" or "drop".
+    By default they are kept, unless the schema closes their object."""
+
+    unknown: Unknown
 
 
 class Inputs(NamedTuple):
@@ -31,12 +56,28 @@ class Inputs(NamedTuple):
     unknown: Unknown
     threads: int
     size: int | None
+    allow_nan: bool = False
 
     def read_plan(self, *, spans: bool) -> ReadPlan:
         """A plan that checks the records. With `spans` it makes no nodes inside them."""
         schema = self.options.schema
         graph = DYNAMIC_GRAPH if schema is None else schema.graph
-        return ReadPlan(graph, unknown=self.unknown, opened=() if spans else None)
+        return ReadPlan(
+            graph,
+            unknown=self.unknown,
+            opened=() if spans else None,
+            max_depth=self.options.limits.nesting,
+            allow_nan=self.allow_nan,
+        )
+
+    def plan_for(self, migration: CompiledMigration, *, spans: bool) -> ReadPlan:
+        """A plan for a migration. With `spans` it makes only the nodes that the steps need."""
+        plan = migration.read_plan(self.unknown, self.options.limits.nesting)
+        whole = {} if spans or migration.source is None else {"opened": None}
+        return plan.changed(allow_nan=self.allow_nan, **whole)
+
+    def with_schema(self, schema: Schema | None) -> Inputs:
+        return self._replace(options=self.options._replace(schema=schema))
 
 
 def check_inputs(
@@ -47,7 +88,10 @@ def check_inputs(
     unknown: Unknown = None,
     layout: Layout | None = None,
     encoding: str | None = None,
+    allow_nan: bool = False,
+    format_options: Mapping[str, Any] | None = None,
 ) -> Inputs:
+    """Without `schema`, the run has the one that its first file carries, if any."""
     several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
     given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
     paths = tuple(as_path(path, "an input") for path in given)
@@ -63,12 +107,15 @@ def check_inputs(
         except (LookupError, TypeError, ValueError):
             raise UsageError(f"{encoding!r} is not a known text encoding") from None
     sizes = [_size_of(path) for path in paths]
+    extra = dict(format_options or {})
+    options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
     return Inputs(
         paths,
-        ReadOptions(schema, layout, encoding, base.CHUNK_BYTES),
+        options._replace(schema=schema or own_schema(paths[0], options)),
         unknown,
         thread_count(threads),
         None if None in sizes else sum(filter(None, sizes)),
+        allow_nan,
     )
 
 

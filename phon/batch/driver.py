@@ -16,6 +16,7 @@ from phon.formats.table import open_source
 from phon.instance.json_text import ReadPlan
 
 if TYPE_CHECKING:
+    from phon.batch.undo_recording import UndoRecorder
     from phon.migration.compiled import CompiledMigration
 
 
@@ -35,9 +36,11 @@ class Driver:
         migration: CompiledMigration | None = None,
         on_reject: Callable[[int, Reject], None] | None = None,
         progress: Progress | None = None,
+        recorder: UndoRecorder | None = None,
     ) -> None:
         self._inputs = inputs
-        self._job = Job(plan, migration, keep_going=on_reject is not None)
+        self._job = Job(plan, migration, on_reject is not None, recorder and recorder.witness)
+        self._recorder = recorder
         self._sink = sink
         self._on_reject = on_reject
         self._progress = progress
@@ -96,6 +99,8 @@ class Driver:
     def _each_chunk(self) -> Iterator[tuple[Source[Any], Any]]:
         for path in self._inputs.paths:
             source = open_source(path, self._inputs.options)
+            if self._recorder is not None:
+                source = self._recorder.as_text(source)
             self._open_sources.add(source)
             is_empty = True
             for chunk in source.chunks():
@@ -117,6 +122,8 @@ class Driver:
         for index, reject in outcome.rejects:
             self._set_aside(self._read + index, reject)
         self._sink.append(outcome.block)
+        if self._recorder is not None:
+            self._recorder.append(outcome.source, outcome.testimony)
         outcome.release()
         self._chunks_done += 1
         self._lines_before += outcome.newlines

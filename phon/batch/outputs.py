@@ -112,6 +112,10 @@ class Output:
         with self._reporting():
             self._file.flush()
 
+    def readable_path(self) -> str | None:
+        """Where what has been written so far can be read back, if anywhere."""
+        return None
+
     def discard(self) -> None:
         """Let go of whatever a commit has not made permanent."""
         if self._file is not None and self._path != STANDARD_STREAM:
@@ -190,6 +194,10 @@ class _Replacement(Output):
                 self._file.truncate(self._size)
             if sync:
                 os.fsync(self._file.fileno())
+
+    def readable_path(self) -> str:
+        self.flush(sync=False)
+        return f"{_OWN_DESCRIPTORS}/{self._file.fileno()}" if self._is_unnamed else self._temporary
 
     def stage(self) -> None:
         """Do all that can fail short of the rename. Network file systems report on closing."""

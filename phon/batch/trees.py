@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
-from typing import Final
+from collections.abc import Iterator, Mapping
+from typing import Any, Final, Unpack
 
 from phon._core import Batch
 from phon.batch.arguments import (
     FilePath,
     FilePaths,
     Inputs,
+    Reading,
     as_path,
     as_schema,
     check_inputs,
@@ -20,12 +21,11 @@ from phon.batch.arguments import (
 from phon.batch.driver import Driver
 from phon.batch.outputs import Outputs
 from phon.errors import PhonError, UsageError
-from phon.formats.base import Encoder, Layout, Sink, WriteOptions
-from phon.formats.table import open_sink
+from phon.formats.base import Encoder, Sink, WriteOptions
+from phon.formats.table import format_of, open_sink
 from phon.instance.tree import Tree
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
-from phon.schema.values import Unknown
 
 _CHUNKS_AHEAD_PER_THREAD: Final = 8
 
@@ -39,7 +39,7 @@ class _TreeSink(Sink[Tree], Encoder[Tree]):
         return self
 
     def encode(self, batch: Batch) -> tuple[Tree, tuple[()]]:
-        return Tree.from_batch(batch, self._described_by), ()
+        return Tree(batch, self._described_by), ()
 
     def append(self, block: Tree) -> None:
         if len(block):
@@ -51,18 +51,14 @@ def scan(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown = None,
-    layout: Layout | None = None,
-    encoding: str | None = None,
+    **reading: Unpack[Reading],
 ) -> Iterator[Tree]:
     """The records of one or more files as a series of Trees, in memory that does not grow.
 
     The options are those of `migrate`.
     """
-    check_unknown_has_schema(unknown, schema is not None)
-    inputs = check_inputs(
-        src, as_schema(schema), threads=threads, unknown=unknown, layout=layout, encoding=encoding
-    )
+    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     return _each_tree(inputs)
 
 
@@ -85,29 +81,38 @@ def read(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown = None,
-    layout: Layout | None = None,
-    encoding: str | None = None,
+    **reading: Unpack[Reading],
 ) -> Tree:
     """All the records of one or more files as one Tree. The options are those of `migrate`."""
-    schema = as_schema(schema)
-    trees = list(
-        scan(src, schema, threads=threads, unknown=unknown, layout=layout, encoding=encoding)
-    )
+    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
+    trees = list(_each_tree(inputs))
     if not trees:
-        return Tree.from_json(b"", schema)
+        return Tree.from_json(b"", inputs.options.schema)
     return trees[0] if len(trees) == 1 else Tree.concat(trees)
 
 
-def write(tree: Tree, dst: FilePath, *, sync: bool = False) -> None:
+def write(
+    tree: Tree,
+    dst: FilePath,
+    *,
+    sync: bool = False,
+    allow_nan: bool = False,
+    format_options: Mapping[str, Any] | None = None,
+) -> None:
     """Write a Tree's records in the format that the extension names, whole or not at all."""
     if not isinstance(tree, Tree):
         raise UsageError(
             f"expected a Tree to write, found {type(tree).__name__}; see Tree.from_python"
         )
     path = as_path(dst, "the output")
+    schema = tree.schema
+    if schema is None and format_of(path).needs_schema:
+        from phon.batch.inferring import infer_batch
+
+        schema = infer_batch(tree.batch)
+    options = WriteOptions(schema, None, thread_count(None), format_options or {}, allow_nan)
     with Outputs(sync=sync) as outputs:
-        options = WriteOptions(tree.schema, threads=thread_count(None))
         sink = open_sink(path, outputs.open(path).write, options)
         encoder = sink.encoder()
         block, refused = encoder.encode(tree.batch)

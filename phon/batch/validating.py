@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from phon._core import Batch
 from phon.batch.arguments import (
@@ -11,6 +11,7 @@ from phon.batch.arguments import (
     FilePaths,
     Inputs,
     Progress,
+    Reading,
     as_schema,
     check_inputs,
     check_unknown_has_schema,
@@ -18,10 +19,10 @@ from phon.batch.arguments import (
 from phon.batch.driver import Driver
 from phon.batch.report import Report
 from phon.errors import DecodeError, PhonError, UsageError, Violation
-from phon.formats.base import Encoder, Layout, Reject, Sink
+from phon.formats.base import Encoder, Reject, Sink
 from phon.instance.json_faults import parse_exactly
 from phon.schema.schema import Schema
-from phon.schema.values import Unknown, check_value
+from phon.schema.values import check_value
 
 if TYPE_CHECKING:
     from phon.instance.tree import Tree
@@ -45,9 +46,7 @@ def validate(
     schema: Schema | FilePath | None = None,
     *,
     threads: int | None = None,
-    unknown: Unknown = None,
-    layout: Layout | None = None,
-    encoding: str | None = None,
+    **reading: Unpack[Reading],
 ) -> list[Violation]:
     """Everything that is wrong with the records of a Tree or of files. Empty if nothing is.
 
@@ -58,8 +57,8 @@ def validate(
     from phon.instance.validation import validate_tree
 
     if isinstance(src, Tree):
-        if (unknown, layout, encoding) != (None, None, None):
-            raise UsageError("unknown, layout and encoding apply to files, not to a Tree")
+        if given := [name for name, value in reading.items() if value]:
+            raise UsageError(f"{' and '.join(given)} can apply to files, but not to a Tree")
         return validate_tree(src, as_schema(schema))
     found: list[Violation] = []
     validate_files(
@@ -67,9 +66,7 @@ def validate(
         schema,
         found.append,
         threads=threads,
-        unknown=unknown,
-        layout=layout,
-        encoding=encoding,
+        **reading,
     )
     return found
 
@@ -80,16 +77,12 @@ def validate_files(
     on_violation: Callable[[Violation], None],
     *,
     threads: int | None = None,
-    unknown: Unknown = None,
-    layout: Layout | None = None,
-    encoding: str | None = None,
     progress: Progress | None = None,
+    **reading: Unpack[Reading],
 ) -> Report:
     """Hand over each violation as it is found. The report's `rejected` counts the bad records."""
-    check_unknown_has_schema(unknown, schema is not None)
-    inputs = check_inputs(
-        src, as_schema(schema), threads=threads, unknown=unknown, layout=layout, encoding=encoding
-    )
+    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
 
     def on_reject(index: int, reject: Reject) -> None:
         for violation in _violations(inputs, reject):

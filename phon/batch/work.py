@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from phon._core import Batch
 from phon.errors import PhonError
@@ -15,12 +15,19 @@ if TYPE_CHECKING:
     from phon.migration.compiled import CompiledMigration
 
 
+class Witness(Protocol):
+    """Sees each chunk's result on the thread that made it, as an undo file must."""
+
+    def __call__(self, result: Batch, block: Any, refused: Sequence[int]) -> Any: ...
+
+
 class Job(NamedTuple):
     """What is to be done with every chunk. It can be pickled."""
 
     plan: ReadPlan
     migration: CompiledMigration | None = None
     keep_going: bool = False
+    new_witness: Callable[[], Witness] | None = None
 
 
 class Outcome(NamedTuple):
@@ -37,6 +44,8 @@ class Outcome(NamedTuple):
     newlines: int
     rejects: Sequence[tuple[int, Reject]]
     """In order, each with the record's index in the chunk."""
+    testimony: Any = None
+    """What the job's witness returned."""
 
 
 class ChunkWorker:
@@ -47,6 +56,7 @@ class ChunkWorker:
         self._new_encoder = new_encoder
         self._idle_encoders: list[Encoder[Any]] = []
         self._restrictor = None if job.migration is None else job.migration.restrictor()
+        self._witness = None if job.new_witness is None else job.new_witness()
         self._source: Source[Any] | None = None
         self._decoder: Decoder[Any]
 
@@ -61,40 +71,44 @@ class ChunkWorker:
             self._source, self._decoder = source, source.decoder(self._job.plan)
         keep_going = self._job.keep_going
         parsed = self._decoder.decode(chunk, keep_going)
-        batch, bad, filtered = parsed.batch, parsed.rejected, 0
-        read = batch.record_count + len(bad)
+        batch, filtered = parsed.batch, 0
+        failed: list[tuple[int, PhonError]] = []
         if self._restrictor is not None:
             batch, failed, filtered = self._restrictor.run(batch, keep_going=keep_going)
-            if failed:
-                bad = bad + _with_spans(parsed.batch, failed)
 
         idle = self._idle_encoders
         encoder = idle.pop() if idle else self._new_encoder()
         block, refused = encoder.encode(batch)
-        if refused:
-            bad = bad + _with_spans(batch, refused)
+        failed = failed + [(_origin(parsed.batch, batch, at), error) for at, error in refused]
         return Outcome(
             source,
             block,
             lambda: idle.append(encoder),
-            read,
+            parsed.batch.record_count + len(parsed.rejected),
             batch.record_count - len(refused),
             filtered,
             parsed.unknown_dropped,
             parsed.newlines,
-            self._locate(parsed, bad) if bad else (),
+            self._locate(parsed, failed) if failed or parsed.rejected else (),
+            self._witness and self._witness(batch, block, [at for at, _ in refused]),
         )
 
-    def _locate(self, parsed: Parsed, bad: list[BadRecord]) -> list[tuple[int, Reject]]:
-        bad = sorted(bad, key=lambda record: record.start)
-        parsed_indexes = range(parsed.batch.record_count)
+    def _locate(
+        self, parsed: Parsed, failed: Sequence[tuple[int, PhonError]]
+    ) -> list[tuple[int, Reject]]:
+        def span(index: int) -> tuple[int, int]:
+            return self._decoder.record_span(parsed.batch, index)
+
+        bad = [*parsed.rejected, *(BadRecord(*span(at), error, False) for at, error in failed)]
+        bad.sort(key=lambda record: record.start)
         indexes = (
-            bisect_left(parsed_indexes, (record.start, record.start), key=parsed.batch.record_span)
+            bisect_left(range(parsed.batch.record_count), (record.start,), key=span)
             + bisect_left(parsed.rejected, record.start, key=lambda other: other.start)
             for record in bad
         )
         return list(zip(indexes, self._decoder.locate(bad), strict=True))
 
 
-def _with_spans(batch: Batch, failed: Sequence[tuple[int, PhonError]]) -> list[BadRecord]:
-    return [BadRecord(*batch.record_span(index), error, False) for index, error in failed]
+def _origin(source: Batch, result: Batch, index: int) -> int:
+    """Which record of the source a record of the result came from. Roots keep their ids."""
+    return bisect_left(range(source.record_count), result.record_id(index), key=source.record_id)

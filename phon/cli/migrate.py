@@ -26,6 +26,9 @@ from phon.cli.progress import close_transfer, progress_bar
 @click.option("--explain", is_flag=True, help="Print the plan and the change to the schema.")
 @options.reading
 @options.writing
+@click.option(
+    "--undo", metavar="FILE", help="Keep here what `phon undo` needs to restore the input."
+)
 @options.as_json
 def command(
     inputs: tuple[str, ...],
@@ -44,7 +47,7 @@ def command(
         raise click.UsageError("Give one migration file.")
     if output is None and not explain:
         raise click.UsageError("Missing option '-o' / '--output'.")
-    outputs = output, settings["rejects"]
+    outputs = output, settings["rejects"], settings["undo"]
     options.check_stdout_is_free(as_json, *outputs)
     refuse_overwriting([*migrations, schema], outputs)
     compiled = compile_migration(migrations[0], schema)

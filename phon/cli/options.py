@@ -38,6 +38,9 @@ text = _all(
         metavar="NAME",
         help="The input's text encoding, such as cp1252.  [default: UTF-8, -16 or -32]",
     ),
+    click.option(
+        "--allow-nan", is_flag=True, help="Read and write NaN and Infinity as Python's json does."
+    ),
 )
 
 reading = _all(
@@ -54,9 +57,11 @@ reading = _all(
     ),
 )
 
+sync = click.option("--sync", is_flag=True, help="Wait until the output is on the disk.")
+
 writing = _all(
     click.option("--rejects", metavar="FILE", help="Put bad records here and go on."),
-    click.option("--sync", is_flag=True, help="Wait until the output is on the disk."),
+    sync,
 )
 
 

@@ -12,6 +12,7 @@ import phon
 # The summaries are here so that `phon --help` imports none of the modules.
 COMMANDS: Final = {
     "migrate": "Apply a migration to the records of files.",
+    "undo": "Restore the input of a migration from its output.",
     "convert": "Copy records into another format, checking them.",
     "infer": "Work out a schema from every record of files.",
     "validate": "List everything in files that breaks a schema.",

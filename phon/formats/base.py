@@ -7,10 +7,11 @@ A `Source` cuts a file into chunks, and a `Decoder` on each thread turns a chunk
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, ClassVar, Final, Generic, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Final, Generic, Literal, NamedTuple, TypeVar
 
 from phon.errors import PhonError
+from phon.limits import Limits
 
 if TYPE_CHECKING:
     from phon._core import Batch
@@ -24,7 +25,7 @@ STANDARD_STREAM: Final = "-"
 
 Layout = Literal["lines", "array", "values", "concatenated"]
 Bytes = bytes | bytearray | memoryview
-Write = Callable[[Bytes], None]
+Write = Callable[[Bytes], object]
 Chunk = TypeVar("Chunk")
 Block = TypeVar("Block")
 
@@ -34,6 +35,9 @@ class ReadOptions(NamedTuple):
     layout: Layout | None = None
     encoding: str | None = None
     chunk_bytes: int = CHUNK_BYTES
+    extra: Mapping[str, Any] = {}
+    """Options that only some formats know."""
+    limits: Limits = Limits()
 
 
 class WriteOptions(NamedTuple):
@@ -41,6 +45,9 @@ class WriteOptions(NamedTuple):
     """The schema of the records to be written."""
     compression: str | None = None
     threads: int = 1
+    extra: Mapping[str, Any] = {}
+    """Options that only some formats know."""
+    allow_nan: bool = False
 
 
 class Reject(NamedTuple):
@@ -68,6 +75,10 @@ class Decoder(ABC, Generic[Chunk]):
     @abstractmethod
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
         """Give their text and position to bad records of the last chunk, which come in order."""
+
+    def record_span(self, batch: Batch, index: int) -> tuple[int, int]:
+        """The `start` and `end` by which `locate` will know a record of the last batch."""
+        return batch.record_span(index)
 
 
 class Source(ABC, Generic[Chunk]):

@@ -20,6 +20,8 @@ class Piece(NamedTuple):
     text: Bytes
     column: int = 0
     """How many bytes of its first line come before it."""
+    is_cut_short: bool = False
+    """It ends inside a record that is over the size limit."""
 
 
 class _Window:
@@ -32,8 +34,8 @@ class _Window:
         self.ended = False
 
     def fill(self) -> None:
-        """Read on. Doubling keeps the searches through a long record linear in all."""
-        wanted = max(self._size, 2 * len(self.text))
+        """Read on. Growing by half keeps the searches through a long record linear in all."""
+        wanted = max(self._size, len(self.text) + len(self.text) // 2)
         for block in self._blocks:
             self.text += block
             if len(self.text) >= wanted:
@@ -51,7 +53,9 @@ class _Window:
         )
 
 
-def split_records(blocks: Iterator[bytes], framing: Framing, size: int) -> Iterator[Piece]:
+def split_records(
+    blocks: Iterator[bytes], framing: Framing, size: int, record_bytes: int
+) -> Iterator[Piece]:
     """Pieces that end at a line's end, for every framing but ELEMENTS."""
     window = _Window(blocks, size)
     while True:
@@ -66,6 +70,9 @@ def split_records(blocks: Iterator[bytes], framing: Framing, size: int) -> Itera
                 end = len(window.text)
         if end:
             yield Piece(window.take(end))
+        elif len(window.text) > record_bytes:
+            yield Piece(window.text, is_cut_short=True)
+            return
     if window.text:
         yield Piece(window.text)
 
@@ -101,7 +108,7 @@ class _ArrayWindow(_Window):
         return DecodeError(message, code=code, line=self.line, column=self.column + 1)
 
 
-def split_array(blocks: Iterator[bytes], size: int) -> Iterator[Piece]:
+def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterator[Piece]:
     """The elements of one top-level array, without its brackets or the commas between pieces."""
     window = _ArrayWindow(blocks, size)
     yield from window.pass_blank()
@@ -110,7 +117,7 @@ def split_array(blocks: Iterator[bytes], size: int) -> Iterator[Piece]:
     if not window.text.startswith(b"["):
         raise window.fault("expected '[' to start the array of records", "syntax")
     window.take(1)
-    yield from _split_elements(window)
+    yield from _split_elements(window, record_bytes)
     if not window.text:
         raise window.fault("the file ends before the array's closing ']'", "truncated")
     if not window.text.startswith(b"]"):
@@ -125,7 +132,7 @@ def split_array(blocks: Iterator[bytes], size: int) -> Iterator[Piece]:
         )
 
 
-def _split_elements(window: _ArrayWindow) -> Iterator[Piece]:
+def _split_elements(window: _ArrayWindow, record_bytes: int) -> Iterator[Piece]:
     """Stops at the closing bracket, or at the end of a file that lacks it."""
     after_comma = False
     while True:
@@ -147,5 +154,8 @@ def _split_elements(window: _ArrayWindow) -> Iterator[Piece]:
             after_comma = True
         elif window.is_hopeless(Framing.ELEMENTS):
             yield window.take_piece(len(window.text))
+            return
+        elif len(window.text) > record_bytes:
+            yield Piece(window.text, window.column, is_cut_short=True)
             return
         window.fill()

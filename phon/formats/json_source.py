@@ -11,9 +11,10 @@ from typing import Final
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
 from phon.formats.json_chunks import Piece, split_array, split_records
-from phon.formats.json_layout import detect_layout
+from phon.formats.json_layout import detect_layout, skip_blank
 from phon.formats.text_input import TextInput, read_failed
 from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
+from phon.limits import how_to_raise
 from phon.schema.schema import Schema
 
 _FRAMINGS: Final[dict[Layout, Framing]] = {
@@ -27,6 +28,8 @@ _HINTS: Final = {
     (Framing.LINES, "truncated"): "if records span several lines, use --layout values",
     (Framing.LINES, "trailing"): _CONCATENATED_HINT,
     (Framing.VALUES, "trailing"): _CONCATENATED_HINT,
+    **{(framing, "not-finite"): "--allow-nan accepts it" for framing in Framing},
+    **{(framing, "depth"): how_to_raise("nesting") for framing in Framing},
     **{
         (framing, "encoding"): "if the file has another encoding, name it with --encoding"
         for framing in Framing
@@ -55,8 +58,11 @@ class JsonSource(Source[Piece | range]):
         self._chunk_bytes = options.chunk_bytes
         self.name = self._input.name
         self.position = 0
+        self.has_byte_order_mark = self._input.has_byte_order_mark
+        self._record_bytes = options.limits.record_bytes
         try:
-            self._framing = _FRAMINGS[options.layout or self._detect(options, is_document)]
+            self.layout = options.layout or self._detect(options, is_document)
+            self._framing = _FRAMINGS[self.layout]
         except BaseException:
             self.close()
             raise
@@ -85,9 +91,9 @@ class JsonSource(Source[Piece | range]):
                 yield range(start, self.position)
             return
         if self._framing == Framing.ELEMENTS:
-            pieces = split_array(self._input.blocks, size)
+            pieces = split_array(self._input.blocks, size, self._record_bytes)
         else:
-            pieces = split_records(self._input.blocks, self._framing, size)
+            pieces = split_records(self._input.blocks, self._framing, size, self._record_bytes)
         try:
             for piece in pieces:
                 self.position = self._input.position
@@ -97,7 +103,7 @@ class JsonSource(Source[Piece | range]):
             raise
 
     def decoder(self, plan: ReadPlan) -> Decoder[Piece | range]:
-        return _JsonDecoder(self._input, self._framing, plan)
+        return _JsonDecoder(self._input, self._framing, plan, self._record_bytes)
 
     def close(self) -> None:
         self._input.close()
@@ -123,20 +129,22 @@ class _LineReader:
         self._text = text
         self._buffer = mmap.mmap(-1, chunk_bytes + _OVERLAP_BYTES, flags=mmap.MAP_PRIVATE)
 
-    def read(self, owned: range) -> memoryview:
+    def read(self, owned: range, record_bytes: int) -> Piece:
         size, available = len(owned), self._text.stop - owned.start
         filled = self._fill(owned.start, 0, min(size + _OVERLAP_BYTES, available))
         start = self._text.start
         if owned.start:
             start = self._buffer.find(b"\n", 0, size) + 1
             if not start:
-                return memoryview(b"")
+                return Piece(b"")
         end = self._buffer.find(b"\n", size, filled) + 1
         while not end and filled < available:
+            if filled - size > record_bytes:
+                return Piece(memoryview(self._buffer)[start:filled], is_cut_short=True)
             searched = filled
             filled = self._fill(owned.start, filled, min(2 * filled - size, available))
             end = self._buffer.find(b"\n", searched, filled) + 1
-        return memoryview(self._buffer)[start : end or filled]
+        return Piece(memoryview(self._buffer)[start : end or filled])
 
     def _fill(self, base: int, filled: int, wanted: int) -> int:
         """Make the buffer hold `wanted` bytes from offset `base`, of which it has `filled`."""
@@ -159,7 +167,10 @@ class _LineReader:
 
 
 class _JsonDecoder(Decoder[Piece | range]):
-    def __init__(self, source: TextInput, framing: Framing, plan: ReadPlan) -> None:
+    def __init__(
+        self, source: TextInput, framing: Framing, plan: ReadPlan, record_bytes: int
+    ) -> None:
+        self._record_bytes = record_bytes
         self._source = source
         self._framing = framing
         self._reader = JsonReader(plan)
@@ -172,10 +183,36 @@ class _JsonDecoder(Decoder[Piece | range]):
             if self._lines is None:
                 assert self._source.text_range is not None
                 self._lines = _LineReader(self._source, self._source.text_range, len(chunk))
-            self._text = self._lines.read(chunk)
-        else:
-            self._text, self._column = chunk
-        return self._reader.read(self._text, self._framing, keep_going=keep_going)
+            chunk = self._lines.read(chunk, self._record_bytes)
+        self._text, self._column, is_cut_short = chunk
+        if is_cut_short:
+            return self._refuse_from(self._last_start(), keep_going)
+        parsed = self._reader.read(self._text, self._framing, keep_going=keep_going)
+        if len(self._text) > self._record_bytes:
+            spans = [*map(parsed.batch.record_span, range(parsed.batch.record_count))]
+            for start, end in sorted([*spans, *(bad[:2] for bad in parsed.rejected)]):
+                if end - start > self._record_bytes:
+                    return self._refuse_from(start, keep_going)
+        return parsed
+
+    def _last_start(self) -> int:
+        """Where the record that was cut short starts. Outside a range, it stands alone."""
+        if self._lines is None:
+            return skip_blank(self._text)
+        return bytes(self._text[: -self._record_bytes]).rfind(b"\n") + 1
+
+    def _refuse_from(self, start: int, keep_going: bool) -> Parsed:
+        """The records before one that is too large. It could not be set aside, so it is fatal."""
+        before = (
+            bytes(self._text[:start]).rstrip(b" \t\r\n,")
+            if self._framing == Framing.ELEMENTS
+            else self._text[:start]
+        )
+        parsed = self._reader.read(before, self._framing, keep_going=keep_going)
+        message = f"the record is larger than {self._record_bytes:,} bytes"
+        error = DecodeError(f"{message}; {how_to_raise('record_bytes')}", code="limit")
+        self._text = self._text[: start + 1]
+        return parsed._replace(rejected=[*parsed.rejected, BadRecord(start, start, error, True)])
 
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
         text = bytes(self._text)

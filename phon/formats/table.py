@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import os
 from pkgutil import resolve_name
-from typing import Any, Final, NamedTuple
+from typing import TYPE_CHECKING, Any, Final, NamedTuple, cast
 
 from phon.errors import UsageError
 from phon.formats.base import ReadOptions, Sink, Source, Write, WriteOptions
 from phon.formats.compression import COMPRESSIONS
 
+if TYPE_CHECKING:
+    from phon.schema.schema import Schema
+
 
 class Format(NamedTuple):
-    """Two callables as "module:name", each imported when it is first needed."""
+    """Callables as "module:name", each imported when it is first needed."""
 
     source: str
     """(path, ReadOptions) -> Source"""
     sink: str
     """(Write, WriteOptions) -> Sink"""
+    schema_of: str | None = None
+    """(path, ReadOptions) -> Schema | None, for files that carry their schema."""
+    needs_schema: bool = False
+    """The sink cannot write without one."""
 
 
 _JSON_LINES: Final = Format(
@@ -40,10 +47,27 @@ def split_extensions(path: str) -> tuple[str, str | None]:
     return last, None
 
 
+def format_of(path: str) -> Format:
+    """A path whose extension names no format is taken for JSON Lines."""
+    return FORMATS.get(split_extensions(path)[0], _JSON_LINES)
+
+
+def is_json(path: str) -> bool:
+    return format_of(path) in (_JSON_LINES, _JSON)
+
+
+def is_json_lines(path: str) -> bool:
+    return format_of(path) == _JSON_LINES
+
+
+def own_schema(path: str, options: ReadOptions) -> Schema | None:
+    """The schema that the file carries, if it does."""
+    reader = format_of(path).schema_of
+    return None if reader is None else cast("Schema | None", resolve_name(reader)(path, options))
+
+
 def open_source(path: str, options: ReadOptions) -> Source[Any]:
-    """Open an input. One whose extension names no format is read as JSON Lines."""
-    extension, _ = split_extensions(path)
-    source: Source[Any] = resolve_name(FORMATS.get(extension, _JSON_LINES).source)(path, options)
+    source: Source[Any] = resolve_name(format_of(path).source)(path, options)
     return source
 
 
@@ -56,6 +80,6 @@ def open_sink(path: str, write: Write, options: WriteOptions) -> Sink[Any]:
             f"with {' or '.join(COMPRESSIONS)} after it to compress",
             file=path,
         )
-    opener = resolve_name(FORMATS.get(extension, _JSON_LINES).sink)
+    opener = resolve_name(format_of(path).sink)
     sink: Sink[Any] = opener(write, options._replace(compression=compression))
     return sink

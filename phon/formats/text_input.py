@@ -16,6 +16,7 @@ from phon.errors import DecodeError, PhonError, UsageError
 from phon.formats.base import STANDARD_STREAM, ReadOptions
 from phon.formats.compression import COMPRESSIONS
 from phon.formats.table import split_extensions
+from phon.limits import Limits, how_to_raise
 
 SAMPLE_BYTES: Final = 256 * 1024
 _MAGIC_BYTES: Final = 6
@@ -57,9 +58,11 @@ class TextInput:
         compression = _compression_of(head, named_compression)
         blocks = stored
         if compression:
-            head, blocks = _peek(COMPRESSIONS[compression].decompress(stored), _MAGIC_BYTES)
+            blocks = _bounded(COMPRESSIONS[compression].decompress(stored), options.limits)
+            head, blocks = _peek(blocks, _MAGIC_BYTES)
         encoding = _encoding_of(head, options.encoding)
         mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
+        self.has_byte_order_mark = bool(mark)
         if mark:
             blocks = chain([next(blocks)[mark:]], blocks)
         if encoding != "utf-8":
@@ -121,6 +124,19 @@ def _peek(blocks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
             break
     head = b"".join(parts)
     return head, chain([head], blocks)
+
+
+def _bounded(blocks: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
+    size = 0
+    for block in blocks:
+        size += len(block)
+        if size > limits.decompressed_bytes:
+            raise DecodeError(
+                f"the file decompresses to more than {limits.decompressed_bytes:,} bytes; "
+                + how_to_raise("decompressed_bytes"),
+                code="limit",
+            )
+        yield block
 
 
 def _compression_of(head: bytes, named: str | None) -> str | None:

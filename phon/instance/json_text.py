@@ -49,7 +49,7 @@ class JsonReader:
 
     def __init__(self, plan: ReadPlan) -> None:
         self._plan = plan
-        self._reader = Reader(plan.shape)
+        self._reader = Reader(plan.shape, plan.allow_nan)
 
     def read(
         self,
@@ -71,16 +71,25 @@ class JsonReader:
 class JsonWriter:
     """Serves one thread. It reuses its memory once the view that it returned is let go."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, allow_nan: bool = False) -> None:
         self._writer = Writer()
+        self._allow_nan = allow_nan
 
     def write(self, batch: Batch) -> memoryview:
         """The records, each on a line, without whitespace."""
-        text, faulty = self._writer.write(batch)
-        if faulty >= 0:
-            raise EncodeError(
-                f"JSON has no number {batch.value_at(faulty)}",
-                code="not-finite",
-                path=shortened_path(batch.locate(faulty)[1]),
-            )
+        text, refused = self.write_possible(batch)
+        for _, error in refused:
+            raise error
         return text
+
+    def write_possible(self, batch: Batch) -> tuple[memoryview, list[tuple[int, PhonError]]]:
+        """The records that JSON can hold, and the index and fault of each that it cannot."""
+        text, faulty = self._writer.write(batch, self._allow_nan)
+        refused: list[tuple[int, PhonError]] = []
+        for node in faulty:
+            record, parts = batch.locate(node)
+            message = f"JSON has no number {batch.value_at(node)}"
+            refused.append(
+                (record, EncodeError(message, code="not-finite", path=shortened_path(parts)))
+            )
+        return text, refused

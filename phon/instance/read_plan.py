@@ -52,6 +52,7 @@ class ReadPlan:
         itemised: Iterable[str] = (),
         lenient: bool = False,
         max_depth: int = MAX_DEPTH,
+        allow_nan: bool = False,
     ) -> None:
         if unknown is not None and unknown not in _POLICIES:
             raise UsageError(f"unknown must be 'keep', 'drop' or 'reject', not {unknown!r}")
@@ -62,7 +63,15 @@ class ReadPlan:
         self.itemised = frozenset(itemised)
         self.lenient = lenient
         self.max_depth = max_depth
+        self.allow_nan = allow_nan
         self.shape = _Lowering(self).load()
+
+    def changed(self, **changes: Any) -> ReadPlan:
+        """The plan with other arguments."""
+        arguments = self.__getstate__()
+        if all(arguments[name] == value for name, value in changes.items()):
+            return self
+        return ReadPlan(**arguments | changes)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "shape"}

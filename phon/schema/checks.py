@@ -7,6 +7,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Final
 
 from phon.errors import SchemaError
+from phon.limits import get_limits, how_to_raise
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.jsonvalue import equality_key, is_json
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 BUILT_IN_NAMES: Final = frozenset({*t.PRIMITIVE_NAMES, "dynamic"})
 MAX_NESTING: Final = 64
 """How deep one definition may be. Through references there is no limit."""
-_MAX_INSTANTIATIONS: Final = 1_000
 _MAX_ARGUMENT_PARTS: Final = 256
 
 
@@ -198,9 +198,11 @@ def _concrete_parts(schema: Schema) -> Iterator[tuple[str | None, t.Type]]:
             if part not in instantiated:
                 instantiated.add(part)
                 pending.append((part.key, schema.resolve(part)))
-            if len(instantiated) > _MAX_INSTANTIATIONS + len(schema.types):
-                message = f"generics expand to more than {_MAX_INSTANTIATIONS} types"
-                raise SchemaError(f"{_place(part.key)}: {message}")
+            most = get_limits().generic_expansion
+            if len(instantiated) > most + len(schema.types):
+                message = f"generics expand to more than {most} types"
+                advice = how_to_raise("generic_expansion")
+                raise SchemaError(f"{_place(part.key)}: {message}; {advice}", code="limit")
 
 
 def _is_oversized(use: t.Ref) -> bool:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any, Final
 
 from phon.errors import PhonError, SchemaError
+from phon.limits import get_limits, how_to_raise
 from phon.schema.jsonvalue import describe_value
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -30,13 +31,18 @@ _TOKEN: Final = r'(?P<string>"(?:[^"\\]|\\.)*")(?P<colon>\s*:)?|[{}]|(?P<word>[-
 
 def read_text(path: str | os.PathLike[str], error: type[PhonError] = SchemaError) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, without its byte order mark."""
-    file = os.fspath(path)
+    file, most = os.fspath(path), get_limits().schema_bytes
     try:
         with open(file, "rb") as stream:
-            data = stream.read()
+            data = b""
+            while len(data) <= most and (more := stream.read(max(len(data), 1 << 16))):
+                data += more
     except (OSError, ValueError) as fault:
         reason = getattr(fault, "strerror", None) or fault
         raise error(f"cannot read the file: {reason}", file=file) from None
+    if len(data) > most:
+        message = f"the file is larger than {most:,} bytes; {how_to_raise('schema_bytes')}"
+        raise error(message, code="limit", file=file)
     encoding = _encoding_of(data)
     try:
         return data.decode(encoding).removeprefix("\ufeff")

@@ -1,0 +1,11 @@
+from collections.abc import Iterable
+from typing import final
+
+from phon._core import Batch, Buffer
+
+@final
+class DeltaMaker:
+    def make(self, result: Batch, output: Buffer, left_out: Iterable[int]) -> memoryview: ...
+
+def padded(text: bytes) -> memoryview: ...
+def restore(delta: bytes, output: bytes, most: int) -> memoryview: ...

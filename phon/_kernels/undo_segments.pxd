@@ -1,0 +1,32 @@
+# Finds the stretches of a chunk's JSON output that were copied from its source text.
+from libc.stdint cimport uint8_t, uint32_t
+
+from phon._kernels.memory cimport Bytes
+from phon._kernels.nodes cimport Forest
+
+
+cdef enum:
+    MISMATCH = 1  # The output is not what the writer makes of these nodes.
+
+
+# The two stretches are equal, except that the source may have whitespace between tokens.
+cdef struct Segment:
+    uint32_t source_start
+    uint32_t source_end
+    uint32_t output_start
+    uint32_t output_end
+
+
+# One thread's state. Zeroed memory is a valid empty one.
+cdef struct Segments:
+    Segment* items
+    size_t count
+    size_t capacity
+    Bytes stack
+
+
+# `output` holds a line for each record but those that `left_out` marks, and ends in padding. The
+# segments come in source order and do not overlap there. Returns OK, MISMATCH or NO_MEMORY.
+cdef int find_segments(Segments* segments, const Forest* result, size_t source_size,
+                       const uint8_t* left_out, const uint8_t* output, size_t output_size) \
+    noexcept nogil

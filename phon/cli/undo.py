@@ -1,0 +1,25 @@
+"""phon undo"""
+
+from __future__ import annotations
+
+import click
+
+from phon.cli import options
+from phon.cli.console import Result, counted, say
+from phon.cli.progress import pace
+
+
+@click.command("undo")
+@click.argument("migrated", metavar="OUT")
+@click.option("--undo", metavar="FILE", required=True, help="The undo file that came with OUT.")
+@options.output("Where the restored input goes.", required=True)
+@options.sync
+@options.as_json
+def command(migrated: str, undo: str, output: str, sync: bool, as_json: bool) -> Result:
+    """Filtered and rejected records come back too. OUT must be just as it was written."""
+    from phon.batch import undoing
+
+    options.check_stdout_is_free(as_json, output)
+    report = undoing.undo(migrated, undo, output, sync=sync)
+    say(f"{counted(report.written, 'record')} restored; {pace(report)}")
+    return Result(report.to_dict())
