@@ -7,11 +7,19 @@ from phon.batch.trees import scan as scan
 from phon.batch.trees import write as write
 from phon.batch.undoing import undo as undo
 from phon.batch.validating import validate as validate
+from phon.codec.bundles import decode_schema as decode_schema
+from phon.codec.bundles import encode_members as encode_members
+from phon.codec.bundles import encode_schema as encode_schema
+from phon.codec.compatibility import compatibility as compatibility
+from phon.compose.schemas.merging import Merged as Merged
+from phon.compose.schemas.merging import merge as merge
 from phon.errors import AmbiguousEdgeError as AmbiguousEdgeError
 from phon.errors import DecodeError as DecodeError
 from phon.errors import EncodeError as EncodeError
+from phon.errors import MergeConflictError as MergeConflictError
 from phon.errors import MigrationError as MigrationError
 from phon.errors import NoEdgeError as NoEdgeError
+from phon.errors import OperatorError as OperatorError
 from phon.errors import OutputError as OutputError
 from phon.errors import PhonError as PhonError
 from phon.errors import PhonWarning as PhonWarning
@@ -31,6 +39,7 @@ from phon.migration.compiled import CompiledMigration as CompiledMigration
 from phon.migration.complement import Complement as Complement
 from phon.migration.migration import Migration as Migration
 from phon.migration.tracing import trace as trace
+from phon.schema.diagnostics import ProgramError as ProgramError
 from phon.schema.graph import Edge as Edge
 from phon.schema.graph import HyperEdge as HyperEdge
 from phon.schema.graph import SchemaGraph as SchemaGraph

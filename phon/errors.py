@@ -141,6 +141,37 @@ class OperatorError(PhonError):
     default_code = "execution-error"
 
 
+class Conflict(NamedTuple):
+    """A place to which the sources of a merge give types of different kinds."""
+
+    origins: tuple[tuple[str, str, str], ...]
+    """For each kind: the source, the place in it, and its type there."""
+
+    def __str__(self) -> str:
+        return ", but ".join(f"{place} is {type} in {name}" for name, place, type in self.origins)
+
+
+class MergeConflictError(PhonError):
+    """Schemas that disagree about types. `conflicts` lists every such place."""
+
+    default_code = "type-conflict"
+
+    def __init__(self, message: str, conflicts: Sequence[Conflict] = ()) -> None:
+        super().__init__(message)
+        self.conflicts = tuple(conflicts)
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *(f"  {conflict}" for conflict in self.conflicts)])
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("source", "place", "type")
+        conflicts = [
+            [dict(zip(keys, origin, strict=True)) for origin in conflict.origins]
+            for conflict in self.conflicts
+        ]
+        return {**super().to_dict(), "conflicts": conflicts}
+
+
 class Violation(NamedTuple):
     """One way in which an instance breaks its schema."""
 

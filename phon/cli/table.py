@@ -15,7 +15,10 @@ COMMANDS: Final = {
     "undo": "Restore the input of a migration from its output.",
     "convert": "Copy records into another format, checking them.",
     "infer": "Work out a schema from every record of files.",
+    "check": "Tell whether schema versions can read each other's data.",
     "validate": "List everything in files that breaks a schema.",
+    "merge": "Merge schemas, and write the migration for each.",
+    "compose": "Check the models of a jPipe file, and export one.",
 }
 
 
