@@ -26,6 +26,8 @@ class RejectsWriter:
             "code": error.code,
             "reason": error.message,
         }
+        if error.block is not None:
+            entry |= {"block": error.block, "offset": error.offset}
         try:
             entry["raw"] = reject.raw.decode()
         except UnicodeDecodeError:

@@ -36,6 +36,12 @@ FORMATS: Final = {
     ".jsonl": _JSON_LINES,
     ".ndjson": _JSON_LINES,
     ".json": _JSON,
+    ".phon": Format(
+        "phon.formats.phon_source:PhonSource",
+        "phon.formats.phon_sink:PhonSink",
+        "phon.formats.phon_source:schema_of",
+        needs_schema=True,
+    ),
 }
 
 

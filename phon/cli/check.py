@@ -1,0 +1,70 @@
+"""phon check"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Final
+
+import click
+
+from phon.cli import options
+from phon.cli.console import CHECK_FAILED, Result, counted, say, show
+
+if TYPE_CHECKING:
+    from phon.batch.checking import Check
+
+_MEANINGS: Final = {
+    "bidirectional": "each reads the other's data",
+    "backward": "the new schema reads old data, but old readers cannot read new data",
+    "forward": "old readers read new data, but the new schema cannot read old data",
+    "incompatible": "neither reads the other's data",
+}
+
+
+@click.command("check")
+@click.argument("olds", metavar="OLD...", nargs=-1, required=True)
+@click.argument("new", metavar="NEW")
+@click.option(
+    "--require",
+    type=click.Choice(["backward", "forward", "bidirectional"]),
+    default="backward",
+    show_default=True,
+    help="Backward: NEW reads old data. Forward: each OLD reads new data.",
+)
+@click.option("--waive", metavar="PATH", multiple=True, help="Accept a break at this one path.")
+@click.option(
+    "-m",
+    "--migration",
+    "migrations",
+    metavar="STEPS",
+    multiple=True,
+    help="Check that these steps lead from OLD to NEW.",
+)
+@click.option("--root", metavar="NAME", help="Compare this named type of each file.")
+@options.as_json
+def command(olds: tuple[str, ...], new: str, as_json: bool, **settings: Any) -> Result:
+    """NEW is compared with every OLD. Each is a schema file, or a data file that carries one."""
+    from phon.batch.checking import check_files
+
+    check = check_files(olds, new, **settings)
+    (say if as_json else show)("\n".join(_lines(check)))
+    return Result(check.to_dict(), CHECK_FAILED if check.failures else 0)
+
+
+def _lines(check: Check) -> Iterator[str]:
+    result = check.result
+    labelled = [
+        *(("error" if check.is_required(found) else "note", found) for found in result.findings),
+        *(("warning", risk) for risk in result.risks if check.is_required(risk)),
+    ]
+    for label, found in labelled:
+        place = f"{found.path} ({found.direction}, against {check.olds[found.version]})"
+        yield f"{'waived' if found.waived else label}: {place}: {found.reason}"
+        if label != "note" and not found.waived:
+            yield f"  fix: {found.fix}"
+    for old, draft in check.drafts.items():
+        yield f"\ndraft steps from {old}, to edit and pass with -m:\n\n{draft.rstrip()}\n"
+    yield f"{result.direction}: {_MEANINGS[result.direction]}"
+    failures = len(check.failures)
+    outcome = f"fails, with {counted(failures, 'error')}" if failures else "passes"
+    yield f"the {check.required} check {outcome}"
