@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 # Public names by the module that defines them; __init__.pyi repeats them for type checkers. Each
 # is imported on first use, so that the command line starts quickly.
 _EXPORTS = {
+    "phon.batch.arrow": ("read_arrow",),
     "phon.batch.inferring": ("infer",),
     "phon.batch.migrating": ("convert", "migrate"),
     "phon.batch.report": ("Report",),

@@ -1,3 +1,4 @@
+from phon.batch.arrow import read_arrow as read_arrow
 from phon.batch.inferring import infer as infer
 from phon.batch.migrating import convert as convert
 from phon.batch.migrating import migrate as migrate

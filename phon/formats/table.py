@@ -31,11 +31,32 @@ _JSON_LINES: Final = Format(
     "phon.formats.json_source:open_lines", "phon.formats.json_sink:LinesSink"
 )
 _JSON: Final = Format("phon.formats.json_source:open_document", "phon.formats.json_sink:ArraySink")
+_CSV: Final = Format(
+    "phon.formats.csv_source:CsvSource", "phon.formats.csv_sink:CsvSink", needs_schema=True
+)
+_PARQUET: Final = Format(
+    "phon.formats.arrow_source:ParquetSource",
+    "phon.formats.arrow_sink:ParquetSink",
+    "phon.formats.arrow_source:parquet_schema",
+    needs_schema=True,
+)
+_ARROW: Final = Format(
+    "phon.formats.arrow_source:IpcSource",
+    "phon.formats.arrow_sink:IpcFileSink",
+    "phon.formats.arrow_source:ipc_schema",
+    needs_schema=True,
+)
 
 FORMATS: Final = {
     ".jsonl": _JSON_LINES,
     ".ndjson": _JSON_LINES,
     ".json": _JSON,
+    ".csv": _CSV,
+    ".tsv": _CSV._replace(sink="phon.formats.csv_sink:TsvSink"),
+    ".parquet": _PARQUET,
+    ".arrow": _ARROW,
+    ".feather": _ARROW,
+    ".arrows": _ARROW._replace(sink="phon.formats.arrow_sink:IpcStreamSink"),
     ".phon": Format(
         "phon.formats.phon_source:PhonSource",
         "phon.formats.phon_sink:PhonSink",

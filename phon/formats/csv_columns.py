@@ -1,0 +1,27 @@
+"""The cells that the fields of a schema have in CSV: text as it is, and all else as JSON."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from phon.instance.arrow.columns import Column, Storage, plan_columns
+from phon.schema.schema import Schema
+
+
+def cell_columns(schema: Schema | None) -> list[Column]:
+    """A column for each field of the records. None at all unless they are structs."""
+    if schema is None:
+        return []
+    root = plan_columns(schema, levels=1)
+    fields = root.children if root.storage == Storage.STRUCT else ()
+    return [_as_cell(field) for field in fields if not field.is_rest]
+
+
+def _as_cell(field: Column) -> Column:
+    is_text = field.storage in (Storage.UTF8, Storage.BINARY)
+    return replace(
+        field,
+        storage=Storage.UTF8 if is_text else Storage.JSON,
+        width=4,
+        merges_null=field.storage != Storage.JSON and field.nullable and not field.required,
+    )

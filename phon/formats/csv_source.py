@@ -1,0 +1,98 @@
+"""CSV and TSV files as sources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+
+from phon._doors.csv import Parser
+from phon.errors import PhonError, UsageError
+from phon.formats.base import Decoder, ReadOptions, Reject, Source
+from phon.formats.csv_columns import cell_columns
+from phon.formats.csv_dialect import Row
+from phon.formats.csv_text import ENCODING_HINT, CsvInput, row_error
+from phon.formats.rendered import rows_of
+from phon.instance.arrow.columns import Column, Storage
+from phon.instance.json_text import BadRecord, JsonReader, Parsed, ReadPlan
+from phon.schema.jsonvalue import json_text
+
+_Heading = tuple[bytes, bool, int]
+_Piece = tuple[bytes, int]
+"""Rows, and how many lines before them no other piece accounts for."""
+
+
+class WhenEmpty(IntEnum):
+    TEXT = 0
+    NULL = 1
+    ABSENT = 2
+
+
+class CsvSource(Source[_Piece]):
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        empty = options.extra.get("empty") or "text"
+        if empty not in ("text", "null", "absent"):
+            raise UsageError(f"empty must be one of text, null, absent, not {empty!r}")
+        columns = {column.name: column for column in cell_columns(options.schema)}
+        self._input = CsvInput(path, options)
+        self._headings = [
+            _heading(name, columns.get(name), WhenEmpty[empty.upper()])
+            for name in self._input.header
+        ]
+        self.name = self._input.text.name
+        self.position = 0
+
+    def chunks(self) -> Iterator[_Piece]:
+        lines_before = self._input.lines_before
+        try:
+            for piece in self._input.pieces():
+                self.position = self._input.text.position
+                yield piece, lines_before
+                lines_before = 0
+        except PhonError as error:
+            error.file = self.name
+            raise
+
+    def decoder(self, plan: ReadPlan) -> Decoder[_Piece]:
+        return _CsvDecoder(self.name, self._input.delimiter, self._headings, plan)
+
+    def close(self) -> None:
+        self._input.close()
+
+
+def _heading(name: str, column: Column | None, when_empty: WhenEmpty) -> _Heading:
+    key = f"{json_text(name)}:".encode()
+    if column is None:
+        return key, False, when_empty
+    if column.required or column.merges_null:
+        when_empty = WhenEmpty.NULL if column.nullable else WhenEmpty.TEXT
+    else:
+        when_empty = WhenEmpty.ABSENT
+    return key, column.storage == Storage.JSON, when_empty
+
+
+class _CsvDecoder(Decoder[_Piece]):
+    def __init__(self, name: str, delimiter: int, headings: list[_Heading], plan: ReadPlan) -> None:
+        self._name = name
+        self._width = len(headings)
+        self._parser = Parser(delimiter, headings)
+        self._reader = JsonReader(plan)
+
+    def decode(self, chunk: _Piece, keep_going: bool) -> Parsed:
+        self._text, self._lines_before = chunk
+        self._lines = memoryview(b"")  # Lets the parser use its buffer again.
+        self._lines, line_ends = self._parser.parse(self._text)
+        parsed = self._reader.read(self._lines, keep_going=keep_going)
+        return parsed._replace(newlines=self._lines_before + line_ends)
+
+    def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
+        rejects = []
+        for index, (_, _, error, fatal) in rows_of(bytes(self._lines), records):
+            row = Row(*self._parser.row(index))
+            if row.fault:
+                error = row_error(row, self._width)
+            elif error.code == "encoding":
+                error.message = ENCODING_HINT
+            line = self._lines_before + row.line
+            error.file, error.line, error.offset = self._name, line, None
+            rejects.append(Reject(self._text[row.start : row.end], line, error, fatal))
+        return rejects

@@ -1,0 +1,191 @@
+"""pyarrow's arrays as the few plain forms that the kernel reads. pyarrow does the casts."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phon.errors import DecodeError
+from phon.instance.arrow import schemas
+from phon.instance.arrow.columns import Column, Storage
+from phon.instance.arrow.library import pa
+from phon.schema.jsonvalue import json_text
+
+
+class Form(IntEnum):
+    NOTHING = 0
+    BIT = 1
+    INT64 = 2
+    UINT64 = 3
+    DOUBLE = 4
+    SINGLE = 5
+    STRING_TEXT = 6
+    BASE64_TEXT = 7
+    UUID_TEXT = 8
+    JSON_TEXT = 9
+    MEMBERS_TEXT = 10
+    ELEMENTS = 11
+    ENTRIES = 12
+    FIELDS = 13
+    SLOTS = 14
+
+
+class Array(NamedTuple):
+    """phon/_kernels/arrow_render.pxd explains the fields."""
+
+    form: Form
+    length: int
+    offset: int = 0
+    validity: Any = None
+    values: Any = None
+    starts: Any = None
+    ends: Any = None
+    children: tuple[Array, ...] = ()
+    key: bytes = b""
+    omits_null: bool = False
+
+
+def plain_rows(batch: Any, wanted: Column | None) -> Array:
+    """The rows of a record batch. Where the `wanted` columns let a field be absent but not null,
+    Arrow's null stands for absent."""
+    if (field := schemas.record_field(batch.schema)) is not None:
+        return _plain(batch[0], field, wanted)
+    return Array(Form.FIELDS, len(batch), children=_members(batch.columns, batch.schema, wanted))
+
+
+def _members(arrays: list[Any], fields: Any, parent: Column | None) -> tuple[Array, ...]:
+    columns = {} if parent is None else {child.name: child for child in parent.children}
+    members = []
+    for array, field in zip(arrays, fields, strict=True):
+        marks, wanted = schemas.marks_of(field), columns.get(field.name)
+        member = _plain(array, field, wanted)
+        if schemas.REST in marks and member.form in (Form.JSON_TEXT, Form.STRING_TEXT):
+            members.append(member._replace(form=Form.MEMBERS_TEXT, omits_null=True))
+            continue
+        omits = schemas.ABSENT in marks or not (not wanted or wanted.required or wanted.nullable)
+        members.append(member._replace(key=f"{json_text(field.name)}:".encode(), omits_null=omits))
+    return tuple(members)
+
+
+def _plain(array: Any, field: Any, wanted: Column | None) -> Array:
+    type = schemas.value_type(array.type)
+    array = _decoded(array)
+    if pa.types.is_struct(type):
+        arrays = [array.field(at) for at in range(type.num_fields)]
+        if schemas.TUPLE in schemas.marks_of(field):
+            slots = (_plain(each, slot, None) for each, slot in zip(arrays, type, strict=True))
+            return _over(array, Form.SLOTS, children=tuple(slots))
+        return _over(array, Form.FIELDS, children=_members(arrays, type, wanted))
+    if pa.types.is_map(type) or schemas.is_list(type):
+        return _plain_list(array, wanted)
+    form, array = _scalars(array, type)
+    if form < Form.STRING_TEXT:
+        return _over(array, form, values=array.buffers()[-1])
+    _, offsets, data = array.buffers()
+    if not len(array):
+        return _over(array, form)
+    edges = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
+    return _over(array, form, values=data, starts=edges[:-1], ends=edges[1:])
+
+
+def _over(array: Any, form: Form, **parts: Any) -> Array:
+    validity = array.buffers()[0] if array.null_count else None
+    return Array(form, len(array), array.offset, validity, **parts)
+
+
+def _decoded(array: Any) -> Any:
+    while True:
+        if isinstance(array, pa.ExtensionArray):
+            array = array.storage
+        elif isinstance(array, pa.DictionaryArray):
+            array = _takeable(array.dictionary).take(array.indices)
+        elif isinstance(array, pa.RunEndEncodedArray):
+            rows = np.arange(array.offset, array.offset + len(array))
+            runs = np.searchsorted(array.run_ends.to_numpy(), rows, side="right")
+            array = _takeable(array.values).take(runs)
+        else:
+            return array
+
+
+def _takeable(array: Any) -> Any:
+    if array.type == pa.string_view():
+        return array.cast(pa.large_string())
+    return array.cast(pa.large_binary()) if array.type == pa.binary_view() else array
+
+
+def _plain_list(array: Any, wanted: Column | None) -> Array:
+    type = array.type
+    if not len(array):
+        return Array(Form.NOTHING, 0)
+    if pa.types.is_fixed_size_list(type):
+        starts = np.arange(array.offset, array.offset + len(array), dtype=np.int64) * type.list_size
+        ends = starts + type.list_size
+    elif isinstance(type, pa.ListViewType | pa.LargeListViewType):
+        starts = array.offsets.to_numpy().astype(np.int64)
+        ends = starts + array.sizes.to_numpy()
+    else:
+        edges = array.offsets.to_numpy().astype(np.int64)
+        starts, ends = edges[:-1], edges[1:]
+    # A slice still has all the values of the whole, which must not be cast again for each.
+    first = int(starts.min())
+    values = array.values.slice(first, int(ends.max()) - first)
+    inner = wanted.children[-1] if wanted and wanted.children else None
+    if not pa.types.is_map(type):
+        form, children = Form.ELEMENTS, [_plain(values, type.value_field, inner)]
+    else:
+        inner = (
+            inner.children[1] if wanted and inner and wanted.storage == Storage.MAPPING else None
+        )
+        form = Form.ENTRIES
+        children = [
+            _plain(values.field(0), type.key_field, None),
+            _plain(values.field(1), type.item_field, inner),
+        ]
+        if not schemas.has_text_keys(type):
+            form, children = (
+                Form.ELEMENTS,
+                [Array(Form.SLOTS, len(values), children=tuple(children))],
+            )
+    return _over(array, form, starts=starts - first, ends=ends - first, children=tuple(children))
+
+
+def _scalars(array: Any, type: Any) -> tuple[Form, Any]:
+    is_a = pa.types
+    if schemas.is_text(type):
+        return Form.STRING_TEXT, array.cast(pa.large_string())
+    if is_a.is_signed_integer(type) or is_a.is_duration(type):
+        return Form.INT64, array.cast(pa.int64())
+    if is_a.is_unsigned_integer(type):
+        return Form.UINT64, array.cast(pa.uint64())
+    if is_a.is_floating(type):
+        return Form.DOUBLE if type.bit_width == 64 else Form.SINGLE, array.cast(pa.float64())
+    if is_a.is_boolean(type):
+        return Form.BIT, array.cast(pa.bool_())
+    if is_a.is_null(type):
+        return Form.NOTHING, array
+    if isinstance(type, pa.JsonType):
+        return Form.JSON_TEXT, array.cast(pa.large_string())
+    if isinstance(type, pa.UuidType):
+        return Form.UUID_TEXT, array.cast(pa.large_binary())
+    if schemas.is_bytes(type):
+        return Form.BASE64_TEXT, array.cast(pa.large_binary())
+    if is_a.is_decimal(type):
+        is_text = schemas.decimal_primitive(type) == "string"
+        return Form.STRING_TEXT if is_text else Form.JSON_TEXT, array.cast(pa.large_string())
+    if is_a.is_date(type) or is_a.is_time(type):
+        return Form.STRING_TEXT, array.cast(pa.large_string())
+    if is_a.is_timestamp(type):
+        return Form.STRING_TEXT, _timestamps(array, type)
+    raise DecodeError(f"phon does not read Arrow's type {type}", code="arrow-type")
+
+
+def _timestamps(array: Any, type: Any) -> Any:
+    """RFC 3339. With a zone they are instants, spelt in UTC, which needs no table of zones."""
+    import pyarrow.compute as pc
+
+    texts = array.cast(pa.timestamp(type.unit)).cast(pa.large_string())
+    texts = pc.replace_substring(texts, " ", "T", max_replacements=1)
+    zone, nothing = (pa.scalar(text, pa.large_string()) for text in ("Z" if type.tz else "", ""))
+    return pc.binary_join_element_wise(texts, zone, nothing)

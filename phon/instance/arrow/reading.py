@@ -1,0 +1,105 @@
+"""Arrow's record batches to batches and Trees.
+
+A kernel spells the rows as JSON and the JSON reader takes them from there, so Arrow input is
+checked, anchored and rejected by the same code as all other input.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, lru_cache
+from typing import Any
+
+from phon._doors.arrow import render, with_true_floats
+from phon.errors import DecodeError, PhonError, UsageError
+from phon.instance.arrow.arrays import plain_rows
+from phon.instance.arrow.columns import plan_columns
+from phon.instance.arrow.library import pa
+from phon.instance.arrow.schemas import phon_schema
+from phon.instance.json_text import JsonReader, Parsed, ReadPlan
+from phon.instance.tree import Tree, full_plan
+from phon.schema.schema import Schema
+
+_SLICE_BYTES = 4 << 20
+_columns_of = lru_cache(maxsize=16)(plan_columns)
+
+
+@contextmanager
+def arrow_faults(what: str, file: str | None = None) -> Iterator[None]:
+    """Turn what pyarrow raises for damaged input into a DecodeError."""
+    try:
+        yield
+    except PhonError as error:
+        error.file = error.file or file
+        raise
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        reason = " ".join(str(error).split())
+        raise DecodeError(f"cannot read the {what}: {reason}", code="arrow", file=file) from None
+
+
+def slices(batch: Any, size: int) -> Iterator[Any]:
+    """A record batch, checked in full, in pieces of about `size` bytes."""
+    batch.validate(full=True)
+    # Dictionaries and nulls take far less room here than they will as text.
+    weight = batch.get_total_buffer_size() + 16 * batch.num_rows * batch.num_columns
+    rows = max(1, batch.num_rows * size // max(weight, 1))
+    for start in range(0, batch.num_rows, rows):
+        yield batch.slice(start, rows)
+
+
+class RowReader:
+    """Serves one thread. `text` has a line of JSON for each row of the last batch."""
+
+    def __init__(self, plan: ReadPlan, schema: Schema | None) -> None:
+        self._plan = plan
+        self._reader = JsonReader(plan)
+        self._wanted = None if schema is None else _columns_of(schema)
+        self.text = memoryview(b"")
+
+    @cached_property
+    def _lenient_reader(self) -> JsonReader:
+        return JsonReader(self._plan.changed(allow_nan=True))
+
+    def read(self, rows: Any, *, keep_going: bool = False) -> Parsed:
+        rendered = render(plain_rows(rows, self._wanted))
+        if rendered is None:
+            raise DecodeError("an offset points outside its Arrow buffer", code="arrow")
+        self.text, not_finite = rendered
+        if not_finite and not self._plan.allow_nan:
+            parsed = self._lenient_reader.read(self.text, keep_going=keep_going)
+            parsed = parsed._replace(batch=with_true_floats(parsed.batch))
+        else:
+            parsed = self._reader.read(self.text, keep_going=keep_going)
+        for bad in parsed.rejected:
+            at = bad.error.offset
+            if at is not None and self.text[at : at + 1] == b"?":
+                bad.error.message = "a column of JSON text holds something else"
+            bad.error.offset = None
+        return parsed
+
+
+def tree_of(data: Any, schema: Schema | None) -> Tree:
+    if not hasattr(data, "__arrow_c_stream__"):
+        raise UsageError(
+            f"expected an Arrow table or anything with __arrow_c_stream__, "
+            f"found {type(data).__name__}"
+        )
+    if not (schema is None or isinstance(schema, Schema)):
+        raise UsageError(f"expected a Schema, found {type(schema).__name__}")
+    with arrow_faults("Arrow data"):
+        stream = pa.RecordBatchReader.from_stream(data)
+        own_schema = phon_schema(stream.schema)
+        schema = schema or own_schema
+        reader = RowReader(full_plan(schema.graph), schema)
+        trees, rows_before = [], 0
+        for rows in (piece for batch in stream for piece in slices(batch, _SLICE_BYTES)):
+            parsed = reader.read(rows)
+            for bad in parsed.rejected:
+                bad.error.line = rows_before + parsed.batch.record_count + 1
+                raise bad.error
+            trees.append(Tree(parsed.batch, schema))
+            rows_before += len(rows)
+    return trees[0] if len(trees) == 1 else Tree.concat(trees or [Tree.from_json(b"", schema)])
