@@ -1,5 +1,9 @@
 from phon.batch.arrow import read_arrow as read_arrow
 from phon.batch.inferring import infer as infer
+from phon.batch.instance_files import read_graph as read_graph
+from phon.batch.instance_files import read_tables as read_tables
+from phon.batch.instance_files import write_graph as write_graph
+from phon.batch.instance_files import write_tables as write_tables
 from phon.batch.migrating import convert as convert
 from phon.batch.migrating import migrate as migrate
 from phon.batch.report import Report as Report
@@ -31,13 +35,17 @@ from phon.errors import UsageError as UsageError
 from phon.errors import ValidationError as ValidationError
 from phon.errors import Violation as Violation
 from phon.instance.fans import Fan as Fan
+from phon.instance.graphs.graph import Graph as Graph
 from phon.instance.layout import Kind as Kind
+from phon.instance.tables.relation import ForeignKey as ForeignKey
+from phon.instance.tables.table import Table as Table
 from phon.instance.tree import Tree as Tree
 from phon.limits import Limits as Limits
 from phon.limits import get_limits as get_limits
 from phon.limits import set_limits as set_limits
 from phon.migration.compiled import CompiledMigration as CompiledMigration
 from phon.migration.complement import Complement as Complement
+from phon.migration.matching import mapping as mapping
 from phon.migration.migration import Migration as Migration
 from phon.migration.tracing import trace as trace
 from phon.schema.diagnostics import ProgramError as ProgramError

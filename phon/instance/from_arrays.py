@@ -37,13 +37,13 @@ def assemble(
     keys: Mapping[int, str] | None,
 ) -> Batch:
     """See `Tree.from_arrays`."""
-    found = _Violations()
+    found = Violations("tree")
     count = len(anchors)
-    anchor_numbers = _numbered("anchors", anchors, graph.vertex_numbers, count)
-    found.add("I1", _outside(anchor_numbers, len(graph.vertices)), "the anchor is no vertex")
-    node_ids = np.arange(count) if ids is None else _integers("ids", ids, count)
+    anchor_numbers = numbered("anchors", anchors, graph.vertex_numbers, count)
+    found.add("I1", outside(anchor_numbers, len(graph.vertices)), "the anchor is no vertex")
+    node_ids = np.arange(count) if ids is None else integers("ids", ids, count)
     found.add("id", (node_ids < 0) | (node_ids >= 2**32), "the id is not a 32-bit number")
-    found.add("id", _repeated(node_ids), "another node has the same id")
+    found.add("id", repeated(node_ids), "another node has the same id")
     above, siblings = _parent_map(found, count, parents, child_offsets, children)
     order = _document_order(above, siblings)
     if count and not (above == -1).any():
@@ -52,8 +52,8 @@ def assemble(
     found.add("I1", (above == -1) & (anchor_numbers == _UNKNOWN), "a root needs an anchor")
     edge_numbers = np.full(count, _UNSTATED)
     if edges is not None:
-        edge_numbers = _numbered("edges", edges, graph.edge_numbers, count)
-        foreign = _outside(edge_numbers, len(graph.edges)) & (edge_numbers != _UNSTATED)
+        edge_numbers = numbered("edges", edges, graph.edge_numbers, count)
+        foreign = outside(edge_numbers, len(graph.edges)) & (edge_numbers != _UNSTATED)
         found.add("I2", foreign, "the edge is not in the graph")
     found.raise_if_any()
 
@@ -68,16 +68,19 @@ def assemble(
     return batch_from_parts(nodes[order].tobytes(), bytes(text), b"")
 
 
-class _Violations(list[Violation]):
-    def add(self, code: str, where: NDArray[np.bool_], message: str) -> None:
-        self.extend(Violation(code, f"node {at}", message) for at in np.flatnonzero(where))
+class Violations(list[Violation]):
+    def __init__(self, shape: str) -> None:
+        self._shape = shape
+
+    def add(self, code: str, where: NDArray[np.bool_], message: str, what: str = "node") -> None:
+        self.extend(Violation(code, f"{what} {at}", message) for at in np.flatnonzero(where))
 
     def raise_if_any(self) -> None:
         if self:
-            raise ValidationError("the arrays are not a tree of this graph", self)
+            raise ValidationError(f"the arrays are not a {self._shape} of this graph", self)
 
 
-def _integers(name: str, given: _Given, count: int | None) -> _Indexes:
+def integers(name: str, given: _Given, count: int | None) -> _Indexes:
     array = np.asarray(given)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise UsageError(f"{name} must be a flat array of integers")
@@ -86,7 +89,7 @@ def _integers(name: str, given: _Given, count: int | None) -> _Indexes:
     return array.astype(np.int64)
 
 
-def _numbered(name: str, given: _Given, numbers: Mapping[Any, int], count: int) -> _Indexes:
+def numbered(name: str, given: _Given, numbers: Mapping[Any, int], count: int) -> _Indexes:
     if not (isinstance(given, np.ndarray) and given.dtype.kind in "iu"):
         unstated = _UNSTATED if name == "edges" else _UNKNOWN
         given = [
@@ -95,21 +98,21 @@ def _numbered(name: str, given: _Given, numbers: Mapping[Any, int], count: int) 
             else entry
             for entry in given
         ]  # fmt: skip
-    return _integers(name, given, count)
+    return integers(name, given, count)
 
 
-def _outside(numbers: _Indexes, limit: int) -> NDArray[np.bool_]:
+def outside(numbers: _Indexes, limit: int) -> NDArray[np.bool_]:
     return (numbers < _UNKNOWN) | (numbers >= limit)
 
 
-def _repeated(numbers: _Indexes) -> NDArray[np.bool_]:
-    repeated = np.ones(len(numbers), dtype=bool)
-    repeated[np.unique(numbers, return_index=True)[1]] = False
-    return repeated
+def repeated(numbers: _Indexes) -> NDArray[np.bool_]:
+    again = np.ones(len(numbers), dtype=bool)
+    again[np.unique(numbers, return_index=True)[1]] = False
+    return again
 
 
 def _parent_map(
-    found: _Violations,
+    found: Violations,
     count: int,
     parents: _Given | None,
     child_offsets: _Given | None,
@@ -118,12 +121,12 @@ def _parent_map(
     """Each node's parent, and all nodes in an order that has siblings in theirs."""
     if (child_offsets is None) != (children is None) or (parents is None and children is None):
         raise UsageError("give parents, or child_offsets and children, or all three")
-    above = np.full(count, -1) if parents is None else _integers("parents", parents, count)
-    found.add("I6", _outside(above, count), "the parent is no node")
+    above = np.full(count, -1) if parents is None else integers("parents", parents, count)
+    found.add("I6", outside(above, count), "the parent is no node")
     if child_offsets is None or children is None:
         return above, np.arange(count)
-    offsets = _integers("child_offsets", child_offsets, count + 1)
-    listed = _integers("children", children, None)
+    offsets = integers("child_offsets", child_offsets, count + 1)
+    listed = integers("children", children, None)
     if offsets[0] or offsets[-1] != len(listed) or (np.diff(offsets) < 0).any():
         raise UsageError("child_offsets must rise from 0 to the length of children")
     owners = np.repeat(np.arange(count), np.diff(offsets))
@@ -135,7 +138,7 @@ def _parent_map(
     implied[listed] = owners
     if parents is not None:
         found.add("I6", implied != above, "parents and children disagree about the node")
-    return implied, np.concatenate([np.flatnonzero(implied == -1), listed[~_repeated(listed)]])
+    return implied, np.concatenate([np.flatnonzero(implied == -1), listed[~repeated(listed)]])
 
 
 def _document_order(above: _Indexes, siblings: _Indexes) -> list[int]:
@@ -158,7 +161,7 @@ def _descendant_counts(above: _Indexes, order: list[int]) -> list[int]:
 
 
 def _complete_edges(
-    found: _Violations, graph: SchemaGraph, anchors: _Indexes, above: _Indexes, edges: _Indexes
+    found: Violations, graph: SchemaGraph, anchors: _Indexes, above: _Indexes, edges: _Indexes
 ) -> None:
     edges[(above == -1) | (anchors == _UNKNOWN)] = _UNKNOWN
     found.add(
@@ -187,7 +190,7 @@ def _positions(name: str, given: Iterable[int], count: int) -> list[int]:
 
 
 def _store_values(
-    found: _Violations,
+    found: Violations,
     graph: SchemaGraph,
     nodes: NDArray[np.void],
     values: Mapping[int, Any] | Sequence[Any] | None,
@@ -218,7 +221,7 @@ def _store_values(
 
 
 def _store_keys(
-    found: _Violations,
+    found: Violations,
     graph: SchemaGraph,
     nodes: NDArray[np.void],
     above: _Indexes,
@@ -242,5 +245,5 @@ def _store_keys(
         nodes["key_start"][at], nodes["key_length"][at] = span_of(keys[at])
     in_object = (above >= 0) & (nodes["kind"][above] == Kind.OBJECT)
     found.add("key", in_object & (nodes["key_length"] == 0), "a member of an object needs a key")
-    twice = _repeated(above << 32 | nodes["key_start"]) & (nodes["key_length"] > 0)
+    twice = repeated(above << 32 | nodes["key_start"]) & (nodes["key_length"] > 0)
     found.add("key", in_object & twice, "a sibling has the same key")

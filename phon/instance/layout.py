@@ -18,6 +18,8 @@ NODE_FIELDS: Final = [
     ("flags", "u1"),
 ]
 LONG_KEY: Final = 0xFFFF
+VALUE_POOLED: Final = 1
+KEY_POOLED: Final = 2
 
 
 class Kind(IntEnum):

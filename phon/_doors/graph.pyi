@@ -1,0 +1,15 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Ids: TypeAlias = NDArray[np.uint32]
+_Numbers: TypeAlias = NDArray[np.int32]
+
+def restrict_graph(
+    nodes: tuple[_Ids, _Numbers],
+    arcs: tuple[_Ids | None, _Numbers, _Numbers, _Numbers],
+    vertex_images: _Numbers,
+    edge_images: _Numbers,
+) -> tuple[tuple[_Ids, _Numbers], tuple[_Ids, _Numbers, _Numbers, _Numbers]]: ...
+def push_forward(numbers: _Numbers, table: _Numbers) -> _Numbers: ...

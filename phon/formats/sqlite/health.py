@@ -1,0 +1,46 @@
+"""What is wrong with a database, asked before and after the steps to tell what they broke."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections import Counter
+
+from phon.formats.sqlite.database import Database, quote
+from phon.formats.sqlite.definition import event_of
+
+
+def orphans_of(database: Database, table: str) -> Counter[int | None] | None:
+    """The rowids of rows that break a foreign key; None if SQLite cannot check its keys."""
+    try:
+        return Counter(row[1] for row in database.run(f"PRAGMA foreign_key_check({quote(table)})"))
+    except sqlite3.OperationalError:
+        return None
+
+
+def broken_objects(database: Database) -> set[tuple[str, str]]:
+    """The kind and name of each view and trigger that SQLite cannot prepare."""
+    views = (name for name, _, _ in database.objects("view"))
+    broken = {("view", name) for name in views if _fails(database, f"SELECT * FROM {quote(name)}")}
+    for name, table, sql in database.objects("trigger"):
+        if ("view", table) in broken or _fails(database, _firing(database, table, event_of(sql))):
+            broken.add(("trigger", name))
+    return broken
+
+
+def _firing(database: Database, table: str, event: str) -> str:
+    if event == "INSERT":
+        return f"INSERT INTO {quote(table)} DEFAULT VALUES"
+    if event == "DELETE":
+        return f"DELETE FROM {quote(table)}"
+    changes = (f"{quote(c.name)} = NULL" for c in database.columns(table) if not c.hidden)
+    return f"UPDATE {quote(table)} SET {', '.join(changes)}"
+
+
+def _fails(database: Database, sql: str) -> bool:
+    try:
+        # The comment keeps a statement that was prepared for an earlier schema from being reused.
+        database.run(f"EXPLAIN {sql} -- {os.urandom(8).hex()}")
+    except sqlite3.OperationalError:
+        return True
+    return False

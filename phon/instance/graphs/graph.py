@@ -1,0 +1,245 @@
+"""The Graph: nodes and edges as arrays, with no root, and with cycles allowed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Final, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phon._doors.graph import push_forward, restrict_graph
+from phon.errors import NoEdgeError
+from phon.instance.from_arrays import Violations, integers, numbered, outside, repeated
+from phon.instance.graphs.attributes import Attributes
+from phon.instance.images import Images
+from phon.instance.row_steps import RowSteps
+from phon.instance.tree import compiled, graph_of
+from phon.schema.graph import Edge, SchemaGraph
+
+if TYPE_CHECKING:
+    from phon.migration.compiled import CompiledMigration
+    from phon.schema.schema import Schema
+
+Numbers: TypeAlias = NDArray[np.int32]
+DROPPED: Final = -2  # As in phon/_kernels/graph_restrict.pxd.
+
+
+class Nodes(NamedTuple):
+    ids: NDArray[np.uint32]
+    anchors: Numbers
+
+
+class Arcs(NamedTuple):
+    ids: NDArray[np.uint32] | None
+    """None stands for 0, 1, 2 and so on."""
+    sources: Numbers
+    targets: Numbers
+    edges: Numbers
+
+
+class Graph:
+    """An immutable directed multigraph, anchored to a schema graph.
+
+    `ids` and `anchors` have an entry for each node; `edge_ids`, `sources`, `targets` and `edges`
+    have one for each edge. `anchors` and `edges` number the vertices and edges of `graph`, with -1
+    for none, and `sources` and `targets` hold the positions of nodes.
+    """
+
+    shape_name: Final = "graph"
+
+    def __init__(
+        self,
+        schema: Schema | SchemaGraph,
+        *,
+        anchors: Sequence[int | str] | NDArray[Any],
+        sources: Sequence[int] | NDArray[Any] = (),
+        targets: Sequence[int] | NDArray[Any] = (),
+        edges: Sequence[int | Edge] | NDArray[Any] = (),
+        ids: Sequence[int] | NDArray[Any] | None = None,
+    ) -> None:
+        """Copy and check the arrays. A ValidationError lists all that is wrong with them."""
+        graph, count = graph_of(schema), len(anchors)
+        vertices = numbered("anchors", anchors, graph.vertex_numbers, count)
+        numbers = numbered("edges", edges, graph.edge_numbers, len(edges))
+        starts = integers("sources", sources, len(edges))
+        ends = integers("targets", targets, len(edges))
+        node_ids = np.arange(count) if ids is None else integers("ids", ids, count)
+        found = Violations("graph")
+        found.add("I1", outside(vertices, len(graph.vertices)), "the anchor is no vertex")
+        found.add("id", (node_ids < 0) | (node_ids >= 2**32), "the id is not a 32-bit number")
+        if ids is not None:
+            found.add("id", repeated(node_ids), "another node has the same id")
+        found.add("I2", outside(numbers, len(graph.edges)), "it is not in the graph", "edge")
+        for nodes in (starts, ends):
+            found.add("I2", (nodes < 0) | (nodes >= count), "an end is no node", "edge")
+        found.raise_if_any()
+        misfits = _misfits(graph, vertices[starts], numbers, vertices[ends])
+        found.add("I2", misfits, "it does not lead between the anchors of its ends", "edge")
+        found.raise_if_any()
+        self._hold(
+            graph,
+            Nodes(node_ids.astype(np.uint32), vertices.astype(np.int32)),
+            Arcs(None, *(array.astype(np.int32) for array in (starts, ends, numbers))),
+            Attributes(),
+        )
+
+    def _hold(self, graph: SchemaGraph, nodes: Nodes, arcs: Arcs, attributes: Attributes) -> None:
+        for array in (*nodes, *arcs):
+            if array is not None:
+                array.flags.writeable = False
+        self._graph, self._nodes, self._arcs, self._attributes = graph, nodes, arcs, attributes
+
+    @classmethod
+    def from_json(cls, data: str | bytes, type_key: str = "type") -> Graph:
+        """Read node-link JSON. The member `type_key` of a node or link names its type."""
+        from phon.instance.graphs.node_link import read_node_link
+
+        return read_node_link(data, type_key)
+
+    def to_json(self) -> bytes:
+        """The graph as node-link JSON."""
+        from phon.instance.graphs.node_link import write_node_link
+
+        return write_node_link(self)
+
+    @property
+    def graph(self) -> SchemaGraph:
+        return self._graph
+
+    @property
+    def ids(self) -> NDArray[np.uint32]:
+        """A node keeps its id through a migration."""
+        return self._nodes.ids
+
+    @property
+    def anchors(self) -> Numbers:
+        return self._nodes.anchors
+
+    @cached_property
+    def edge_ids(self) -> NDArray[np.uint32]:
+        """An edge keeps its id through a migration."""
+        ids = self._arcs.ids
+        if ids is None:
+            ids = np.arange(self.edge_count, dtype=np.uint32)
+            ids.flags.writeable = False
+        return ids
+
+    @property
+    def sources(self) -> Numbers:
+        return self._arcs.sources
+
+    @property
+    def targets(self) -> Numbers:
+        return self._arcs.targets
+
+    @property
+    def edges(self) -> Numbers:
+        return self._arcs.edges
+
+    @property
+    def node_count(self) -> int:
+        return len(self.ids)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.edges)
+
+    @property
+    def element_count(self) -> int:
+        """The number of nodes."""
+        return self.node_count
+
+    def restrict(self, migration: CompiledMigration) -> Graph:
+        """The nodes whose vertex survives, and the edges that survive with both their ends."""
+        return self._along(migration, extending=False)
+
+    def extend(self, migration: CompiledMigration) -> Graph:
+        """Every node and edge, anchored at its image, or at -1 if it has none."""
+        return self._along(migration, extending=True)
+
+    def _along(self, migration: CompiledMigration, extending: bool) -> Graph:
+        from phon.instance.graphs.steps import run_steps
+
+        graph = self
+        for stage in compiled(migration).stages:
+            if stage.is_mapping:
+                graph = graph._extended(stage) if extending else graph._restricted(stage)
+            else:
+                graph = run_steps(graph, RowSteps(stage, extending))
+        return graph
+
+    def _restricted(self, migration: CompiledMigration) -> Graph:
+        nodes, arcs = restrict_graph(self._nodes, self._arcs, *self._tables(migration))
+        return assembled(migration.target_graph, Nodes(*nodes), Arcs(*arcs), self._attributes)
+
+    def _extended(self, migration: CompiledMigration) -> Graph:
+        vertex_images, edge_images = self._tables(migration)
+        anchors = push_forward(self.anchors, vertex_images)
+        edges = push_forward(self.edges, edge_images)
+        nodes, arcs = Nodes(self.ids, anchors), self._arcs._replace(edges=edges)
+        attributes = self._attributes
+        if DROPPED in vertex_images or DROPPED in edge_images:
+            attributes = attributes._replace(former=self)
+        return assembled(migration.target_graph, nodes, arcs, attributes)
+
+    def _tables(self, migration: CompiledMigration) -> tuple[Numbers, Numbers]:
+        """The images of vertices and of edges, each after that of -1."""
+        images = Images(migration, self.graph)
+        numbers = images.target.vertex_numbers
+        names = map(images.vertex, self.graph.vertex_numbers)
+        vertices = (DROPPED if name is None else numbers[name] for name in names)
+        edges = self._edge_images(images)
+        return np.array([-1, *vertices], np.int32), np.array([-1, *edges], np.int32)
+
+    def _edge_images(self, images: Images) -> Iterator[int]:
+        for number, edge in enumerate(self.graph.edges):
+            try:
+                image = images.edge(edge)
+            except NoEdgeError:
+                if number in self.edges:
+                    raise
+                image = None
+            yield DROPPED if image is None else images.target.edge_numbers[image]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return assembled, (self._graph, self._nodes, self._arcs, self._attributes)
+
+    def __repr__(self) -> str:
+        return f"<Graph: {self.node_count:,} nodes, {self.edge_count:,} edges>"
+
+
+def assembled(graph: SchemaGraph, nodes: Nodes, arcs: Arcs, attributes: Attributes) -> Graph:
+    """A Graph that takes over arrays known to be right."""
+    result = object.__new__(Graph)
+    result._hold(graph, nodes, arcs, attributes)
+    return result
+
+
+def attributes_of(graph: Graph) -> Attributes:
+    return graph._attributes
+
+
+def induced(graph: Graph, kept: NDArray[np.bool_]) -> Graph:
+    """The nodes marked as kept, and the edges among them."""
+    # The mark stands in for the anchor, and each edge is its own image.
+    marked = graph.ids, kept.astype(np.int32)
+    marks = np.array([DROPPED, DROPPED, 0], np.int32)
+    edges = np.arange(-1, len(graph.graph.edges), dtype=np.int32)
+    (ids, _), arcs = restrict_graph(marked, graph._arcs, marks, edges)
+    return assembled(graph.graph, Nodes(ids, graph.anchors[kept]), Arcs(*arcs), graph._attributes)
+
+
+def _misfits(
+    graph: SchemaGraph, starts: NDArray[np.int64], edges: NDArray[np.int64], ends: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    numbers, width = graph.vertex_numbers, len(graph.vertices) + 1
+    sources = np.array([*(numbers[edge.source] for edge in graph.edges), -1])
+    allowed = [
+        number * width + numbers[anchor]
+        for number, edge in enumerate(graph.edges)
+        for anchor in graph.anchors_of(edge.target)
+    ]
+    fits = (sources[edges] == starts) & np.isin(edges * width + ends, allowed)
+    return np.asarray((edges >= 0) & ~fits)

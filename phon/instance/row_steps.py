@@ -1,0 +1,89 @@
+"""Steps on rows, nodes and links. Each is taken as the record `{"name of its table or type": it}`.
+
+So a path starts with that name, and a step means exactly what it means on a Tree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from phon.errors import MigrationError, PhonError
+from phon.instance.tree import Tree
+from phon.schema.jsonvalue import json_text
+from phon.schema.names import did_you_mean
+
+if TYPE_CHECKING:
+    from phon.migration.compiled import CompiledMigration
+    from phon.migration.steps import Step
+
+RowFunction = Callable[[Iterable[bytes]], list[bytes | None]]
+"""From JSON objects to what a step makes of each; None for one that it filters out."""
+
+
+class RowSteps:
+    """The steps of one stage of a migration. When `extending`, less all that only removes."""
+
+    def __init__(self, migration: CompiledMigration, extending: bool = False) -> None:
+        if not hasattr(migration, "unanchored_restrictor"):
+            raise MigrationError("a graph mapping with field transforms applies only to a Tree")
+        # The compiler lies in a layer above, so it is reached through the migration that it made.
+        self._compile: Any = type(migration)
+        self.numbered: list[tuple[int, Any]] = [
+            (number, kept)
+            for number, step in enumerate(migration.steps)
+            for kept in (without_removals([step]) if extending else [step])
+        ]
+
+    def function(self, step: Step, name: str) -> RowFunction:
+        """One step on its own. An error's `line` counts the rows given."""
+        alone: CompiledMigration = self._compile([step], None)
+        opening = b"{%s:" % json_text(name).encode()
+
+        def run(rows: Iterable[bytes]) -> list[bytes | None]:
+            records = Tree.from_json(b"".join(b"%s%s}\n" % (opening, row) for row in rows))
+            try:
+                lines = alone.restrict(records).to_json().splitlines()
+            except PhonError as error:
+                error.message = error.message.removeprefix(f"step 1 ({step}): ")
+                raise
+            return [line[len(opening) : -1] or None for line in lines]
+
+        return run
+
+
+def without_removals(steps: Iterable[Any]) -> Iterator[Any]:
+    for step in steps:
+        if step.verb == "case":
+            kept = (replace(b, steps=tuple(without_removals(b.steps))) for b in step.branches)
+            yield replace(step, branches=tuple(kept))
+        elif step.verb == "remap":
+            yield from [replace(step, remove=())] if step.values else []
+        elif step.verb not in ("drop", "keep", "filter"):
+            yield step
+
+
+@contextmanager
+def naming(number: int, step: Step) -> Iterator[None]:
+    """Say in any error which step it came from."""
+    try:
+        yield
+    except PhonError as error:
+        error.message = f"step {number + 1} ({step}): {error.message}"
+        raise
+
+
+def keys_of(step: Step, what: str) -> tuple[Any, ...]:
+    """The segments of the path. Only `keep` may have none."""
+    segments = step.path.segments
+    starts_well = isinstance(segments[0], str) if segments else step.verb == "keep"
+    if step.path.type_name is not None or not starts_well:
+        raise MigrationError(f"here a path must start with the name of a {what}")
+    return segments
+
+
+def check_known(name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        raise MigrationError(f"there is no {what} {name!r}{did_you_mean(name, known)}")
