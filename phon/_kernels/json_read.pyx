@@ -42,10 +42,12 @@ from phon._kernels.key_table cimport fill_key_table, find_slot, opening_slot, re
 from phon._kernels.memory cimport NO_MEMORY, OK, append, ensure, release
 from phon._kernels.nodes cimport (
     ESCAPED,
+    FALSE_VALUE,
     JOINED,
     KEY_ESCAPED,
     LIST,
     LONG_KEY,
+    NULL_VALUE,
     NUMBER,
     OBJECT,
     RAW_LIST,
@@ -53,6 +55,7 @@ from phon._kernels.nodes cimport (
     RUN,
     SPACED,
     STRING,
+    TRUE_VALUE,
     UNIQUE_KEYS,
     UNKNOWN,
     VERBATIM,
@@ -74,7 +77,7 @@ from phon._kernels.shape cimport (
     fit_scalar,
 )
 from phon._kernels.unions cimport MALFORMED, choose_alternative, note_failure
-from phon._kernels.vector cimport best_level, likely, same_prefix, unlikely
+from phon._kernels.vector cimport best_level, digits_end, likely, plain_end, same_prefix, unlikely
 
 
 cdef extern from "vector.h" nogil:
@@ -398,6 +401,65 @@ cdef inline int _next_member(Reader* reader, Frame* frame, Cursor* cursor, int l
     return OK
 
 
+cdef inline bint _may_skim(const Frame* frame) noexcept nogil:
+    if frame.emits and (frame.slot.next.link.emits or frame.run == NULL):
+        return False
+    return not frame.recursive
+
+
+cdef inline const uint8_t* _skim(Reader* reader, Frame* frame, const uint8_t* p, int level) \
+        noexcept nogil:
+    # Passes members for as long as each is predicted, needs no node and has a plain scalar. Most
+    # members are such. p is just after a value, and so is the result.
+    cdef Slot* slot = frame.slot
+    cdef Slot* following
+    cdef const uint8_t* value
+    cdef const uint8_t* end
+    cdef uint64_t serial = frame.serial
+    cdef uint32_t count = frame.count, required = frame.required
+    cdef uint8_t emits = frame.emits, fussy = (frame.vertex.policy | frame.attempt.strict) != 0
+    cdef uint8_t accepts
+    while p[0] == c',':
+        following = slot.next
+        if following.unknown & fussy | following.link.emits & emits:
+            break
+        if not same_prefix(p + 1, following.spelling, following.mask, level):
+            break
+        value, accepts = p + 1 + following.length, following.link.accepts
+        if value[0] == c'"':
+            end = plain_end(value + 1, level)
+            if end[0] != c'"' or not accepts & 1 << STRING:
+                break
+            end += 1
+        elif <uint8_t>(value[0] - c'1') < 9 or value[0] == c'0' and value[1] < c'0':
+            end = digits_end(value, level)
+            if not continues_number(end[0]):
+                if not accepts & 1 << NUMBER and end - value > following.link.safe_length[0]:
+                    break
+            elif end[0] == c'.' and accepts & 1 << NUMBER and <uint8_t>(end[1] - c'0') < 10:
+                end = digits_end(end + 1, level)
+                if end[0] | 0x20 == c'e':
+                    break
+            else:
+                break
+        elif memcmp(value, b"null", 4) == 0 and accepts & 1 << NULL_VALUE:
+            end = value + 4
+        elif memcmp(value, b"true", 4) == 0 and accepts & 1 << TRUE_VALUE:
+            end = value + 4
+        elif memcmp(value, b"false", 5) == 0 and accepts & 1 << FALSE_VALUE:
+            end = value + 5
+        else:
+            break
+        if following.seen_in == serial:
+            break
+        following.seen_in = serial
+        required += following.link.required
+        count += 1
+        slot, p = following, end
+    frame.slot, frame.count, frame.required = slot, count, required
+    return p
+
+
 cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nogil:
     # Reads on from reader.cursor to the end of the outermost value.
     cdef Reader* reader = <Reader*>state
@@ -465,10 +527,11 @@ cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nog
                 )
                 if anchor < 0:
                     return _refuse(reader, anchor, cursor.at)
-            if cursor.emits and unlikely(
-                _add_node(reader, &cursor, anchor, kind, p - cursor.at, flags) == NULL
-            ):
-                return NO_MEMORY
+            if cursor.emits:
+                if unlikely(_add_node(reader, &cursor, anchor, kind, p - cursor.at, flags) == NULL):
+                    return NO_MEMORY
+            elif cursor.key != NULL and _may_skim(frame):
+                p = _skim(reader, frame, p, level)
 
         if not opened or p[0] == frame.closer:
             while True:

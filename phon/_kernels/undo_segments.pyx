@@ -1,6 +1,8 @@
 """Matching the output to the source, guided by the spans that the nodes still have."""
 
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
+from libc.string cimport memcpy
 
 from phon._kernels.json_scan cimport Scanner, skip_scalar
 from phon._kernels.memory cimport NO_MEMORY, OK, ensure
@@ -17,7 +19,11 @@ from phon._kernels.nodes cimport (
     key_of,
     span_of,
 )
-from phon._kernels.vector cimport BASELINE, likely, unlikely
+from phon._kernels.vector cimport BASELINE, leading_zeros, likely, unlikely
+
+
+cdef extern from * nogil:
+    size_t trailing_zeros "__builtin_ctzll"(uint64_t bits)
 
 
 cdef enum:
@@ -70,8 +76,8 @@ cdef inline bint _finish_segment(Matcher* matcher) noexcept nogil:
     return True
 
 
-cdef inline bint _match(Matcher* matcher, size_t source, size_t source_length, size_t output,
-                        size_t output_length) noexcept nogil:
+cdef bint _match_carefully(Matcher* matcher, size_t source, size_t source_length, size_t output,
+                           size_t output_length) noexcept nogil:
     cdef size_t floor = 0, at = source, to = output
     if likely(source >= matcher.source_end):
         _extend(matcher, source, output)
@@ -95,6 +101,38 @@ cdef inline bint _match(Matcher* matcher, size_t source, size_t source_length, s
     return True
 
 
+cdef inline uint64_t _difference(const uint8_t* a, const uint8_t* b) noexcept nogil:
+    cdef uint64_t one = 0, other = 0
+    memcpy(&one, a, 8)
+    memcpy(&other, b, 8)
+    return one ^ other
+
+
+cdef inline bint _match(Matcher* matcher, size_t source, size_t source_length, size_t output,
+                        size_t output_length) noexcept nogil:
+    # Adds a stretch that is known to be copied. The few bytes round it usually are too.
+    cdef size_t at = matcher.source_end, to = matcher.output_end, same, gap
+    if unlikely(matcher.spaced_end > matcher.spaced_start or source < max(at, <size_t>8) or output < 8):
+        return _match_carefully(matcher, source, source_length, output, output_length)
+    gap = min(source - at, output - to)
+    same = min(
+        gap, trailing_zeros(_difference(matcher.source + at, matcher.output + to) | 1ULL << 63) // 8
+    )
+    if at + same != source or to + same != output:
+        matcher.source_end, matcher.output_end = at + same, to + same
+        if not _finish_segment(matcher):
+            return False
+        same = min(
+            gap - same,
+            <size_t>leading_zeros(
+                _difference(matcher.source + source - 8, matcher.output + output - 8) | 1
+            ) // 8,
+        )
+        matcher.source_start, matcher.output_start = source - same, output - same
+    matcher.source_end, matcher.output_end = source + source_length, output + output_length
+    return True
+
+
 cdef size_t _length_without_spaces(const uint8_t* span, size_t length, const uint8_t* written) \
         noexcept nogil:
     cdef size_t at, matched = 0
@@ -110,7 +148,7 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Forest* result, con
     cdef const uint8_t* output = matcher.output
     cdef const uint8_t* token_end
     cdef Bytes* stack = &matcher.segments.stack
-    cdef size_t depth = 0, length, key_length
+    cdef size_t depth = 0, length, key_length, start, copied
     cdef bint spelt
     cdef Scanner scanner
     while node < end:
@@ -125,15 +163,12 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Forest* result, con
             key_length = key_of(result, node).length
         if unlikely(at + key_length + (0 if node.flags & SPACED else length) >= output_size):
             return LOST
-        if key_length:
-            if spelt and node.flags & (JOINED | SPACED | VALUE_POOLED) == JOINED:
-                length += key_length + 1
-                if not _match(matcher, node.key_start, length, at, length):
-                    return NO_MEMORY
-                at += length
-                node += node.descendants + 1
-                continue
-            if not node.flags & KEY_POOLED and not _match(
+        start, copied = node.start, node.length
+        if key_length and spelt and node.flags & (JOINED | SPACED | VALUE_POOLED) == JOINED:
+            start = node.key_start
+            copied = length = length + key_length + 1
+        elif key_length:
+            if not node.flags & KEY_POOLED and not _match_carefully(
                 matcher, node.key_start, key_length, at, key_length
             ):
                 return NO_MEMORY
@@ -141,9 +176,7 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Forest* result, con
         if spelt:
             if unlikely(node.flags & SPACED):
                 length = _length_without_spaces(span_of(result, node), length, output + at)
-            if not node.flags & VALUE_POOLED and not _match(
-                matcher, node.start, node.length, at, length
-            ):
+            if not node.flags & VALUE_POOLED and not _match(matcher, start, copied, at, length):
                 return NO_MEMORY
             node += node.descendants
         elif node.kind > LIST:

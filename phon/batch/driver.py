@@ -39,7 +39,8 @@ class Driver:
         recorder: UndoRecorder | None = None,
     ) -> None:
         self._inputs = inputs
-        self._job = Job(plan, migration, on_reject is not None, recorder and recorder.witness)
+        witness = None if recorder is None else recorder.witness
+        self._job = Job(plan, migration, on_reject is not None, witness)
         self._recorder = recorder
         self._sink = sink
         self._on_reject = on_reject

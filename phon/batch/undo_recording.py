@@ -6,7 +6,7 @@ import os
 import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Final, NamedTuple, Self, cast
 
@@ -73,12 +73,9 @@ class UndoRecorder:
     def __init__(self, inputs: Inputs, dst: str, options: WriteOptions, write: Write) -> None:
         self._dst = dst
         self._read_back = ReadOptions(limits=inputs.options.limits, extra=options.extra)
-        self._cleanup = ExitStack()
         self._frames = FrameWriter(write)
         self._frames.add(Frame.RUN, _describe_run(inputs, dst))
-        self._spool = (
-            None if is_json(dst) else self._cleanup.enter_context(tempfile.TemporaryFile())
-        )
+        self._spool = None if is_json(dst) else tempfile.TemporaryFile()  # noqa: SIM115
         self._source: Source[Any] | None = None
         self.witness = partial(_Witness, is_json_lines(dst), not is_json(dst))
 
@@ -86,7 +83,8 @@ class UndoRecorder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+        if self._spool is not None:
+            self._spool.close()
 
     @staticmethod
     def as_text(source: Source[Any]) -> Source[Any]:

@@ -102,7 +102,7 @@ class ChunkWorker:
         bad = [*parsed.rejected, *(BadRecord(*span(at), error, False) for at, error in failed)]
         bad.sort(key=lambda record: record.start)
         indexes = (
-            bisect_left(range(parsed.batch.record_count), (record.start,), key=span)
+            bisect_left(range(parsed.batch.record_count), (record.start, 0), key=span)
             + bisect_left(parsed.rejected, record.start, key=lambda other: other.start)
             for record in bad
         )

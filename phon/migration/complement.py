@@ -45,7 +45,7 @@ class Complement:
 
     @property
     def old_values(self) -> dict[int, object]:
-        """The value of each overwritten node, and of each topmost one that went with all it held."""
+        """By id, the values that were overwritten, or removed with all that they held."""
         ids = self._lost.ids[self._lost.parents < 0].tolist()
         return dict(zip(ids, self._lost.to_python(), strict=True))
 
@@ -103,7 +103,7 @@ def restrict_with_complement(compiled: CompiledMigration, tree: Tree) -> tuple[T
     after = np.flatnonzero(is_old)[np.argsort(target.ids[is_old])]
     old, new = source.nodes[before], target.nodes[after]
 
-    moved = _parent_ids(source)[before] != _parent_ids(target)[after]
+    moved = _ids_at(source, source.parents[before]) != _ids_at(target, target.parents[after])
     moved |= _differ(old, new, _KEY_POOLED, "key_start", "key_length")
     is_container = np.isin(old["kind"], (Kind.OBJECT, Kind.LIST)) & (old["kind"] == new["kind"])
     overwritten = _differ(old, new, _VALUE_POOLED, "start", "length", "kind") & ~is_container
@@ -124,8 +124,9 @@ def _text(tree: Tree) -> bytes:
     return bytes(JsonWriter(allow_nan=True).write(tree.batch))
 
 
-def _parent_ids(tree: Tree) -> NDArray[np.int64]:
-    return np.append(tree.ids.astype(np.int64), -1)[tree.parents]
+def _ids_at(tree: Tree, positions: NDArray[np.integer]) -> NDArray[np.int64]:
+    """Position -1 gives -1."""
+    return np.append(tree.ids.astype(np.int64), -1)[positions]
 
 
 def _differ(old: NDArray[np.void], new: NDArray[np.void], flag: int, *columns: str) -> _Mask:
@@ -140,7 +141,7 @@ def _nearest_survivors(source: Tree, survives: _Mask) -> NDArray[np.int64]:
     nearest = np.append(np.where(survives, np.arange(len(survives)), source.parents), -1)
     while not np.array_equal(further := nearest[nearest], nearest):
         nearest = further
-    return np.append(source.ids.astype(np.int64), -1)[nearest[:-1]]
+    return _ids_at(source, nearest[:-1])
 
 
 def _whole_subtrees(source: Tree, changed: _Mask) -> Tree:
