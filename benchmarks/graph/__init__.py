@@ -1,0 +1,1 @@
+"""Restrict on a large graph, beside numpy."""
