@@ -46,6 +46,7 @@ _EXPORTS = {
     "phon.instance.tables.table": ("Table",),
     "phon.instance.tree": ("Tree",),
     "phon.limits": ("Limits", "get_limits", "set_limits"),
+    "phon.migration.coercion": ("Coercion",),
     "phon.migration.compiled": ("CompiledMigration",),
     "phon.migration.complement": ("Complement",),
     "phon.migration.matching": ("mapping",),

@@ -43,6 +43,7 @@ from phon.instance.tree import Tree as Tree
 from phon.limits import Limits as Limits
 from phon.limits import get_limits as get_limits
 from phon.limits import set_limits as set_limits
+from phon.migration.coercion import Coercion as Coercion
 from phon.migration.compiled import CompiledMigration as CompiledMigration
 from phon.migration.complement import Complement as Complement
 from phon.migration.matching import mapping as mapping

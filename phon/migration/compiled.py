@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Final, TypeAlias
 
@@ -13,13 +13,18 @@ from phon.instance.fans import Fan
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.migration.mapping_rules import mapping_rules
+from phon.migration.relay import Leg, Relay, reanchored
 from phon.migration.running import Restrictor
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon._core import Batch
+    from phon.migration.anchored import AnchoredSteps
+    from phon.migration.coercion import Coercion
+    from phon.migration.complement import Complement
     from phon.migration.steps import Step
+    from phon.migration.transforms import FieldTransform
     from phon.schema.schema import Schema
 
 HyperResolver: TypeAlias = Mapping[str, tuple[str, Mapping[str, str]]]
@@ -37,6 +42,10 @@ class CompiledMigration:
     is remapped is cut, with all below it. `hyper_resolver` gives a hyper-edge its new name and a
     map of its labels. Whatever a remap leaves out keeps its name.
 
+    Before the mapping, a node whose vertex has a `conditional_survival` is dropped, with all
+    below it, unless that expression is true. Then each vertex's `field_transforms` edit its
+    nodes. Both are keyed by source vertex, and run in the order given.
+
     A pruned root, a missing edge and an ambiguous edge are refused here, before any record.
     """
 
@@ -45,6 +54,15 @@ class CompiledMigration:
     steps: tuple[Step, ...] = ()
     fused_steps: tuple[int, ...] = ()
     """The indexes of the steps that the graph mapping carries out."""
+    surviving_verts: frozenset[str] | None = None
+    surviving_edges: frozenset[Edge] | None = None
+    vertex_remap: Mapping[str, str] = _EMPTY
+    edge_remap: Mapping[Edge, Edge] = _EMPTY
+    resolver: Mapping[tuple[str, str], Edge] = _EMPTY
+    hyper_resolver: HyperResolver = _EMPTY
+    field_transforms: Mapping[str, tuple[FieldTransform, ...]] = _EMPTY
+    conditional_survival: Mapping[str, str] = _EMPTY
+    _edits: AnchoredSteps | None = None
     _program: LoadedProgram
 
     def __init__(
@@ -58,35 +76,52 @@ class CompiledMigration:
         edge_remap: Mapping[Edge, Edge] = _EMPTY,
         resolver: Mapping[tuple[str, str], Edge] = _EMPTY,
         hyper_resolver: HyperResolver = _EMPTY,
+        field_transforms: Mapping[str, Sequence[FieldTransform]] = _EMPTY,
+        conditional_survival: Mapping[str, str] = _EMPTY,
     ) -> None:
         self.source, self.target = source, target
         self.source_graph, self.target_graph = graph_of(source), graph_of(target)
         self.surviving_verts = None if surviving_verts is None else frozenset(surviving_verts)
         self.surviving_edges = None if surviving_edges is None else frozenset(surviving_edges)
-        self.vertex_remap: Mapping[str, str] = MappingProxyType(dict(vertex_remap))
-        self.edge_remap: Mapping[Edge, Edge] = MappingProxyType(dict(edge_remap))
-        self.resolver: Mapping[tuple[str, str], Edge] = MappingProxyType(dict(resolver))
-        self.hyper_resolver: HyperResolver = MappingProxyType(
+        self.vertex_remap = MappingProxyType(dict(vertex_remap))
+        self.edge_remap = MappingProxyType(dict(edge_remap))
+        self.resolver = MappingProxyType(dict(resolver))
+        self.hyper_resolver = MappingProxyType(
             {
                 old: (new, MappingProxyType(dict(labels)))
                 for old, (new, labels) in hyper_resolver.items()
             }
         )
-        self._check_names()
+        self._check_names([*field_transforms, *conditional_survival])
+        if field_transforms or conditional_survival:
+            self._take_edits(field_transforms, conditional_survival)
         self._program = self._load()
+
+    def _take_edits(
+        self, transforms: Mapping[str, Sequence[FieldTransform]], conditions: Mapping[str, str]
+    ) -> None:
+        from phon.migration.anchored import AnchoredSteps
+        from phon.migration.transforms import steps_of
+
+        graph = self.source_graph
+        self.steps = steps_of(transforms, conditions)
+        self.field_transforms = MappingProxyType({k: tuple(v) for k, v in transforms.items()})
+        self.conditional_survival = MappingProxyType(dict(conditions))
+        starts = {vertex: (vertex,) for vertex in (*transforms, *conditions)}
+        self._edits = AnchoredSteps(graph, graph, graph, self.steps, starts)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_") and "_program" in vars(self):
             raise AttributeError("a compiled migration cannot be changed")
         super().__setattr__(name, value)
 
-    def _check_names(self) -> None:
+    def _check_names(self, edited: Iterable[str]) -> None:
         source, target = self.source_graph, self.target_graph
         hyper_edges = [{hyper.name for hyper in graph.hyper_edges} for graph in (source, target)]
         named: list[tuple[str, Iterable[Any], Any]] = [
             (
                 "source has no vertex",
-                [*(self.surviving_verts or ()), *self.vertex_remap],
+                [*(self.surviving_verts or ()), *self.vertex_remap, *edited],
                 source.vertex_numbers,
             ),
             (
@@ -121,7 +156,33 @@ class CompiledMigration:
                 raise MigrationError(f"two labels of hyper-edge {hyper.name!r} land on one name")
 
     def _load(self) -> LoadedProgram:
-        return LoadedProgram(mapping_rules(self, 0), [], b"", 0, 0, 1)
+        return LoadedProgram(mapping_rules(self, 0, self._edited_edges()), [], b"", 0, 0, 1)
+
+    def _edited_edges(self) -> set[Edge]:
+        return set() if self._edits is None else self._edits.edited_edges()
+
+    @property
+    def stages(self) -> tuple[CompiledMigration, ...]:
+        """The migrations that this one runs in turn: itself alone, unless `then` needed more."""
+        return (self,)
+
+    @property
+    def is_mapping(self) -> bool:
+        """Whether the graph mapping is all that this migration does."""
+        return type(self) is CompiledMigration and not self.steps
+
+    @cached_property
+    def coercion(self) -> Coercion:
+        """How much of a record can be told from its result."""
+        from phon.migration.coercion import coercion_of_compiled
+
+        return coercion_of_compiled(self)
+
+    def then(self, other: CompiledMigration) -> CompiledMigration:
+        """One migration that does this one and then `other`, which starts from its target."""
+        from phon.migration.composition import compose
+
+        return compose(self, other)
 
     def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
         """The plan that makes no more nodes than this migration needs to go from JSON to JSON."""
@@ -129,13 +190,33 @@ class CompiledMigration:
 
     def restrictor(self) -> Restrictor:
         """Runs the migration, for one thread, on batches that `read_plan` was used for."""
-        return Restrictor(self._program, self.steps)
+        if self._edits is None:
+            return Restrictor(self._program, self.steps)
+        return Relay([Leg(self._edits.restrictor()), Leg(Restrictor(self._program, ()))])
 
     def restrict(self, tree: Tree) -> Tree:
         """The tree along this migration. Surviving nodes keep their ids and their order."""
         tree = self._conformed(tree)
-        result = Tree(run_on_tree(self.restrictor(), tree), self.target)
-        return Tree(result.batch, self.target, self._rebuilt_fans(tree.fans, result))
+        batch = run_on_tree(self.restrictor(), tree)
+        return self._finished(tree, reanchored(batch, self.target_graph) if self.steps else batch)
+
+    def restrict_with_complement(self, tree: Tree) -> tuple[Tree, Complement]:
+        """The result of `restrict`, and what it takes to get the tree back from that."""
+        from phon.migration.complement import restrict_with_complement
+
+        return restrict_with_complement(self, tree)
+
+    def extend(self, tree: Tree) -> Tree:
+        """The tree along this migration, with nothing removed and the target's defaults filled in.
+
+        What `restrict` would drop or filter out stays, as unknown fields if the target lacks it.
+        """
+        from phon.migration.extension import extend
+
+        return extend(self, tree)
+
+    def _finished(self, tree: Tree, batch: Batch) -> Tree:
+        return Tree(batch, self.target, self._rebuilt_fans(tree.fans, Tree(batch, self.target)))
 
     def _conformed(self, tree: Tree) -> Tree:
         """The tree, anchored to the source."""
@@ -175,6 +256,8 @@ class CompiledMigration:
             "hyper_resolver": {
                 k: (new, dict(labels)) for k, (new, labels) in self.hyper_resolver.items()
             },
+            "field_transforms": dict(self.field_transforms),
+            "conditional_survival": dict(self.conditional_survival),
         }
         return partial(CompiledMigration, **arguments), (self.source, self.target)
 

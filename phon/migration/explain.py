@@ -2,32 +2,67 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from functools import reduce
+from typing import Final
 
+from phon.migration.coercion import Coercion, Verdict, mapping_loss, verdicts_of_stage
+from phon.migration.compiled import CompiledMigration
+from phon.migration.steps import Case, Step, abridged
 from phon.schema.diff import schema_changes
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 
-if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+_SUMMARIES: Final = {
+    Coercion.ISO: "nothing is lost",
+    Coercion.RETRACTION: "nothing is lost",
+    Coercion.PROJECTION: "nothing is lost, and fields are derived",
+    Coercion.OPAQUE: "what is marked ! loses information, which only an undo file keeps",
+}
 
 
 def explain(compiled: CompiledMigration) -> str:
-    plan = _plan_of_steps(compiled) if compiled.steps else _plan_of_mapping(compiled)
-    return "\n".join([*plan, *_schema_change(compiled.source, compiled.target)])
+    lines: list[str] = []
+    worst = Coercion.ISO
+    for stage in compiled.stages:
+        is_by_hand = type(stage) is CompiledMigration
+        title = "Then" if lines else "Plan"
+        if stage.steps:
+            verdicts = verdicts_of_stage(stage)
+            lines += _plan_of_steps(title, stage, verdicts)
+            worst = reduce(Coercion.then, (verdict.coercion for verdict in verdicts), worst)
+        if is_by_hand and (changes := _changes_of_mapping(stage)):
+            lines += [f"{'Then' if lines else title}: a graph mapping in one pass", *changes]
+            if loss := mapping_loss(stage):
+                lines.append(f"  ! loses {loss}")
+                worst = Coercion.OPAQUE
+    lines = lines or ["Plan: records pass unchanged"]
+    lines.append(f"Coercion: {worst}; {_SUMMARIES[worst]}")
+    return "\n".join([*lines, *_schema_change(compiled.source, compiled.target)])
 
 
-def _plan_of_steps(compiled: CompiledMigration) -> list[str]:
-    texts = [str(step) for step in compiled.steps]
+def _plan_of_steps(title: str, stage: CompiledMigration, verdicts: list[Verdict]) -> list[str]:
+    texts = [str(step) for step in stage.steps]
     number_width, width = len(str(len(texts))), max(map(len, texts))
-    lines = [f"Plan: {len(texts)} step{'s' * (len(texts) > 1)} in one pass"]
-    for index, text in enumerate(texts):
-        how = "graph mapping" if index in compiled.fused_steps else "field transform"
-        lines.append(f"  {index + 1:>{number_width}}. {text:<{width}}  ({how})")
+    indent = " " * (number_width + 4)
+    lines = [f"{title}: {len(texts)} step{'s' * (len(texts) > 1)} in one pass"]
+    for index, (text, verdict) in enumerate(zip(texts, verdicts, strict=True)):
+        how = "graph mapping" if index in stage.fused_steps else "field transform"
+        lines.append(f"  {index + 1:>{number_width}}. {text:<{width}}  ({how}, {verdict.coercion})")
+        lines += _branches(stage.steps[index], indent)
+        lines += [f"{indent}! loses {verdict.loss}"] if verdict.loss else []
     return lines
 
 
-def _plan_of_mapping(compiled: CompiledMigration) -> list[str]:
+def _branches(step: Step, indent: str) -> Iterator[str]:
+    for branch in step.branches if isinstance(step, Case) else ():
+        yield indent + ("otherwise" if branch.when is None else f"when {abridged(branch.when)}")
+        for inner in branch.steps:
+            yield f"{indent}  {inner}"
+            yield from _branches(inner, indent + "    ")
+
+
+def _changes_of_mapping(compiled: CompiledMigration) -> list[str]:
     graph = compiled.source_graph
     vertices, edges = compiled.surviving_verts, compiled.surviving_edges
     dropped = [v.name for v in graph.vertices if vertices is not None and v.name not in vertices]
@@ -57,9 +92,7 @@ def _plan_of_mapping(compiled: CompiledMigration) -> list[str]:
             for old, (new, _) in compiled.hyper_resolver.items()
         ),
     ]
-    if not lines:
-        return ["Plan: records pass unchanged"]
-    return ["Plan: a graph mapping in one pass", *(f"  {line}" for line in lines)]
+    return [f"  {line}" for line in lines]
 
 
 def _schema_change(source: object, target: object) -> list[str]:

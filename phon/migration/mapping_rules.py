@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from phon.errors import AmbiguousEdgeError, MigrationError, NoEdgeError, RootPrunedError
+from phon.instance.read_plan import UNKNOWN
 from phon.schema.graph import VALUE, Edge, reachable
 from phon.schema.jsonvalue import json_text
 
@@ -43,14 +45,21 @@ class Rules(NamedTuple):
     """For a contracted arc: the parent's vertex in the target, and the child's in the source."""
 
 
-def mapping_rules(compiled: CompiledMigration, no_step: int) -> Rules:
-    """Raises what restrict would raise on some valid instance. Hits go to counter `no_step`."""
-    lowered = _Lowering(compiled, no_step)
+def mapping_rules(
+    compiled: CompiledMigration, no_step: int, edited: Collection[Edge] = ()
+) -> Rules:
+    """Raises what restrict would raise on some valid instance. Hits go to counter `no_step`.
+
+    Field transforms may rename or replace what hangs from the `edited` edges, so the target need
+    not have a place for it. Where it has none, the nodes are carried over as they are.
+    """
+    lowered = _Lowering(compiled, no_step, edited)
     return Rules(lowered.vertices, lowered.arcs, lowered.resolutions)
 
 
 class _Lowering:
-    def __init__(self, compiled: CompiledMigration, no_step: int) -> None:
+    def __init__(self, compiled: CompiledMigration, no_step: int, edited: Collection[Edge]) -> None:
+        self._edited = edited
         self._compiled = compiled
         self._source, self._target = compiled.source_graph, compiled.target_graph
         self._no_step = no_step
@@ -64,6 +73,7 @@ class _Lowering:
         if self._survivors.isdisjoint(roots):
             raise RootPrunedError(f"the root vertex {self._source.root!r} does not survive")
         self._reached = set(reachable(self._survivors.intersection(roots), self._children))
+        self._unedited = set(reachable(self._survivors.intersection(roots), self._plain_children))
         self.arcs = [self._arc(edge) for edge in self._source.edges]
         self.resolutions: list[tuple[int, int, ArcRule]] = []
         leading_on: set[str] = set()
@@ -83,11 +93,15 @@ class _Lowering:
         kept = self._compiled.surviving_edges
         return kept is not None and edge not in kept and edge not in self._compiled.edge_remap
 
-    def _children(self, vertex: str) -> list[str]:
+    def _plain_children(self, vertex: str) -> list[str]:
+        return self._children(vertex, besides=self._edited)
+
+    def _children(self, vertex: str, besides: Collection[Edge] = ()) -> list[str]:
         """Where the nodes that the walk visits below a node of this vertex are anchored."""
         return [
             child
             for edge in self._source.edges_from(vertex)
+            if edge not in besides
             for child in self._cases(edge)
             if not (vertex in self._survivors and child in self._survivors and self._is_cut(edge))
         ]
@@ -102,6 +116,8 @@ class _Lowering:
         if vertex not in self._survivors:
             return None
         image = self._image(vertex)
+        if vertex in self._reached and vertex not in self._unedited:
+            return self._target.vertex_numbers.get(image, UNKNOWN)
         if vertex in self._reached and self._source.vertex(vertex).kind != "union":
             if image not in self._target.vertex_numbers:
                 raise MigrationError(f"{vertex!r} survives, but the target has no {image!r}")
@@ -123,19 +139,25 @@ class _Lowering:
         children = [name for name in self._cases(edge) if name in self._survivors]
         if edge.source in self._reached and edge.source in self._survivors:
             for child in map(self._image, children):
-                if new is None or new not in self._edges_between(parent, child):
+                if new is not None and new in self._edges_between(parent, child):
+                    continue
+                if edge in self._compiled.edge_remap or not self._is_edited(edge):
                     raise NoEdgeError(
                         f"the target has no edge {new or f'for {edge}'} that leads from "
                         f"{parent!r} to {child!r}"
                     )
+                return ArcRule(UNKNOWN, Action.CARRY, self._no_step)
         if new is None:
             return ArcRule(-1, Action.UNRESOLVED, self._no_step)
         if new.kind == VALUE or (new.is_field, new.name) == (edge.is_field, edge.name):
             return ArcRule(self._target.edge_numbers[new], Action.CARRY, self._no_step)
         self._gaining.add(edge.source)
-        if not edge.is_field or self._may_have(edge.source, new.name, besides=edge):
+        if self._edited or not edge.is_field or self._may_have(edge.source, new.name, besides=edge):
             self._merging.add(edge.source)
         return self._rekey(new)
+
+    def _is_edited(self, edge: Edge) -> bool:
+        return edge in self._edited or edge.source not in self._unedited
 
     def _may_have(self, vertex: str, key: str | None, besides: Edge) -> bool:
         remap = self._compiled.edge_remap

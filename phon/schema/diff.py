@@ -23,38 +23,67 @@ class _Pair(NamedTuple):
     path: str
     old: t.Type
     new: t.Type
+    variant: str = ""
+    """Set where the path does not tell which variant this is."""
 
 
 def schema_changes(old: Schema, new: Schema) -> list[str]:
     """A line for each field that is added (+), removed (-) or changed (~).
 
-    A change to a named type itself is given once, as `@Name.field`.
+    Each change is given once: as `@Name.field` for a named type that has several places, and at
+    the union's place for the variants of a union.
     """
-    changes: list[_Change] = []
-    first_paths: dict[tuple[t.Type, t.Type], str] = {}
-    repeats: list[tuple[str, str]] = []
-    pending: list[_Change | _Pair] = [_Pair("$", old.root, new.root)]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, _Change):
-            changes.append(item)
-            continue
-        path, before, after = item
-        left, right = old.resolve(before), new.resolve(after)
-        same_name = False
-        if before == after and isinstance(before, t.Ref) and isinstance(left, t.Struct | t.Enum):
-            same_name = True
-            path = "$" if before == old.root == new.root else f"@{quote_key(left.name)}"
-        if children(left) and (isinstance(before, t.Ref) or isinstance(after, t.Ref)):
-            if (before, after) in first_paths:
-                repeats += [] if same_name else [(path, first_paths[before, after])]
+    first = _Walk(old, new, set())
+    walk = _Walk(old, new, first.widespread) if first.widespread and first.changes else first
+    lines = []
+    for (sign, path, text), variants in walk.changes.items():
+        only = next(iter(variants))
+        is_single = len(variants) == 1 and not any(_is_within(path, x) for x in walk.rejoined)
+        lines.append(
+            f"{sign} {path}: {text}" + f" (in variant {only})" * (is_single and only != "")
+        )
+    for path, before in dict.fromkeys(walk.repeats):
+        if any(_is_within(change.path, before) for change in walk.changes):
+            lines.append(f"~ {path}: changes as {before} does")
+    return lines
+
+
+class _Walk:
+    """Compares each pair of entries once. Those that are `named` go by their names."""
+
+    def __init__(self, old: Schema, new: Schema, named: set[t.Type]) -> None:
+        self.changes: dict[_Change, set[str]] = {}
+        """Each with the variants in which it was found."""
+        self.repeats: list[tuple[str, str]] = []
+        self.rejoined: set[str] = set()
+        """The paths at which several variants have one type."""
+        self.widespread: set[t.Type] = set()
+        """The entries that keep their key and were met at more than one path."""
+        first_paths: dict[tuple[t.Type, t.Type], str] = {}
+        pending: list[tuple[_Change | _Pair, str]] = [(_Pair("$", old.root, new.root), "")]
+        while pending:
+            item, variant = pending.pop()
+            if isinstance(item, _Change):
+                self.changes.setdefault(item, set()).add(variant)
                 continue
-            first_paths[before, after] = path
-        pending += reversed(list(_compare(path, left, right)))
-    for path, first in repeats:
-        if path != first and any(_is_within(change.path, first) for change in changes):
-            changes.append(_Change("~", path, f"changes as {first} does"))
-    return [f"{sign} {path}: {text}" for sign, path, text in dict.fromkeys(changes)]
+            path, before, after = item.path, item.old, item.new
+            variant = item.variant or variant
+            left, right = old.resolve(before), new.resolve(after)
+            name = left.name if before == after and isinstance(left, t.Struct | t.Enum) else ""
+            if name and before in named:
+                path = "$" if before == old.root == new.root else f"@{quote_key(name)}"
+                variant = ""
+            if children(left) and (isinstance(before, t.Ref) or isinstance(after, t.Ref)):
+                first = first_paths.get((before, after))
+                if first == path:
+                    self.rejoined.add(path)
+                elif first is not None:
+                    self.repeats.append((path, first))
+                    self.widespread.update([before] if name else [])
+                if first is not None:
+                    continue
+                first_paths[before, after] = path
+            pending += ((each, variant) for each in reversed(list(_compare(path, left, right))))
 
 
 def _is_within(path: str, outer: str) -> bool:
@@ -117,12 +146,11 @@ def _compare_enums(path: str, old: t.Enum, new: t.Enum) -> Iterator[_Change | _P
     added = {_identity(variant): variant for variant in new.variants}
     for variant in old.variants:
         place = f"{path}.{quote_key(variant.name)}" if wrapped else path
+        label = "" if wrapped or len(old.variants) == 1 else spelling(variant)
         if (kept := added.pop(_identity(variant), None)) is None:
             yield _Change("-", path, f"variant {spelling(variant)}")
-        elif variant.shape == kept.shape == "struct":
-            yield from _compare_fields(place, variant.fields, kept.fields)
         elif variant.shape != "unit":
-            yield _Pair(place, variant_payload(variant), variant_payload(kept))
+            yield _Pair(place, variant_payload(variant), variant_payload(kept), label)
     for variant in added.values():
         yield _Change("+", path, f"variant {spelling(variant)}")
 

@@ -12,8 +12,10 @@ SCHEMA = Schema(t.Struct("T", (t.Field("a", t.Primitive("u8")),)))
 def test_the_plan_and_the_schema_change():
     assert Migration().drop("a").add("version", 2).compile(SCHEMA).explain().splitlines() == [
         "Plan: 2 steps in one pass",
-        "  1. drop a           (graph mapping)",
-        "  2. add version = 2  (field transform)",
+        "  1. drop a           (graph mapping, opaque)",
+        "     ! loses the dropped values",
+        "  2. add version = 2  (field transform, retraction)",
+        "Coercion: opaque; what is marked ! loses information, which only an undo file keeps",
         "Schema change:",
         "  - $.a: u8",
         "  + $.version: i64",
@@ -21,7 +23,11 @@ def test_the_plan_and_the_schema_change():
 
 
 def test_no_steps_and_no_schema():
-    assert Migration().compile(SCHEMA).explain().endswith("unchanged\nSchema change: none")
+    assert Migration().compile(SCHEMA).explain().splitlines() == [
+        "Plan: records pass unchanged",
+        "Coercion: iso; nothing is lost",
+        "Schema change: none",
+    ]
     assert "No schema" in Migration().drop("a").compile().explain()
 
 
@@ -35,11 +41,12 @@ def test_a_mapping_built_by_hand():
         vertex_remap={"b": "B"},
         edge_remap={old: new},
     )
-    assert compiled.explain().splitlines()[1:] == [
+    assert compiled.explain().splitlines()[1:-1] == [
         "  drop vertex c",
         "  cut edge a -[w]-> b",
         "  vertex b becomes B",
         "  edge a -[x]-> b becomes a -[y]-> B",
+        "  ! loses the nodes that it drops",
     ]
 
 

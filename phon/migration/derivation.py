@@ -1,0 +1,209 @@
+"""The migration that two schemas imply by the compatibility rules, their aliases and defaults."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Final
+
+from phon._core import Batch
+from phon.codec.planning import Finding, findings
+from phon.errors import (
+    IncompatibleError,
+    MigrationError,
+    PhonError,
+    RestrictError,
+    UsageError,
+    WriterOnlyVariantError,
+)
+from phon.migration import steps as s
+from phon.migration.anchored import AnchoredSteps, vertices_at
+from phon.migration.coercion import Coercion, verdicts_of
+from phon.migration.compiled import CompiledMigration
+from phon.migration.compiler import CompiledSteps
+from phon.migration.footprint import footprint, overlap, takes
+from phon.migration.migration import Migration
+from phon.migration.names import names_made
+from phon.migration.pairing import Pairing, Refusal, Unit
+from phon.migration.paths import Path
+from phon.migration.placement import Placement
+from phon.migration.relay import Leg, Relay
+from phon.migration.running import Restricted, Restrictor
+from phon.schema import types as t
+from phon.schema.graph import SchemaGraph
+from phon.schema.pathtext import quote_key
+from phon.schema.schema import Schema
+from phon.schema.values import check_value
+
+_REFUSAL: Final = re.compile(r"""["']#(\d+) """)
+_MOST_LISTED: Final = 20
+
+
+def derive(old: Schema, new: Schema) -> Migration:
+    """The steps from `old` to `new`. Raises IncompatibleError where the rules give none."""
+    pairing = _paired(old, new, exclusive=False)
+    _refuse([*findings(old, new), *pairing.findings])
+    placed = Placement(pairing)
+    uses = Counter(unit.name for unit in pairing.units.values() if unit.is_read)
+    for unit in placed.named:
+        if not unit.name or uses[unit.name] > 1:
+            raise MigrationError(
+                f"no path tells the values of {quote_key(unit.key)} that change from those that "
+                "do not, so this cannot be written as steps; pass both schemas to migrate instead"
+            )
+    return Migration(placed.steps(by_key=False))
+
+
+def arriving_at(compiled: CompiledMigration, new: Schema) -> CompiledMigration:
+    """The migration, followed by what the rules derive for the rest of the way to `new`."""
+    pairing, found = _remainder(compiled, new)
+    _refuse(found, has_steps=bool(compiled.steps))
+    derived = _compiled(pairing)
+    is_idle = isinstance(compiled, CompiledSteps) and not compiled.steps
+    return derived if is_idle else compiled.then(derived)
+
+
+def check_steps(old: Schema, new: Schema, migration: Migration) -> list[Finding]:
+    """All that keeps the steps, and then the compatibility rules, from leading to `new`."""
+    return _remainder(migration.compile(old), new)[1]
+
+
+@lru_cache(maxsize=16)
+def filling_defaults(schema: Schema) -> CompiledMigration:
+    """Gives each absent field its default."""
+    return _compiled(Pairing(schema, schema, fills_defaults=True))
+
+
+def _paired(old: object, new: object, *, exclusive: bool = True) -> Pairing:
+    if not (isinstance(old, Schema) and isinstance(new, Schema)):
+        raise UsageError("a migration is derived from two Schemas; see load_schema")
+    return Pairing(old, new, exclusive=exclusive)
+
+
+def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
+    if found:
+        lines = [
+            "the steps do not lead to the new schema:"
+            if has_steps
+            else "the rules give no way to the new schema; `phon check` drafts steps for it:",
+            *(f"  {finding.path}: {finding.reason}" for finding in found[:_MOST_LISTED]),
+        ]
+        lines += [f"  and {len(found) - _MOST_LISTED} more"] * (len(found) > _MOST_LISTED)
+        raise IncompatibleError("\n".join(lines))
+
+
+def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[Finding]]:
+    pairing = _paired(compiled.target, new)
+    found = [*findings(pairing.old, new), *pairing.findings]
+    if found and isinstance(last := compiled.stages[-1], CompiledSteps) and last.source:
+        fitting = tuple(_constants_that_fit(last.source, last.steps, new))
+        found = [each for each in found if not any(_is_within(each.path, x) for x in fitting)]
+    return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
+
+
+def _constants_that_fit(old: Schema, steps: Sequence[s.Step], new: Schema) -> Iterator[str]:
+    """A constant has no one type: `add version = 2` fits a u8 as well as an i64."""
+    graph = new.graph
+    for at, (step, verdict) in enumerate(zip(steps, verdicts_of(steps, old), strict=True)):
+        if not isinstance(step, s.Add) or verdict.coercion is not Coercion.RETRACTION:
+            continue
+        later = [path for each in steps[at + 1 :] for path in footprint(each)]
+        if step.path.type_name is not None or overlap([step.path], later):
+            continue
+        holders = vertices_at(graph, [graph.root], step.path.parent.segments)
+        edges = [e for name in holders for e in graph.edges_from(name) if takes(e, step.key)]
+        if edges and not any(
+            check_value(graph, step.value, "reject", at=edge.target)
+            for edge in edges
+            if not (step.value is None and edge.nullable)
+        ):
+            yield _spelt(step.path)
+
+
+def _made_in_vain(steps: Sequence[s.Step], pairing: Pairing) -> Iterator[Finding]:
+    """The rules drop a field that the reader lacks. If a step made it, its name is a slip."""
+    graph, dropped = pairing.new.graph, {key for _, key in pairing.dropped}
+    for path in names_made(steps):
+        if path.type_name is not None:
+            is_lost = path.segments[:-1] == () and (path.type_name, path.last) in pairing.dropped
+        else:
+            is_lost = path.last in dropped and not vertices_at(graph, [graph.root], path.segments)
+        if is_lost:
+            reason = "a step makes this field, but the new schema has no place for it"
+            yield Finding(_spelt(path), "shape", reason, None, t.Primitive("never"))
+
+
+def _spelt(path: Path) -> str:
+    text = str(path)
+    return text if text[0] in "@$" else f"${text}" if text[0] == "[" else f"$.{text}"
+
+
+def _is_within(path: str, outer: str) -> bool:
+    return path == outer or path.startswith((f"{outer}.", f"{outer}["))
+
+
+def _compiled(pairing: Pairing) -> Derived:
+    placed = Placement(pairing)
+    graph = Schema(pairing.root, pairing.types).graph
+    starts = {unit.key: _vertices_of(graph, unit) for unit in placed.named}
+    if lost := next((key for key, vertices in starts.items() if not vertices), None):
+        raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
+    steps = placed.steps(by_key=True)
+    return Derived(pairing.old, pairing.new, graph, steps, starts, tuple(pairing.refusals))
+
+
+def _vertices_of(graph: SchemaGraph, unit: Unit) -> tuple[str, ...]:
+    """The cases of a union stand for it: one inside another union leaves no other trace."""
+    name = unit.place or quote_key(unit.key)
+    return tuple(
+        anchor
+        for vertex in graph.vertices
+        if vertex.type_name == unit.key
+        or vertex.name == name
+        or (unit.place is not None and vertex.name.startswith(f"{name}:"))
+        for anchor in graph.anchors_of(vertex.name)
+        if graph.vertex(anchor).kind != "union"
+    )
+
+
+class Derived(AnchoredSteps):
+    """Derived steps, which report a record that the new schema cannot hold in its own terms."""
+
+    def __init__(
+        self,
+        old: Schema,
+        new: Schema,
+        graph: SchemaGraph,
+        steps: Iterable[s.Step],
+        starts: Mapping[str, Collection[str]],
+        refusals: Sequence[Refusal] = (),
+    ) -> None:
+        self._refusals = refusals
+        super().__init__(old, new, graph, steps, starts)
+
+    def _arguments(self, steps: Iterable[s.Step]) -> tuple[Any, ...]:
+        return *super()._arguments(steps), self._refusals
+
+    def restrictor(self) -> Restrictor:
+        return _Rewording(super().restrictor(), self._refusals)
+
+
+class _Rewording(Relay):
+    def __init__(self, restrictor: Restrictor, refusals: Sequence[Refusal]) -> None:
+        super().__init__([Leg(restrictor)])
+        self._refusals = refusals
+
+    def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
+        result = super().run(batch, keep_going=keep_going)
+        return result._replace(rejected=[(at, self._reworded(x)) for at, x in result.rejected])
+
+    def _reworded(self, error: PhonError) -> PhonError:
+        numbers = _REFUSAL.findall(error.message)
+        if not numbers or not 0 < int(numbers[-1]) <= len(self._refusals):
+            return error
+        message, is_variant = self._refusals[int(numbers[-1]) - 1]
+        if is_variant:
+            return WriterOnlyVariantError(message, path=error.path)
+        return RestrictError(message, code="missing", path=error.path)

@@ -1,0 +1,68 @@
+"""Pushing a tree forward along a migration, without removing anything from it."""
+
+from __future__ import annotations
+
+from phon._doors.restrict import LoadedProgram
+from phon.errors import MigrationError
+from phon.instance.read_plan import UNKNOWN
+from phon.instance.row_steps import without_removals
+from phon.instance.tree import Tree, graph_of
+from phon.migration.anchored import AnchoredSteps
+from phon.migration.compiled import CompiledMigration, run_on_tree
+from phon.migration.compiler import CompiledSteps
+from phon.migration.derivation import filling_defaults
+from phon.migration.mapping_rules import Action, ArcRule, Rules, mapping_rules
+from phon.migration.relay import Leg, Relay, reanchored
+from phon.migration.running import Restrictor
+from phon.schema.schema import Schema
+
+
+def extend(compiled: CompiledMigration, tree: Tree) -> Tree:
+    for stage in compiled.stages:
+        tree = stage._conformed(tree)
+        batch = run_on_tree(_keeping_all(stage), tree)
+        tree = stage._finished(tree, reanchored(batch, graph_of(stage.target)))
+    if isinstance(compiled.target, Schema):
+        return filling_defaults(compiled.target).restrict(tree)
+    return tree
+
+
+def _keeping_all(stage: CompiledMigration) -> Restrictor:
+    if isinstance(stage, AnchoredSteps):
+        return _with_fewer_steps(stage)
+    if isinstance(stage, CompiledSteps):
+        graph = graph_of(stage.source)
+        starts: dict[str, list[str]] = {}
+        for vertex in graph.vertices:
+            starts.setdefault(vertex.type_name or "", []).append(vertex.name)
+        return AnchoredSteps(
+            graph, graph, graph, without_removals(stage.steps), starts
+        ).restrictor()
+    rules = _carrying_all(stage, mapping_rules(stage, 0, stage._edited_edges()))
+    mapping = Restrictor(LoadedProgram(rules, [], b"", 0, 0, 1), ())
+    if stage._edits is None:
+        return mapping
+    return Relay([Leg(_with_fewer_steps(stage._edits)), Leg(mapping)])
+
+
+def _with_fewer_steps(stage: AnchoredSteps) -> Restrictor:
+    return stage.with_steps(without_removals(stage.steps)).restrictor()
+
+
+def _carrying_all(stage: CompiledMigration, rules: Rules) -> Rules:
+    """The rules, with whatever they prune or cut carried over under its own key."""
+    graph = stage.source_graph
+    if rules.resolutions:
+        child = graph.vertices[rules.resolutions[0][1]].name
+        raise MigrationError(
+            f"extend removes nothing, so it cannot contract the way to {child!r}; use restrict"
+        )
+    vertices = [
+        rule._replace(
+            anchor=UNKNOWN if rule.anchor is None else rule.anchor, merges_keys=rule.gains_keys
+        )
+        for rule in rules.vertices
+    ]
+    carried = ArcRule(UNKNOWN, Action.CARRY, 0)
+    arcs = [rule if rule.action in (Action.CARRY, Action.REKEY) else carried for rule in rules.arcs]
+    return Rules(vertices, arcs, [])
