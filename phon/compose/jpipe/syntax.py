@@ -103,7 +103,7 @@ def _refusal(parser: InteractiveParser, token: Token) -> set[str] | None:
     try:
         parser.feed_token(token)
     except UnexpectedToken:
-        return set(parser.accepts())
+        return set(parser.accepts())  # type: ignore[no-untyped-call]
     return None
 
 

@@ -67,7 +67,7 @@ class _Reader:
         written: _Written,
         member: t.Field | t.Variant | None = None,
     ) -> None:
-        id = self._namer.take((owner or "") + suffix)
+        id = self._namer.take((owner or "").removesuffix(":") + suffix)
         place = Place(
             Origin(self._name, id),
             None if owner is None else Origin(self._name, owner),
@@ -194,7 +194,8 @@ class _Reader:
 
     def _kinds(self, type: t.Type) -> set[Hashable]:
         if isinstance(type, t.Enum) and type.discriminator is None and _is_literal(type):
-            return {_kind_of_symbol(spelt_value(variant)) for variant in type.variants} - {None}
+            values = map(spelt_value, type.variants)
+            return {_kind_of_symbol(value) for value in values if value is not None}
         family = self._family(type)
         return {"number" if family in ("integer", "float") else family}
 
@@ -211,9 +212,7 @@ def _untagged_cases(union: t.Enum, written: _Written) -> Iterator[tuple[str, _Wr
         yield "", written.inner(replace(union, name="", variants=symbols, aliases=()), "symbols")
 
 
-def _kind_of_symbol(value: object) -> str | None:
-    if value is None:
-        return None
+def _kind_of_symbol(value: object) -> str:
     return "text" if isinstance(value, str) else "bool" if isinstance(value, bool) else "number"
 
 

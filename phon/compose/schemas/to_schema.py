@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any, Final
@@ -22,7 +22,7 @@ from phon.schema.walk import fields_of, map_children
 
 _STRING: Final = t.Primitive("string")
 _NO_NAMES: Final = Schema(t.Dynamic())
-_EXACT_IN_A_DOUBLE: Final = frozenset({"u8", "u16", "u32", "i8", "i16", "i32"})
+_EXACT_IN_A_DOUBLE: Final = frozenset(map(t.Primitive, ("u8", "u16", "u32", "i8", "i16", "i32")))
 
 _Case = tuple[str, Element]
 """A shape that may stand at a place, and its name there."""
@@ -119,12 +119,11 @@ class _Writer:
     def _note_conflict(self, places: Sequence[Place]) -> None:
         kinds = {kind for place in places for kind in place.kinds}
         if not any(place.kinds == kinds for place in places):
-            origins = {
-                (place.origin.source, place.kinds): (*place.origin, describe_type(place.type))
-                for place in reversed(places)
-                if place.kinds
-            }
-            self.conflicts[Conflict(tuple(reversed(origins.values())))] = None
+            origins: dict[Hashable, tuple[str, str, str]] = {}
+            for place in places:
+                if place.kinds:
+                    origins.setdefault(place.kinds, (*place.origin, describe_type(place.type)))
+            self.conflicts[Conflict(tuple(origins.values()))] = None
 
     def _one_of(self, types: list[tuple[str, t.Type]], places: Sequence[Place]) -> t.Type:
         written = next((place.union for place in places if place.union), None)
@@ -138,7 +137,7 @@ class _Writer:
         return t.Ref(self._keys[union])
 
     def _use(self, shape: Element) -> t.Type:
-        types = [member.type for member in shape.data]
+        types: list[t.Type] = [member.type for member in shape.data]
         if isinstance(types[0], t.Primitive):
             return reduce(_wider, types)
         is_nominal = any(isinstance(type, t.Struct | t.Enum) for type in types)
@@ -274,7 +273,7 @@ def _folded(cases: list[tuple[str, t.Type]]) -> list[tuple[str, t.Type]]:
             floats.append(type)
         elif all(type != other for _, other in others):
             others.append((name, type))
-    if floats and all(type in map(t.Primitive, _EXACT_IN_A_DOUBLE) for type in integers):
+    if floats and all(type in _EXACT_IN_A_DOUBLE for type in integers):
         integers, floats = [], [*floats, *integers]
     names = {type: name for name, type in cases}
     numbers = [reduce(_wider, group) for group in (integers, floats) if group]
