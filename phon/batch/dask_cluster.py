@@ -1,0 +1,72 @@
+"""Finds or starts the Dask cluster of a run."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import Any, Final
+
+from phon.errors import PhonError, UsageError
+
+LOCAL: Final = "local"
+_LOOPBACK: Final = "127.0.0.1"
+_CONNECT_SECONDS: Final = 10
+
+
+def _distributed() -> Any:
+    try:
+        return import_module("distributed")
+    except ImportError:
+        message = 'running on a cluster needs Dask: pip install ".[dask]" in a clone of phon'
+        raise UsageError(message, code="missing-extra") from None
+
+
+def local_cluster(workers: int) -> Any:
+    """Single-threaded worker processes, with no dashboard. Only this machine can reach them."""
+    return _distributed().LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        scheduler_port=0,
+        dashboard_address=None,
+        # Even without a dashboard there is a status page, which by default claims a fixed port.
+        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextmanager
+def connected(client: Any, workers: int) -> Iterator[Any]:
+    """A Client for a Client, an address or "local". What is started here is closed here."""
+    distributed = _distributed()
+    with ExitStack() as cleanup:
+        if isinstance(client, str):
+            is_local = client == LOCAL
+            try:
+                cluster = cleanup.enter_context(local_cluster(workers)) if is_local else client
+                opened = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, RuntimeError) as error:
+                what = "start a local cluster" if is_local else f"reach the scheduler at {client}"
+                raise UsageError(f"cannot {what}: {error}", code="cluster") from None
+            client = cleanup.enter_context(opened)
+            if is_local:  # They share our terminal, and would repeat what we have said.
+                client.run(warnings.simplefilter, "ignore")
+        elif not isinstance(client, distributed.Client) or client.asynchronous:
+            raise UsageError(
+                f"expected a blocking Dask Client, an address or {LOCAL!r}, found {client!r:.60}"
+            )
+        yield client
+
+
+def result_of(future: Any) -> Any:
+    """Wait for a task. Whatever goes wrong on the cluster is an error of phon's."""
+    try:
+        return future.result()
+    except PhonError:
+        raise
+    except Exception as error:
+        message = f"a task failed on the cluster: {type(error).__name__}: {error}"
+        raise PhonError(message, code="cluster") from error

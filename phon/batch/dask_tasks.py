@@ -1,0 +1,196 @@
+"""What the workers of a cluster do. Each task may be run any number of times, also at once.
+
+An attempt at a part writes files under names of its own, and only those in the receipt that
+reaches the client are used. The other tasks write fixed bytes to fixed places.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import os
+import pickle
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import lru_cache
+from typing import Any, BinaryIO, Final, Literal, NamedTuple
+
+from phon.batch.dask_parts import Part
+from phon.batch.flows import Destination, Flow, Ledger, Task, moved_down, set_aside
+from phon.batch.rejects import RejectsWriter
+from phon.errors import OutputError, PhonError
+from phon.formats.base import CHUNK_BYTES, Encoder, Reject, Sink
+from phon.formats.table import open_sink, open_source
+
+Form = Literal["file", "blocks", "rejects"]
+"""What a part leaves for a destination: a file in its format, or blocks or rejects to be joined."""
+
+_PLACE_FIELDS: Final = ("code", "line", "column", "block", "offset", "path")
+
+
+class Spool(NamedTuple):
+    folder: str
+    form: Form
+    format_name: str
+    """A file name whose extensions name the format."""
+
+
+class Stored(NamedTuple):
+    name: str
+    size: int
+    modified: int
+    records: int
+
+
+class Receipt(NamedTuple):
+    records: int
+    newlines: int
+    counts: dict[str, int]
+    files: list[Stored]
+    """One for each destination."""
+
+
+class RejectsPiece(NamedTuple):
+    """A part's rejects, and where the part starts."""
+
+    path: str
+    input_name: str
+    records: int
+    lines: int
+
+
+class _BlockPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (bytes, (value.tobytes(),)) if isinstance(value, memoryview) else NotImplemented
+
+
+class _BlockSpool(Sink[Any]):
+    """Keeps encoded blocks for the one task that will append them all to the real sink."""
+
+    def __init__(self, sink: Sink[Any], file: BinaryIO) -> None:
+        self.takes_spans = sink.takes_spans  # type: ignore[misc]
+        self._sink = sink
+        self._file = file
+
+    def encoder(self) -> Encoder[Any]:
+        return self._sink.encoder()
+
+    def append(self, block: Any) -> None:
+        _BlockPickler(self._file, pickle.HIGHEST_PROTOCOL).dump(block)
+
+
+@lru_cache(maxsize=2)
+def _unpickled(flow: bytes) -> Flow:
+    loaded: Flow = pickle.loads(flow)
+    return loaded
+
+
+@contextmanager
+def _writing(what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        hint = (
+            "; the workers must share its file system"
+            if isinstance(error, FileNotFoundError)
+            else ""
+        )
+        raise OutputError(f"a worker cannot write: {error.strerror}{hint}", file=what) from None
+
+
+def do_part(
+    pickled: bytes, number: int, part: Part, spools: Sequence[Spool], sync: bool
+) -> Receipt | PhonError:
+    """A fault in a record is returned, since only the client knows the lines before the part."""
+    flow = _unpickled(pickled)
+    names = [f"{number:05}-{at}-{os.urandom(6).hex()}" for at in range(len(spools))]
+    with _writing(spools[0].folder if spools else part.path), ExitStack() as cleanup:
+        files = [
+            cleanup.enter_context(open(os.path.join(spool.folder, name), "xb"))
+            for spool, name in zip(spools, names, strict=True)
+        ]
+        sinks, rejects = {}, {}
+        for at, (spool, (_, options)) in enumerate(zip(spools, flow.destinations, strict=True)):
+            if options is None:
+                rejects[at] = RejectsWriter("", files[at].write)
+            elif spool.form == "file":
+                sinks[at] = open_sink(spool.format_name, files[at].write, options)
+            else:
+                sinks[at] = _BlockSpool(open_sink(spool.format_name, len, options), files[at])
+        ledger, worker = Ledger(sinks, rejects), flow.worker(sinks)
+        source = cleanup.enter_context(
+            closing(open_source(part.path, flow.reads[part.read].options))
+        )
+        for turn, chunk in part.chunks(source):
+            product = worker(Task(part.read, source, chunk, part.file + turn))
+            if product.failure is not None:
+                return moved_down(product.failure, ledger.lines)
+            ledger.take(product)
+        ledger.finish()
+        for file in files:
+            file.flush()
+            if sync:
+                os.fsync(file.fileno())
+        cleanup.close()
+        stored = [
+            Stored(name, status.st_size, status.st_mtime_ns, ledger.written[at])
+            for at, (name, file) in enumerate(zip(names, files, strict=True))
+            for status in [os.stat(file.name)]
+        ]
+    return Receipt(ledger.records, ledger.lines, dict(worker.counts()), stored)
+
+
+@contextmanager
+def _shared(target: str, name: str, sync: bool) -> Iterator[BinaryIO]:
+    """The file that the client will rename. A late task must not create it again."""
+    with _writing(name), open(target, "r+b") as file:
+        yield file
+        file.flush()
+        if sync:
+            os.fsync(file.fileno())
+
+
+def place(piece: str, size: int, target: str, offset: int, name: str, sync: bool) -> None:
+    """Copy a part's bytes to their place in the output."""
+    with _shared(target, name, sync) as output, open(piece, "rb") as source:
+        done = 0
+        # Where the system has this call, it copies in the kernel or on the file server.
+        with suppress(OSError, AttributeError):
+            ends = source.fileno(), output.fileno()
+            while count := os.copy_file_range(*ends, size - done, done, offset + done):
+                done += count
+        source.seek(done)
+        output.seek(offset + done)
+        while data := source.read(CHUNK_BYTES):
+            done += output.write(data)
+        if done != size:
+            raise OutputError(f"a part has {done:,} bytes, not {size:,}", file=name)
+
+
+def join_blocks(pieces: Sequence[str], target: str, destination: Destination, sync: bool) -> None:
+    assert destination.options is not None
+    with _shared(target, destination.path, sync) as output:
+        sink = open_sink(destination.path, output.write, destination.options)
+        for piece in pieces:
+            with open(piece, "rb") as blocks:
+                while blocks.peek(1):
+                    sink.append(pickle.load(blocks))
+        sink.finish()
+
+
+def join_rejects(pieces: Sequence[RejectsPiece], target: str, name: str, sync: bool) -> None:
+    with _shared(target, name, sync) as output:
+        writer = RejectsWriter(name, output.write)
+        for piece in pieces:
+            with open(piece.path, "rb") as lines:
+                for line in lines:
+                    reject = _reject_of(json.loads(line), piece.input_name)
+                    set_aside(writer, [reject], piece.records, piece.lines)
+        writer.finish()
+
+
+def _reject_of(entry: dict[str, Any], input_name: str) -> tuple[int | None, Reject]:
+    place = {field: entry.get(field) for field in _PLACE_FIELDS}
+    error = PhonError(entry["reason"], file=entry["file"] and input_name, **place)
+    raw = base64.b64decode(entry["raw_base64"]) if "raw_base64" in entry else entry["raw"].encode()
+    return entry["record"], Reject(raw, None, error, False)
