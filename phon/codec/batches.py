@@ -6,6 +6,8 @@ thread, and its next call overwrites what it returned, unless a batch was frozen
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from phon._core import Batch
 from phon._doors.codec import NodeDecoder, NodeEncoder
 from phon._doors.json import Anchorer
@@ -15,18 +17,19 @@ from phon.instance.json_text import BadRecord, Parsed
 from phon.instance.tree import full_plan
 from phon.schema.schema import Schema
 
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
 
 class BatchDecoder:
     """Reads blocks through `phon.codec.plans.plan(writer, reader)`."""
 
     def __init__(self, plan: Plan) -> None:
-        program, is_anchored = plan.node_program
+        program, is_anchored = plan._node_program
         self._decoder = NodeDecoder(program)
         self._anchorer = None if is_anchored else Anchorer(full_plan(plan.reader.graph).shape, b"")
 
-    def decode(
-        self, block: bytes | bytearray | memoryview, count: int, keep_going: bool = False
-    ) -> Parsed:
+    def decode(self, block: Buffer, count: int, keep_going: bool = False) -> Parsed:
         """The `count` messages that fill the block, anchored to the reader's graph.
 
         It stops at the first bad message, or with `keep_going` at the first fatal one: a message
@@ -47,7 +50,7 @@ class BatchEncoder:
     """Writes the records of any batch with one schema, going by their keys and kinds."""
 
     def __init__(self, schema: Schema) -> None:
-        self._encoder = NodeEncoder(plan(schema).encoding_program)
+        self._encoder = NodeEncoder(plan(schema)._program)
 
     def encode(self, batch: Batch) -> tuple[memoryview, list[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""

@@ -58,7 +58,7 @@ def is_key_type(schema: Schema, type: t.Type) -> bool:
         case t.Primitive(name=name):
             return name in STRING_FORMATS or name in t.INTEGER_BOUNDS
         case t.Enum() as enum:
-            return _is_literal(enum) and all(spelling(v)[0] == '"' for v in enum.variants)
+            return is_literal(enum) and all(spelling(v)[0] == '"' for v in enum.variants)
     return False
 
 
@@ -68,7 +68,7 @@ def wraps_some(schema: Schema, option: t.Option) -> bool:
     return isinstance(element, t.Option) or element == _UNIT
 
 
-def _is_literal(enum: t.Enum) -> bool:
+def is_literal(enum: t.Enum) -> bool:
     units_only = all(variant.shape == "unit" for variant in enum.variants)
     return units_only and bool(enum.variants) and enum.discriminator is None
 
@@ -222,7 +222,7 @@ class _Builder:
         if not enum.variants:
             return Vertex(name, "never")
         units = tuple(spelling(variant) for variant in enum.variants if variant.shape == "unit")
-        if _is_literal(enum):
+        if is_literal(enum):
             return Vertex(name, "literal", literals=units)
         if enum.untagged:
             cases = [Alternative(v.name, self._untagged_case(name, v)) for v in enum.variants]

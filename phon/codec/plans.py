@@ -1,0 +1,109 @@
+"""Plans, and the functions that keep one for each pair of schemas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Final
+
+from phon._doors.codec import Program
+from phon.codec.anchors import assign_anchors
+from phon.codec.listing import listing
+from phon.codec.lowering import lower
+from phon.codec.planning import findings
+from phon.errors import IncompatibleError, UsageError
+from phon.instance.tree import Tree
+from phon.schema import types as t
+from phon.schema.describe import describe_type
+from phon.schema.schema import Schema
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
+_SELF_DESCRIBING: Final = Schema(t.Dynamic())
+_KEPT_PLANS: Final = 256
+
+
+class Plan:
+    """How to read a writer's messages as a reader's values. Immutable, thread-safe, picklable."""
+
+    writer: Schema
+    reader: Schema
+    # These are the compiled methods themselves: a Python frame would cost as much as a record.
+    decode: Callable[[Buffer], Any]
+    """The Python value of one whole message."""
+    transcode: Callable[[Buffer], bytes]
+    """One whole message, as the reader's schema would have written it."""
+    _program: Program
+
+    def __init__(self, writer: Schema, reader: Schema | None = None) -> None:
+        reader = writer if reader is None else reader
+        for given in (writer, reader):
+            if not isinstance(given, Schema):
+                raise UsageError(f"expected a phon.Schema, found {type(given).__name__}")
+        if writer is not reader and (found := findings(writer, reader)):
+            others = (f"\n{finding.path}: {finding.reason}" for finding in found[1:])
+            raise IncompatibleError(found[0].reason + "".join(others), path=found[0].path)
+        program = lower(writer, reader).load()
+        vars(self).update(writer=writer, reader=reader, _program=program)
+        vars(self).update(decode=program.decode, transcode=program.transcode)
+
+    def decode_from(self, data: Buffer, offset: int = 0) -> tuple[Any, int]:
+        """The value of the message that starts at `offset`, and the number of bytes it takes."""
+        return self._program.decode_from(data, offset)
+
+    def decode_tree(self, data: Buffer, count: int = 1) -> Tree:
+        """A record for each of the `count` messages that lie back to back in `data`."""
+        from phon.codec.batches import BatchDecoder
+
+        if count < 0:
+            raise UsageError(f"the count cannot be {count}")
+        parsed = BatchDecoder(self).decode(data, count)
+        for bad in parsed.rejected:
+            raise bad.error
+        return Tree(parsed.batch, self.reader)
+
+    @cached_property
+    def _node_program(self) -> tuple[Program, bool]:
+        """For Trees, and whether it anchors their nodes by itself."""
+        code = lower(self.writer, self.reader)
+        is_anchored = assign_anchors(code.roots[0], self.reader.graph)
+        return (code.load() if is_anchored else self._program), is_anchored
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Plan is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self.writer, self.reader)
+
+    def __str__(self) -> str:
+        return "\n".join(listing(lower(self.writer, self.reader).roots[0]))
+
+    def __repr__(self) -> str:
+        return f"<Plan: {describe_type(self.writer.root)} as {describe_type(self.reader.root)}>"
+
+
+# By the identity of the schemas, which each plan keeps alive: comparing them would take longer
+# than a record. A reader that is its writer has the writer's id alone.
+_plans: Final[dict[int | tuple[int, int], Plan]] = {}
+
+
+def plan(writer: Schema, reader: Schema | None = None) -> Plan:
+    """The plan for two schemas, or an IncompatibleError that lists what is in the way."""
+    key = id(writer) if reader is None or reader is writer else (id(writer), id(reader))
+    if (found := _plans.get(key)) is None:
+        if len(_plans) >= _KEPT_PLANS:
+            _plans.clear()
+        found = _plans[key] = Plan(writer, reader)
+    return found
+
+
+def encode(value: Any, schema: Schema = _SELF_DESCRIBING) -> bytes:
+    """One compact message; without a schema, a self-describing one."""
+    return (_plans.get(id(schema)) or plan(schema))._program.encode(value)
+
+
+def decode(data: Buffer, writer: Schema = _SELF_DESCRIBING, reader: Schema | None = None) -> Any:
+    """The value of one message, as the reader sees it; without schemas, a self-describing one."""
+    key = id(writer) if reader is None else (id(writer), id(reader))
+    return (_plans.get(key) or plan(writer, reader)).decode(data)
