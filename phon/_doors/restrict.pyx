@@ -5,9 +5,11 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memchr, memset
 
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
+from phon._doors.bytecode cimport Assembler
 from phon._doors.json cimport Anchorer
 cimport phon._kernels.restrict as kernel
 cimport phon._kernels.transforms as codes
+from phon._kernels.casts cimport CAST_TYPE_COUNT
 from phon._kernels.contraction cimport PRUNED, UNRESOLVED, ArcRule, Resolution, VertexRule
 from phon._kernels.memory cimport OK, append
 from phon._kernels.nodes cimport (
@@ -46,6 +48,8 @@ cdef class LoadedProgram:
 
     cdef kernel.Program program
     cdef Buffer constants, vertices, arcs, resolutions, operations, names, marks
+    cdef Assembler assembler
+    cdef list labels
     cdef object reader
 
     def __cinit__(self, mapping, list operations not None, bytes marks not None,
@@ -59,8 +63,13 @@ cdef class LoadedProgram:
         self.program.transforms.edge_count = edge_count
         if mapping is not None:
             self._load_mapping(mapping.vertices, mapping.arcs, mapping.resolutions)
+        self.assembler, self.labels = Assembler(), []
         self._load_operations(operations)
+        cdef uint32_t first_key = self._add_names(self.assembler.keys)
         self.program.transforms.names = <const Name*>self.names.bytes.data
+        self.assembler.code.names = self.program.transforms.names + first_key
+        self.assembler.finish()
+        self.program.code = &self.assembler.code
         self.program.constants = self.constants.bytes.data
         self.program.constants_size = self.constants.bytes.size
         self.reader = None
@@ -73,6 +82,16 @@ cdef class LoadedProgram:
             raise ValueError(f"a name is not a JSON string: {text[:60]!r}")
         escaped = memchr(<const char*>text, c'\\', len(text)) != NULL
         return Name(node.start, stored_key_length(node.length), KEY_POOLED | KEY_ESCAPED * escaped)
+
+    cdef uint32_t _add_names(self, object texts) except? 0:
+        cdef uint32_t first = self.names.bytes.size // sizeof(Name)
+        cdef Name name
+        for text in texts:
+            name = self._name(text)
+            checked(name.length, 1 << 16, 2)
+            if not append(&self.names.bytes, &name, sizeof(Name)):
+                raise MemoryError
+        return first
 
     cdef ArcRule _arc(self, tuple rule) except *:
         edge, action, step, name = rule
@@ -107,17 +126,20 @@ cdef class LoadedProgram:
 
     cdef int _load_operations(self, list operations) except -1:
         cdef Py_ssize_t at
-        cdef list ends = [len(operations)]
+        cdef list ends = [len(operations)], outer = [codes.CODE_COUNT]
         self.operations = Buffer()
         table = <Operation*>self.operations.allocate(len(operations) * sizeof(Operation))
         memset(table, 0, len(operations) * sizeof(Operation))
         for at in range(len(operations)):
             while ends[len(ends) - 1] == at:
                 ends.pop()
+                outer.pop()
             table[at].body = checked(operations[at].body, ends[len(ends) - 1] - at)
             ends.append(at + 1 + table[at].body)
             checked(len(ends), codes.MAX_NESTING + 2)
             self._load_operation(operations[at], &table[at])
+            _check_place(table[at].code, outer[len(outer) - 1])
+            outer.append(table[at].code)
         self.program.transforms.operations = table
         self.program.operation_count = len(operations)
         return 0
@@ -125,16 +147,14 @@ cdef class LoadedProgram:
     cdef int _load_operation(self, object given, Operation* operation) except -1:
         cdef const codes.Transforms* transforms = &self.program.transforms
         cdef uint32_t code = checked(given.code, codes.CODE_COUNT)
-        cdef Name name
+        cdef tuple names = tuple(given.names)
         operation.code = code
         operation.step = checked(given.step, self.program.step_count)
-        operation.first_name = self.names.bytes.size // sizeof(Name)
-        operation.name_count = checked(len(given.names), 1 << 30, _least_names(code))
-        for text in given.names:
-            name = self._name(text)
-            checked(name.length, 1 << 16, 2)
-            if not append(&self.names.bytes, &name, sizeof(Name)):
-                raise MemoryError
+        operation.name_count = checked(len(names), 1 << 30, _least_names(code))
+        operation.first_name = self._add_names(names)
+        operation.routine = self.assembler.add_routine(given.routine)
+        operation.inverse = self.assembler.add_routine(given.inverse)
+        self.labels.append(given.label)
         if code == codes.MOVE:
             operation.argument = checked(given.argument, operation.name_count, 1)
         elif code == codes.EACH_MARKED:
@@ -144,13 +164,40 @@ cdef class LoadedProgram:
             )
         elif code == codes.ADD:
             operation.value = _constant(self.constants, given.value, self.reader)
+        elif code == codes.COMPUTE or code == codes.REPLACE:
+            checked(operation.routine.end, 1 << 31, operation.routine.start + 1)
+        elif code == codes.CAST:
+            operation.argument = checked(given.argument, CAST_TYPE_COUNT)
+        elif code == codes.REMAP:
+            for old, new in sorted(dict(given.pairs).items()):
+                first = self.assembler.add_constant(str(old))
+                self.assembler.add_constant(new)
+                operation.argument = first - 2 * operation.pair_count
+                operation.pair_count += 1
         return 0
+
+    cdef tuple _blamed(self, const kernel.Failure* failure):
+        if failure.operation < 0:
+            return 0, "", ""
+        return (
+            self.program.transforms.operations[failure.operation].step,
+            self.labels[failure.operation],
+            "" if failure.instruction < 0 else self.assembler.sources[failure.instruction],
+        )
+
+
+cdef int _check_place(uint32_t code, uint32_t outer) except -1:
+    if (code == codes.BRANCH) != (outer == codes.CASE):
+        raise ValueError("branches, and nothing else, must stand in a case")
+    if codes.REPLACE <= code <= codes.REMAP and outer > codes.EACH_VALUE:
+        raise ValueError("only a member can be given another value")
+    return 0
 
 
 cdef int _least_names(uint32_t code) noexcept:
     if code in (codes.RENAME, codes.FLATTEN, codes.NEST, codes.MOVE):
         return 2
-    return code in (codes.FIELD, codes.DROP, codes.ADD)
+    return code in (codes.FIELD, codes.DROP, codes.ADD, codes.COMPUTE)
 
 
 @cython.final
@@ -174,8 +221,13 @@ cdef class Runner:
         return [self.restrictor.interpreter.hits[step]
                 for step in range(self.program.program.step_count)]
 
+    @property
+    def filtered(self):
+        """How many records of the last batch a filter removed."""
+        return self.restrictor.filtered
+
     def run(self, Batch batch not None, bint keep_going, Anchorer anchorer=None):
-        """Returns the result, and (record, fault, source node, step, details) for each failure."""
+        """Returns the result, and the fields of a phon.migration.failures.Failure for each."""
         cdef Batch result = Batch() if batch is self.result else writable_batch(self.result)
         cdef int status
         cdef size_t at
@@ -191,7 +243,8 @@ cdef class Runner:
         failures = []
         for at in range(self.restrictor.failures.size // sizeof(kernel.Failure)):
             failures.append((
-                failure[at].record, failure[at].fault, failure[at].node, failure[at].step,
+                failure[at].record, failure[at].fault, failure[at].node,
+                *self.program._blamed(&failure[at]),
                 self.restrictor.details.data[failure[at].details_start:failure[at].details_end],
             ))
         return result, failures

@@ -1,9 +1,10 @@
 # Restrict for a batch: each record goes through the graph mapping and then the field transforms
 # while it is still in the cache.
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint8_t
 
 from phon._kernels.anchoring cimport Anchorer
 from phon._kernels.contraction cimport Contractor, Mapping
+from phon._kernels.machine cimport Bytecode
 from phon._kernels.memory cimport Bytes
 from phon._kernels.nodes cimport Forest
 from phon._kernels.transforms cimport Interpreter, Operation, Transforms
@@ -14,6 +15,7 @@ cdef struct Program:
     bint has_mapping
     Mapping mapping
     Transforms transforms
+    const Bytecode* code
     size_t operation_count
     const uint8_t* constants
     size_t constants_size
@@ -24,8 +26,10 @@ cdef struct Failure:
     size_t record
     int fault
     Py_ssize_t node  # The index of the source node, if the mapping failed; else -1.
-    uint32_t step
-    # Restrictor.details[details_start:details_end] is the key, a newline, then see write_path.
+    Py_ssize_t operation  # Else the index of the operation that failed,
+    Py_ssize_t instruction  # and of its instruction that did, or -1.
+    # Restrictor.details[details_start:details_end] has a line for each key or value at fault, an
+    # empty line, and then what write_path gives.
     size_t details_start
     size_t details_end
 
@@ -38,6 +42,7 @@ cdef struct Restrictor:
     Interpreter interpreter
     Bytes failures  # Failure
     Bytes details
+    size_t filtered  # Records of the last batch.
 
 
 cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil

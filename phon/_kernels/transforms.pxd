@@ -2,8 +2,10 @@
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 
 from phon._kernels.cells cimport Editor
+from phon._kernels.machine cimport Machine, Routine
 from phon._kernels.memory cimport Bytes
 from phon._kernels.nodes cimport Name, Node
+from phon._kernels.storing cimport Store
 
 
 # As phon.migration.operations.Code.
@@ -23,6 +25,14 @@ cdef enum Code:
     NEST
     MOVE
     ADD
+    COMPUTE  # Sets a field.
+    # These act on the cell at hand, whatever its kind.
+    REPLACE
+    CAST
+    REMAP
+    FILTER
+    CASE  # Its body is branches.
+    BRANCH
     CODE_COUNT
 
 cdef enum:
@@ -36,7 +46,12 @@ cdef struct Operation:
     uint32_t body  # How many of the operations that follow are inside this one.
     uint32_t first_name
     uint32_t name_count
-    uint32_t argument  # MOVE: how many names lead to the source. EACH_MARKED: its first mark.
+    # MOVE: how many names lead to the source. EACH_MARKED: its first mark. CAST: a CastType.
+    # REMAP: the first of its constants.
+    uint32_t argument
+    uint32_t pair_count  # REMAP.
+    Routine routine  # An expression or a condition.
+    Routine inverse
     Node value
 
 
@@ -55,9 +70,11 @@ cdef struct Interpreter:
     Editor editor
     uint64_t* hits  # For each step, how often it applied.
     Bytes marked
-    uint32_t faulty_step
+    Machine machine
+    Store store
+    const Operation* current
 
 
-# Returns OK, an EditFault, NO_MEMORY or TOO_LARGE.
+# Returns OK, REMOVED, an EditFault, a ValueFault, NO_MEMORY or TOO_LARGE.
 cdef int run(Interpreter* interpreter, const Operation* operations, size_t count, int32_t cell) \
     noexcept nogil

@@ -7,6 +7,8 @@ from itertools import chain
 from typing import Final, assert_never
 
 from phon.migration import steps as s
+from phon.migration.expressions.reads import paths_read
+from phon.migration.expressions.terms import Expression
 from phon.migration.paths import Each, Path, Segment
 from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, Vertex, reachable
 
@@ -28,7 +30,38 @@ def footprint(step: s.Step) -> tuple[Path, ...]:
             return tuple(step.path / key for key in (*step.fields, step.into))
         case s.Move():
             return step.path, step.to, step.scope / step.to_keys[0]
+        case s.Cast() | s.Remap():
+            return (step.path,)
+        case s.Compute():
+            return step.path, *_reads(step, step.scope)
+        case s.Filter():
+            return _reads(step, step.path) or (step.path,)
+        case s.Case():
+            inner = (step.path + path for each in step.inner_steps for path in footprint(each))
+            return (*_reads(step, step.path), *inner) or (step.path,)
     assert_never(step)
+
+
+def filtered_paths(step: s.Step) -> list[Path]:
+    """Where the step may remove a value with all below it, beyond what its footprint says."""
+    if isinstance(step, s.Case):
+        return [step.path + path for each in step.inner_steps for path in filtered_paths(each)]
+    return [step.path] if isinstance(step, s.Filter) else []
+
+
+def _expressions(step: s.Step) -> list[Expression]:
+    match step:
+        case s.Compute():
+            return [each for each in (step.expression, step.inverse_expression) if each]
+        case s.Filter():
+            return [step.condition]
+        case s.Case():
+            return [branch.condition for branch in step.branches if branch.condition]
+    return []
+
+
+def _reads(step: s.Step, scope: Path) -> tuple[Path, ...]:
+    return tuple(path for each in _expressions(step) for path in paths_read(each, scope))
 
 
 def overlap(some: Iterable[Path], others: Sequence[Path]) -> bool:

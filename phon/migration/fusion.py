@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from phon.migration import steps as s
-from phon.migration.footprint import anchors_below, footprint, overlap, takes
+from phon.migration.footprint import anchors_below, filtered_paths, footprint, overlap, takes
 from phon.migration.mapping_rules import Action, ArcRule, Rules, VertexRule
 from phon.migration.paths import Each, Path, Segment
 from phon.schema.graph import VALUE, Edge, SchemaGraph
@@ -57,9 +57,13 @@ def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusio
     if any(path.type_name is not None for paths in footprints for path in paths):
         return fusion
     earlier: list[Path] = []
+    filtered: list[Path] = []
     for number, (step, paths) in enumerate(zip(steps, footprints, strict=True)):
         is_independent = not overlap(paths, earlier)
+        # A rename can fail, which it must not do in a value that a filter has removed.
+        is_independent &= not (isinstance(step, s.Rename) and overlap(paths, filtered))
         earlier += paths
+        filtered += filtered_paths(step)
         if not (is_independent and isinstance(step, s.Drop | s.Rename)):
             continue
         edges = _edges_of(graph, step.path, lenient)

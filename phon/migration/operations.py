@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Final, assert_never
 
 from phon.errors import MigrationError
 from phon.migration import steps as s
+from phon.migration.expressions.bytecode import Instruction, instructions_of
 from phon.migration.paths import Each, Path
 from phon.schema.graph import SchemaGraph
 from phon.schema.jsonvalue import json_text
@@ -32,6 +33,13 @@ class Code(IntEnum):
     NEST = auto()
     MOVE = auto()
     ADD = auto()
+    COMPUTE = auto()
+    REPLACE = auto()
+    CAST = auto()
+    REMAP = auto()
+    FILTER = auto()
+    CASE = auto()
+    BRANCH = auto()
 
 
 @dataclass
@@ -42,6 +50,11 @@ class Operation:
     argument: int = 0
     value: bytes = b""
     inside: list[Operation] = field(default_factory=list)
+    routine: Sequence[Instruction] = ()
+    inverse: Sequence[Instruction] = ()
+    pairs: Mapping[str, str | None] = field(default_factory=dict)
+    label: str = ""
+    """Where in a case it stands, for messages."""
 
     @property
     def body(self) -> int:
@@ -78,9 +91,13 @@ class Lowering:
             self._add_to(marked.inside, number, step)
         self._top.append(marked)
 
-    def _add_to(self, body: list[Operation], number: int, step: s.Step) -> None:
+    def _add_to(
+        self, body: list[Operation], number: int, step: s.Step, depth: int = 0, label: str = ""
+    ) -> None:
         scope, action = _action(number, step)
-        if len(scope.segments) >= MAX_NESTING - 1:
+        action.label = label
+        depth += len(scope.segments)
+        if depth >= MAX_NESTING - 1:
             raise MigrationError(f"a path may have at most {MAX_NESTING - 2} parts")
         if scope.type_name is not None:
             named = {v.name for v in self._graph.vertices if v.type_name == scope.type_name}
@@ -98,6 +115,16 @@ class Lowering:
                 body.append(way)
             body = body[-1].inside
         body.append(action)
+        for index, branch in enumerate(step.branches if isinstance(step, s.Case) else (), 1):
+            place = f"{label}: " * bool(label) + f"branch {index}"
+            taken = Operation(
+                Code.BRANCH, number, routine=instructions_of(branch.condition), label=place
+            )
+            action.inside.append(taken)
+            for at, inner in enumerate(branch.steps, 1):
+                self._add_to(
+                    taken.inside, number, inner, depth + 2, f"{place}: step {at} ({inner})"
+                )
 
     def _mark(self, named: Collection[str]) -> int:
         graph, start = self._graph, len(self.marks)
@@ -134,4 +161,21 @@ def _action(number: int, step: s.Step) -> tuple[Path, Operation]:
             return step.scope, act(Code.MOVE, *keys, argument=len(step.from_keys))
         case s.Add():
             return step.path.parent, act(Code.ADD, step.key, value=step.json)
+        case s.Compute():
+            is_field = isinstance(step.path.last, str)
+            action = act(Code.COMPUTE, str(step.path.last)) if is_field else act(Code.REPLACE)
+            action.routine = instructions_of(step.expression)
+            action.inverse = instructions_of(step.inverse_expression)
+            return step.scope, action
+        case s.Cast():
+            return step.path, act(Code.CAST, argument=s.CAST_TYPES.index(step.to))
+        case s.Remap():
+            pairs = {**step.values, **dict.fromkeys(step.remove)}
+            return step.path, Operation(Code.REMAP, number, pairs=pairs)
+        case s.Filter():
+            return step.path, Operation(
+                Code.FILTER, number, routine=instructions_of(step.condition)
+            )
+        case s.Case():
+            return step.path, act(Code.CASE)
     assert_never(step)

@@ -58,6 +58,9 @@ class Path:
     def __truediv__(self, segment: Segment) -> Path:
         return Path(self.type_name, (*self.segments, segment))
 
+    def __add__(self, relative: Path) -> Path:
+        return Path(self.type_name, self.segments + relative.segments)
+
     def __str__(self) -> str:
         text = "" if self.type_name is None else f"@{quote_key(self.type_name)}"
         for segment in self.segments:

@@ -11,7 +11,7 @@ COUNTS = {"read", "written", "filtered", "rejected", "unknown_dropped"}
 
 
 @pytest.mark.parametrize(
-    "case", [case for case in CASES if case["part"] == "structure"], ids=lambda case: case["name"]
+    "case", CASES, ids=lambda case: case["name"]
 )
 def test_migration_cases(run, tmp_path, case):
     put(tmp_path, "in.jsonl", "".join(f"{line}\n" for line in case["input"]))

@@ -14,7 +14,7 @@ _SPEC: Final = re.compile(
 
 
 class FormatSpec(NamedTuple):
-    """As in phon/_kernels/values.pxd. Characters are code points, or 0 where none was given."""
+    """As in phon/_kernels/formatting.pxd. Characters are code points, or 0 where none was given."""
 
     fill: int
     align: int

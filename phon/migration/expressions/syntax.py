@@ -233,6 +233,8 @@ class _Parser:
             noun = "argument" if str(count).split()[-1] == "1" else "arguments"
             raise self._fault(node, f"{name} takes {count} {noun}, not {len(node.args)}")
         op, operands = Op[name.upper()], [self._term(argument) for argument in arguments]
+        if op is not Op.COALESCE and Term(Op.CONSTANT) in operands[1:]:
+            raise self._fault(node, f"with an argument that is None, {name} always gives None")
         if op in (Op.TO_RFC3339, Op.FROM_RFC3339):
             unit = operands[1] if operands[1:] else Term(Op.CONSTANT, value="s")
             if unit.op is not Op.CONSTANT or unit.value not in _UNIT_DIGITS:

@@ -91,9 +91,6 @@ class Expression:
     text: str
     root: Term
 
-    def source_of(self, term: Term) -> str:
-        return " ".join(self.text[slice(*term.span)].split())
-
 
 def fault_at(text: str, span: tuple[int, int], problem: str) -> MigrationError:
     """An error that shows the line of an expression, with carets under the span."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import assert_never
 
 from phon.errors import MigrationError
 from phon.migration.paths import Each, Path
@@ -23,6 +22,7 @@ from phon.migration.retype.forms import (
 )
 from phon.migration.retype.shapes import NULL, Member, Shape, either, join_rest, merge, type_of
 from phon.migration.retype.table import TypeTable
+from phon.migration.retype.value_edits import value_edit_of
 from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename, Step
 from phon.schema import types as t
 from phon.schema.describe import describe_type
@@ -60,7 +60,7 @@ def edit_of(table: TypeTable, step: Step, injective: bool) -> TypeEdit:
             return on_objects(scope, partial(_move, table, source, destination))
         case Add():
             return on_objects(step.path.parent, partial(_add, table, step))
-    assert_never(step)
+    return value_edit_of(table, step, partial(edit_of, table, injective=False))
 
 
 def _land(table: TypeTable, arriving: Member, shape: Shape, advice: str = "") -> Member:
@@ -71,7 +71,8 @@ def _land(table: TypeTable, arriving: Member, shape: Shape, advice: str = "") ->
     present = shape.get(arriving.name)
     if present is None:
         return arriving
-    if present.declared and arriving.declared:
+    may_not_meet = table.is_conditional and (present.optional or arriving.optional)
+    if present.declared and arriving.declared and not may_not_meet:
         message = f"two fields would be named {quote_key(arriving.name)}{advice}"
         raise MigrationError(message, code="collision")
     if not (arriving.optional and present.optional):

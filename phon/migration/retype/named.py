@@ -11,7 +11,7 @@ from phon.migration.retype.enums import with_payload
 from phon.migration.retype.forms import TypeEdit
 from phon.migration.retype.shapes import some_of
 from phon.migration.retype.table import TypeTable, name_of
-from phon.migration.steps import Add, Drop, Rename, Step
+from phon.migration.steps import Add, Cast, Drop, Filter, Remap, Rename, Step
 from phon.schema import types as t
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
@@ -47,7 +47,11 @@ def check_findable(source: TypeTable, name: str) -> None:
 
 def _may_reenter(step: Step) -> bool:
     """Whether the step leaves alone the keys that lead to where it acts."""
-    if not isinstance(step, Rename | Drop | Add) or not isinstance(step.path.last, str):
+    if isinstance(step, Filter):
+        return True  # It only makes room for less, which is the same in either order.
+    if not isinstance(step, Rename | Drop | Add | Cast | Remap):
+        return False
+    if not isinstance(step.path.last, str):
         return False
     touched = {Each.VALUE, step.path.last, step.to if isinstance(step, Rename) else None}
     return touched.isdisjoint(step.path.parent.segments)

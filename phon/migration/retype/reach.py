@@ -5,12 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from phon.errors import MigrationError
-from phon.migration.faults import suggest
+from phon.migration.faults import blaming, suggest
 from phon.migration.paths import Each, Path
+from phon.migration.retype.edits import edit_of
+from phon.migration.retype.expression_types import check_expression
 from phon.migration.retype.forms import cases_of, elements_in, shapes_in
+from phon.migration.retype.kinds import SCALAR, Kind, kinds_of
 from phon.migration.retype.shapes import Shape
 from phon.migration.retype.table import TypeTable
-from phon.migration.steps import Add, Drop, Flatten, Keep, Nest, Rename, Step
+from phon.migration.retype.value_edits import check_removal
+from phon.migration.steps import (
+    Add,
+    Case,
+    Cast,
+    Compute,
+    Drop,
+    Filter,
+    Flatten,
+    Keep,
+    Nest,
+    Remap,
+    Rename,
+    Step,
+)
 from phon.schema import types as t
 from phon.schema.describe import describe_type
 from phon.schema.pathtext import quote_key
@@ -29,8 +46,44 @@ def check_step(table: TypeTable, step: Step, starts: Sequence[t.Type]) -> None:
             walk.objects(step.path)
         case Add() | Drop() if isinstance(step, Add) or step.path.last is Each.VALUE:
             walk.objects(step.path.parent)
+        case Compute():
+            _check_compute(table, step, starts)
+        case Cast() if not kinds_of(table, types := walk.types(step.path)) & (SCALAR | Kind.NONE):
+            raise _wrong_kind(step.path, types, "a number, a string or a boolean")
+        case Remap():
+            types = walk.types(step.path)
+            items = (x for case in cases_of(table, types) for x in elements_in(table, case) or ())
+            if Kind.STRING not in kinds_of(table, [*types, *items]):
+                raise _wrong_kind(step.path, types, "a string or a list of strings")
+        case Filter():
+            check_expression(table, step.condition, walk.types(step.path))
+        case Case():
+            _check_case(table, step, walk.types(step.path))
         case _:
             walk.types(step.path)
+    check_removal(step)
+
+
+def _check_compute(table: TypeTable, step: Compute, starts: Sequence[t.Type]) -> None:
+    walk = _Walk(table, starts, unknown_variants=False)
+    if step.scope != step.path:
+        walk.objects(step.scope)
+    check_expression(table, step.expression, walk.types(step.scope))
+    if step.inverse_expression:
+        after = _Walk(table, [*map(edit_of(table, step, False), starts)], unknown_variants=False)
+        check_expression(table, step.inverse_expression, after.types(step.scope))
+
+
+def _check_case(table: TypeTable, step: Case, values: Sequence[t.Type]) -> None:
+    for index, branch in enumerate(step.branches):
+        with blaming(index, noun="branch"), table.in_branch():
+            if branch.condition:
+                check_expression(table, branch.condition, values)
+            types = values
+            for at, inner in enumerate(branch.steps):
+                with blaming(at, inner):
+                    check_step(table, inner, types)
+                    types = [*map(edit_of(table, inner, False), types)]
 
 
 def keeps_values_apart(table: TypeTable, step: Step, starts: Sequence[t.Type]) -> bool:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Final
 
 from phon.migration.retype.table import TypeTable
@@ -193,12 +194,17 @@ def join_rest(table: TypeTable, shapes: Sequence[Shape]) -> Shape:
     return Shape(extra=either(table, extras, "value"))
 
 
-def merge(table: TypeTable, shapes: Sequence[Shape]) -> Shape:
-    """One shape for the objects of all of these."""
+def merge(
+    table: TypeTable,
+    shapes: Sequence[Shape],
+    join: Callable[[Iterable[t.Type], str], t.Type] | None = None,
+) -> Shape:
+    """One shape for the objects of all of these. `join` stands in for `either`."""
+    join = join or partial(either, table)
     members = []
     for key in dict.fromkeys(name for shape in shapes for name in shape.names):
         found = [member for shape in shapes if (member := shape.get(key))]
-        type = either(table, (member.type for member in found), key)
+        type = join((member.type for member in found), key)
         optional = len(found) < len(shapes) or any(member.optional for member in found)
         members.append(Member(key, type, optional, found[0].origin))
     return replace(join_rest(table, shapes), members=tuple(members))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,8 @@ class TypeTable:
         """The types that the current step or a later one starts its path at."""
         self.barred_name: str | None = None
         """A type that the edit must not look into."""
+        self.is_conditional = False
+        """Whether the edit is in a branch, whose condition may keep two fields from meeting."""
         self._copies: dict[str, t.Type] = {}
         self._copy_keys: dict[tuple[str, t.Type], str] = {}
         self._original_keys: dict[str, str] = {}
@@ -40,6 +43,14 @@ class TypeTable:
         """What an `@Name` path may start at. Types that steps made are not among them."""
         self._namer = Namer([*present, *self.source_names])
         self._new_names: dict[str, str] = {}
+
+    @contextmanager
+    def in_branch(self) -> Iterator[None]:
+        outer, self.is_conditional = self.is_conditional, True
+        try:
+            yield
+        finally:
+            self.is_conditional = outer
 
     def resolve(self, type: t.Type) -> t.Type:
         if isinstance(type, t.Ref) and type.key in self._copies:
