@@ -95,7 +95,7 @@ cdef class Builder:
             if column.storage == arrow_build.STRUCT:
                 fields = [each for each, _, _ in members[first:first + count]]
                 _index_fields(column, fields, self.kept)
-        for at in range(len(members)):
+        for at in range(<size_t>len(members)):
             _check_column(&columns[at])
             if columns[at].rest != NULL:
                 checked(columns[at].rest.storage, arrow_build.JSON + 1, arrow_build.JSON)

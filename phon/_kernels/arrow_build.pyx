@@ -49,6 +49,17 @@ from phon._kernels.vector cimport (
 )
 
 
+cdef extern from *:
+    """
+    /* The compiler would leave _put a call, and pull the slow paths into the hot loops instead. */
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #if defined(__GNUC__) && !defined(__clang__)
+    #pragma GCC optimize("no-inline-functions-called-once")
+    #endif
+    """
+
+
 cdef void release_builder(Builder* builder) noexcept nogil:
     cdef size_t at
     for at in range(builder.column_count):
@@ -76,7 +87,8 @@ cdef int clear_columns(Builder* builder) noexcept nogil:
 
 
 cdef int _fill_with_nulls(Column* column, size_t length) noexcept nogil:
-    cdef size_t row, more = (length + 7) // 8 - column.nulls.size
+    cdef uint32_t end
+    cdef size_t row, first = column.length, more = (length + 7) // 8 - column.nulls.size
     if not _reserve(column, length):
         return NO_MEMORY
     if more:
@@ -84,12 +96,18 @@ cdef int _fill_with_nulls(Column* column, size_t length) noexcept nogil:
             return NO_MEMORY
         memset(column.nulls.data + column.nulls.size, 0, more)
         column.nulls.size += more
-    for row in range(column.length, length):
-        column.nulls.data[row // 8] |= 1 << row % 8
-        if has_offsets(column):
-            offsets_of(column)[row + 1] = offsets_of(column)[row]
-        else:
-            memset(column.values + row * column.width, 0, 8)
+    cdef uint8_t* nulls = column.nulls.data
+    cdef uint32_t* offsets = offsets_of(column)
+    for row in range(first, length):
+        nulls[row // 8] |= 1 << row % 8
+    if has_offsets(column):
+        end = offsets[first]
+        for row in range(first, length):
+            offsets[row + 1] = end
+    elif length == first + 1:
+        memset(column.values + first * column.width, 0, 8)
+    else:
+        memset(column.values + first * column.width, 0, (length - first) * column.width)
     column.length = length
     return OK
 
@@ -470,10 +488,14 @@ cdef int _put_slowly(Builder* builder, Column* column, const Node* node) noexcep
 
 
 cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcept nogil:
-    # Plain strings, short integers and empty lists are most of all values, and need no call.
+    # The commonest values, where there is room for them.
     cdef size_t row = column.length, size = node.length
     cdef const uint8_t* text
     cdef uint8_t* to
+    cdef uint64_t magnitude
+    cdef size_t negative
+    cdef double real
+    cdef int status
     if likely(row + 2 < column.capacity):
         if node.kind == STRING and column.storage == UTF8 and not node.flags & ESCAPED:
             if likely(column.data.size + size < column.data.capacity):
@@ -485,10 +507,30 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
                 return OK
         elif node.kind == NUMBER and column.storage == SIGNED and column.width == 8:
             text = span_of(builder.forest, node)
-            if size < 16 and digits_end(text, BASELINE) == text + size:
-                (<uint64_t*>column.values)[row] = _digits_value(text, size)
+            negative = text[0] == c'-'
+            if size < 16 and digits_end(text + negative, BASELINE) == text + size:
+                magnitude = _digits_value(text + negative, size - negative)
+                (<uint64_t*>column.values)[row] = -magnitude if negative else magnitude
                 column.length = row + 1
                 return OK
+        elif node.kind == NUMBER and column.storage == REAL and column.width == 8:
+            text = span_of(builder.forest, node)
+            if size < 16:
+                real = parse_float(text, size)
+                (<double*>column.values)[row] = real
+                if likely(not isinf(real)):
+                    column.length = row + 1
+                    return OK
+        elif node.kind == OBJECT and column.storage == STRUCT:
+            status = _put_members(builder, column, node)
+            column.length = row + (status == OK)
+            return status
+        elif node.kind == NULL_VALUE and column.on_null == STORE_NULL:
+            return _fill_with_nulls(column, row + 1)
+        elif FALSE_VALUE <= node.kind <= TRUE_VALUE and column.storage == BOOLEAN:
+            column.values[row] = node.kind == TRUE_VALUE
+            column.length = row + 1
+            return OK
         elif node.kind == LIST and column.storage == SEQUENCE and node.descendants == 0:
             offsets_of(column)[row + 1] = offsets_of(column)[row]
             column.length = row + 1

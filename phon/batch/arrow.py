@@ -41,6 +41,8 @@ def read_arrow(
             raise UsageError("a pipe cannot be read twice to infer its schema; give one")
         inputs = inputs.with_schema(infer_inputs(inputs)[0])
     sink = TableSink(WriteOptions(inputs.options.schema, extra=inputs.options.extra))
+    chunk_bytes = inputs.options.chunk_bytes * sink.chunk_factor
+    inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
     with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
         driver.run()
     return sink.table()

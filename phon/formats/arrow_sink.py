@@ -12,6 +12,7 @@ from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
 from phon.instance.arrow.building import BatchBuilder, layout_of
 from phon.instance.arrow.columns import EVERYWHERE
 from phon.instance.arrow.library import pa
+from phon.instance.arrow.schemas import chunk_factor
 
 _ROW_GROUP_BYTES: Final = 32 << 20
 _GATHERED_BYTES: Final = 1 << 20
@@ -45,6 +46,10 @@ class TableSink(_RecordBatchSink):
     def append(self, block: Any) -> None:
         if block.num_rows:
             self._batches.append(block)
+
+    @property
+    def chunk_factor(self) -> int:
+        return chunk_factor(self.layout.schema)
 
     def table(self) -> Any:
         return pa.Table.from_batches(self._batches, self.layout.schema)

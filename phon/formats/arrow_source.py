@@ -14,7 +14,7 @@ from phon.formats.table import split_extensions
 from phon.formats.text_input import unreadable
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.reading import RowReader, arrow_faults, slices
-from phon.instance.arrow.schemas import SCHEMA_KEY, phon_schema
+from phon.instance.arrow.schemas import SCHEMA_KEY, chunk_factor, phon_schema
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.schema.schema import Schema
 
@@ -42,7 +42,9 @@ class _ArrowSource(Source[Any]):
             raise unreadable(path, error) from None
         try:
             with arrow_faults(self._what, path):
-                self.schema = phon_schema(self._open())
+                columns = self._open()
+                self.schema = phon_schema(columns)
+                self._chunk_bytes = options.chunk_bytes * chunk_factor(columns)
         except BaseException:
             self.close()
             raise
@@ -60,7 +62,7 @@ class _ArrowSource(Source[Any]):
             size = self._file.size()
             for batch, share in self._batches():
                 self.position = int(size * share)
-                yield from slices(batch, self._options.chunk_bytes)
+                yield from slices(batch, self._chunk_bytes)
             self.position = size
 
     def decoder(self, plan: ReadPlan) -> Decoder[Any]:
@@ -88,7 +90,7 @@ class ParquetSource(_ArrowSource):
         metadata, done = self._reader.metadata, 0
         for number in range(metadata.num_row_groups):
             group = metadata.row_group(number)
-            rows = group.num_rows * self._options.chunk_bytes // max(group.total_byte_size, 1)
+            rows = group.num_rows * self._chunk_bytes // max(group.total_byte_size, 1)
             rows = min(max(rows, 1), _MAX_ROWS_AT_ONCE)
             for batch in self._reader.iter_batches(rows, [number], use_threads=False):
                 done += batch.num_rows

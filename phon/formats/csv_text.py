@@ -70,16 +70,16 @@ class CsvInput:
         header_line = extra.get("header_line")
         if header_line is not None and not (isinstance(header_line, int) and header_line > 0):
             raise UsageError(f"header_line must be a line's number, not {header_line!r}")
-        self._head, size = next(self.text.blocks), SAMPLE_BYTES
+        self._head, size = b"", SAMPLE_BYTES
         while True:
+            while len(self._head) < size and (block := next(self.text.blocks, None)) is not None:
+                self._head += block
             sample = self._head[:size]
             self.delimiter, header, titles = detect(sample, ord(usual), stated, header_line)
             if len(sample) < size or (header is not None and header.end < size - 1):
                 break
             self._check_size(size)
             size *= 4
-            while len(self._head) < size and (block := next(self.text.blocks, None)) is not None:
-                self._head += block
         if header is None:
             if header_line is not None and sample.strip():
                 raise UsageError(f"the file has no header on line {header_line} or after it")

@@ -33,6 +33,8 @@ RECORD: Final = b"phon.record"
 SCHEMA_KEY: Final = b"phon.schema"
 _OUTLINE_KEY: Final = b"phon.outline"
 _MAX_DEPTH: Final = 64
+_COLUMNS_PER_CHUNK: Final = 200
+_MAX_CHUNK_FACTOR: Final = 4
 _DIGITS_IN_F64: Final = 15
 _DIGITS_IN_I128: Final = 38
 
@@ -128,6 +130,14 @@ def value_type(type: Any) -> Any:
             type = type.storage_type
         else:
             return type
+
+
+def chunk_factor(columns: Any) -> int:
+    """How many times the usual size a record batch should have, since each column has a cost."""
+    types = list(columns.types)
+    for type in types:
+        types += (type.field(at).type for at in range(type.num_fields))
+    return min(1 + len(types) // _COLUMNS_PER_CHUNK, _MAX_CHUNK_FACTOR)
 
 
 def is_list(type: Any) -> bool:
