@@ -53,7 +53,7 @@ class Part(NamedTuple):
 
 def parts_of(flow: Flow) -> list[Part]:
     total = sum(inputs.size or 0 for inputs in flow.reads)
-    parts = []
+    parts: list[Part] = []
     for read, inputs in enumerate(flow.reads):
         chunk_bytes = inputs.options.chunk_bytes
         part_bytes = chunk_bytes * min(_MOST_CHUNKS, total // chunk_bytes // _PARTS_WANTED or 1)

@@ -79,7 +79,7 @@ class _Run:
         if work is not None and self._folders and not any(e.options for e in files.values()):
             self._journal = next(iter(self._folders.values())).folder
             self._fingerprint = fingerprint(flow, work)
-        kept = self._journal and self._journal.work
+        kept = None if self._journal is None else self._journal.work
         self._files = {at: FileOutput(each, outputs, kept, cleanup) for at, each in files.items()}
         self._each = [self._folders.get(at) or self._files[at] for at in destinations]
 
@@ -117,7 +117,9 @@ class _Run:
             yield window.popleft()
 
     def _finished(self, number: int) -> Receipt | None:
-        receipt = self._journal and self._journal.load_receipt(number, self._fingerprint)
+        if self._journal is None:
+            return None
+        receipt = self._journal.load_receipt(number, self._fingerprint)
         if receipt is None:
             return None
         for output, stored in zip(self._each, receipt.files, strict=True):

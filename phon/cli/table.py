@@ -19,6 +19,7 @@ COMMANDS: Final = {
     "validate": "List everything in files that breaks a schema.",
     "merge": "Merge schemas, and write the migration for each.",
     "compose": "Check the models of a jPipe file, and export one.",
+    "wire": "Check, run or draw a pipeline.",
 }
 
 

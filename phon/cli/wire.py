@@ -1,0 +1,175 @@
+"""phon wire"""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from phon.batch.report import Report
+from phon.cli import options
+from phon.cli.console import FINISHED_WITH_REJECTS, Result, counted, say, show
+from phon.cli.progress import pace, progress_bar
+from phon.errors import PhonError, PhonWarning
+from phon.formats.base import STANDARD_STREAM
+
+if TYPE_CHECKING:
+    from phon.wire import Graph
+
+
+def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in given):
+        raise click.BadParameter(f"expected {option.metavar}.")
+    return dict(pair.split("=", 1) for pair in given)
+
+
+def _program(command: Callable[..., Result]) -> Callable[..., Result]:
+    for decorator in (
+        options.as_json,
+        click.option(
+            "--max-make",
+            type=click.IntRange(min=0),
+            metavar="N",
+            help="The most nodes that make and forms may generate.  [default: 100000]",
+        ),
+        click.option(
+            "--set",
+            "settings",
+            metavar="NAME=VALUE",
+            multiple=True,
+            callback=_pairs,
+            help="Replace the value of a let.",
+        ),
+        click.argument("file", metavar="FILE.wire"),
+    ):
+        command = decorator(command)
+    return command
+
+
+_schemas = click.option(
+    "--schema",
+    "schemas",
+    metavar="CONTRACT=FILE",
+    multiple=True,
+    callback=_pairs,
+    help="Bind a contract to a schema.",
+)
+
+
+def _load(file: str, settings: dict[str, str], max_make: int | None) -> Graph:
+    from phon.wire import load
+    from phon.wire.families import MAX_MAKE
+    from phon.wire.settings import Typed
+
+    typed = {name: Typed(text) for name, text in settings.items()}
+    graph = load(file, typed, max_make=MAX_MAKE if max_make is None else max_make)
+    for warning in graph.warnings:
+        warnings.warn(str(warning), PhonWarning, stacklevel=1)
+    return graph
+
+
+@click.group("wire")
+def command() -> None:
+    """A pipeline is a graph of stages in which every batch is consumed exactly once."""
+
+
+@command.command("check")
+@_program
+@_schemas
+@click.option("--print", "prints", is_flag=True, help="Print the elaborated program.")
+def check(schemas: dict[str, str], prints: bool, as_json: bool, **program: Any) -> Result:
+    """Check the wiring, and with --schema the migrations too."""
+    from phon import wire
+
+    report = wire.Graph().to_dict()
+    try:
+        graph = _load(**program)
+        report = graph.to_dict()
+        if schemas:
+            wire.check(graph, schemas)
+    except PhonError as error:
+        say(f"error: {error}")
+        errors = [each.to_dict() for each in getattr(error, "diagnostics", [error])]
+        return Result({**report, "errors": errors, "error": error.to_dict()}, error.exit_status)
+    if prints and as_json:
+        report["source"] = graph.to_source()
+    elif prints:
+        show(graph.to_source().removesuffix("\n"))
+    parts = [counted(len(graph.nodes), "node"), counted(len(graph.edges), "edge")]
+    sides = (graph.inputs, "open input"), (graph.outputs, "open output")
+    say(", ".join([*parts, *(counted(len(ends), noun) for ends, noun in sides if ends)]))
+    return Result({**report, "errors": []})
+
+
+@command.command("run")
+@_program
+@_schemas
+@click.option(
+    "--threads", type=int, metavar="N", help="Threads, or local workers.  [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster; local starts one.")
+@options.sync
+def run(
+    schemas: dict[str, str],
+    threads: int | None,
+    scheduler: str | None,
+    sync: bool,
+    as_json: bool,
+    **program: Any,
+) -> Result:
+    """Run a pipeline, and print the values at its open outputs."""
+    from phon.wire.execution.running import prepare
+
+    prepared = prepare(_load(**program), schemas)
+    outputs = [destination.path for destination in prepared.flow.destinations]
+    options.check_stdout_is_free(as_json, *outputs)
+    with progress_bar() as progress:
+        report = prepared.run(threads=threads, client=scheduler, sync=sync, progress=progress)
+    values = {name: _as_json(value) for name, value in report.values.items()}
+    for name, value in () if as_json else values.items():
+        (say if STANDARD_STREAM in outputs else show)(
+            f"{name} = {json.dumps(value, ensure_ascii=False)}"
+        )
+    if prepared.flow.reads:
+        counts = report.to_dict()
+        parts = [f"{counted(report.read, 'record')} read", f"{report.written:,} written"]
+        parts += [f"{counts[k]:,} {k}" for k in ("filtered", "rejected", "discarded") if counts[k]]
+        took = pace(Report(bytes_read=report.bytes_read, seconds=report.seconds))
+        say(f"{', '.join(parts)}; {took}")
+    found = {**report.to_dict(), "values": values}
+    return Result(found, FINISHED_WITH_REJECTS if report.rejected else 0)
+
+
+def _as_json(value: Any) -> Any:
+    """A Python executor may give any object."""
+    try:
+        return json.loads(json.dumps(value, default=repr, allow_nan=False))
+    except (TypeError, ValueError):
+        return f"<{type(value).__name__}>"
+
+
+@command.command("draw")
+@_program
+@click.option(
+    "--format",
+    type=click.Choice(["dot", "svg"]),
+    help="What to draw it as.  [default: by the output's extension, else dot]",
+)
+@options.output("Where the drawing goes.  [default: standard output]")
+def draw(format: str | None, output: str | None, as_json: bool, **program: Any) -> Result:
+    """Draw the elaborated graph."""
+    from phon.batch.outputs import Outputs
+    from phon.formats.dot import render
+
+    options.check_stdout_is_free(as_json, output)
+    drawing = _load(**program).to_dot()
+    if format == "svg" or (format is None and (output or "").lower().endswith(".svg")):
+        drawing = render(drawing, "svg")
+    if as_json and output is None:
+        return Result({"drawing": drawing})
+    with Outputs([program["file"]]) as outputs:
+        outputs.open(output or STANDARD_STREAM).write(drawing.encode())
+    return Result({})

@@ -1,0 +1,124 @@
+"""Graphs from text, and from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from lark import Token
+
+from phon.batch.arguments import FilePath, as_path
+from phon.errors import UsageError
+from phon.schema.textfile import read_text
+from phon.wire import families
+from phon.wire.elaboration import elaborate
+from phon.wire.families import MAX_MAKE
+from phon.wire.faults import depth_limited
+from phon.wire.graph import Assembly, Graph
+from phon.wire.model import Call, Contract, Node, Port, Pure
+from phon.wire.parsing import Text, is_word, name_of
+from phon.wire.pure import terms
+from phon.wire.pure.resolving import Resolver
+from phon.wire.scopes import Scope
+from phon.wire.settings import plain_term
+
+Ports = Mapping[str, Contract | str]
+
+
+def load(
+    path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int = MAX_MAKE
+) -> Graph:
+    """Elaborate the program in a file. See `parse`."""
+    file = as_path(path, "a program")
+    return parse(read_text(file, UsageError), settings, max_make=max_make, file=file)
+
+
+def parse(
+    source: str,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    max_make: int = MAX_MAKE,
+    file: str = "<wire>",
+) -> Graph:
+    """Elaborate a program to its graph.
+
+    `settings` replace the values of the program's `let`s by name. `max_make` limits the nodes
+    that `make` and forms generate in all.
+    """
+    if not isinstance(source, str):
+        raise UsageError(f"expected the text of a program, found {type(source).__name__}")
+    return elaborate(Text(source, file), settings or {}, max_make)
+
+
+def node(
+    name: str,
+    inputs: Ports | None = None,
+    outputs: Ports | None = None,
+    *,
+    values: Mapping[str, str] | None = None,
+    executor: str | None = None,
+    config: Mapping[str, Any] | None = None,
+    argument: str | None = None,
+) -> Graph:
+    """The graph of one node. A string stands for the scalar contract of that name.
+
+    A pure node has `values`: a CorePure expression for each output. Any other names an `executor`.
+    Its `argument` is an expression too; by default it is the only input, or a record of them all.
+    """
+    taken, given = _ports(inputs), _ports(outputs)
+    labels = [port.label for port in taken]
+    body: Pure | Call
+    if executor is None:
+        values = values or {}
+        if config or argument or values.keys() != {port.label for port in given}:
+            raise UsageError(f"the node {name} needs an executor, or else a value for each output")
+        body = Pure(tuple(_term(values[port.label], labels, name) for port in given))
+    elif values is not None:
+        raise UsageError(f"the node {name} cannot have both values and an executor")
+    elif not isinstance(executor, str) or not all(map(is_word, executor.split("."))):
+        raise UsageError(f"an executor is given by a name such as 'phon.read', not {executor!r}")
+    else:
+        each = tuple((label, terms.Input(position)) for position, label in enumerate(labels))
+        whole = terms.Input(0) if len(each) == 1 else terms.RecordOf(each)
+        passed = whole if argument is None else _term(argument, labels, name)
+        body = Call(executor, plain_term(dict(config or {})), passed)
+    return Assembly().put(Node(_checked(name), taken, given, body)).finish()
+
+
+def make(name: str, count: int, kind: Graph, *, max_make: int = MAX_MAKE) -> list[Graph]:
+    """An indexed family: `count` copies of the node `kind`, called `name_0`, `name_1` and so on.
+
+    A port whose label is the name of `kind` gets the name of its own node as its label.
+    """
+    if not isinstance(kind, Graph) or len(kind.nodes) != 1:
+        raise UsageError("make needs one node to copy")
+    families.check_limit(families.check_count(count, None), max_make, None)
+    (template,) = kind.nodes.values()
+    members = families.family(_checked(name), count, template, indexed=True).nodes.values()
+    return [Assembly().put(member).finish() for member in members]
+
+
+def _checked(name: object) -> str:
+    if not isinstance(name, str) or not name.isprintable() or not name or "`" in name:
+        raise UsageError(f"{name!r} cannot be a name in Wire")
+    return name
+
+
+def _ports(given: Ports | None) -> tuple[Port, ...]:
+    return tuple(
+        Port(_checked(label), each if isinstance(each, Contract) else Contract(_checked(each)))
+        for label, each in (given or {}).items()
+    )
+
+
+def _term(expression: str, labels: list[str], node_name: str) -> terms.Term:
+    if not isinstance(expression, str):
+        raise UsageError(f"the node {node_name} needs an expression as text, not {expression!r}")
+    text = Text(expression, f"<node {node_name}>")
+
+    def lookup(token: Token) -> terms.Term:
+        name = name_of(token)
+        return terms.Input(labels.index(name)) if name in labels else Scope(text).value(token)
+
+    with depth_limited(text.end()):
+        return Resolver(text, lookup).term(text.parse("expression"))

@@ -1,0 +1,1 @@
+"""Runs a graph: plans its streams, then moves the batches."""

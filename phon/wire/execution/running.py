@@ -1,0 +1,191 @@
+"""`check` and `run`."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, Final, NamedTuple
+
+from phon.batch.arguments import FilePath, Progress, as_schema, thread_count
+from phon.batch.flows import Totals, input_paths, run_flow
+from phon.batch.outputs import refuse_overwriting
+from phon.batch.transfer import warn_of_idle_steps
+from phon.errors import UsageError
+from phon.formats.base import STANDARD_STREAM
+from phon.schema.names import did_you_mean
+from phon.schema.schema import Schema
+from phon.wire.execution.built_in import BUILT_IN, Workshop
+from phon.wire.execution.planning import Planner, check_runnable
+from phon.wire.execution.registry import Executor, Registry
+from phon.wire.execution.stages import Apply, Pass, Plan
+from phon.wire.execution.streaming import PlanFlow, count_name, hits_name
+from phon.wire.graph import Graph
+from phon.wire.linearity import check_linear
+from phon.wire.model import Call, Contract
+
+Schemas = Mapping[str, Schema | FilePath]
+_TOTALLED: Final = ("written", "filtered", "rejected", "discarded", "unknown_dropped")
+
+
+class RunReport(NamedTuple):
+    """What a run did.
+
+    Unless a tee or a Python executor multiplies records,
+    `read == written + filtered + rejected + discarded`.
+    """
+
+    read: int
+    written: int
+    filtered: int
+    rejected: int
+    discarded: int
+    unknown_dropped: int
+    bytes_read: int
+    seconds: float
+    values: dict[str, Any]
+    """The value at each open output, by `node.label`."""
+    nodes: dict[str, dict[str, int]]
+    """The counts, other than zero, of each node that handled records."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict()
+
+
+def check(graph: Graph, schemas: Schemas | None = None) -> None:
+    """Check the streams of a graph, and its migrations against the schemas bound to contracts.
+
+    It opens no input and calls no Python executor.
+    """
+    shop = Workshop(_bound(graph, schemas), opens_inputs=False)
+    Planner(graph, shop, None).results()
+
+
+def run(
+    graph: Graph,
+    schemas: Schemas | None = None,
+    executors: Mapping[str, Executor] | None = None,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    sync: bool = False,
+    progress: Progress | None = None,
+) -> RunReport:
+    """Run a graph. Its output files appear together and whole, or not at all.
+
+    `schemas` binds contracts to schemas, and `executors` gives Python callables their names.
+    `client` is a Dask Client, the address of a scheduler, or "local" for a cluster of `threads`
+    processes. The other options are those of `phon.migrate`.
+    """
+    prepared = prepare(graph, schemas, executors)
+    return prepared.run(threads=threads, client=client, sync=sync, progress=progress)
+
+
+def prepare(
+    graph: Graph, schemas: Schemas | None, executors: Mapping[str, Executor] | None = None
+) -> Prepared:
+    """Do all of a run that comes before the first batch."""
+    started = time.perf_counter()
+    bound, registry = _bound(graph, schemas), Registry(executors)
+    check_runnable(graph, registry)
+    shop = Workshop(bound, opens_inputs=True)
+    bodies = (node.body for node in graph.nodes.values())
+    if any(isinstance(body, Call) and body.executor not in BUILT_IN for body in bodies):
+        # Python executors may have effects, so all that can be checked without them comes first.
+        _planned(Planner(graph, Workshop(bound, True, compiled=shop.compiled), None))
+    values = _planned(Planner(graph, shop, registry))
+
+    flow = PlanFlow(shop.plan)
+    written = [destination.path for destination in flow.destinations]
+    programs = {node.place.file for node in graph.nodes.values() if node.place}
+    refuse_overwriting([*shop.files, *programs, *(schemas or {}).values()], written)
+    if input_paths(flow).count(STANDARD_STREAM) > 1:
+        raise UsageError("standard input can be read only once")
+    return Prepared(graph, flow, values, started)
+
+
+class Prepared(NamedTuple):
+    graph: Graph
+    flow: PlanFlow
+    values: dict[str, Any]
+    started: float
+
+    def run(
+        self, *, threads: int | None, client: Any, sync: bool, progress: Progress | None
+    ) -> RunReport:
+        plan, threads = self.flow.plan, thread_count(threads)
+        if client is None:
+            totals = run_flow(self.flow, threads, sync=sync, progress=progress)
+        else:
+            from phon.batch.dask_running import run_flow_on_dask
+
+            # Nobody can tell whether a Python executor still does what it did in an earlier run.
+            is_known = not any(isinstance(stage, Apply) for stage in plan.stages)
+            work = [plan.stages, [read.output for read in plan.reads]] if is_known else None
+            totals = run_flow_on_dask(
+                self.flow, client, local_workers=threads, work=work, sync=sync, progress=progress
+            )
+        _warn_of_idle_steps(plan, totals.counts)
+        return _report(self.graph, totals, self.values, time.perf_counter() - self.started)
+
+
+def _planned(planner: Planner) -> dict[str, Any]:
+    results = planner.results()
+    planner.refuse_loose_streams(results)
+    planner.order_reads()
+    return {str(end): value for end, value in results.items()}
+
+
+def _bound(graph: Graph, schemas: Schemas | None) -> dict[str, Schema]:
+    if not isinstance(graph, Graph):
+        raise UsageError(f"expected a Graph, found {type(graph).__name__}; see phon.wire.load")
+    check_linear(graph)
+    scalars = {contract.name for contract in _contracts(graph) if not contract.is_product}
+    bound = {}
+    for name, given in (schemas or {}).items():
+        if name not in scalars:
+            hint = did_you_mean(name, scalars)
+            raise UsageError(f"no port has a scalar contract {name!r} to bind a schema to{hint}")
+        if (schema := as_schema(given)) is not None:
+            bound[name] = schema
+    return bound
+
+
+def _contracts(graph: Graph) -> Iterator[Contract]:
+    pending = list({port.contract for node in graph.nodes.values() for port in node.outputs})
+    pending += [end.contract for end in graph.inputs]
+    seen = set()
+    while pending:
+        if (contract := pending.pop()) not in seen:
+            seen.add(contract)
+            pending += [contract.element] if contract.element else (contract.fields or {}).values()
+            yield contract
+
+
+def _warn_of_idle_steps(plan: Plan, counts: Counter[str]) -> None:
+    passes = [stage for stage in plan.stages if isinstance(stage, Pass)]
+    used = {id(each.migration) for each in passes if counts[count_name(each.node, "passed")]}
+    for number, migration in enumerate(plan.migrations):
+        if migration.source is None and id(migration) in used:
+            hits = [counts[hits_name(number, step)] for step in range(len(migration.steps))]
+            warn_of_idle_steps(migration, hits)
+
+
+def _report(graph: Graph, totals: Totals, values: dict[str, Any], seconds: float) -> RunReport:
+    sums = dict.fromkeys(_TOTALLED, 0)
+    by_node: dict[str, dict[str, int]] = {}
+    for key, count in sorted(totals.counts.items()):
+        what, _, node = key.partition(":")
+        if node and count:
+            by_node.setdefault(node, {})[what] = count
+            if what in sums:
+                sums[what] += count
+    nodes = {name: by_node[str(node)] for name, node in graph.nodes.items() if str(node) in by_node}
+    return RunReport(
+        read=totals.records,
+        bytes_read=totals.bytes_read,
+        seconds=seconds,
+        values=values,
+        nodes=nodes,
+        **sums,
+    )

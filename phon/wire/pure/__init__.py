@@ -1,0 +1,1 @@
+"""CorePure, the expression language of node bodies."""
