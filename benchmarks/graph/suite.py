@@ -1,4 +1,7 @@
-"""Restrict on a random graph: phon's loop against vectorised numpy, written in two ways."""
+"""Restrict on a random graph: phon's loop against vectorised numpy, written in two ways.
+
+Both are told that an edge's number alone decides its fate, which phon has to check.
+"""
 
 from __future__ import annotations
 
@@ -71,30 +74,28 @@ def _nodes(workload: Workload) -> Arrays:
 def with_whole_arrays(workload: Workload) -> Arrays:
     graph = workload.graph
     ids, anchors, places = _nodes(workload)
-    sources, targets = places.take(graph.sources), places.take(graph.targets)
     edges = workload.edge_images.take(graph.edges)
-    kept = np.flatnonzero((sources | targets | edges) >= 0)
-    columns = (column.take(kept) for column in (sources, targets, edges))
-    return ids, anchors, kept.astype(np.uint32), *columns
+    kept = np.flatnonzero(edges >= 0)
+    ends = (places.take(column.take(kept)) for column in (graph.sources, graph.targets))
+    return ids, anchors, kept.astype(np.uint32), *ends, edges.take(kept)
 
 
 def with_blocks(workload: Workload) -> Arrays:
     """The temporaries stay in the cache, and `take` writes its results in place, unchecked."""
     graph = workload.graph
     ids, anchors, places = _nodes(workload)
-    lookups = (places, graph.sources), (places, graph.targets), (workload.edge_images, graph.edges)
-    edge_ids = np.empty(graph.edge_count, np.uint32)
-    columns = [np.empty(graph.edge_count, np.int32) for _ in lookups]
+    edge_ids, sources, targets, edges = (np.empty(graph.edge_count, kind) for kind in "Iiii")
     count = 0
     for first in range(0, graph.edge_count, BLOCK):
-        images = [table.take(old[first : first + BLOCK], mode="clip") for table, old in lookups]
-        kept = np.flatnonzero((images[0] | images[1] | images[2]) >= 0)
-        end = count + len(kept)
-        for image, column in zip(images, columns, strict=True):
-            image.take(kept, out=column[count:end], mode="clip")
-        np.add(kept, first, out=edge_ids[count:end], casting="unsafe")
-        count = end
-    return ids, anchors, edge_ids[:count], *(column[:count] for column in columns)
+        block = slice(first, first + BLOCK)
+        images = workload.edge_images.take(graph.edges[block], mode="clip")
+        kept = np.flatnonzero(images >= 0)
+        out = slice(count, count := count + len(kept))
+        images.take(kept, out=edges[out], mode="clip")
+        for old, new in ((graph.sources, sources), (graph.targets, targets)):
+            places.take(old[block].take(kept, mode="clip"), out=new[out], mode="clip")
+        np.add(kept, first, out=edge_ids[out], casting="unsafe")
+    return ids, anchors, *(column[:count] for column in (edge_ids, sources, targets, edges))
 
 
 def contests(settings: Settings, scratch: Path) -> Iterator[Contest]:

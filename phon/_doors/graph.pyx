@@ -1,6 +1,6 @@
 """Restricting and extending the arrays of a graph."""
 
-from libc.stdint cimport INT32_MAX, int32_t, uint32_t
+from libc.stdint cimport INT32_MAX, int8_t, int32_t, uint32_t
 
 cimport phon._kernels.graph_restrict as kernel
 
@@ -22,7 +22,7 @@ cdef kernel.Images images_in(table) except *:
     cdef kernel.Images images
     images.count = len(table)
     images.of = <int32_t*>start_of(table, np.int32, images.count)
-    if (table < <int>kernel.DROPPED).any() or (table == INT32_MAX).any():
+    if (table < <int>kernel.DROPPED).any():
         raise UsageError("a table of images holds a number that is no image")
     return images
 
@@ -63,8 +63,11 @@ def restrict_graph(nodes, arcs, vertex_images, edge_images):
     cdef Py_ssize_t node_count, arc_count = 0
     kept_nodes = tuple([np.empty(old_nodes.count, kind) for kind in "Ii"])
     kept_arcs = tuple([np.empty(old_arcs.count, kind) for kind in "Iiii"])
-    place_array = np.empty(old_nodes.count, np.int32)
-    cdef int32_t* places = <int32_t*>start_of(place_array, np.int32, old_nodes.count)
+    firsts = np.empty(old_nodes.count // kernel.RUN + 1, np.int32)
+    offsets = np.empty(old_nodes.count, np.int8)
+    cdef kernel.Places places
+    places.firsts = <int32_t*>start_of(firsts, np.int32, len(firsts))
+    places.offsets = <int8_t*>start_of(offsets, np.int8, len(offsets))
     new_nodes = nodes_in(kept_nodes[0], kept_nodes[1])
     new_arcs = arcs_in(kept_arcs[0], kept_arcs[1], kept_arcs[2], kept_arcs[3])
     with nogil:

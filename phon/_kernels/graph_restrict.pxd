@@ -3,12 +3,13 @@
 # A table of images has an entry for -1 (no anchor) and then one for each vertex or edge of the
 # source. Each function returns how many entries it wrote, or BAD_NUMBER if an input lies outside
 # its table. Every output has room for all of its input.
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int8_t, int32_t, uint32_t
 
 
 cdef enum:
     DROPPED = -2  # The image of what does not survive.
     BAD_NUMBER = -1
+    RUN = 128
 
 
 cdef struct Images:
@@ -30,11 +31,16 @@ cdef struct Arcs:
     size_t count
 
 
-# `places` gets each node's position in `kept`, or -1.
-cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, int32_t* places) \
+# The new position of each node, in little over a byte, so that more of them stay in the cache.
+cdef struct Places:
+    int32_t* firsts  # For each run of RUN nodes, how many survive before it.
+    int8_t* offsets  # For each node, how many survive before it in its run; -1 if it does not.
+
+
+cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, Places places) \
     noexcept nogil
-cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, const int32_t* places,
-                          size_t node_count, Arcs* kept) noexcept nogil
+cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t node_count,
+                          Arcs* kept) noexcept nogil
 # What would be DROPPED gets -1.
 cdef Py_ssize_t push_forward(const int32_t* numbers, size_t count, Images images, int32_t* pushed) \
     noexcept nogil

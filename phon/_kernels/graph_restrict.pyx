@@ -1,13 +1,17 @@
-"""Survival follows no pattern, so these loops write every entry and advance past the survivors."""
+"""One pass over the nodes, and one over the edges."""
 
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int8_t, int32_t, uint32_t, uint64_t
 
 from phon._kernels.vector cimport unlikely
 
 
-cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, int32_t* places) \
+cdef extern from * nogil:
+    int lowest_bit "__builtin_ctzll"(uint64_t bits)
+
+
+cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, Places places) \
         noexcept nogil:
-    cdef size_t at, count = 0
+    cdef size_t at, first = 0, count = 0
     cdef uint32_t slot
     cdef int32_t image, survives
     for at in range(nodes.count):
@@ -18,39 +22,48 @@ cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, int32
         survives = image != DROPPED
         kept.ids[count] = nodes.ids[at]
         kept.anchors[count] = image
-        places[at] = <int32_t>count | (survives - 1)
+        if at % RUN == 0:
+            first = count
+            places.firsts[at // RUN] = <int32_t>first
+        places.offsets[at] = <int8_t>((count - first) | (survives - 1))
         count += survives
     return count
 
 
-cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, const int32_t* places,
-                          size_t node_count, Arcs* kept) noexcept nogil:
-    # Two loops over a block: with no store that waits on a look-up, the look-ups of the first
-    # overlap their cache misses.
-    cdef int32_t[512] new_sources, new_targets
-    cdef size_t first = 0, size, at, count = 0
-    cdef uint32_t source, target, slot
-    cdef int32_t image
-    while first < arcs.count:
-        size = min(arcs.count - first, <size_t>512)
-        for at in range(size):
-            source = <uint32_t>arcs.sources[first + at]
-            target = <uint32_t>arcs.targets[first + at]
-            if unlikely(source >= node_count or target >= node_count):
-                return BAD_NUMBER
-            new_sources[at] = places[source]
-            new_targets[at] = places[target]
-        for at in range(size):
-            slot = <uint32_t>arcs.edges[first + at] + 1U
+cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t node_count,
+                          Arcs* kept) noexcept nogil:
+    # Which edges survive follows no pattern, so 64 at a time are marked without a branch. Their
+    # ends nearly always survive with them.
+    cdef Arcs old = arcs[0], new = kept[0]
+    cdef size_t first = 0, at, count = 0
+    cdef uint64_t marks
+    cdef uint32_t slot, source, target
+    cdef int32_t source_offset, target_offset
+    while first < old.count:
+        marks = 0
+        at = min(old.count, first + 64)
+        while at > first:
+            at -= 1
+            slot = <uint32_t>old.edges[at] + 1U
             if unlikely(slot >= images.count):
                 return BAD_NUMBER
-            image = images.of[slot]
-            kept.ids[count] = arcs.ids[first + at] if arcs.ids else <uint32_t>(first + at)
-            kept.sources[count] = new_sources[at]
-            kept.targets[count] = new_targets[at]
-            kept.edges[count] = image
-            count += ~<uint32_t>(new_sources[at] | new_targets[at] | (image + 1)) >> 31
-        first += size
+            marks = 2 * marks + (images.of[slot] != DROPPED)
+        while marks:
+            at = first + lowest_bit(marks)
+            marks &= marks - 1
+            slot = <uint32_t>old.edges[at] + 1U
+            source, target = <uint32_t>old.sources[at], <uint32_t>old.targets[at]
+            if unlikely(source >= node_count or target >= node_count or slot >= images.count):
+                return BAD_NUMBER
+            source_offset, target_offset = places.offsets[source], places.offsets[target]
+            if unlikely((source_offset | target_offset) < 0):
+                continue
+            new.ids[count] = old.ids[at] if old.ids else <uint32_t>at
+            new.sources[count] = places.firsts[source // RUN] + source_offset
+            new.targets[count] = places.firsts[target // RUN] + target_offset
+            new.edges[count] = images.of[slot]
+            count += 1
+        first += 64
     return count
 
 

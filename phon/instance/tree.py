@@ -61,10 +61,6 @@ class Tree:
         self._fans = tuple(fans)
 
     @classmethod
-    def from_batch(cls, batch: Batch, described_by: Schema | SchemaGraph | None) -> Tree:
-        return cls(batch, described_by)
-
-    @classmethod
     def from_json(
         cls,
         data: str | bytes | bytearray | memoryview,

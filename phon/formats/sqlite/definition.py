@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import Final
 
 _TOKEN: Final = re.compile(
@@ -30,7 +31,7 @@ class Definition:
             if (token[0], depth) in (("(", 1), (",", 1), (")", 0)):
                 cuts.append(token.start())
         self._head, self._tail = sql[: cuts[0] + 1], sql[cuts[-1] :]
-        self.parts = [sql[start + 1 : end] for start, end in zip(cuts, cuts[1:], strict=False)]
+        self.parts = [sql[start + 1 : end] for start, end in pairwise(cuts)]
 
     def __str__(self) -> str:
         return self._head + ",".join(self.parts) + self._tail

@@ -58,7 +58,7 @@ class SqliteEditor:
         self._run(f"ALTER TABLE {quote(table)} RENAME COLUMN {quote(column)} TO {quote(to)}")
 
     def _marked(self, table: str, column: str | None = None) -> str:
-        """Give something a name that occurs nowhere. SQLite then writes it wherever that is used."""
+        """Give something a name that occurs nowhere, for SQLite to write wherever it is used."""
         marker = f"phon_{os.urandom(12).hex()}"
         if column is None:
             self._run(f"ALTER TABLE {quote(table)} RENAME TO {marker}")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from phon.errors import EncodeError, UsageError
-from phon.instance.arrow.library import pyarrow as pa
+from phon.instance.arrow.library import pa
 from phon.instance.tables.relation import Column, ForeignKey, Relation
 from phon.instance.tables.table import PrimaryKeys, Table, assembled, relations_of
 
