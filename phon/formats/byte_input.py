@@ -1,12 +1,14 @@
-"""A binary file or named pipe that is read once, front to back, with a look ahead."""
+"""A binary file or stream that is read once, front to back, with a look ahead."""
 
 from __future__ import annotations
 
+import select
+import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import Final
+from typing import Any, Final
 
-from phon.formats.base import CHUNK_BYTES
+from phon.formats.base import CHUNK_BYTES, STANDARD_STREAM
 from phon.formats.compression import COMPRESSIONS
 from phon.formats.table import split_extensions
 from phon.formats.text_input import read_failed, unreadable
@@ -18,16 +20,22 @@ class ByteInput:
     """It unpacks a file whose name says that it is compressed."""
 
     def __init__(self, path: str) -> None:
-        self.name = path
+        self.name = "<stdin>" if path == STANDARD_STREAM else path
         self.position = 0
         """How many bytes of the file have been read."""
         self.offset = 0
         """How many bytes have been taken."""
-        try:
-            self._file = open(path, "rb", 0)  # noqa: SIM115
-        except OSError as error:
-            raise unreadable(path, error) from None
         self._ahead = bytearray()
+        try:
+            if path == STANDARD_STREAM:
+                stdin: Any = sys.stdin.buffer
+                self._ahead += stdin.read1()
+                self.position = len(self._ahead)
+                self._file = open(stdin.fileno(), "rb", 0, closefd=False)  # noqa: SIM115
+            else:
+                self._file = open(path, "rb", 0)  # noqa: SIM115
+        except OSError as error:
+            raise unreadable(self.name, error) from None
         self._unpacked: Iterator[bytes] | None = None
         if compression := split_extensions(path)[1]:
             stored = iter(partial(self._read_stored, CHUNK_BYTES), b"")
@@ -67,7 +75,8 @@ class ByteInput:
 
     def _read_stored(self, size: int) -> bytes:
         try:
-            data = self._file.read(min(size, _MAX_READ_BYTES))
+            while (data := self._file.read(min(size, _MAX_READ_BYTES))) is None:
+                select.select([self._file], [], [])  # Whoever shares the pipe made it non-blocking.
         except OSError as error:
             raise read_failed(self.name, error) from None
         self.position += len(data)

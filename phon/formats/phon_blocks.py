@@ -77,7 +77,7 @@ class BlockReader:
         except BaseException as error:
             self.input.close()
             if isinstance(error, PhonError):
-                error.file = path
+                error.file = self.input.name
             raise
 
     def _read_header(self) -> Schema:

@@ -40,16 +40,16 @@ def schema_of(path: str, options: ReadOptions) -> Schema | None:
 
 class PhonSource(Source[Block | Damage]):
     def __init__(self, path: str, options: ReadOptions) -> None:
-        self.name = path
-        self.position = 0
         self._reader = BlockReader(path, options.limits)
+        self.name = self._reader.input.name
+        self.position = 0
         self._is_schema_chosen = id(options.schema) not in _TAKEN_FROM_FILES
         self._unwarned = threading.Lock()
         try:
             self._plan = plans.plan(self._reader.schema, options.schema)
         except PhonError as error:
             self.close()
-            error.file = path
+            error.file = self.name
             raise
 
     def chunks(self) -> Iterator[Block | Damage]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import sys
+from contextlib import suppress
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Final, NamedTuple, cast
 
 from phon.errors import UsageError
-from phon.formats.base import ReadOptions, Sink, Source, Write, WriteOptions
+from phon.formats.base import STANDARD_STREAM, ReadOptions, Sink, Source, Write, WriteOptions
 from phon.formats.compression import COMPRESSIONS
 
 if TYPE_CHECKING:
@@ -94,8 +96,17 @@ def own_schema(path: str, options: ReadOptions) -> Schema | None:
 
 
 def open_source(path: str, options: ReadOptions) -> Source[Any]:
-    source: Source[Any] = resolve_name(format_of(path).source)(path, options)
+    format = FORMATS[".phon"] if path == STANDARD_STREAM and _stdin_is_phon() else format_of(path)
+    source: Source[Any] = resolve_name(format.source)(path, options)
     return source
+
+
+def _stdin_is_phon() -> bool:
+    """No JSON text starts with the first byte of the magic. The JSON source reports any fault."""
+    stdin: Any = sys.stdin
+    with suppress(AttributeError, OSError, ValueError):
+        return not stdin.isatty() and bool(stdin.buffer.peek(1)[:1] == b"\x89")
+    return False
 
 
 def open_sink(path: str, write: Write, options: WriteOptions) -> Sink[Any]:
