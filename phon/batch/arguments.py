@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, get_args
 
 from phon.errors import UsageError
 from phon.formats import base
-from phon.formats.base import STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout, ReadOptions
 from phon.formats.table import own_schema
 from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
@@ -92,13 +92,7 @@ def check_inputs(
     format_options: Mapping[str, Any] | None = None,
 ) -> Inputs:
     """Without `schema`, the run has the one that its first file carries, if any."""
-    several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
-    given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
-    paths = tuple(as_path(path, "an input") for path in given)
-    if not paths:
-        raise UsageError("no input file is given")
-    if paths.count(STANDARD_STREAM) > 1:
-        raise UsageError("standard input can be read only once")
+    paths = as_paths(src)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
     _check_choice("layout", layout, get_args(Layout))
     if encoding is not None:
@@ -107,11 +101,13 @@ def check_inputs(
         except (LookupError, TypeError, ValueError):
             raise UsageError(f"{encoding!r} is not a known text encoding") from None
     sizes = [_size_of(path) for path in paths]
-    extra = dict(format_options or {})
+    extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
     return Inputs(
         paths,
-        options._replace(schema=schema or own_schema(paths[0], options)),
+        options
+        if schema
+        else options._replace(schema=own_schema(paths[0], options), schema_is_own=True),
         unknown,
         thread_count(threads),
         None if None in sizes else sum(filter(None, sizes)),
@@ -119,9 +115,26 @@ def check_inputs(
     )
 
 
+def check_format_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    for name in given or ():
+        _check_choice("a format option", name, tuple(FORMAT_OPTIONS))
+    return dict(given or {})
+
+
 def check_unknown_has_schema(unknown: Unknown, has_schema: bool) -> None:
     if unknown in ("reject", "drop") and not has_schema:
         raise UsageError(f"only a schema can tell which fields are unknown, to {unknown} them")
+
+
+def as_paths(src: FilePaths) -> tuple[str, ...]:
+    several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
+    given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
+    paths = tuple(as_path(path, "an input") for path in given)
+    if not paths:
+        raise UsageError("no input file is given")
+    if paths.count(STANDARD_STREAM) > 1:
+        raise UsageError("standard input can be read only once")
+    return paths
 
 
 def as_path(path: object, role: str) -> str:

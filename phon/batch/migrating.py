@@ -2,64 +2,135 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack, cast
 
 from phon.batch.arguments import (
     FilePath,
     FilePaths,
+    Inputs,
     Progress,
     Reading,
-    as_path,
+    as_paths,
     as_schema,
     check_inputs,
     check_unknown_has_schema,
 )
+from phon.batch.instances import Shape, migrate_instance, shape_of
 from phon.batch.outputs import refuse_overwriting
+from phon.batch.planning import AnyMigration, plan_migration
 from phon.batch.report import Report
 from phon.batch.transfer import transfer
 from phon.errors import UsageError
 from phon.migration.compiled import CompiledMigration
-from phon.migration.migration import Migration
 from phon.schema.schema import Schema
-
-AnyMigration = Migration | CompiledMigration | FilePath
 
 
 def migrate(
     src: FilePaths,
     dst: FilePath,
-    migration: AnyMigration,
+    migration: AnyMigration | Sequence[AnyMigration] | None = None,
     schema: Schema | FilePath | None = None,
     threads: int | None = None,
     rejects: FilePath | None = None,
     undo: FilePath | None = None,
     *,
+    to: Schema | FilePath | None = None,
+    shape: Shape | None = None,
+    client: Any = None,
     sync: bool = False,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
 ) -> Report:
-    """Apply a migration to the records of one or more files, and write them to `dst`.
+    """Apply a migration, or several in turn, to the records of files, and write them to `dst`.
 
     `dst` appears whole or not at all. The first bad record raises its error, unless `rejects`
     names a file to take the bad records. `undo` names a file from which `phon.undo` can restore
-    the input. The extensions pick the formats, and "-" is standard input or output. `threads`
-    defaults to all cores and has no effect on the result. `sync` waits until the output is on the
-    disk. `progress(done, total)` is told of the bytes read, from any thread.
+    the input. With `to`, the compatibility rules take the records the rest of the way to that
+    schema. The extensions pick the formats, and "-" is standard input or output.
+
+    `threads` defaults to all cores and has no effect on the result. `client` is a Dask client, a
+    scheduler's address or "local". `shape` says whether the input is records ("tree"), a "table"
+    or a "graph", where that cannot be told. `sync` waits until the output is on the disk.
+    `progress(done, total)` is told of the bytes read, from any thread.
 
     `unknown` says what happens to fields that the schema lacks; by default they are kept unless
     the schema closes their object. `layout` and `encoding` override what is detected in text.
     `allow_nan` reads and writes NaN and Infinity. `format_options` go to formats that know them.
     """
-    refuse_overwriting([migration, schema], [dst, rejects, undo])
-    source = as_schema(schema)
-    if source is None and isinstance(migration, CompiledMigration):
-        source = migration.source if isinstance(migration.source, Schema) else None
-    inputs = check_inputs(src, source, threads=threads, **reading)
-    compiled = compile_migration(
-        migration, source if isinstance(migration, CompiledMigration) else inputs.options.schema
+    migrations = _listed(migration)
+    refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
+    paths = as_paths(src)
+    if migrations and (shape := shape_of(paths[0], migrations[0], shape)) != "tree":
+        given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
+        _refuse_for(shape, {**given, **reading, "a second input": paths[1:]})
+        return migrate_instance(paths[0], dst, plan_migration(migrations), shape=shape, sync=sync)
+    inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    if client is None:
+        return transfer(
+            inputs, dst, compiled, rejects=rejects, undo=undo, sync=sync, progress=progress
+        )
+    from phon.batch.dask_migrating import migrate_on_dask
+
+    _refuse_for("run on Dask", {"undo": undo})
+    return migrate_on_dask(
+        inputs, dst, compiled, client=client, rejects=rejects, sync=sync, progress=progress
     )
+
+
+def preview(
+    paths: Sequence[str],
+    migrations: Sequence[AnyMigration],
+    explain: bool,
+    dry_run: bool,
+    shape: Shape | None,
+    *,
+    schema: Schema | FilePath | None,
+    to: Schema | FilePath | None,
+    threads: int | None,
+    **reading: Unpack[Reading],
+) -> dict[str, str]:
+    """The "plan" and the "dry_run" of what `migrate` would do. A plan needs no input."""
+    from phon.batch.dry_run import dry_run as first_records
+
+    kind = shape_of(paths[0], migrations[0], shape) if paths and migrations else "tree"
+    if kind != "tree" or not (paths or dry_run):
+        _refuse_for(kind, {"a dry run": dry_run})
+        return {"plan": plan_migration(migrations, schema, to).explain()}
+    inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    shown = {"plan": compiled.explain()} if explain else {}
+    return shown | ({"dry_run": first_records(inputs, compiled)} if dry_run else {})
+
+
+def _prepare(
+    src: FilePaths,
+    migrations: Sequence[AnyMigration],
+    schema: Schema | FilePath | None,
+    to: Schema | FilePath | None,
+    threads: int | None,
+    **reading: Unpack[Reading],
+) -> tuple[Inputs, CompiledMigration]:
+    """Check all that can be checked before a record is read."""
+    source = as_schema(schema)
+    is_compiled = bool(migrations) and isinstance(migrations[0], CompiledMigration)
+    if source is None and is_compiled:
+        own = cast(CompiledMigration, migrations[0]).source
+        source = own if isinstance(own, Schema) else None
+    inputs = check_inputs(src, source, threads=threads, **reading)
+    compiled = plan_migration(migrations, source if is_compiled else inputs.options.schema, to)
     check_unknown_has_schema(inputs.unknown, compiled.source is not None)
-    return transfer(inputs, dst, compiled, rejects=rejects, undo=undo, sync=sync, progress=progress)
+    return inputs, compiled
+
+
+def _listed(given: AnyMigration | Sequence[AnyMigration] | None) -> list[AnyMigration]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [cast(AnyMigration, given)]
+
+
+def _refuse_for(what: str, options: Mapping[str, object]) -> None:
+    if given := [name for name, value in options.items() if value]:
+        raise UsageError(f"a {what} cannot take {' or '.join(given)}")
 
 
 def convert(
@@ -78,17 +149,3 @@ def convert(
     inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     return transfer(inputs, dst, None, rejects=rejects, sync=sync, progress=progress)
-
-
-def compile_migration(
-    migration: AnyMigration, schema: Schema | FilePath | None
-) -> CompiledMigration:
-    """Load and compile a migration, as far as that is still to do."""
-    source = as_schema(schema)
-    if isinstance(migration, CompiledMigration):
-        if source is not None and source != migration.source:
-            raise UsageError("the migration was not compiled for the schema that is given")
-        return migration
-    if not isinstance(migration, Migration):
-        migration = Migration.load(as_path(migration, "a migration that is not a Migration"))
-    return migration.compile(source)

@@ -14,6 +14,7 @@ from phon.batch.arguments import (
     Reading,
     as_path,
     as_schema,
+    check_format_options,
     check_inputs,
     check_unknown_has_schema,
     thread_count,
@@ -111,7 +112,9 @@ def write(
         from phon.batch.inferring import infer_batch
 
         schema = infer_batch(tree.batch)
-    options = WriteOptions(schema, None, thread_count(None), format_options or {}, allow_nan)
+    options = WriteOptions(
+        schema, None, thread_count(None), check_format_options(format_options), allow_nan
+    )
     with Outputs(sync=sync) as outputs:
         sink = open_sink(path, outputs.open(path).write, options)
         encoder = sink.encoder()

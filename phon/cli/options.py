@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from phon.formats.base import STANDARD_STREAM, Layout
+from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -19,6 +19,30 @@ def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def _collect(context: click.Context, option: click.Parameter, value: object) -> None:
+    if value is not None and value is not False:
+        context.params.setdefault("format_options", {})[option.name] = value
+
+
+def _format_options(*, for_output: bool) -> Callable[[Command], Command]:
+    """Flags that arrive together, as `format_options`."""
+    return _all(
+        *(
+            click.option(
+                f"--{name.replace('_', '-')}",
+                metavar=option.metavar,
+                type=option.metavar and option.type,
+                is_flag=option.metavar is None,
+                expose_value=False,
+                callback=_collect,
+                help=option.help,
+            )
+            for name, option in FORMAT_OPTIONS.items()
+            if option.for_output == for_output
+        )
+    )
 
 
 inputs = click.argument("inputs", metavar="IN...", nargs=-1, required=True)
@@ -41,6 +65,7 @@ text = _all(
     click.option(
         "--allow-nan", is_flag=True, help="Read and write NaN and Infinity as Python's json does."
     ),
+    _format_options(for_output=False),
 )
 
 reading = _all(
@@ -62,6 +87,7 @@ sync = click.option("--sync", is_flag=True, help="Wait until the output is on th
 writing = _all(
     click.option("--rejects", metavar="FILE", help="Put bad records here and go on."),
     sync,
+    _format_options(for_output=True),
 )
 
 

@@ -30,14 +30,41 @@ Chunk = TypeVar("Chunk")
 Block = TypeVar("Block")
 
 
+class FormatOption(NamedTuple):
+    """An option that only some formats know. Without `metavar` it is a flag."""
+
+    help: str
+    metavar: str | None = None
+    type: type = str
+    for_output: bool = True
+
+
+FORMAT_OPTIONS: Final = {
+    "delimiter": FormatOption(
+        "The delimiter of CSV input.  [default: detected]", "CHAR", str, False
+    ),
+    "header_line": FormatOption(
+        "The line of the CSV header.  [default: detected]", "N", int, False
+    ),
+    "empty": FormatOption("What an empty CSV cell is: text, null or absent.", "HOW", str, False),
+    "output_delimiter": FormatOption("The delimiter of CSV output.", "CHAR"),
+    "guard_formulas": FormatOption("Keep spreadsheets from running CSV cells as formulas."),
+    "bom": FormatOption("Start CSV output with a byte-order mark."),
+    "keep_unknown": FormatOption("Give unknown fields a JSON column in Parquet, Arrow or CSV."),
+    "compression": FormatOption("The codec inside a .phon, Parquet or Arrow output.", "NAME"),
+}
+
+
 class ReadOptions(NamedTuple):
     schema: Schema | None = None
     layout: Layout | None = None
     encoding: str | None = None
     chunk_bytes: int = CHUNK_BYTES
     extra: Mapping[str, Any] = {}
-    """Options that only some formats know."""
+    """Of `FORMAT_OPTIONS`."""
     limits: Limits = Limits()
+    schema_is_own: bool = False
+    """Nobody chose the schema: it is the one that the first input carries."""
 
 
 class WriteOptions(NamedTuple):

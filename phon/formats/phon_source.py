@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Final
-from weakref import WeakValueDictionary
 
 from phon._core import Batch
 from phon._doors.json import Anchorer
@@ -24,18 +23,13 @@ from phon.instance.tree import full_plan, same_graph
 from phon.schema.schema import Schema
 
 _LISTED_PATHS: Final = 5
-# Nobody chose these as the reader's schema, so they are no licence to skip another file's fields.
-_TAKEN_FROM_FILES: Final[WeakValueDictionary[int, Schema]] = WeakValueDictionary()
 
 
 def schema_of(path: str, options: ReadOptions) -> Schema | None:
     if os.path.exists(path) and not os.path.isfile(path):
         return None  # A pipe can be read only once.
     with closing(BlockReader(path, options.limits)) as reader:
-        if reader.is_bare:
-            return None
-        _TAKEN_FROM_FILES[id(reader.schema)] = reader.schema
-        return reader.schema
+        return None if reader.is_bare else reader.schema
 
 
 class PhonSource(Source[Block | Damage]):
@@ -43,7 +37,7 @@ class PhonSource(Source[Block | Damage]):
         self._reader = BlockReader(path, options.limits)
         self.name = self._reader.input.name
         self.position = 0
-        self._is_schema_chosen = id(options.schema) not in _TAKEN_FROM_FILES
+        self._is_schema_chosen = not options.schema_is_own
         self._unwarned = threading.Lock()
         try:
             self._plan = plans.plan(self._reader.schema, options.schema)

@@ -48,7 +48,6 @@ def files(tmp_path):
         ("migrate in.jsonl -o out.jsonl", 2, "usage"),
         ("migrate in.jsonl -m steps.toml", 2, "usage"),
         ("migrate -m steps.toml -o out.jsonl", 2, "usage"),
-        ("migrate in.jsonl -m steps.toml -m steps.toml -o out.jsonl", 2, "usage"),
         ("migrate in.jsonl -m steps.toml -o out.jsonl --threads many", 2, "usage"),
         ("migrate in.jsonl -m steps.toml -o out.jsonl --rejects steps.toml", 2, "usage"),
         ("migrate in.jsonl -m steps.toml -o -", 2, "usage"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon.batch.arguments import as_path, as_schema, check_inputs, check_unknown_has_schema
 from phon.batch.flows import Destination
-from phon.batch.migrating import compile_migration
+from phon.batch.planning import plan_migration
 from phon.errors import UsageError
 from phon.formats.base import WriteOptions
 from phon.formats.table import format_of
@@ -120,7 +120,7 @@ def _migrate(order: Order) -> list[Any]:
     key = (repr(steps) if isinstance(steps, str | list) else str(id(steps))), schema
     if key not in order.shop.compiled:
         migration = Migration.from_dict({"steps": steps}) if isinstance(steps, list) else steps
-        order.shop.compiled[key] = compile_migration(migration, schema)
+        order.shop.compiled[key] = plan_migration([migration], schema)
     compiled = order.shop.compiled[key]
     target = compiled.target if isinstance(compiled.target, Schema) else None
     return _pass(order, target, schema=schema, migration=compiled)
