@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import median
 from time import process_time
 
 from asv_bench.common import require, sizes
@@ -51,20 +52,21 @@ class Compose:
 
 
 class Scaling:
-    params = list(ARGUMENTS)
+    params = (list(ARGUMENTS),)
     param_names = ("operator",)
     timeout = 300
 
     def track_cost_of_ten_times_the_elements(self, operator):
-        return self._best(composer(operator, LARGE)) / self._best(composer(operator, SMALL))
+        small, large = composer(operator, SMALL), composer(operator, LARGE)
+        # In turns and for as long each, so that both meet the same state of the machine.
+        rounds = [(cpu_seconds(small, 10) / 10, cpu_seconds(large, 1)) for _ in range(5)]
+        return median(large / small for small, large in rounds)
 
     track_cost_of_ten_times_the_elements.unit = "x"
 
-    @staticmethod
-    def _best(compose):
-        seconds = []
-        for _ in range(5):
-            start = process_time()
-            compose()
-            seconds.append(process_time() - start)
-        return min(seconds)
+
+def cpu_seconds(function, calls: int) -> float:
+    start = process_time()
+    for _ in range(calls):
+        function()
+    return process_time() - start

@@ -66,14 +66,15 @@ class Sourced(NamedTuple):
         return Element(self.id, *self.element[1:])
 
 
-def redirected(edges: Iterable[Edge], ids: Mapping[str, str]) -> list[Edge]:
+def redirected(edges: Iterable[Edge], ids: Mapping[str, str]) -> tuple[Edge, ...]:
     """The edges with their ends replaced as `ids` says, in order and each once."""
-    return list(
-        dict.fromkeys(
-            Edge(ids.get(source, source), ids.get(target, target), label)
-            for source, target, label in edges
-        )
+    moved = (
+        Edge(ids.get(edge.source, edge.source), ids.get(edge.target, edge.target), edge.label)
+        if edge.source in ids or edge.target in ids
+        else edge
+        for edge in edges
     )
+    return tuple(dict.fromkeys(moved))
 
 
 def _chain_ends(aliases: Mapping[str, str]) -> dict[str, str]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import ClassVar
@@ -68,11 +70,10 @@ def apply(
     _check(operator, call)
     unify_by = call.arguments.get("unifyBy", operator.unify_by)
     relation = None if unify_by is None else (equivalences or equivalence_registry())[unify_by]
-    model = _extended(operator, call, _merged(operator, call, location))
-    if relation is None:
-        return model
     excluded = {id.strip() for id in call.arguments.get("unifyExclude", "").split(",")}
-    return unify(model, relation, excluded)
+    with _collector_paused():
+        model = _extended(operator, call, _merged(operator, call, location))
+        return model if relation is None else unify(model, relation, excluded)
 
 
 def _check(operator: Operator, call: Call) -> None:
@@ -86,11 +87,8 @@ def _check(operator: Operator, call: Call) -> None:
 
 
 def _merged(operator: Operator, call: Call, location: Location | None) -> Model:
-    members = [
-        Sourced(f"{source.name}:{element.id}", element, source)
-        for source in call.sources
-        for element in source.elements
-    ]
+    copies = [_sourced(source) for source in call.sources]
+    members = [member for by_id in copies for member in by_id.values()]
     if (id := _repeated([member.id for member in members])) is not None:
         raise OperatorError(f"two elements of the sources are both {id!r}")
     elements: list[Element] = []
@@ -106,18 +104,27 @@ def _merged(operator: Operator, call: Call, location: Location | None) -> Model:
         for member in group:
             if member.id != merged.id:
                 aliases[member.id] = merged.id
-    edges = redirected(_prefixed_edges(call.sources), aliases)
+    edges = redirected(_copied_edges(call.sources, copies), aliases)
     for source in call.sources:
         for old, new in source.aliases.items():
             aliases.setdefault(f"{source.name}:{old}", f"{source.name}:{new}")
     kind = operator.result_kind(call.sources)
-    return Model(call.name, kind, tuple(elements), tuple(edges), aliases, location)
+    return Model(call.name, kind, tuple(elements), edges, aliases, location)
 
 
-def _prefixed_edges(sources: Sequence[Model]) -> Iterator[Edge]:
-    for model in sources:
-        for source, target, label in model.edges:
-            yield Edge(f"{model.name}:{source}", f"{model.name}:{target}", label)
+def _sourced(source: Model) -> dict[str, Sourced]:
+    by_id = {e.id: Sourced(f"{source.name}:{e.id}", e, source) for e in source.elements}
+    if len(by_id) < len(source.elements):
+        id = _repeated([element.id for element in source.elements])
+        raise OperatorError(f"two elements of {source.name!r} are both {id!r}")
+    return by_id
+
+
+def _copied_edges(sources: Sequence[Model], copies: list[dict[str, Sourced]]) -> Iterator[Edge]:
+    for model, by_id in zip(sources, copies, strict=True):
+        for edge in model.edges:
+            _check_ends(edge, by_id)
+            yield Edge(by_id[edge.source].id, by_id[edge.target].id, edge.label)
 
 
 def _extended(operator: Operator, call: Call, merged: Model) -> Model:
@@ -129,15 +136,33 @@ def _extended(operator: Operator, call: Call, merged: Model) -> Model:
             edges.append(item)
         else:
             raise OperatorError(f"synthesize must give elements and edges, not {item!r}")
-    edges = list(dict.fromkeys([*merged.edges, *redirected(edges, merged.aliases)]))
-    ids = [element.id for element in elements]
-    if (id := _repeated([*ids, *merged.aliases])) is not None:
+    known = {element.id for element in elements}
+    if len(known) < len(elements) or not known.isdisjoint(merged.aliases):
+        id = _repeated([*(element.id for element in elements), *merged.aliases])
         raise OperatorError(f"the id {id!r} would stand for two elements")
-    known = set(ids)
-    for source, target, _ in edges:
-        if source not in known or target not in known:
-            raise OperatorError(f"the edge from {source!r} to {target!r} ends at no element")
-    return replace(merged, elements=tuple(elements), edges=tuple(edges))
+    added = dict.fromkeys(redirected(edges, merged.aliases))
+    for edge in added:
+        _check_ends(edge, known)
+    for edge in merged.edges if added else ():
+        added.pop(edge, None)
+    return replace(merged, elements=tuple(elements), edges=(*merged.edges, *added))
+
+
+def _check_ends(edge: Edge, ids: Container[str]) -> None:
+    if edge.source not in ids or edge.target not in ids:
+        raise OperatorError(f"the edge from {edge.source!r} to {edge.target!r} ends at no element")
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Composing makes many small tuples and no cycles; rescanning them would only cost time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _repeated(names: Sequence[str]) -> str | None:

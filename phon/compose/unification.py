@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 
 from phon.compose.equivalence import Equivalence
 from phon.compose.model import Element, Model, Sourced, redirected
@@ -23,7 +23,8 @@ def unify(model: Model, equivalence: Equivalence, excluded: Collection[str]) -> 
     groups = [group for group in equivalence.partition(candidates) if len(group) > 1]
     if not groups:
         return model
-    taken = {element.id for element in model.elements}.union(model.aliases)
+    ids = chain((element.id for element in model.elements), model.aliases)
+    taken = {id for id in ids if id.startswith("unified_")}
     fresh_ids = (id for number in count() if (id := f"unified_{number}") not in taken)
     aliases: dict[str, str] = {}
     unified: dict[str, Element] = {}
@@ -35,6 +36,6 @@ def unify(model: Model, equivalence: Equivalence, excluded: Collection[str]) -> 
     return replace(
         model,
         elements=tuple(unified.get(element.id, element) for element in kept),
-        edges=tuple(redirected(model.edges, aliases)),
+        edges=redirected(model.edges, aliases),
         aliases={**model.aliases, **aliases},
     )

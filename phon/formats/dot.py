@@ -8,8 +8,12 @@ from typing import Final
 
 from phon.errors import OutputError, UsageError
 
+# Spaces and joiners are part of ordinary text. As entities they are safe to print too.
+_ENTITIES: Final = {
+    chr(code): f"&#{code};" for code in (0xA0, 0xAD, *range(0x2000, 0x200E), 0x202F, 0x205F, 0x3000)
+}
 # Graphviz reads backslash sequences and HTML entities in labels.
-_ESCAPES: Final = {"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"}
+_ESCAPES: Final = {"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"} | _ENTITIES
 # Its scanner refuses a string of more than 16 KiB; longer ones are joined with `+`.
 _PIECE: Final = 1000
 
@@ -36,7 +40,8 @@ def render(dot: str, format: str = "svg") -> str:
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip() or f"exit status {done.returncode}"
         raise OutputError(f"Graphviz failed: {reason}")
-    return done.stdout.decode(errors="replace")
+    drawing = done.stdout.decode(errors="replace")
+    return drawing.translate(str.maketrans(_ENTITIES)) if format == "svg" else drawing
 
 
 def _visible(char: str) -> str:

@@ -78,9 +78,10 @@ def test_the_extension_picks_the_format_and_no_input_is_overwritten(run, case):
         (r'a"];x[label="\N', None),
         ("<b>&amp;</b> {é|}\\", None),
         ("bell\x07", r"bell\x07"),
+        ("a\xa0b\u3000👨\u200d🔧", None),
         ("é" * 9000, None),
     ],
-    ids=["quotes", "markup", "control", "long"],
+    ids=["quotes", "markup", "control", "spaces", "long"],
 )
 def test_labels_stay_text_in_svg(run, label, drawn):
     Path("one.jd").write_text(claim("a", label), "utf-8")
