@@ -1,7 +1,8 @@
 """Coercion classes: how much of a record can be told from its result, and by which steps.
 
 A class is never better than the truth, on one premise: no record has a field under a name that a
-step brings in, unless the schema declares it or an earlier step puts it there.
+step brings in, unless the schema declares it or an earlier step puts it there; and none
+lacks an undeclared field that a compute replaces.
 """
 
 from __future__ import annotations
@@ -9,23 +10,25 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Final, NamedTuple, assert_never
+from typing import Final, NamedTuple, assert_never
 
 from phon.errors import MigrationError
 from phon.migration import steps as s
+from phon.migration.anchored import AnchoredSteps
+from phon.migration.compiled import CompiledMigration
+from phon.migration.compiler import compile_steps
+from phon.migration.expressions.terms import Expression, Op
 from phon.migration.footprint import footprint
+from phon.migration.mapping_rules import Action, mapping_rules
 from phon.migration.names import Names
 from phon.migration.paths import Each, Path, Segment
-from phon.migration.rebasing import leaves_of, rebased, relative
+from phon.migration.rebasing import leaves_of, rebased, relative, where_present
 from phon.migration.sight import Sight
 from phon.schema.graph import VALUE, Vertex
+from phon.schema.jsonvalue import json_text
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.types import INTEGER_BOUNDS
-
-if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
-    from phon.migration.expressions.terms import Expression
 
 
 class Coercion(StrEnum):
@@ -64,8 +67,6 @@ def _loses(what: str) -> Verdict:
 
 
 def coercion_of(steps: Sequence[s.Step], schema: Schema | None = None) -> Coercion:
-    from phon.migration.compiler import compile_steps
-
     return compile_steps(steps, schema).coercion
 
 
@@ -86,8 +87,6 @@ def verdicts_of(steps: Sequence[s.Step], schema: Schema | None) -> list[Verdict]
 
 
 def verdicts_of_stage(stage: CompiledMigration) -> list[Verdict]:
-    from phon.migration.anchored import AnchoredSteps
-
     anchored = stage if isinstance(stage, AnchoredSteps) else stage._edits
     if anchored is None:
         return verdicts_of(stage.steps, stage.source if isinstance(stage.source, Schema) else None)
@@ -96,9 +95,6 @@ def verdicts_of_stage(stage: CompiledMigration) -> list[Verdict]:
 
 def mapping_loss(stage: CompiledMigration) -> str:
     """What the graph mapping of a migration that is built by hand loses, if anything."""
-    from phon.migration.compiled import CompiledMigration
-    from phon.migration.mapping_rules import Action, mapping_rules
-
     if type(stage) is not CompiledMigration:
         return ""
     rules, graph = mapping_rules(stage, 0, stage._edited_edges()), stage.source_graph
@@ -234,7 +230,16 @@ def _compute(step: s.Compute, sight: Sight) -> Verdict:
         return Verdict(Coercion.PROJECTION, (s.Drop(step.path),))
     if step.inverse is None:
         return _loses("the value that it replaces; declare an inverse")
-    return Verdict(Coercion.RETRACTION, (s.Compute(step.path, step.inverse, step.expr),))
+    back = s.Compute(step.path, step.inverse, step.expr)
+    if (
+        isinstance(step.path.last, Each)
+        or sight.is_required(step.path)
+        or not sight.edges(step.path)
+    ):
+        return Verdict(Coercion.RETRACTION, (back,))
+    if sight.may_be_null(step.path):
+        return _loses("whether the field was absent or null")
+    return Verdict(Coercion.RETRACTION, (back, s.Filter(step.path, "it is not None")))
 
 
 def _cast(step: s.Cast, sight: Sight) -> Verdict:
@@ -259,8 +264,6 @@ def _primitive(vertex: Vertex) -> str | None:
 
 
 def _remap(step: s.Remap, sight: Sight) -> Verdict:
-    from phon.schema.jsonvalue import json_text
-
     if step.remove:
         return _loses("the strings that it removes")
     back = {new: old for old, new in step.values.items()}
@@ -288,12 +291,23 @@ def _case(step: s.Case, sight: Sight, schema: Schema | None) -> Verdict:
         classes += (verdict.coercion for verdict in verdicts)
     changed = {path.segments[0] for each in step.inner_steps for path in _written(each)}
     conditions = [branch.condition for branch in step.branches if branch.condition]
-    if changed and any(_may_read(condition, changed) for condition in conditions):
+    if (
+        changed
+        and not _only_replaces(step)
+        and any(_may_read(condition, changed) for condition in conditions)
+    ):
         return _loses("which branch was taken, since the steps change what the conditions read")
     if not any(branch.steps for branch in branches):
         return _UNCHANGED
     worst = _worst([Coercion.RETRACTION, *classes])
     return Verdict(worst, (s.Case(step.path, tuple(branches)),))
+
+
+def _only_replaces(step: s.Case) -> bool:
+    match step.inner_steps:
+        case [s.Compute() as compute] if isinstance(compute.path.last, str):
+            return step == where_present(replace(compute, path=step.path / compute.path.last))
+    return False
 
 
 def _branch_verdicts(steps: list[s.Step], sight: Sight, schema: Schema | None) -> list[Verdict]:
@@ -323,8 +337,6 @@ def _written(step: s.Step) -> Iterator[Path]:
 
 
 def _may_read(condition: Expression, changed: set[Segment]) -> bool:
-    from phon.migration.expressions.terms import Op
-
     if any(isinstance(segment, Each) for segment in changed):
         return True
     terms = list(condition.root.walk())

@@ -192,7 +192,8 @@ class CompiledMigration:
         """Runs the migration, for one thread, on batches that `read_plan` was used for."""
         if self._edits is None:
             return Restrictor(self._program, self.steps)
-        return Relay([Leg(self._edits.restrictor()), Leg(Restrictor(self._program, ()))])
+        edits = Leg(self._edits.restrictor(), keeps_anchors=True)
+        return Relay([edits, Leg(Restrictor(self._program, ()))])
 
     def restrict(self, tree: Tree) -> Tree:
         """The tree along this migration. Surviving nodes keep their ids and their order."""

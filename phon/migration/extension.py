@@ -42,7 +42,7 @@ def _keeping_all(stage: CompiledMigration) -> Restrictor:
     mapping = Restrictor(LoadedProgram(rules, [], b"", 0, 0, 1), ())
     if stage._edits is None:
         return mapping
-    return Relay([Leg(_with_fewer_steps(stage._edits)), Leg(mapping)])
+    return Relay([Leg(_with_fewer_steps(stage._edits), keeps_anchors=True), Leg(mapping)])
 
 
 def _with_fewer_steps(stage: AnchoredSteps) -> Restrictor:

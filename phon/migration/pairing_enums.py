@@ -8,6 +8,7 @@ from typing import Any
 from phon.codec.planning import match_names
 from phon.migration import steps as s
 from phon.migration.pairing import HERE, Edit, Pairing, Role, Site, Switch, Unit
+from phon.migration.rebasing import where_present
 from phon.schema import types as t
 from phon.schema.describe import spelling, spelt_value
 from phon.schema.pathtext import quote_key
@@ -161,8 +162,8 @@ class _Enums:
         variant = self._payload(old, new, inside, role)
         if self._new and new:
             if spelling(old) != spelling(new):
-                edits.append(s.Compute(HERE / key, repr(spelt_value(new))))
-            elif is_default and new.name != self._new.default_variant:
+                edits.append(where_present(s.Compute(HERE / key, repr(spelt_value(new)))))
+            if is_default and new.name != self._new.default_variant:
                 edits.append(s.Add(HERE / key, spelt_value(new)))
         self._branches.append((when, edits))
         return variant

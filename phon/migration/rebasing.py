@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from phon.migration.paths import Path
-from phon.migration.steps import Case, Move, Step
+from phon.migration.steps import Branch, Case, Compute, Move, Step
 
 
 def rebased(step: Step, start: Path) -> Step:
@@ -26,6 +26,12 @@ def _with_paths(step: Step, start: Path, skipped: int) -> Step:
     if isinstance(step, Move):
         return Move(moved(step.path), moved(step.to))
     return replace(step, path=moved(step.path))
+
+
+def where_present(compute: Compute) -> Case:
+    """Replaces the field as the step does, but does not add it."""
+    holder = compute.path.parent
+    return Case(holder, (Branch(f"{compute.path.last!r} in it", (relative(compute, holder),)),))
 
 
 def leaves_of(steps: Iterable[Step]) -> Iterator[Step]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from phon._core import Batch, join_batches
+from phon._doors.anchors import restore_anchors
 from phon._doors.json import Anchorer
 from phon.errors import PhonError
 from phon.instance.tree import full_plan
@@ -29,6 +30,9 @@ class Leg(NamedTuple):
     restrictor: Restrictor
     graph: SchemaGraph | None = None
     """What to anchor the batch to first, where the leg before leaves other anchors."""
+    keeps_anchors: bool = False
+    """Whether to undo what the steps do to anchors: a replaced value loses its own, and a copy has
+    that of its original."""
 
 
 class Relay(Restrictor):
@@ -42,10 +46,12 @@ class Relay(Restrictor):
     def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
         source, filtered = batch, 0
         failures: dict[int, PhonError] = {}
-        for restrictor, graph in self._legs:
+        for restrictor, graph, keeps_anchors in self._legs:
             if graph is not None:
                 batch = reanchored(batch, graph)
             result = restrictor.run(batch, keep_going=keep_going)
+            if keeps_anchors:
+                restore_anchors(batch, result.batch)
             failures.update((batch.record_id(record), error) for record, error in result.rejected)
             batch, filtered = result.batch, filtered + result.filtered
         # Earlier legs leave records out, so only its root's id tells which record failed.

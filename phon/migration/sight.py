@@ -77,8 +77,12 @@ class Sight:
         required = [edge for edge in self.edges(path) if edge.required and edge.is_field]
         return not self.is_blind(path) and len(required) == len(self.at(path.parent).objects)
 
+    def may_be_null(self, path: Path) -> bool:
+        values = self.at(path)
+        is_listed = any(v.kind == "null" or "null" in v.literals for v in values.vertices)
+        return values.is_blind or is_listed or any(edge.nullable for edge in self.edges(path))
+
     def is_object(self, path: Path) -> bool:
         """Whether the value, where it is present, is sure to be an object."""
         values = self.at(path)
-        is_nullable = any(edge.nullable for edge in self.edges(path))
-        return not (values.is_blind or is_nullable) and values.objects == values.vertices
+        return not self.may_be_null(path) and values.objects == values.vertices

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 from phon.errors import MigrationError
 from phon.migration import steps as s
 from phon.migration.paths import Path
+from phon.migration.rebasing import where_present
 from phon.schema.pathtext import quote_key
 
 __all__ = [
@@ -61,7 +62,7 @@ class KeepFields:
 
 @dataclass(frozen=True)
 class ApplyExpr:
-    """Replaces a field's value, unless the field is absent or null."""
+    """Replaces a field's value, where the field is present."""
 
     key: str
     expr: str
@@ -142,8 +143,7 @@ def _step(transform: FieldTransform, at: Path) -> s.Step:
         case ComputeField(str(key), expr, inverse):
             return s.Compute(at / key, expr, inverse)
         case ApplyExpr(str(key), expr, inverse):
-            compute = s.Compute(Path() / key, expr, inverse)
-            return s.Case(at, (s.Branch(f"it[{key!r}] is not None", (compute,)),))
+            return where_present(s.Compute(at / key, expr, inverse))
         case PathTransform([*keys], inner) if all(isinstance(key, str) for key in keys):
             return _step(inner, Path(at.type_name, (*at.segments, *keys)))
         case CaseTransform([*branches]):

@@ -46,3 +46,16 @@ def test_a_type_that_becomes_optional_is_still_looked_into():
     old = schema_of(struct("T", {"by": USER}))
     new = schema_of(struct("T", {"by": holding("option", TERSE)}))
     assert schema_changes(old, new) == ["~ $.by: User -> User?", "- $.by.mail: string"]
+
+
+def test_a_change_to_every_variant_is_given_once():
+    def events(by, **more):
+        variants = [{"name": name, "index": at, "element": name} for at, name in enumerate("AB")]
+        a, b = struct("A", {by: "u8"}), struct("B", {by: "u8", **more})
+        return schema_of(enum("E", *variants, discriminator="type"), A=a, B=b)
+
+    assert schema_changes(events("sender"), events("actor", n="u8")) == [
+        "- $.sender: u8",
+        "+ $.actor: u8",
+        '+ $.n: u8 (in variant "B")',
+    ]

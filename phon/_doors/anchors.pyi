@@ -1,0 +1,3 @@
+from phon._core import Batch
+
+def restore_anchors(source: Batch, edited: Batch) -> None: ...
