@@ -92,10 +92,12 @@ class _Body:
     def __init__(self, inputs: Sequence[Port], scope: Scope) -> None:
         self._scope = scope
         self._positions = {port.label: position for position, port in enumerate(inputs)}
+        self._written: set[str] = set()
         self._opened: list[str] = []
         self._term = Resolver(scope.text, self._lookup).term
 
     def elaborate(self, clauses: Sequence[Any]) -> Pure | Call:
+        self._written = {name_of(each.children[0]) for each in clauses if each.data == "input"}
         where = self._where(clauses[-1].children[0]) if clauses[-1].data == "where" else None
         results = [clause for clause in clauses if clause.data in ("equation", "call")]
         values = [clause.children[-1] for clause in results]
@@ -134,8 +136,9 @@ class _Body:
     def _own(self, token: Token) -> Term | None:
         if name_of(token) in self._opened:
             return terms.Opened(name_of(token))
-        position = self._positions.get(label_of(token, self._scope))
-        return None if position is None else terms.Input(position)
+        if name_of(token) not in self._written:  # The argument of a kind captures no name.
+            return None
+        return terms.Input(self._positions[label_of(token, self._scope)])
 
     def _lookup(self, token: Token) -> Term:
         if (own := self._own(token)) is not None:

@@ -97,7 +97,7 @@ class Scope:
         self._names[name] = meaning, place, next(_ticks)
 
     def mark_broken(self, token: Token) -> None:
-        self._names.setdefault(name_of(token), (Broken(), self.text.place(token), next(_ticks)))
+        self._names[name_of(token)] = Broken(), self.text.place(token), 0
 
     def find(self, name: str, before: float = float("inf")) -> Meaning | None:
         if name in self._names and self._names[name][2] < before:

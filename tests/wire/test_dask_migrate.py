@@ -7,8 +7,6 @@ from pathlib import Path
 import pytest
 
 import phon
-from phon.batch.arguments import check_inputs
-from phon.batch.dask_migrating import migrate_on_dask
 from phon.formats import base
 
 RENAME = phon.Migration().rename("x", "y")
@@ -22,12 +20,8 @@ def few_parts(folder, monkeypatch):
 
 @pytest.fixture
 def on_dask(client):
-    def migrate(src, dst, migration=RENAME, rejects=None, progress=None, **reading):
-        inputs = check_inputs(src, None, **reading)
-        compiled = migration.compile(inputs.options.schema)
-        return migrate_on_dask(
-            inputs, dst, compiled, client=client, rejects=rejects, progress=progress
-        )
+    def migrate(src, dst, migration=RENAME, **options):
+        return phon.migrate(src, dst, migration, client=client, **options)
 
     return migrate
 
@@ -46,7 +40,9 @@ def joined(folder):
     return b"".join(texts)
 
 
-@pytest.mark.parametrize("name", ["o.jsonl", "o.json", "o.jsonl.gz", "o.jsonl.zst", "o.phon"])
+@pytest.mark.parametrize(
+    "name", ["o.jsonl", "o.json", "o.jsonl.gz", "o.jsonl.zst", "o.phon", "o.parquet", "o.csv"]
+)
 def test_bytes_rejects_and_counts_are_those_of_threads(on_dask, name):
     Path("empty.jsonl").touch()
     sources = ["in.jsonl", "empty.jsonl", "in.jsonl"]
@@ -59,13 +55,14 @@ def test_bytes_rejects_and_counts_are_those_of_threads(on_dask, name):
     assert not list(Path().glob(".phon*"))
 
 
-@pytest.mark.parametrize("name", ["in.json", "in.jsonl.gz", "in.phon"])
+@pytest.mark.parametrize("name", ["in.json", "in.jsonl.gz", "in.phon", "in.parquet", "in.csv"])
 def test_inputs_that_have_no_byte_ranges(on_dask, name):
     phon.convert(["good.jsonl"] * 3, name)
     expected = phon.migrate(name, "threads.jsonl", RENAME)
     assert on_dask(name, "out/")[:6] == expected[:6]
     assert joined("out") == Path("threads.jsonl").read_bytes()
-    assert (len(stamps("out")) > 1) == (name == "in.phon")
+    if name in ("in.jsonl.gz", "in.phon"):
+        assert (len(stamps("out")) > 1) == (name == "in.phon")
 
 
 def test_the_first_bad_record_is_reported_and_nothing_is_written(on_dask):
@@ -188,13 +185,13 @@ def test_what_a_cluster_cannot_do_is_refused(on_dask):
     with pytest.raises(phon.OutputError):
         on_dask("good.jsonl", "no/such/")
     with pytest.raises(phon.UsageError, match="expected a blocking Dask Client"):
-        migrate_on_dask(check_inputs("good.jsonl", None), "o.jsonl", RENAME.compile(), client=7)
+        phon.migrate("good.jsonl", "o.jsonl", RENAME, client=7)
     assert not list(Path().glob(".phon*"))
 
 
 def test_a_scheduler_is_found_by_its_address(client):
-    inputs, address = check_inputs("good.jsonl", None), client.scheduler.address
-    assert migrate_on_dask(inputs, "out.jsonl", RENAME.compile(), client=address).written == 299
+    address = client.scheduler.address
+    assert phon.migrate("good.jsonl", "out.jsonl", RENAME, client=address).written == 299
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):

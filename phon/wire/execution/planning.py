@@ -21,7 +21,7 @@ from phon.wire.execution import stages
 from phon.wire.execution.built_in import BUILT_IN, Order, Workshop, carry_out
 from phon.wire.execution.registry import Registry, called, is_built_in
 from phon.wire.execution.stages import Stream
-from phon.wire.execution.values import by_port, conformed, filled, leaves_of, streams_in
+from phon.wire.execution.values import atoms_in, by_port, conformed, filled, leaves_of, streams_in
 from phon.wire.faults import NodeError, fault, listed
 from phon.wire.graph import Graph
 from phon.wire.model import Call, Contract, Endpoint, Node, Pure
@@ -126,8 +126,8 @@ class Planner:
 
     def _bound(self, node: Node, value: Any, contract: Contract, path: str) -> Any:
         """The value at a scalar port, held to the schema that its contract is bound to."""
-        if callable(value) and isinstance(node.body, Pure):
-            raise NodeError(f"the output {path} is a function; is an argument missing?")
+        if isinstance(node.body, Pure) and any(map(callable, atoms_in(value))):
+            raise NodeError(f"the output {path} holds a function; is an argument missing?")
         schema = self._shop.bound.get(contract.name)
         if schema is None:
             return value

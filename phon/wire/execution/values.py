@@ -13,12 +13,16 @@ from phon.wire.pure.builtins import kind_of
 _MOST_LEAVES: Final = 1_000_000
 
 
-def streams_in(value: Any) -> Iterator[Stream]:
-    if isinstance(value, Stream):
-        yield value
-    elif isinstance(value, list | tuple | dict):
+def atoms_in(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | tuple | dict):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from streams_in(item)
+            yield from atoms_in(item)
+    else:
+        yield value
+
+
+def streams_in(value: Any) -> Iterator[Stream]:
+    return (atom for atom in atoms_in(value) if isinstance(atom, Stream))
 
 
 def with_streams_as(value: Any, replacement: Callable[[Stream], Any]) -> Any:
