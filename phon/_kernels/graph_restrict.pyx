@@ -7,6 +7,10 @@ from phon._kernels.vector cimport unlikely
 
 cdef extern from * nogil:
     int lowest_bit "__builtin_ctzll"(uint64_t bits)
+    void prefetch "__builtin_prefetch"(const void* address)
+
+cdef enum:
+    NEAR = 8192  # Nodes no further apart than this are probably in the cache together.
 
 
 cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, Places places) \
@@ -30,6 +34,15 @@ cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, Place
     return count
 
 
+cdef inline void fetch_if_scattered(const int32_t* ends, size_t count, const int8_t* offsets) \
+        noexcept nogil:
+    # A prefetch never faults, so the ends need not be checked yet.
+    cdef size_t at
+    if <uint32_t>ends[0] - <uint32_t>ends[count - 1] + NEAR > 2U * NEAR:
+        for at in range(count):
+            prefetch(offsets + <uint32_t>ends[at])
+
+
 cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t node_count,
                           Arcs* kept) noexcept nogil:
     # Which edges survive follows no pattern, so 64 at a time are marked without a branch. Their
@@ -42,6 +55,8 @@ cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t
     while first < old.count:
         marks = 0
         at = min(old.count, first + 64)
+        fetch_if_scattered(old.sources + first, at - first, places.offsets)
+        fetch_if_scattered(old.targets + first, at - first, places.offsets)
         while at > first:
             at -= 1
             slot = <uint32_t>old.edges[at] + 1U

@@ -84,9 +84,11 @@ def migrate_database_file(
     return migrated.rows_before, migrated.rows_after
 
 
-def is_folder(path: str) -> bool:
-    has_no_extension = not os.path.splitext(path)[1] and not os.path.exists(path) and path != "-"
-    return os.path.isdir(path) or path.endswith(os.sep) or has_no_extension
+def is_folder(path: str, database: str | None = None) -> bool:
+    """A new path without an extension is one, unless the `database` it comes from has none too."""
+    if os.path.exists(path) or path == "-" or path.endswith(os.sep):
+        return os.path.isdir(path) or path.endswith(os.sep)
+    return not os.path.splitext(path)[1] and (not database or bool(os.path.splitext(database)[1]))
 
 
 def size_of(path: str) -> int:

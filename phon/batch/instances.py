@@ -73,7 +73,7 @@ def _head(path: str) -> bytes:
 
 def _addresses_graph(path: str, migration: AnyMigration) -> bool:
     """Whether a step starts at a type of the graph, and none at a member of its document."""
-    starts = set()
+    starts: set[object] = set()
     for step in _loaded(migration).steps:
         starts.update(step.path.segments[:1] or getattr(step, "fields", ()))
     if not starts or not starts.isdisjoint(("nodes", "links", "edges")):
@@ -130,7 +130,7 @@ def migrate_instance(
         migrated = graph.restrict(compiled)
         files.write_graph(migrated, target, sync=sync)
         before, after = (each.node_count + each.edge_count for each in (graph, migrated))
-    elif os.path.isdir(source) or files.is_folder(target) or has_mapping:
+    elif os.path.isdir(source) or files.is_folder(target, source) or has_mapping:
         table = files.read_tables(source)
         result = table.restrict(compiled)
         files.write_tables(result, target, sync=sync)

@@ -26,7 +26,7 @@ Ids: TypeAlias = NDArray[np.uint32]
 def fiber(migration: CompiledMigration, instance: Tree | Graph, vertex: str) -> Ids:
     """The ids of the nodes that the migration anchors at a vertex of its target."""
     target, ids, anchors = _images(migration, instance)
-    return ids[anchors == target.vertex_numbers[target.vertex(vertex).name]]
+    return ids[np.equal(anchors, target.vertex_numbers[target.vertex(vertex).name])]
 
 
 def fibers(migration: CompiledMigration, instance: Tree | Graph) -> dict[str, Ids]:

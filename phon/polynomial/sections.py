@@ -58,7 +58,7 @@ def _lifted(base: Tree, images: Images, pool: bytearray) -> NDArray[np.void]:
     vertices = [
         target.vertex_numbers.get(images.vertex(name) or "") for name in source.vertex_numbers
     ]
-    edges = [image and target.edge_numbers[image] for image in map(images.edge, source.edges)]
+    edges = [target.edge_numbers[e] if e else None for e in map(images.edge, source.edges)]
     nodes["anchor"] = _inverse(base.anchors, vertices, list(target.vertex_numbers))
     nodes["edge"] = _inverse(base.edges, edges, list(map(str, target.edges)))
     for number, edge in enumerate(source.edges):

@@ -146,6 +146,17 @@ def test_strict_virtual_and_wal_databases(migrated):
     assert ask(out, "PRAGMA journal_mode") == [("wal",)]
 
 
+def test_names_that_only_their_own_table_resolves(migrated):
+    script = """
+        CREATE TABLE t (id INTEGER PRIMARY KEY, body, extra, CHECK (t.id > 0));
+        CREATE VIRTUAL TABLE f USING fts5(body, content='t', content_rowid='id');
+        INSERT INTO t VALUES (3, 'hi', 0);
+    """
+    out, notes = migrated(M().drop("t.extra").rename("t.body", "text"), script)
+    assert ask(out, "SELECT * FROM t") == [(3, "hi")]
+    assert notes == ["the virtual table 'f' is kept, but no longer fits the tables"]
+
+
 @pytest.mark.parametrize(
     ("steps", "words"),
     [

@@ -14,7 +14,7 @@ def two_mappings_with_tree(random):
     """Two mappings that follow each other, and a tree on which no two fields collide."""
     while True:
         first, tree = mapping_with_tree(random)
-        with suppress(phon.RestrictError, phon.MigrationError):
+        with suppress(phon.RestrictError, phon.MigrationError, phon.SchemaError):
             second = _mapping(random, first.target_graph)
             second.restrict(first.restrict(tree))
             return first, second, tree

@@ -28,6 +28,7 @@ from phon.instance.tables.editor import broken_key, still_needed
 from phon.instance.tables.steps import ROWS_AT_ONCE, Evaluate
 
 _RESULTS: Final = 'temp."phon results"'
+_OLD_ROWS: Final = 'temp."phon old rows"'
 _CAST_CLASSES: Final = {"i": "integer", "u": "integer", "bool": "integer", "f": "real"}
 
 
@@ -121,8 +122,9 @@ class SqliteEditor:
     def filter_rows(self, table: str, reads: Sequence[str], keeps: Evaluate) -> None:
         with self._results(table, reads, keeps, "") as (value, _), self._triggers_off(table):
             self._run(f"DELETE FROM main.{quote(table)} AS old WHERE NOT {value}")
-            if self._run("SELECT changes()")[0][0]:
-                self._note_triggers(table, "DELETE")
+            [(removed,)] = self._run("SELECT changes()")
+        if removed:
+            self._note_triggers(table, "DELETE")
 
     def set_column(
         self, table: str, column: str, reads: Sequence[str], values: Evaluate, cast: str | None
@@ -200,35 +202,46 @@ class SqliteEditor:
     ) -> None:
         """Replace a table by one of this definition, with the same rows, rowids and indexes."""
         indexes = [sql for _, owner, sql in self._db.objects("index") if owner == table]
-        old_names = self.columns(table)
+        old_names, counters = self.columns(table), []
+        if self._run("SELECT 1 FROM sqlite_schema WHERE name = 'sqlite_sequence'"):
+            counters = self._run("SELECT seq FROM sqlite_sequence WHERE name = ?", table)
         with self._triggers_off(table):
-            # Like this, whatever refers to the table goes on naming it.
-            self._run("PRAGMA legacy_alter_table = ON")
-            old = self._marked(table)
-            self._run("PRAGMA legacy_alter_table = OFF")
+            self._set_aside(table)
             self._run(str(definition))
             sources = {
                 c.name: f"old.{quote(c.name)}" for c in self._db.columns(table) if not c.hidden
             }
             sources.update(computed or {})
             if alias := self._db.rowid_alias(table):
-                if self._run(f"SELECT 1 FROM {old} AS old WHERE {sources[alias]} ISNULL LIMIT 1"):
+                if self._run(
+                    f"SELECT 1 FROM {_OLD_ROWS} AS old WHERE {sources[alias]} ISNULL LIMIT 1"
+                ):
                     raise RestrictError(
                         f"{alias!r} is an INTEGER PRIMARY KEY, so it cannot be null"
                     )
             elif not self._db.tables()[table].without_rowid:
                 rowid = rowid_name([*old_names, *self.columns(table)])
                 sources[rowid] = f"old.{rowid}"
-            if self._run("SELECT 1 FROM sqlite_schema WHERE name = 'sqlite_sequence'") and alias:
-                self._run("UPDATE sqlite_sequence SET name = ? WHERE name = ?", table, old)
+            for (last,) in counters:
+                self._run("INSERT INTO sqlite_sequence VALUES (?, ?)", table, last)
             # OR ABORT overrides a table's ON CONFLICT clauses, which could lose rows.
             self._run(
                 f"INSERT OR ABORT INTO main.{quote(table)} ({quoted(sources)}) "
-                f"SELECT {', '.join(sources.values())} FROM {old} AS old"
+                f"SELECT {', '.join(sources.values())} FROM {_OLD_ROWS} AS old"
             )
-            self._run(f"DROP TABLE {old}")
+            self._run(f"DROP TABLE {_OLD_ROWS}")
             for sql in indexes:
                 self._run(sql)
+
+    def _set_aside(self, table: str) -> None:
+        """Move the rows to columns without types, which convert nothing, and drop the table."""
+        names = list(self.columns(table))
+        self._run(f"CREATE TABLE {_OLD_ROWS} ({quoted(names)})")
+        if not self._db.tables()[table].without_rowid:
+            names.append(rowid_name(names))
+        listed = quoted(names)
+        self._run(f"INSERT INTO {_OLD_ROWS} ({listed}) SELECT {listed} FROM main.{quote(table)}")
+        self._run(f"DROP TABLE main.{quote(table)}")
 
     def _triggers_of(self, table: str) -> list[tuple[str, str]]:
         triggers = self._db.objects("trigger")

@@ -19,12 +19,16 @@ def orphans_of(database: Database, table: str) -> Counter[int | None] | None:
 
 
 def broken_objects(database: Database) -> set[tuple[str, str]]:
-    """The kind and name of each view and trigger that SQLite cannot prepare."""
+    """The kind and name of each view, trigger and virtual table that cannot be used."""
     views = (name for name, _, _ in database.objects("view"))
     broken = {("view", name) for name in views if _fails(database, f"SELECT * FROM {quote(name)}")}
     for name, table, sql in database.objects("trigger"):
         if ("view", table) in broken or _fails(database, _firing(database, table, event_of(sql))):
             broken.add(("trigger", name))
+    for name, info in database.tables().items():
+        # A full-text index finds the table that holds its content only when it runs.
+        if info.kind == "virtual" and _fails(database, f"SELECT * FROM {quote(name)} LIMIT 1", ""):
+            broken.add(("virtual table", name))
     return broken
 
 
@@ -37,10 +41,10 @@ def _firing(database: Database, table: str, event: str) -> str:
     return f"UPDATE {quote(table)} SET {', '.join(changes)}"
 
 
-def _fails(database: Database, sql: str) -> bool:
+def _fails(database: Database, sql: str, prefix: str = "EXPLAIN") -> bool:
     try:
         # The comment keeps a statement that was prepared for an earlier schema from being reused.
-        database.run(f"EXPLAIN {sql} -- {os.urandom(8).hex()}")
+        database.run(f"{prefix} {sql} -- {os.urandom(8).hex()}")
     except sqlite3.OperationalError:
         return True
     return False

@@ -72,7 +72,7 @@ def _uncarried(database: Database) -> Iterator[str]:
             yield f"that {name!r} is a virtual table"
         elif info.kind == "table":
             words = words_of(database.definition(name))
-            features = [word for word in _UNCARRIED_WORDS if word in words]
+            features: list[str] = [word for word in _UNCARRIED_WORDS if word in words]
             features += ["STRICT"] * info.strict + ["WITHOUT ROWID"] * info.without_rowid
             features += ["GENERATED"] * any(column.hidden for column in database.columns(name))
             yield from (f"{feature} in {name!r}" for feature in features)
