@@ -28,7 +28,7 @@ cdef class Parser:
     cdef Buffer table, lines
     cdef list keys
 
-    def __cinit__(self, uint8_t delimiter, headings=()):
+    def __cinit__(self, uint8_t delimiter, headings=(), bint spaced=False):
         cdef list given = list(headings)
         cdef size_t at
         cdef bytes key
@@ -37,7 +37,7 @@ cdef class Parser:
         for at, (key, is_json, when_empty) in enumerate(given):
             self.keys.append(key)
             table[at] = Heading(key, len(key), is_json, when_empty)
-        self.state.delimiter = delimiter
+        self.state.delimiter, self.state.spaced = delimiter, spaced
         self.state.headings, self.state.heading_count = table, len(given)
 
     def __dealloc__(self):

@@ -51,12 +51,9 @@ from phon._kernels.vector cimport (
 
 cdef extern from *:
     """
-    /* The compiler would leave _put a call, and pull the slow paths into the hot loops instead. */
+    /* The compiler would otherwise leave _put a call. */
     #undef CYTHON_INLINE
     #define CYTHON_INLINE inline __attribute__((always_inline))
-    #if defined(__GNUC__) && !defined(__clang__)
-    #pragma GCC optimize("no-inline-functions-called-once")
-    #endif
     """
 
 
@@ -117,7 +114,9 @@ cdef int complete_columns(Builder* builder) noexcept nogil:
     cdef size_t at, child
     for at in range(builder.column_count):
         column = &builder.columns[at]
-        for child in range(column.child_count if column.storage >= STRUCT else 0):
+        if column.storage < STRUCT:
+            continue
+        for child in range(column.child_count):
             if column.children[child].length < column.length:
                 if _fill_with_nulls(&column.children[child], column.length) != OK:
                     return NO_MEMORY

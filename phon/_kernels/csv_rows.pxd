@@ -39,6 +39,7 @@ cdef struct Row:
 # One thread's state. Zeroed memory with a delimiter is a valid one.
 cdef struct Parser:
     uint8_t delimiter
+    bint spaced  # A space after the delimiter is part of it.
     const Heading* headings
     size_t heading_count
     Bytes rows  # Row: one for each line of JSON.

@@ -161,7 +161,7 @@ cdef int rows_to_json(Parser* parser, const uint8_t* text, size_t size, Bytes* o
             row.cells += 1
             if p == end or p[0] != parser.delimiter:
                 break
-            p += 1
+            p += 2 if parser.spaced and p + 1 < end and p[1] == c' ' else 1
         row.end = p - text
         if p < end:
             parser.line_ends += 1

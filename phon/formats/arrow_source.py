@@ -13,7 +13,7 @@ from phon.formats.rendered import rows_of
 from phon.formats.table import split_extensions
 from phon.formats.text_input import unreadable
 from phon.instance.arrow.library import pa
-from phon.instance.arrow.reading import RowReader, arrow_faults, slices
+from phon.instance.arrow.reading import RowReader, arrow_faults, evened, weight_of
 from phon.instance.arrow.schemas import SCHEMA_KEY, chunk_factor, phon_schema
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.schema.schema import Schema
@@ -21,6 +21,7 @@ from phon.schema.schema import Schema
 _FILE_MAGIC: Final = b"ARROW1"
 _END_OF_STREAM: Final = b"\xff\xff\xff\xff\0\0\0\0"
 _MAX_ROWS_AT_ONCE: Final = 16_384
+_ROWS_PROBED: Final = 16
 _PAGE_BUFFER_BYTES: Final = 64 * 1024
 
 
@@ -54,15 +55,13 @@ class _ArrowSource(Source[Any]):
         """Returns the Arrow schema."""
 
     @abstractmethod
-    def _batches(self) -> Iterator[tuple[Any, float]]:
-        """Each record batch, with the share of the file that has been read."""
+    def _batches(self) -> Iterator[Any]:
+        """Each record batch. It keeps `position` up to date."""
 
     def chunks(self) -> Iterator[Any]:
         with arrow_faults(self._what, self.name):
             size = self._file.size()
-            for batch, share in self._batches():
-                self.position = int(size * share)
-                yield from slices(batch, self._chunk_bytes)
+            yield from evened(self._batches(), self._chunk_bytes)
             self.position = size
 
     def decoder(self, plan: ReadPlan) -> Decoder[Any]:
@@ -86,15 +85,19 @@ class ParquetSource(_ArrowSource):
         )
         return self._reader.schema_arrow
 
-    def _batches(self) -> Iterator[tuple[Any, float]]:
+    def _batches(self) -> Iterator[Any]:
         metadata, done = self._reader.metadata, 0
+        # The file states only encoded sizes, which dictionaries make far too small.
+        probe = next(self._reader.iter_batches(_ROWS_PROBED, use_threads=False), None)
+        row_bytes = 1 if probe is None else weight_of(probe) // max(probe.num_rows, 1)
         for number in range(metadata.num_row_groups):
             group = metadata.row_group(number)
-            rows = group.num_rows * self._chunk_bytes // max(group.total_byte_size, 1)
-            rows = min(max(rows, 1), _MAX_ROWS_AT_ONCE)
+            encoded = group.total_byte_size // max(group.num_rows, 1)
+            rows = min(self._chunk_bytes // max(row_bytes, encoded, 1) + 1, _MAX_ROWS_AT_ONCE)
             for batch in self._reader.iter_batches(rows, [number], use_threads=False):
                 done += batch.num_rows
-                yield batch, done / max(metadata.num_rows, done, 1)
+                self.position = self._file.size() * done // max(metadata.num_rows, done, 1)
+                yield batch
         if done != metadata.num_rows:
             raise DecodeError(
                 f"the file claims {metadata.num_rows:,} rows, but has {done:,}", code="truncated"
@@ -112,20 +115,22 @@ class IpcSource(_ArrowSource):
         self._reader = (pa.ipc.open_stream if self._is_stream else pa.ipc.open_file)(self._file)
         return self._reader.schema
 
-    def _batches(self) -> Iterator[tuple[Any, float]]:
+    def _batches(self) -> Iterator[Any]:
         if not self._is_stream:
             count = self._reader.num_record_batches
-            yield from ((self._reader.get_batch(at), (at + 1) / count) for at in range(count))
+            for at in range(count):
+                self.position = self._file.size() * (at + 1) // count
+                yield self._reader.get_batch(at)
             return
-        end = self._file.tell()
+        self.position = self._file.tell()
         for batch in self._reader:
-            end = self._file.tell()
-            yield batch, end / self._file.size()
+            self.position = self._file.tell()
+            yield batch
         if self._file.tell() < self._file.size():
             raise DecodeError("more data follows the end of the Arrow stream", code="trailing")
         # Other writers may leave the marker out, but phon never does.
         is_ours = SCHEMA_KEY in (self._reader.schema.metadata or {})
-        if is_ours and self._file.tell() - end < len(_END_OF_STREAM):
+        if is_ours and self._file.tell() - self.position < len(_END_OF_STREAM):
             raise DecodeError("the Arrow stream is cut short", code="truncated")
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from enum import IntEnum
 
-from phon._doors.csv import Parser
 from phon.errors import PhonError, UsageError
 from phon.formats.base import Decoder, ReadOptions, Reject, Source
 from phon.formats.csv_columns import cell_columns
@@ -14,7 +15,9 @@ from phon.formats.csv_text import ENCODING_HINT, CsvInput, row_error
 from phon.formats.rendered import rows_of
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.json_text import BadRecord, JsonReader, Parsed, ReadPlan
+from phon.schema import types as t
 from phon.schema.jsonvalue import json_text
+from phon.schema.schema import Schema
 
 _Heading = tuple[bytes, bool, int]
 _Piece = tuple[bytes, int]
@@ -27,16 +30,32 @@ class WhenEmpty(IntEnum):
     ABSENT = 2
 
 
+def _when_empty(options: ReadOptions) -> WhenEmpty:
+    empty = options.extra.get("empty") or "text"
+    if empty not in ("text", "null", "absent"):
+        raise UsageError(f"empty must be one of text, null, absent, not {empty!r}")
+    return WhenEmpty[empty.upper()]
+
+
+def header_schema(path: str, options: ReadOptions) -> Schema | None:
+    """A string for each column. None for a named pipe, which cannot be read twice."""
+    if not os.path.isfile(path):
+        return None
+    when_empty, text = _when_empty(options), t.Primitive("string")
+    is_absent = when_empty == WhenEmpty.ABSENT
+    type = text if when_empty == WhenEmpty.TEXT else t.Option(text, absent=is_absent)
+    with closing(CsvInput(path, options)) as file:
+        fields = tuple(t.Field(name, type, not is_absent) for name in file.header)
+    return Schema(t.Struct("Record", fields)) if fields else None
+
+
 class CsvSource(Source[_Piece]):
     def __init__(self, path: str, options: ReadOptions) -> None:
-        empty = options.extra.get("empty") or "text"
-        if empty not in ("text", "null", "absent"):
-            raise UsageError(f"empty must be one of text, null, absent, not {empty!r}")
+        when_empty = _when_empty(options)
         columns = {column.name: column for column in cell_columns(options.schema)}
         self._input = CsvInput(path, options)
         self._headings = [
-            _heading(name, columns.get(name), WhenEmpty[empty.upper()])
-            for name in self._input.header
+            _heading(name, columns.get(name), when_empty) for name in self._input.header
         ]
         self.name = self._input.text.name
         self.position = 0
@@ -53,7 +72,7 @@ class CsvSource(Source[_Piece]):
             raise
 
     def decoder(self, plan: ReadPlan) -> Decoder[_Piece]:
-        return _CsvDecoder(self.name, self._input.delimiter, self._headings, plan)
+        return _CsvDecoder(self._input, self._headings, plan)
 
     def close(self) -> None:
         self._input.close()
@@ -71,10 +90,10 @@ def _heading(name: str, column: Column | None, when_empty: WhenEmpty) -> _Headin
 
 
 class _CsvDecoder(Decoder[_Piece]):
-    def __init__(self, name: str, delimiter: int, headings: list[_Heading], plan: ReadPlan) -> None:
-        self._name = name
+    def __init__(self, source: CsvInput, headings: list[_Heading], plan: ReadPlan) -> None:
+        self._name = source.text.name
         self._width = len(headings)
-        self._parser = Parser(delimiter, headings)
+        self._parser = source.parser(headings)
         self._reader = JsonReader(plan)
 
     def decode(self, chunk: _Piece, keep_going: bool) -> Parsed:

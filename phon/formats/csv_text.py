@@ -57,6 +57,8 @@ class CsvInput:
         self._options = options
         self.header: list[str] = []
         self.lines_before = 0
+        self._is_spaced = False
+        self._line_below_title: int | None = None
         try:
             self._read_header("\t" if split_extensions(path)[0] == ".tsv" else ",", options.extra)
         except BaseException as error:
@@ -88,13 +90,7 @@ class CsvInput:
         self.header = self._names(header, sample[header.start : header.end])
         self.lines_before = len(_LINE_END.findall(sample, 0, header.end))
         self._head = self._head[header.end :]
-        if titles:
-            warnings.warn(
-                f"{self.text.name}: the header is taken to be line {header.line}, and what stands "
-                "above it to be a title; --header-line says where it is",
-                PhonWarning,
-                stacklevel=1,
-            )
+        self._line_below_title = header.line if titles else None
 
     def _names(self, header: Row, text: bytes) -> list[str]:
         if header.fault:
@@ -107,6 +103,9 @@ class CsvInput:
             name if f'"{name}"'.encode(errors="replace") in text else name.strip()
             for name in (cell or "" for cell in cells)
         ]
+        self._is_spaced = text.count(b"%c " % self.delimiter) == len(cells) - 1 > 0 and not any(
+            f"{self.delimiter:c} " in name for name in names
+        )
         while len(names) > 1 and not names[-1]:
             names.pop()
         if any(map(_UNDECODED.search, names)):
@@ -127,8 +126,18 @@ class CsvInput:
                 file=self.text.name,
             )
 
+    def parser(self, headings: Iterable[tuple[bytes, bool, int]] = ()) -> Parser:
+        return Parser(self.delimiter, headings, self._is_spaced)
+
     def pieces(self) -> Iterator[bytes]:
         """Whole rows. The first piece starts with the header's line end."""
+        if self._line_below_title is not None:
+            warnings.warn(
+                f"{self.text.name}: the header is taken to be line {self._line_below_title}, and "
+                "what stands above it to be a title; --header-line says where it is",
+                PhonWarning,
+                stacklevel=1,
+            )
         pending, wanted = bytearray(), 0
         for block in chain([self._head], self.text.blocks):
             pending += block
@@ -152,7 +161,7 @@ def read_rows(
     """The header, and the rows that are not blank. An empty cell is None unless it is quoted."""
     rows = []
     with closing(CsvInput(path, options or ReadOptions())) as file:
-        parser, width, lines_before = Parser(file.delimiter), len(file.header), file.lines_before
+        parser, width, lines_before = file.parser(), len(file.header), file.lines_before
         for piece in file.pieces():
             is_ascii = piece.isascii()
             for row, cells in parse_rows(parser, piece):

@@ -34,7 +34,10 @@ _JSON_LINES: Final = Format(
 )
 _JSON: Final = Format("phon.formats.json_source:open_document", "phon.formats.json_sink:ArraySink")
 _CSV: Final = Format(
-    "phon.formats.csv_source:CsvSource", "phon.formats.csv_sink:CsvSink", needs_schema=True
+    "phon.formats.csv_source:CsvSource",
+    "phon.formats.csv_sink:CsvSink",
+    "phon.formats.csv_source:header_schema",
+    needs_schema=True,
 )
 _PARQUET: Final = Format(
     "phon.formats.arrow_source:ParquetSource",

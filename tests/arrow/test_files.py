@@ -159,3 +159,12 @@ def test_a_damaged_parquet_page_is_an_error(tmp_path):
 def test_compression_that_the_format_lacks(tmp_path, name, options):
     with pytest.raises(phon.UsageError, match="compression"):
         phon.write(phon.Tree.from_python([{"n": 1}]), tmp_path / name, format_options=options)
+
+
+def test_values_from_the_binary_format_reach_their_columns(tmp_path):
+    schema = record(u="u64", i="i8", f="f32", d="f64", b="bytes", s="string", x="dynamic")
+    values = [{"u": 2**64 - 1, "i": -128, "f": 0.1, "d": 0.1, "b": "AP8=", "s": "é", "x": [1]}]
+    phon.write(phon.Tree.from_python(values, schema), tmp_path / "a.phon")
+    for name in ("a.parquet", "a.csv"):
+        phon.convert(tmp_path / "a.phon", tmp_path / name)
+        assert phon.read(tmp_path / name, schema).to_python() == values

@@ -68,6 +68,7 @@ def test_python_and_phon_read_what_the_writer_wrote(tmp_path_factory, width, dat
         ("a.csv", 'name;price\r\nZoë;1,5\r\n\r\n;\r\n"a ""b""\nc";007'),
         ("a.csv", 'sep=|\nname|price\nZoë|1,5\n"a ""b""\nc"|007\n'),
         ("a.csv", '\n \nname , price,\rZoë, "1,5" ,\r"a ""b""\nc",007,\r'),
+        ("a.csv", 'name, price\nZoë, "1,5"\n"a ""b""\nc", 007\n'),
         ("a.tsv", 'name\tprice\nZoë\t1,5\n"a ""b""\nc"\t007\n'),
     ],
 )
@@ -95,6 +96,8 @@ def test_options_override_detection(tmp_path):
     [
         ("", []),
         ("a,b\n", []),
+        ("a, b\n1, 2\n3,  4", [{"a": "1", "b": "2"}, {"a": "3", "b": " 4"}]),
+        ("a,b\n1, 2", [{"a": "1", "b": " 2"}]),
         (",v\n0,x\n1,y\n", [{"column_1": "0", "v": "x"}, {"column_1": "1", "v": "y"}]),
         ("a,\n1,\n2,\n", [{"a": "1"}, {"a": "2"}]),
         ("a,b\n1,\n2,3\n", [{"a": "1", "b": ""}, {"a": "2", "b": "3"}]),
@@ -167,6 +170,15 @@ def test_a_cast_types_cells_and_the_rest_is_untouched(tmp_path):
         source, tmp_path / "b.tsv", phon.Migration().cast("n", "i64").compute("n", "n + 1")
     )
     assert (tmp_path / "b.tsv").read_text() == "n\tzip\tnote\n13\t007\t\n"
+
+
+@pytest.mark.parametrize("content", [b"2019,2020\n1,2\n", b"a,b\n"])
+def test_the_header_is_the_schema(tmp_path, content):
+    source = put(tmp_path, "a.csv", content)
+    phon.convert(source, tmp_path / "b.csv")
+    assert (tmp_path / "b.csv").read_bytes() == content
+    with pytest.raises(phon.MigrationError, match="nmae"):
+        phon.migrate(source, tmp_path / "b.csv", phon.Migration().drop("nmae"))
 
 
 def test_merging_absent_with_null_is_announced(tmp_path):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,14 @@ class Form(IntEnum):
     ENTRIES = 12
     FIELDS = 13
     SLOTS = 14
+
+
+_STRING: Final = pa.string()
+_READ_AS_THEY_ARE: Final = {
+    _STRING.id: Form.STRING_TEXT,
+    pa.int64().id: Form.INT64,
+    pa.float64().id: Form.DOUBLE,
+}
 
 
 class Array(NamedTuple):
@@ -70,7 +78,9 @@ def _members(arrays: list[Any], fields: Any, parent: Column | None) -> tuple[Arr
 
 
 def _plain(array: Any, field: Any, wanted: Column | None) -> Array:
-    type = schemas.value_type(array.type)
+    if array.null_count == len(array):
+        return Array(Form.NOTHING, len(array))
+    type = schemas.value_type(field.type)
     array = _decoded(array)
     if pa.types.is_struct(type):
         arrays = [array.field(at) for at in range(type.num_fields)]
@@ -84,9 +94,9 @@ def _plain(array: Any, field: Any, wanted: Column | None) -> Array:
     if form < Form.STRING_TEXT:
         return _over(array, form, values=array.buffers()[-1])
     _, offsets, data = array.buffers()
-    if not len(array):
-        return _over(array, form)
-    edges = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
+    width = 4 if array.type == _STRING else 8
+    edges = np.frombuffer(offsets, f"i{width}", len(array) + 1, width * array.offset)
+    edges = edges.astype(np.int64)
     return _over(array, form, values=data, starts=edges[:-1], ends=edges[1:])
 
 
@@ -117,8 +127,6 @@ def _takeable(array: Any) -> Any:
 
 def _plain_list(array: Any, wanted: Column | None) -> Array:
     type = array.type
-    if not len(array):
-        return Array(Form.NOTHING, 0)
     if pa.types.is_fixed_size_list(type):
         starts = np.arange(array.offset, array.offset + len(array), dtype=np.int64) * type.list_size
         ends = starts + type.list_size
@@ -153,6 +161,8 @@ def _plain_list(array: Any, wanted: Column | None) -> Array:
 
 def _scalars(array: Any, type: Any) -> tuple[Form, Any]:
     is_a = pa.types
+    if (form := _READ_AS_THEY_ARE.get(type.id)) is not None:
+        return form, array
     if schemas.is_text(type):
         return Form.STRING_TEXT, array.cast(pa.large_string())
     if is_a.is_signed_integer(type) or is_a.is_duration(type):

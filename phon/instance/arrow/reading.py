@@ -6,10 +6,10 @@ checked, anchored and rejected by the same code as all other input.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Final
 
 from phon._doors.arrow import render, with_true_floats
 from phon.errors import DecodeError, PhonError, UsageError
@@ -21,7 +21,9 @@ from phon.instance.json_text import JsonReader, Parsed, ReadPlan
 from phon.instance.tree import Tree, full_plan
 from phon.schema.schema import Schema
 
-_SLICE_BYTES = 4 << 20
+# A dictionary that all batches share weighs on each of them in full.
+_LEAST_ROWS: Final = 16
+_SLICE_BYTES: Final = 4 << 20
 _columns_of = lru_cache(maxsize=16)(plan_columns)
 
 
@@ -40,14 +42,41 @@ def arrow_faults(what: str, file: str | None = None) -> Iterator[None]:
         raise DecodeError(f"cannot read the {what}: {reason}", code="arrow", file=file) from None
 
 
-def slices(batch: Any, size: int) -> Iterator[Any]:
-    """A record batch, checked in full, in pieces of about `size` bytes."""
-    batch.validate(full=True)
-    # Dictionaries and nulls take far less room here than they will as text.
-    weight = batch.get_total_buffer_size() + 16 * batch.num_rows * batch.num_columns
-    rows = max(1, batch.num_rows * size // max(weight, 1))
-    for start in range(0, batch.num_rows, rows):
-        yield batch.slice(start, rows)
+def evened(batches: Iterable[Any], size: int) -> Iterator[Any]:
+    """The rows of record batches, checked in full, in batches of about `size` bytes."""
+    small: list[Any] = []
+    held = 0
+    for batch in batches:
+        batch.validate(full=True)
+        weight = weight_of(batch)
+        if held + weight > size:
+            yield from _joined(small)
+            small, held = [], 0
+        if weight <= size:
+            small.append(batch)
+            held += weight
+            continue
+        rows = max(_LEAST_ROWS, -(-batch.num_rows // (weight // size)))
+        for start in range(0, batch.num_rows, rows):
+            yield batch.slice(start, rows)
+    yield from _joined(small)
+
+
+def weight_of(batch: Any) -> int:
+    """Dictionaries and nulls take far less room in a record batch than they will as text."""
+    try:
+        stored = batch.nbytes
+    except (pa.ArrowTypeError, pa.ArrowNotImplementedError):  # It does not know views.
+        stored = batch.get_total_buffer_size()
+    return int(stored + 16 * batch.num_rows * (batch.num_columns + 1))
+
+
+def _joined(batches: list[Any]) -> list[Any]:
+    if len(batches) > 1:
+        # Some dictionaries cannot be united.
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return [pa.concat_batches(batches)]
+    return batches
 
 
 class RowReader:
@@ -75,7 +104,7 @@ class RowReader:
             parsed = self._reader.read(self.text, keep_going=keep_going)
         for bad in parsed.rejected:
             at = bad.error.offset
-            if at is not None and self.text[at : at + 1] == b"?":
+            if at is not None and bytes(self.text[at : at + 1]) == b"?":
                 bad.error.message = "a column of JSON text holds something else"
             bad.error.offset = None
         return parsed
@@ -95,7 +124,7 @@ def tree_of(data: Any, schema: Schema | None) -> Tree:
         schema = schema or own_schema
         reader = RowReader(full_plan(schema.graph), schema)
         trees, rows_before = [], 0
-        for rows in (piece for batch in stream for piece in slices(batch, _SLICE_BYTES)):
+        for rows in evened(stream, _SLICE_BYTES):
             parsed = reader.read(rows)
             for bad in parsed.rejected:
                 bad.error.line = rows_before + parsed.batch.record_count + 1

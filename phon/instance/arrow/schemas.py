@@ -32,6 +32,7 @@ RECORD: Final = b"phon.record"
 
 SCHEMA_KEY: Final = b"phon.schema"
 _OUTLINE_KEY: Final = b"phon.outline"
+_WRAPPERS: Final = (pa.DictionaryType, pa.RunEndEncodedType, pa.BaseExtensionType)
 _MAX_DEPTH: Final = 64
 _COLUMNS_PER_CHUNK: Final = 200
 _MAX_CHUNK_FACTOR: Final = 4
@@ -119,17 +120,16 @@ def record_field(columns: Any) -> Any:
 
 def value_type(type: Any) -> Any:
     """The type behind dictionaries, runs, and extensions that JSON has no spelling for."""
-    while True:
-        if pa.types.is_dictionary(type) or pa.types.is_run_end_encoded(type):
+    while isinstance(type, _WRAPPERS):
+        if not isinstance(type, pa.BaseExtensionType):
             type = type.value_type
         elif isinstance(type, pa.Bool8Type):
             return pa.bool_()
         elif isinstance(type, pa.JsonType | pa.UuidType):
             return type
-        elif isinstance(type, pa.BaseExtensionType):
-            type = type.storage_type
         else:
-            return type
+            type = type.storage_type
+    return type
 
 
 def chunk_factor(columns: Any) -> int:
