@@ -17,6 +17,7 @@ COMMANDS: Final = {
     "infer": "Work out a schema from every record of files.",
     "check": "Tell whether schema versions can read each other's data.",
     "validate": "List everything in files that breaks a schema.",
+    "show": "Print a schema as a tree, or what any other file holds.",
     "merge": "Merge schemas, and write the migration for each.",
     "compose": "Check the models of a jPipe file, and export one.",
     "wire": "Check, run or draw a pipeline.",

@@ -54,6 +54,12 @@ class Schema:
         """The content of a native schema file."""
         return write_native(self.root, self.types)
 
+    def to_json_schema(self) -> dict[str, Any]:
+        """A JSON Schema, of draft 2020-12, that takes the JSON which this schema takes."""
+        from phon.schema.json_schema.exporter import export_json_schema
+
+        return export_json_schema(self)
+
     @cached_property
     def id(self) -> int:
         """The 64-bit content hash, the same in every implementation. Annotations are no part."""

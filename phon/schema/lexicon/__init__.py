@@ -1,0 +1,1 @@
+"""AT Protocol Lexicons as phon types."""

@@ -1,0 +1,105 @@
+"""A schema as an indented tree of text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from phon.schema import types as t
+from phon.schema.avro.logical import unit_of
+from phon.schema.describe import describe_type, spelling
+from phon.schema.jsonvalue import json_text
+from phon.schema.pathtext import quote_key
+from phon.schema.schema import Schema
+from phon.schema.view import is_literal
+from phon.schema.walk import children, map_children, variant_payload
+
+_Line = tuple[str, t.Type | None]
+"""Its text, and the type whose members go below it."""
+
+
+def outline(schema: Schema) -> Iterator[str]:
+    """A line for each field and variant. A named type is opened at its first use only."""
+    opened: set[t.Ref] = set()
+    pending: list[tuple[str, str, _Line]] = [("", "", (label(schema.root), schema.root))]
+    while pending:
+        lead, indent, (text, type) = pending.pop()
+        core = type and _core(type)
+        if isinstance(core, t.Ref):
+            if core in opened:
+                yield f"{lead}{text} (see above)"
+                continue
+            opened.add(core)
+            type = schema.resolve(core)
+            core = _core(type)
+            if core is not type or not isinstance(core, t.Struct | t.Enum) or unit_of(core):
+                text += f" = {label(type)}"
+        yield lead + text + _traits(core)
+        for at, line in enumerate(reversed(_members(core))):
+            branch, rail = ("├─ ", "│  ") if at else ("└─ ", "   ")
+            pending.append((indent + branch, indent + rail, line))
+
+
+def label(type: t.Type) -> str:
+    return describe_type(_with_units(type))
+
+
+def _with_units(type: t.Type) -> t.Type:
+    """Without `untagged`, a measured type is described by its name, which is its unit."""
+    if isinstance(type, t.Enum) and unit_of(type):
+        return replace(type, untagged=False)
+    return type if isinstance(type, t.Struct) else map_children(type, _with_units)
+
+
+def _core(type: t.Type) -> t.Type:
+    """What lies inside any lists, options and other wrappers."""
+    while not isinstance(type, t.Ref | t.Struct | t.Enum | t.Tuple) and children(type):
+        type = children(type)[-1]
+    return type
+
+
+def _traits(type: t.Type | None) -> str:
+    match type:
+        case t.Struct(closed=True):
+            return " (closed)"
+        case t.Enum() if is_literal(type):
+            return f" ({', '.join(map(spelling, type.variants))})"
+        case t.Enum(discriminator=str(key)):
+            return f" ({'open ' * type.open}union by {quote_key(key)})"
+    return ""
+
+
+def _members(type: t.Type | None) -> list[_Line]:
+    match type:
+        case t.Ref():
+            return [(label(type), type)]
+        case t.Struct():
+            others = [] if type.extra is None else [(f"*: {label(type.extra)}", type.extra)]
+            return [*map(_field, type.fields), *others]
+        case t.Enum() if not is_literal(type) and not unit_of(type):
+            return [_variant(variant, type) for variant in type.variants]
+        case t.Tuple():
+            return [(f"[{at}]: {label(each)}", each) for at, each in enumerate(type.elements)]
+    return []
+
+
+def _field(field: t.Field) -> _Line:
+    type, optional = field.type, not field.required
+    if isinstance(type, t.Option) and type.absent:
+        type, optional = type.element, True
+    text = f"{quote_key(field.name)}{'?' * optional}: {label(type)}"
+    if field.default is not t.MISSING:
+        text += f" = {json_text(field.default)}"
+    if field.aliases:
+        text += f" (was {', '.join(map(quote_key, field.aliases))})"
+    return text, type
+
+
+def _variant(variant: t.Variant, enum: t.Enum) -> _Line:
+    text = f"case {quote_key(variant.name)}" + " (default)" * (variant.name == enum.default_variant)
+    if variant.value is not t.MISSING:
+        text += f" = {spelling(variant)}"
+    payload = variant_payload(variant)
+    if variant.shape == "newtype" and label(payload) != quote_key(variant.name):
+        text += f": {label(payload)}"
+    return text, payload
