@@ -5,9 +5,10 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILED := .venv/.compiled
 CYTHON_SOURCES := $(shell find phon -name '*.pyx' -o -name '*.pxd')
+COMMA := ,
 HEADERS := $(shell find phon -name '*.h')
 
-.PHONY: build demo test lint bench asv asv-quick
+.PHONY: build demo test lint bench asv asv-quick sanitize fuzz
 
 # A second make, because this one would not see that installing has just compiled.
 build: $(INSTALLED)
@@ -39,6 +40,27 @@ asv: build
 
 asv-quick:
 	PHON_BENCH_SMALL=1 $(MAKE) asv ARGS=--quick
+
+# The checked builds live in build/, and leave the ordinary one alone.
+define checked_build
+	$(1) $(BIN)/python setup.py --quiet build --build-lib build/$(2) --build-temp build/$(2)-objects
+endef
+CHECKED := ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc PYTHONSAFEPATH=1
+
+sanitize: $(INSTALLED)
+	$(call checked_build,CC=gcc PHON_SANITIZE=address$(COMMA)undefined,sanitized)
+	$(CHECKED) PYTHONPATH="$(CURDIR)/build/sanitized:$(CURDIR)" \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	$(BIN)/pytest -n 2 -o pythonpath= $(ARGS)
+
+# Needs clang and its sanitizer runtime. What it finds lands in tests/findings.
+SECONDS ?= 600
+fuzz: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris
+	$(call checked_build,CC=clang PHON_SANITIZE=address$(COMMA)undefined$(COMMA)fuzzer-no-link,fuzzed)
+	$(CHECKED) PYTHONPATH="$(CURDIR)/build/fuzzed:$(CURDIR)" \
+	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
+	$(BIN)/python -m fuzz $(TARGET) -max_total_time=$(SECONDS) $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -6,8 +6,9 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-SANITIZE = os.environ.get("PHON_SANITIZE") == "1"
-SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
+# "address,undefined" for `make sanitize`; `make fuzz` adds coverage for libFuzzer.
+SANITIZE = os.environ.get("PHON_SANITIZE", "")
+SANITIZERS = [f"-fsanitize={SANITIZE}", "-fno-sanitize-recover=undefined"]
 FLAGS = [
     # A fused multiply-add would round differently from Python's floats.
     "-ffp-contract=off",
@@ -34,14 +35,14 @@ def extension(source: Path) -> Extension:
 setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("phon").rglob("*.pyx"))],
-        build_dir="build/sanitized" if SANITIZE else "build/generated",
+        build_dir="build/generated-checked" if SANITIZE else "build/generated",
         nthreads=JOBS,
         compiler_directives={
             "language_level": 3,
             "cdivision": True,
-            "boundscheck": SANITIZE,
+            "boundscheck": bool(SANITIZE),
             "wraparound": False,
-            "initializedcheck": SANITIZE,
+            "initializedcheck": bool(SANITIZE),
             "auto_pickle": False,
         },
     ),

@@ -1,0 +1,30 @@
+"""python -m fuzz TARGET [libFuzzer's options]"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import atheris
+
+# Coverage of Python code guides the parsers that are written in it. The kernels report their own.
+with atheris.instrument_imports(
+    include=["phon.codec", "phon.formats", "phon.migration", "phon.batch"]
+):
+    from fuzz.targets import TARGETS
+
+
+def main() -> None:
+    if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
+        sys.exit(f"name a target: {', '.join(TARGETS)}")
+    name, *options = sys.argv[1:]
+    corpus = Path("build/fuzz", name)
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(TARGETS[name].seeds()):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    warnings.simplefilter("ignore")
+    findings = f"-artifact_prefix=tests/findings/{name}-"
+    atheris.Setup([name, str(corpus), findings, "-timeout=30", *options], TARGETS[name].run)
+    atheris.Fuzz()
+
+
+main()
