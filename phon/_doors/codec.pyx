@@ -16,7 +16,17 @@ cimport phon._kernels.nodes as nodes
 from phon._kernels.codec_check cimport check, transcode
 from phon._kernels.codec_ops cimport Cursor, Op, Step
 from phon._kernels.codec_to_nodes cimport read_record
-from phon._kernels.memory cimport NO_MEMORY, OK, PADDING, TOO_LARGE, Bytes, append, release, room
+from phon._kernels.memory cimport (
+    NO_MEMORY,
+    OK,
+    PADDING,
+    TOO_LARGE,
+    Bytes,
+    append,
+    grow,
+    release,
+    room,
+)
 
 from phon.errors import UsageError
 
@@ -49,6 +59,22 @@ cdef inline const uint8_t* _start_of(const Py_buffer* view) noexcept:
     return <const uint8_t*>view.buf if view.len else ops.WIDTHS
 
 
+cdef void _choose_lane(Op* op) noexcept:
+    cdef const Op* plain = op.members if op.code == ops.OPTION else op
+    if op.traits & (ops.SKIPPED | ops.ABSENT):
+        return
+    if plain.code == ops.STRING:
+        op.lane, op.node.kind = ops.STRING_LANE, nodes.TEXT
+    elif plain.code == ops.I64 or plain.code == ops.F64:
+        op.lane, op.node.kind = ops.WORD_LANE, nodes.INT if plain.code == ops.I64 else nodes.FLOAT
+    elif plain.code == ops.STRUCT and plain.min_size and not plain.traits & ops.REORDERED:
+        op.lane, op.node.kind = ops.STRUCT_LANE, nodes.OBJECT
+    elif plain.code == ops.LIST and plain.members.min_size:
+        op.lane, op.node.kind = ops.LIST_LANE, nodes.LIST
+    if op.lane and plain != op:
+        op.lane |= ops.NULLABLE
+
+
 @cython.final
 cdef class Program:
     """Checked byte code, which threads may share. Its first op is the root, and its second reads
@@ -60,6 +86,7 @@ cdef class Program:
     cdef Buffer memory
     cdef Buffer constants
     cdef const Op* root
+    cdef size_t op_count
     cdef list held
     cdef object natives
     cdef object faults
@@ -81,6 +108,9 @@ cdef class Program:
             self.load(table + at, rows[at], len(rows))
         for at in range(len(rows)):
             self.check_members(table + at)
+        for at in range(len(rows)):
+            _choose_lane(table + at)
+        self.op_count = len(rows)
 
     cdef PyObject* hold(self, object value) except? NULL:
         self.held.append(value)
@@ -91,14 +121,15 @@ cdef class Program:
         cdef size_t first = checked(row.first, count + 1)
         op.code, op.traits = checked(row.code, ops.WRITER_ONLY + 1), row.traits
         op.members, op.count = self.root + first, checked(row.count, count - first + 1)
-        op.anchor, op.edge, op.min_size = row.anchor, row.edge, row.min_size
+        op.node.anchor, op.node.edge, op.min_size = row.anchor, row.edge, row.min_size
         op.length, op.index, op.target, op.order = row.length, row.index, row.target, row.order
-        op.key.start = checked(row.key[0], size + 1)
-        op.key_size = checked(row.key[1], size - op.key.start + 1)
-        op.key_text = self.constants.bytes.data + op.key.start
-        op.key.length = nodes.stored_key_length(op.key_size)
+        op.number = op - self.root
+        op.node.key_start = checked(row.key[0], size + 1)
+        op.key_size = checked(row.key[1], size - op.node.key_start + 1)
+        op.key_text = self.constants.bytes.data + op.node.key_start
+        op.node.key_length = nodes.stored_key_length(op.key_size)
         if op.key_size:
-            op.key.flags = nodes.KEY_POOLED | nodes.KEY_ESCAPED * (
+            op.node.flags = nodes.KEY_POOLED | nodes.KEY_ESCAPED * (
                 b"\\" in op.key_text[:op.key_size]
             )
         op.constant = checked(row.constant[0], size + 1)
@@ -122,8 +153,7 @@ cdef class Program:
             member = op.members + at
             sound &= member.order < op.count
             sound &= member.name != NULL or op.code not in (ops.STRUCT, ops.ENUM)
-            sound &= member.code != ops.DEFAULT or op.code == ops.STRUCT
-        if not sound:
+        if not sound or (op.code == ops.DEFAULT and op.members.code == ops.DEFAULT):
             raise ValueError(f"op {op - self.root} has the wrong members")
         return 0
 
@@ -220,7 +250,7 @@ cdef class Program:
         if writer is None:
             writer = from_python.Writer()
             writer.natives = self.natives
-        if from_python.write_value(writer, self.root, value) != OK:
+        if from_python.write_value(writer, self.root + 1, value) != OK:
             fault, row, culprit, parts = writer.refusal
             raise self.faults.writing_error(fault, parts[::-1], row, culprit)
         data = PyBytes_FromStringAndSize(<const char*>writer.bytes.data, writer.bytes.size)
@@ -367,6 +397,9 @@ cdef class NodeEncoder:
     cdef uint64_t budget  # Of the block.
 
     def __cinit__(self, Program program not None):
+        cdef size_t capacity = 0
+        if not grow(&self.encoder.known_keys, &capacity, program.op_count, sizeof(uint64_t)):
+            raise MemoryError
         self.program = program
         self.encoder.cursor.constants = program.constants.bytes.data
 
@@ -382,7 +415,7 @@ cdef class NodeEncoder:
         while at[0] < encoder.forest.count:
             root = encoder.forest.nodes + at[0]
             allowed = encoder.budget = min(<uint64_t>ops.ZERO_SIZED_CAP, self.budget)
-            status = from_nodes.write_record(encoder, self.program.root, root)
+            status = from_nodes.write_record(encoder, self.program.root + 1, root)
             if status != OK:
                 encoder.out.bytes.size = encoder.out.base
                 return status
@@ -409,6 +442,7 @@ cdef class NodeEncoder:
         cdef int status
         self.block, self.budget = block, ops.BLOCK_ZERO_SIZED_CAP
         block.bytes.size = 0
+        memset(self.encoder.known_keys, 0, self.program.op_count * sizeof(uint64_t))
         self.encoder.out.bytes, self.encoder.forest = &block.bytes, &batch.forest
         refused = []
         while True:

@@ -91,7 +91,7 @@ cdef const uint8_t* _entries(
             else:
                 p = _check(cursor, op.members + 1, p, depth, of_value)
         if p == NULL:
-            return NULL if op == NULL else fail_in(cursor, NULL, at)
+            return p if op == NULL else fail_in(cursor, NULL, at)
         total.low += entry.low  # A sum, so that the order does not matter.
         total.high += entry.high
     if not cursor.trusted and not _pop_distinct(cursor, floor):

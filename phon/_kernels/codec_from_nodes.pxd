@@ -13,7 +13,8 @@ cdef struct Refusal:
     const Node* node
 
 
-# One thread's state. Zeroed memory is valid, once `out`, `forest` and the constants are set.
+# One thread's state. Zeroed memory is valid, once `out`, `forest`, `known_keys` and the
+# constants are set.
 cdef struct Encoder:
     Output out
     const Forest* forest
@@ -26,6 +27,7 @@ cdef struct Encoder:
     Cursor cursor  # Owned, like the rest.
     Comparer comparer
     Bytes found
+    uint64_t* known_keys  # For each op, the last key of `forest` that matched it, or 0.
 
 
 cdef void release_encoder(Encoder* encoder) noexcept nogil

@@ -23,6 +23,7 @@ cdef void release_encoder(Encoder* encoder) noexcept nogil:
     release(encoder.cursor.trail.data)
     release(encoder.cursor.stack.data)
     release(encoder.found.data)
+    release(encoder.known_keys)
     release_comparer(&encoder.comparer)
 
 
@@ -50,7 +51,7 @@ cdef inline size_t _member_count(const Encoder* encoder, const Node* node) noexc
 
 
 cdef inline Quoted _key_of_op(const Op* op) noexcept nogil:
-    return Quoted(op.key_text, op.key_size, op.key.flags & nodes.KEY_ESCAPED)
+    return Quoted(op.key_text, op.key_size, op.node.flags & nodes.KEY_ESCAPED)
 
 
 cdef const Node* _member(const Encoder* encoder, const Node* node, Quoted key) noexcept nogil:
@@ -295,50 +296,6 @@ cdef int _dynamic(Encoder* encoder, const Op* op, const Node* node, int depth) n
     return status
 
 
-cdef inline int _write(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
-    # The commonest cases, with no call.
-    cdef const Op* plain = op
-    cdef Bytes* out = encoder.out.bytes
-    cdef uint8_t* to = out.data + out.size
-    cdef const uint8_t* text
-    cdef uint32_t length = node.length
-    cdef size_t size = out.size, free = out.capacity - size
-    if unlikely(free < 32):
-        return _value(encoder, op, node, depth)
-    if op.code == ops.OPTION and not op.traits & ops.WRAPS:
-        if node.kind == nodes.NULL_VALUE and not op.traits & ops.ABSENT:
-            out.size = size + 1
-            to[0] = 0
-            return OK
-        plain = op.members
-        to[0] = 1
-        to += 1
-        size += 1
-    if plain.code == ops.STRING and length < free - 8:
-        if node.kind == nodes.TEXT:
-            text = span_of(encoder.forest, node)
-            if unlikely(not ops.is_ascii(text, length)):
-                return _value(encoder, op, node, depth)
-        elif node.kind == nodes.STRING and not node.flags & nodes.ESCAPED:
-            text = span_of(encoder.forest, node) + 1
-            length -= 2
-        else:
-            return _value(encoder, op, node, depth)
-        out.size = size + 4 + length
-        memcpy(to, &length, 4)
-        copy_padded(to + 4, text, length)
-        return OK
-    if (plain.code == ops.I64 and node.kind == nodes.INT) or (
-        plain.code == ops.F64 and node.kind == nodes.FLOAT
-    ):
-        free = (encoder.out.base - size) & 7
-        out.size = size + free + 8
-        memset(to, 0, 8)
-        memcpy(to + free, &node.start, 8)
-        return OK
-    return _value(encoder, op, node, depth)
-
-
 cdef int _shuffled_fields(
     Encoder* encoder, const Op* op, uint32_t first, const Node* node, const Node* member, int depth
 ) noexcept nogil:
@@ -378,24 +335,111 @@ cdef int _shuffled_fields(
     return status
 
 
-cdef int _fields(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
-    cdef const Node* member = node + 1
-    cdef const Node* end = _after(node)
-    cdef const Op* field = op.members
-    cdef const Op* last = field + op.count
-    cdef int status
-    member += member == encoder.tag
-    while field < last and member < end:
-        if unlikely(not same_string(key_of(encoder.forest, member), _key_of_op(field))):
-            break
-        status = _write(encoder, field, member, depth)
+cdef inline uint64_t _key_mark(const Node* node) noexcept nogil:
+    # Within one forest, equal marks are equal keys. It is never 0.
+    cdef uint64_t tail = ops.load(<const uint8_t*>&node.key_start, 8)
+    return tail & (<uint64_t>nodes.KEY_POOLED << 56 | 0xFFFFFFFFFFFFULL) | 1ULL << 48
+
+
+cdef bint _learn_key(Encoder* encoder, const Op* field, const Node* node) noexcept nogil:
+    if not same_string(key_of(encoder.forest, node), _key_of_op(field)):
+        return False
+    encoder.known_keys[field.number] = _key_mark(node)
+    return True
+
+
+cdef inline int _run(
+    Encoder* encoder, const Op* op, const Op** field, const Node** next, const Node* end, int depth,
+    const Op* last,
+) noexcept nogil:
+    # The hot loop, over the nodes from `next` on. With `field` it goes through a struct's fields
+    # up to `last`, for as long as the keys match, and leaves both where it stopped.
+    cdef Bytes* out = encoder.out.bytes
+    cdef const Node* node = next[0]
+    cdef uint8_t* to = out.data + out.size
+    cdef const uint8_t* limit = out.data + out.capacity
+    cdef size_t base = <size_t>out.data + encoder.out.base
+    cdef const uint8_t* text
+    cdef uint8_t* value
+    cdef uint32_t length
+    cdef int lane, status
+    while node < end:
+        if field != NULL:
+            if unlikely(op == last) or (
+                unlikely(encoder.known_keys[op.number] != _key_mark(node))
+                and not _learn_key(encoder, op, node)
+            ):
+                break
+        # Every block of memory ends in padding, which the short writes here may run into.
+        lane, value = op.lane if likely(to + 16 < limit) else ops.GENERAL_LANE, to
+        if lane & ops.NULLABLE:
+            value += 1
+            if node.kind == nodes.NULL_VALUE:
+                to[0] = 0
+                to, node, op = value, node + 1, op + (field != NULL)
+                continue
+            to[0] = 1
+        if lane & ops.STRING_LANE:
+            length = node.length
+            if likely(node.kind == nodes.TEXT and length + 16ULL < <size_t>(limit - to)):
+                if likely(ops.pass_ascii(value + 4, span_of(encoder.forest, node), length)):
+                    memcpy(value, &length, 4)
+                    to, node, op = value + 4 + length, node + 1, op + (field != NULL)
+                    continue
+            elif node.kind == nodes.STRING and length + 16ULL < <size_t>(limit - to):
+                if not node.flags & nodes.ESCAPED:
+                    text, length = span_of(encoder.forest, node) + 1, length - 2
+                    memcpy(value, &length, 4)
+                    to, node, op = copy_padded(value + 4, text, length), node + 1, op + (field != NULL)
+                    continue
+        elif lane & ops.WORD_LANE and node.kind == op.node.kind:
+            memset(value, 0, 8)
+            value += (base - <size_t>value) & 7
+            memcpy(value, &node.start, 8)
+            to, node, op = value + 8, node + 1, op + (field != NULL)
+            continue
+
+        if lane & (ops.STRUCT_LANE | ops.LIST_LANE) and node.kind == op.node.kind and (
+            depth < ops.MAX_DEPTH
+        ):
+            out.size = value - out.data
+            if lane & ops.STRUCT_LANE:
+                status = _fields(encoder, op if value == to else op.members, node, depth + 1)
+            else:
+                status = _list(encoder, op if value == to else op.members, node, depth + 1)
+        else:
+            out.size = to - out.data
+            status = _value(encoder, op, node, depth)
         if unlikely(status != OK):
             return status
-        member = _after(member)
-        field += 1
-    if likely(field == last and member == end):
-        return OK
+        to, limit = out.data + out.size, out.data + out.capacity
+        base = <size_t>out.data + encoder.out.base
+        node, op = _after(node), op + (field != NULL)
+    out.size, next[0] = to - out.data, node
+    if field != NULL:
+        field[0] = op
+    return OK
+
+
+cdef int _fields(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
+    cdef const Node* member = node + 1 + (node + 1 == encoder.tag)
+    cdef const Op* field = op.members
+    cdef const Op* last = field + op.count
+    cdef int status = _run(encoder, field, &field, &member, _after(node), depth, last)
+    if likely(status != OK or (field == last and member == _after(node))):
+        return status
     return _shuffled_fields(encoder, op, field - op.members, node, member, depth)
+
+
+cdef int _members(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
+    cdef const Node* member = node + 1
+    return _run(encoder, op, NULL, &member, _after(node), depth, NULL)
+
+
+cdef int _list(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
+    if not ops.put_count(&encoder.out, _member_count(encoder, node)):
+        return NO_MEMORY
+    return _members(encoder, op.members, node, depth)
 
 
 cdef inline bint _affords(Encoder* encoder, uint64_t count) noexcept nogil:
@@ -434,9 +478,11 @@ cdef int _elements(Encoder* encoder, const Op* op, const Node* node, uint64_t wa
         return _refuse(encoder, ops.WRONG_LENGTH, op, node)
     if op.code != ops.TUPLE and ops.entry_size(op) == 0 and not _affords(encoder, count):
         return _refuse(encoder, ops.TOO_MANY_EMPTY, op, node)
+    if op.code != ops.TUPLE and op.code != ops.MAP:
+        return status or _members(encoder, element, node, depth)
     while member < _after(node) and status == OK:
-        if op.code != ops.MAP:
-            status = _write(encoder, element, member, depth)
+        if op.code == ops.TUPLE:
+            status = _value(encoder, element, member, depth)
         elif member != tag:
             status = _entry(encoder, op, member, depth)
         element += op.code == ops.TUPLE
@@ -444,8 +490,8 @@ cdef int _elements(Encoder* encoder, const Op* op, const Node* node, uint64_t wa
     return status
 
 
-cdef uint8_t TENSOR_KEYS[48]  # Padded for vector loads.
-memcpy(TENSOR_KEYS, <const char*>b'"shape""data"', 13)
+# Padded for vector loads.
+cdef const uint8_t* TENSOR_KEYS = b'"shape""data"                                '
 
 
 cdef int _tensor(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
@@ -521,7 +567,8 @@ cdef int _discriminated(Encoder* encoder, const Op* op, const Node* node, int de
             if variant.traits & ops.BARE and node.descendants > 1:
                 tag = node + 2 if tag == node + 1 else node + 1
                 return _refuse(encoder, ops.UNKNOWN_FIELD, op, tag)
-            encoder.tag = NULL if variant.traits & ops.OWN_TAG else tag
+            if not variant.traits & ops.OWN_TAG:
+                encoder.tag = tag
             status = _variant(encoder, variant, node, depth)
             encoder.tag = outer
             return status
@@ -550,7 +597,9 @@ cdef int _untagged(Encoder* encoder, const Op* op, const Node* node, int depth) 
             return status
         encoder.out.bytes.size, encoder.budget = start, budget
         if status != MISMATCH or encoder.refusal.node != node:
-            if nearest.op == op or encoder.refusal.node > nearest.node:
+            if nearest.op == op or encoder.refusal.node > nearest.node or (
+                encoder.refusal.node == nearest.node and nearest.fault == ops.UNKNOWN_FIELD
+            ):
                 nearest = encoder.refusal
             encoder.failed_trials += node.descendants != 0
             if encoder.failed_trials > ops.FAILED_TRIALS_CAP:

@@ -419,7 +419,7 @@ cdef int _shaped(Writer writer, const Op* op, object value, int depth) except -1
             return _refuse(writer, ops.WRONG_LENGTH, op, value)
         if type(data) is not bytes:
             return _elements(writer, op, value.tolist(), op.length, depth)
-    elif len(shape) > ops.MAX_RANK or op.length not in (ops.ANY_RANK, len(shape)):
+    elif len(shape) > ops.MAX_RANK or op.length not in (ops.ANY_RANK, <size_t>len(shape)):
         return _refuse(writer, ops.BAD_DIMENSIONS, op, value)
     else:
         if op.length == ops.ANY_RANK:
@@ -440,6 +440,11 @@ cdef inline int _variant(Writer writer, const Op* variant, object payload, int d
     return _write(writer, variant, <PyObject*>payload, depth)
 
 
+cdef inline Py_ssize_t _nearness(tuple refusal) except -1:
+    # How far a case got. One that knows the field where it failed got further.
+    return 2 * len(refusal[3]) + (refusal[0] != ops.UNKNOWN_FIELD)
+
+
 cdef int _first_fit(Writer writer, const Op* op, object value, int depth) except -1:
     cdef size_t start = writer.bytes.size
     cdef uint64_t budget = writer.budget
@@ -458,7 +463,7 @@ cdef int _first_fit(Writer writer, const Op* op, object value, int depth) except
             return status
         writer.bytes.size, writer.budget = start, budget
         if status != MISMATCH or writer.refusal[3]:
-            if nearest is None or len(writer.refusal[3]) > len(nearest[3]):
+            if nearest is None or _nearness(writer.refusal) > _nearness(nearest):
                 nearest = writer.refusal
             writer.failed_trials += not ops.is_scalar(variant.code)
             if writer.failed_trials > ops.FAILED_TRIALS_CAP:

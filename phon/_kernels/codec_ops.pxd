@@ -3,11 +3,11 @@
 # A program is one array of ops. A container's members are a block of neighbouring ops, which all
 # uses of one (writer, reader) pair of types share. phon.codec.ops has the same numbers.
 from cpython.ref cimport PyObject
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from phon._kernels.memory cimport Bytes, append, room
-from phon._kernels.nodes cimport Name
+from phon._kernels.nodes cimport Node
 from phon._kernels.text cimport DATETIME_FORMAT, UUID_FORMAT, has_format, utf8_length
 from phon._kernels.vector cimport likely, uint128_t, unlikely
 
@@ -75,6 +75,15 @@ cdef enum:
     DYNAMIC_ALIGNMENT = 0  # Masks for the amount of padding.
     COMPACT_ALIGNMENT = 15
 
+# The short cuts of the loops over nodes. They leave whatever is unusual to the general code.
+cdef enum Lane:
+    GENERAL_LANE = 0
+    STRING_LANE = 1
+    WORD_LANE = 2  # An i64 or an f64.
+    STRUCT_LANE = 4  # In the writer's order, and not zero-sized.
+    LIST_LANE = 8  # Of elements that are not zero-sized.
+    NULLABLE = 16  # Added for an option of one of those.
+
 # phon.codec.faults words these, in the same order.
 cdef enum Fault:
     TRUNCATED = 1
@@ -109,13 +118,13 @@ cdef enum Fault:
 
 cdef struct Op:
     uint8_t code
-    uint8_t literal_kind  # The Kind of a variant's spelling.
+    uint8_t lane
     uint16_t traits
     uint32_t count  # Of members.
     const Op* members  # A struct's are in the writer's order, an enum's by the writer's index.
-    Name key  # Of a field or variant; for a discriminated variant, the discriminator.
-    int32_t anchor
-    int32_t edge
+    # Its node's anchor, edge and key, and in a lane its kind. The key is that of a field or
+    # variant; for a discriminated variant, the discriminator.
+    Node node
     const uint8_t* key_text
     uint32_t key_size
     uint32_t min_size  # The fewest bytes that a value takes.
@@ -130,6 +139,8 @@ cdef struct Op:
     uint32_t constant  # Where a default's bytes or a spelling's JSON lie in the constants.
     uint32_t constant_size
     uint32_t text_size  # Of a spelt string's characters, which follow its JSON.
+    uint32_t number  # Its place in the program.
+    uint8_t literal_kind  # The Kind of a variant's spelling.
 
 
 # A step of the path to a fault: a named op, or else an index.
@@ -159,7 +170,31 @@ cdef struct Output:
 cdef extern from * nogil:
     """
     static const unsigned char phon_widths[256] = {0, 1, 1, 2, 4, 8, 16, 1, 2, 4, 8, 16, 4, 8, 4};
+    #if defined(__SSE2__)
+    #include <emmintrin.h>
+    #endif
+    static inline int phon_pass_ascii(unsigned char *to, const unsigned char *text, size_t size) {
+        for (;; text += 32, size -= 32) {
+            unsigned long long high = 0;
+    #if defined(__SSE2__)
+            __m128i first = _mm_loadu_si128((const __m128i *)text);
+            __m128i second = _mm_loadu_si128((const __m128i *)text + 1);
+            high = _mm_movemask_epi8(first) | (unsigned long long)_mm_movemask_epi8(second) << 16;
+    #else
+            for (int at = 0; at < 4; at++) {
+                unsigned long long word;
+                memcpy(&word, text + 8 * at, 8);
+                high |= (word & 0x8080808080808080u) * 0x0002040810204081u >> 56 << 8 * at;
+            }
+    #endif
+            if (to) memcpy(to, text, 32), to += 32;
+            if (size <= 32) return (size_t)__builtin_ctzll(high | 1ULL << 32) >= size;
+            if (high) return 0;
+        }
+    }
     """
+    # Whether padded text is ASCII. If so it has been copied, in whole vectors, unless `to` is NULL.
+    bint pass_ascii "phon_pass_ascii"(uint8_t* to, const uint8_t* text, size_t size)
     const uint8_t* WIDTHS "phon_widths"  # By code; 0 where there is no fixed scalar.
 
 
@@ -309,9 +344,9 @@ cdef inline const uint8_t* take_bytes(Cursor* cursor, const uint8_t* p) noexcept
 
 cdef inline const uint8_t* take_string(Cursor* cursor, const uint8_t* p) noexcept nogil:
     cdef const uint8_t* end = take_bytes(cursor, p)
-    if unlikely(end == NULL) or likely(is_ascii(p + 4, end - p - 4)):
+    if unlikely(end == NULL) or likely(is_ascii(p + 4, end - p - 4)) or is_utf8(p + 4, end - p - 4):
         return end
-    return end if is_utf8(p + 4, end - p - 4) else fail(cursor, BAD_TEXT, p, 0)
+    return fail(cursor, BAD_TEXT, p, 0)
 
 
 cdef inline const uint8_t* take_scalar(
@@ -453,7 +488,7 @@ cdef inline const uint8_t* leave_default(
 ) noexcept nogil:
     cursor.base, cursor.end, cursor.trusted = detour.base, detour.end, detour.trusted
     cursor.fault_at = p
-    return NULL if outcome == NULL else p
+    return outcome if outcome == NULL else p
 
 
 # Writing functions return False without memory.

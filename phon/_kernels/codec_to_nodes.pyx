@@ -1,6 +1,7 @@
 """The interpreter's target for Trees."""
 
 from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcpy
 
 cimport phon._kernels.codec_ops as ops
 cimport phon._kernels.nodes as nodes
@@ -21,12 +22,12 @@ cdef struct Builder:
 
 
 cdef Op UNDESCRIBED  # The place of nodes that have no op of their own.
-UNDESCRIBED.anchor = UNDESCRIBED.edge = UNKNOWN
+UNDESCRIBED.node.anchor = UNDESCRIBED.node.edge = UNKNOWN
 
 
 cdef inline void _start(Node* node, size_t index, const Op* place) noexcept nogil:
-    node.id, node.anchor, node.edge, node.descendants = index, place.anchor, place.edge, 0
-    node.key_start, node.key_length, node.flags = place.key.start, place.key.length, place.key.flags
+    memcpy(node, &place.node, sizeof(Node))
+    node.id = index
 
 
 cdef inline Node* _add(Builder* builder, const Op* place, uint8_t kind) noexcept nogil:
@@ -35,7 +36,7 @@ cdef inline Node* _add(Builder* builder, const Op* place, uint8_t kind) noexcept
         fail(builder.cursor, NO_MEMORY, NULL, 0)
         return NULL
     _start(node, builder.forest.count, place)
-    node.kind, node.start, node.length = kind, 0, 0
+    node.kind = kind
     builder.forest.count += 1
     return node
 
@@ -162,7 +163,7 @@ cdef bint _has_string_keys(Cursor* cursor, const uint8_t* p, uint64_t count, int
         count -= 1
         if count:
             p = ops.take_bytes(cursor, p + 1)
-            p = NULL if p == NULL else check_dynamic(cursor, p, depth)
+            p = p if p == NULL else check_dynamic(cursor, p, depth)
     return count == 0
 
 
@@ -201,7 +202,7 @@ cdef const uint8_t* _dynamic(Builder* builder, const Op* place, const uint8_t* p
             if _add(builder, &UNDESCRIBED, nodes.LIST) == NULL:
                 return NULL
             p = _dynamic(builder, &UNDESCRIBED, p, depth + 1)
-        p = NULL if p == NULL else _dynamic(builder, &UNDESCRIBED, p, depth + 1)
+        p = p if p == NULL else _dynamic(builder, &UNDESCRIBED, p, depth + 1)
         if p != NULL:
             _close(builder, inner, p)
             if keyed:
@@ -209,54 +210,84 @@ cdef const uint8_t* _dynamic(Builder* builder, const Op* place, const uint8_t* p
     return _close(builder, index, p)
 
 
+cdef inline const uint8_t* _container_lane(
+    Builder* builder, const Op* place, const Op* op, const uint8_t* p, int depth
+) noexcept nogil:
+    # There is room for the container's own node.
+    cdef size_t index = builder.forest.count
+    cdef Node* node = builder.forest.nodes + index
+    cdef uint64_t count = op.count
+    _start(node, index, place)
+    builder.forest.count = index + 1
+    if op.code == ops.STRUCT:
+        node.flags = place.node.flags | nodes.UNIQUE_KEYS
+    else:
+        p = ops.take_count(builder.cursor, op, p, &count)
+        if unlikely(p == NULL):
+            return NULL
+    p = _run(builder, op.members, op.code == ops.STRUCT, count, p, depth + 1, True)
+    return _close(builder, index, p)
+
+
 cdef const uint8_t* _run(
-    Builder* builder, const Op* op, size_t step, uint64_t count, const uint8_t* p, int depth
+    Builder* builder, const Op* op, size_t step, uint64_t count, const uint8_t* p, int depth,
+    bint on_path,
 ) noexcept nogil:
     # The hot loop: a struct's fields with a step of 1, or a list's elements with a step of 0.
-    cdef Cursor* cursor = builder.cursor
+    # The buffer is padded, so a flag or a length is read before it is known to be in bounds.
     cdef Forest* forest = builder.forest
-    cdef size_t index = forest.count
-    cdef const uint8_t* end
-    cdef const Op* plain
-    cdef Node* node
-    cdef uint64_t at
-    for at in range(count):
-        plain, end = op, p
-        if op.code == ops.OPTION and p != cursor.end and p[0] == 1:
-            plain, end = op.members, p + 1
-        if unlikely(op.traits & (ops.SKIPPED | ops.ABSENT) or index + 1 >= forest.capacity):
-            plain = NULL
-        node = forest.nodes + index
-        if plain != NULL and plain.code == ops.STRING:
-            p = ops.take_string(cursor, end)
-            if likely(p != NULL):
+    cdef const uint8_t* base = builder.cursor.base
+    cdef const uint8_t* end = builder.cursor.end
+    cdef const uint8_t* origin = builder.origin
+    cdef const uint8_t* value
+    cdef size_t index = forest.count, size
+    cdef uint64_t left = count
+    cdef int lanes = 0 if builder.pooled or depth >= ops.MAX_DEPTH else 0xFF, lane
+    cdef Node* node = node_room(forest, left)
+    while left and likely(node != NULL):
+        lane, value = op.lane & lanes, p
+        if lane & ops.NULLABLE:
+            value += 1
+            if unlikely(p == end or p[0] > 1):
+                lane = ops.GENERAL_LANE
+            elif p[0] == 0:
                 _start(node, index, op)
-                _set_text(builder, node, nodes.TEXT, end, p)
-                index += 1
-        elif plain != NULL and (plain.code == ops.I64 or plain.code == ops.F64):
-            p = ops.take_aligned(cursor, end, 8, COMPACT_ALIGNMENT)
-            if likely(p != NULL):
+                _set_word(node, nodes.NULL_VALUE)
+                p, op, node, index, left = value, op + step, node + 1, index + 1, left - 1
+                continue
+        if lane & ops.STRING_LANE:
+            size = load(value, 4)
+            if likely(size + 4 <= <size_t>(end - value)) and likely(
+                ops.pass_ascii(NULL, value + 4, size)
+            ):
                 _start(node, index, op)
-                node.kind = nodes.INT if plain.code == ops.I64 else nodes.FLOAT
-                nodes.set_bits(node, load(p - 8, 8))
-                index += 1
-        elif plain == op and op.code == ops.OPTION and p != cursor.end and p[0] == 0 and (
-            depth < ops.MAX_DEPTH
-        ):
-            _start(node, index, op)
-            _set_word(node, nodes.NULL_VALUE)
-            index += 1
-            p += 1
+                nodes.set_bits(node, <uint64_t>size << 32 | <uint32_t>(value + 4 - origin))
+                p, op, node, index, left = value + 4 + size, op + step, node + 1, index + 1, left - 1
+                continue
+        elif lane & ops.WORD_LANE:
+            value += <size_t>(base - value) & 7
+            if likely(value + 8 <= end):
+                _start(node, index, op)
+                nodes.set_bits(node, load(value, 8))
+                p, op, node, index, left = value + 8, op + step, node + 1, index + 1, left - 1
+                continue
+
+        forest.count = index
+        if lane & (ops.STRUCT_LANE | ops.LIST_LANE):
+            p = _container_lane(builder, op, op if value == p else op.members, value, depth)
         elif op.traits & ops.SKIPPED:
-            p = check(cursor, op, p, depth)
+            p = check(builder.cursor, op, p, depth)
         else:
-            forest.count = index
             p = _value(builder, op, op, p, depth)
-            index = forest.count
         if unlikely(p == NULL):
-            return fail_in(cursor, op if step else NULL, at)
-        op += step
+            if on_path:
+                fail_in(builder.cursor, op if step else NULL, count - left)
+            return NULL
+        op, index, left = op + step, forest.count, left - 1
+        node = node_room(forest, left)
     forest.count = index
+    if unlikely(node == NULL):
+        return fail(builder.cursor, NO_MEMORY, p, 0)
     return p
 
 
@@ -274,7 +305,7 @@ cdef const uint8_t* _reordered(Builder* builder, const Op* op, const uint8_t* p,
         position = op.members[at].order
         if not op.members[position].traits & ops.SKIPPED:
             p = (<const uint8_t**>(cursor.stack.data + floor))[position]
-            if _run(builder, op.members + position, 1, 1, p, depth) == NULL:
+            if _run(builder, op.members + position, 1, 1, p, depth, True) == NULL:
                 return NULL
     cursor.trusted, cursor.stack.size = trusted, floor
     return end
@@ -294,7 +325,7 @@ cdef const uint8_t* _entries(
         p = _value(builder, op.members, op.members, p, depth)
         if p != NULL and keyed and not _pop_key(builder, &name):
             return NULL
-        p = NULL if p == NULL else _value(builder, op.members + 1, op.members + 1, p, depth)
+        p = p if p == NULL else _value(builder, op.members + 1, op.members + 1, p, depth)
         if p == NULL:
             return fail_in(builder.cursor, NULL, at)
         _close(builder, index, p)
@@ -326,7 +357,7 @@ cdef const uint8_t* _tensor(Builder* builder, const Op* op, const uint8_t* p, in
     index = builder.forest.count
     if not _add_list(builder, b'"data"', 6):
         return NULL
-    return _close(builder, index, _run(builder, op.members, 0, count, p, depth))
+    return _close(builder, index, _run(builder, op.members, 0, count, p, depth, True))
 
 
 cdef const uint8_t* _variant(
@@ -430,7 +461,7 @@ cdef const uint8_t* _value(
     if op.traits & ops.REORDERED:
         p = _reordered(builder, op, p, depth)
     elif op.code == ops.STRUCT or op.code == ops.TUPLE:
-        p = _run(builder, op.members, 1, op.count, p, depth)
+        p = _run(builder, op.members, 1, op.count, p, depth, True)
     elif op.code == ops.TENSOR:
         p = _tensor(builder, op, p, depth)
     else:
@@ -438,7 +469,7 @@ cdef const uint8_t* _value(
         if p != NULL and op.code == ops.MAP:
             p = _entries(builder, op, count, p, depth)
         elif p != NULL:
-            p = _run(builder, op.members, 0, count, p, depth)
+            p = _run(builder, op.members, 0, count, p, depth, True)
     cursor.trusted = trusted
     return _close(builder, index, p)
 
@@ -446,4 +477,4 @@ cdef const uint8_t* _value(
 cdef const uint8_t* read_record(Cursor* cursor, const Op* op, const uint8_t* p, Forest* forest) \
         noexcept nogil:
     cdef Builder builder = Builder(cursor, forest, forest.source, 0)
-    return _value(&builder, op, op, p, 0)
+    return _run(&builder, op, 0, 1, p, 0, False)

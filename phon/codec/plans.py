@@ -34,6 +34,8 @@ class Plan:
     """The Python value of one whole message."""
     transcode: Callable[[Buffer], bytes]
     """One whole message, as the reader's schema would have written it."""
+    encode: Callable[[Any], bytes]
+    """One message of the writer's schema."""
     _program: Program
 
     def __init__(self, writer: Schema, reader: Schema | None = None) -> None:
@@ -45,8 +47,8 @@ class Plan:
             others = (f"\n{finding.path}: {finding.reason}" for finding in found[1:])
             raise IncompatibleError(found[0].reason + "".join(others), path=found[0].path)
         program = lower(writer, reader).load()
-        vars(self).update(writer=writer, reader=reader, _program=program)
-        vars(self).update(decode=program.decode, transcode=program.transcode)
+        methods = {name: getattr(program, name) for name in ("decode", "transcode", "encode")}
+        vars(self).update(methods, writer=writer, reader=reader, _program=program)
 
     def decode_from(self, data: Buffer, offset: int = 0) -> tuple[Any, int]:
         """The value of the message that starts at `offset`, and the number of bytes it takes."""
@@ -100,7 +102,7 @@ def plan(writer: Schema, reader: Schema | None = None) -> Plan:
 
 def encode(value: Any, schema: Schema = _SELF_DESCRIBING) -> bytes:
     """One compact message; without a schema, a self-describing one."""
-    return (_plans.get(id(schema)) or plan(schema))._program.encode(value)
+    return (_plans.get(id(schema)) or plan(schema)).encode(value)
 
 
 def decode(data: Buffer, writer: Schema = _SELF_DESCRIBING, reader: Schema | None = None) -> Any:

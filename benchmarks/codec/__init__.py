@@ -1,0 +1,1 @@
+"""The binary format beside Avro, MessagePack and Protocol Buffers."""
