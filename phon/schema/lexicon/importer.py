@@ -211,7 +211,7 @@ class _Importer:
         return t.Struct(name, tuple(fields))
 
     def _union(self, place: Place, nsid: str, name: str) -> t.Enum:
-        variants = []
+        variants: list[t.Variant] = []
         for use in dict.fromkeys(self._follow(ref, nsid) for ref in place.at("refs").elements()):
             if self._definitions[use.key].at("type").value == "token":
                 variants.append(t.Variant(use.key, len(variants)))
