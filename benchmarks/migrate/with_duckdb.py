@@ -16,6 +16,7 @@ Columns = dict[str, str]
 TypeOf = Callable[[list[Any]], str]
 
 SCALAR_TYPES = {float: "DOUBLE", int: "BIGINT", bool: "BOOLEAN", str: "VARCHAR"}
+CONDITIONS = {"quake-values": " WHERE properties.mag >= 0.5"}
 
 
 def typed_columns(task: Task) -> Run:
@@ -34,13 +35,18 @@ def json_columns(task: Task) -> Run:
 
 
 def _copy(task: Task, type_of: TypeOf) -> Run:
-    query = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    query = {
+        "quakes": _quakes,
+        "concerts": _concerts,
+        "issues": _issues,
+        "quake-values": _quake_values,
+    }[task.workload.name]
     columns, selection = query(task.sample.records(), type_of)
     connection = duckdb.connect(config={"threads": task.threads, "preserve_insertion_order": False})
     connection.execute("SET enable_progress_bar = false")
     statement = (
-        f"COPY (SELECT {selection} FROM read_ndjson({_literal(task.source)}, columns = {columns}))"
-        f" TO {_literal(task.target)} (FORMAT json)"
+        f"COPY (SELECT {selection} FROM read_ndjson({_literal(task.source)}, columns = {columns})"
+        f"{CONDITIONS.get(task.workload.name, '')}) TO {_literal(task.target)} (FORMAT json)"
     )
     return lambda: connection.execute(statement)
 
@@ -72,6 +78,19 @@ def _issues(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
     }
     issue = f'struct_update(issue, "user" := {_renamed("issue.user", user, "login", "handle")})'
     return columns, f"* REPLACE ({issue} AS issue) RENAME (sender AS actor)"
+
+
+def _quake_values(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    columns = _columns(sample, type_of) | {
+        "properties": _struct(_columns(sample, type_of, "properties")),
+        "geometry": _struct(_columns(sample, _sql_type, "geometry")),
+    }
+    properties = (
+        "struct_update(properties, tsunami := properties.tsunami::BOOLEAN,"
+        " label := upper(properties.net) || '-' || properties.code)"
+    )
+    depth = "geometry.coordinates[3] * 1000"
+    return columns, f"* REPLACE ({properties} AS properties), {depth} AS depth_m"
 
 
 def _columns(

@@ -20,13 +20,18 @@ from benchmarks.migrate.workloads import Run, Task
 from benchmarks.samples import values_by_key
 
 # The fastest of the sizes from 16 KiB to 1 MiB.
-BLOCK_BYTES = {"quakes": 1 << 16, "concerts": 1 << 16, "issues": 1 << 18}
+BLOCK_BYTES = {"quakes": 1 << 16, "concerts": 1 << 16, "issues": 1 << 18, "quake-values": 1 << 16}
 
 Edit = Callable[[list[Any]], None]
 
 
 def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
-    build = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    build = {
+        "quakes": _quakes,
+        "concerts": _concerts,
+        "issues": _issues,
+        "quake-values": _quake_values,
+    }[task.workload.name]
     record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
     decode = msgspec.json.Decoder(record_type).decode_lines
     encode = msgspec.json.Encoder().encode_lines
@@ -123,6 +128,24 @@ def _issues(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
             record.actor, record.sender = record.sender, UNSET
 
     return structs.define(sample, typed=typed, beside={"sender": "actor"}), edit
+
+
+def _quake_values(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    read = {"mag": int | float, "net": str, "code": str, "tsunami": int}
+    typed = {
+        "properties": structs.define(sample, "properties", typed=read, beside={"title": "label"}),
+        "geometry": structs.define(sample, "geometry", typed={"coordinates": list[int | float]}),
+    }
+
+    def edit(records: list[Any]) -> None:
+        records[:] = [record for record in records if record.properties.mag >= 0.5]
+        for record in records:
+            properties = record.properties
+            record.depth_m = record.geometry.coordinates[2] * 1000
+            properties.label = f"{properties.net.upper()}-{properties.code}"
+            properties.tsunami = bool(properties.tsunami)
+
+    return structs.define(sample, typed=typed, beside={"id": "depth_m"}), edit
 
 
 def _list_of(item: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import orjson
 
 from benchmarks.generated import Record
@@ -11,7 +13,13 @@ BUFFER_BYTES = 1 << 18
 
 
 def dict_loop(task: Task) -> Run:
-    edit = {"quakes": _quake, "concerts": _concert, "issues": _issue}[task.workload.name]
+    edits: dict[str, Callable[[Record], bool | None]] = {
+        "quakes": _quake,
+        "concerts": _concert,
+        "issues": _issue,
+        "quake-values": _quake_values,
+    }
+    edit = edits[task.workload.name]
 
     def run() -> None:
         loads, dumps, newline = orjson.loads, orjson.dumps, orjson.OPT_APPEND_NEWLINE
@@ -22,8 +30,8 @@ def dict_loop(task: Task) -> Run:
             write = target.write
             for line in source:
                 record = loads(line)
-                edit(record)
-                write(dumps(record, option=newline))
+                if edit(record) is not False:
+                    write(dumps(record, option=newline))
 
     return run
 
@@ -50,3 +58,13 @@ def _issue(record: Record) -> None:
     user = record["issue"]["user"]
     user["handle"] = user.pop("login")
     record["actor"] = record.pop("sender")
+
+
+def _quake_values(record: Record) -> bool:
+    properties = record["properties"]
+    if properties["mag"] < 0.5:
+        return False
+    record["depth_m"] = record["geometry"]["coordinates"][2] * 1000
+    properties["label"] = f"{properties['net'].upper()}-{properties['code']}"
+    properties["tsunami"] = bool(properties["tsunami"])
+    return True

@@ -14,7 +14,12 @@ Query = Callable[[pl.LazyFrame], pl.LazyFrame]
 
 
 def lazy_frame(task: Task) -> Run:
-    build = {"quakes": _quakes, "concerts": _concerts, "issues": _issues}[task.workload.name]
+    build = {
+        "quakes": _quakes,
+        "concerts": _concerts,
+        "issues": _issues,
+        "quake-values": _quake_values,
+    }[task.workload.name]
     inferred = pl.scan_ndjson(task.sample.path, infer_schema_length=None).collect_schema()
     schema, query = build(dict(inferred))
 
@@ -46,6 +51,17 @@ def _issues(schema: Fields) -> tuple[Fields, Query]:
     user = _renamed(pl.field("user"), schema["issue"].to_schema()["user"], "login", "handle")
     issue = pl.col("issue").struct.with_fields(user)
     return schema, lambda frame: frame.with_columns(issue).rename({"sender": "actor"})
+
+
+def _quake_values(schema: Fields) -> tuple[Fields, Query]:
+    properties = pl.col("properties").struct
+    edited = properties.with_fields(
+        pl.field("tsunami").cast(pl.Boolean),
+        label=pl.concat_str(pl.field("net").str.to_uppercase(), pl.field("code"), separator="-"),
+    )
+    depth = pl.col("geometry").struct.field("coordinates").list.get(2) * 1000
+    is_kept = properties.field("mag") >= 0.5
+    return schema, lambda frame: frame.filter(is_kept).with_columns(edited, depth_m=depth)
 
 
 def _without(struct: pl.Struct, *keys: str) -> pl.Struct:

@@ -18,11 +18,12 @@ class Workload:
     name: str
     sample_name: str
     steps: list[dict[str, Any]]
-    plain: Callable[[Record], Record]
+    plain: Callable[[Record], Record | None]
+    """Gives None for a record that is filtered."""
     published_schema: str | None = None
 
     def expected_lines(self, sample: Sample) -> list[bytes]:
-        return [json_line(self.plain(record)) for record in sample.records()]
+        return [json_line(each) for each in map(self.plain, sample.records()) if each is not None]
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,17 @@ def _plain_issue(record: Record) -> Record:
     }
 
 
+def _plain_quake_values(record: Record) -> Record | None:
+    properties = record["properties"]
+    if properties["mag"] < 0.5:
+        return None
+    label = f"{properties['net'].upper()}-{properties['code']}"
+    return record | {
+        "properties": properties | {"label": label, "tsunami": bool(properties["tsunami"])},
+        "depth_m": record["geometry"]["coordinates"][2] * 1000,
+    }
+
+
 QUAKES = Workload(
     "quakes",
     "quakes",
@@ -108,4 +120,15 @@ ISSUES = Workload(
     _plain_issue,
     published_schema="json-schema/issues.schema.json",
 )
-WORKLOADS = (QUAKES, CONCERTS, ISSUES)
+QUAKE_VALUES = Workload(
+    "quake-values",
+    "quakes",
+    [
+        {"filter": "$", "where": "properties.mag >= 0.5"},
+        {"compute": "depth_m", "expr": "geometry.coordinates[2] * 1000"},
+        {"compute": "properties.label", "expr": "f'{upper(net)}-{code}'"},
+        {"cast": "properties.tsunami", "to": "bool"},
+    ],
+    _plain_quake_values,
+)
+WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES)

@@ -63,7 +63,9 @@ cdef int to_string(Heap* heap, const Value* value, Value* out) noexcept nogil:
     if value.type == BOOLEAN:
         return _set_word(out, b"True" if value.magnitude else b"False")
     if value.type == REAL and not isfinite(value.real):
-        return _set_word(out, b"nan" if isnan(value.real) else b"inf" if value.real > 0 else b"-inf")
+        if isnan(value.real):
+            return _set_word(out, b"nan")
+        return _set_word(out, b"inf" if value.real > 0 else b"-inf")
     to = new_chars(heap, out, NUMBER_ROOM)
     if to == NULL:
         return heap.failure

@@ -155,8 +155,8 @@ cdef inline int _calculate(Heap* heap, uint32_t op, const Value* a, const Value*
     return arithmetic.floor_divide(a, b, op == OP_MODULO, out)
 
 
-cdef inline int _apply_to_number(Heap* heap, uint32_t op, const Value* a, size_t count, Value* out) \
-        noexcept nogil:
+cdef inline int _apply_to_number(Heap* heap, uint32_t op, const Value* a, size_t count,
+                                 Value* out) noexcept nogil:
     if a.type == CHARS and (op == OP_INT or op == OP_FLOAT):
         return parse_number(heap, a, op == OP_INT, out)
     if not is_number(a) or (count == 2 and not is_whole(a + 1)):

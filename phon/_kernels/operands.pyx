@@ -244,10 +244,10 @@ cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
             else:
                 result[0] = a.type == ITEMS and b.type == ITEMS and a.size == b.size
                 # Lists that repeat lists are far larger than the memory that they take.
-                pushed += a.size if result[0] else 0
+                pushed += a.size * <size_t>result[0]
                 if pushed * sizeof(Value) > RESULT_LIMIT:
                     return RESULT_TOO_LARGE
-                for at in range(a.size if result[0] else 0):
+                for at in range(a.size * <size_t>result[0]):
                     if not _push_pair(heap, <Value*>a.data + at, <Value*>b.data + at):
                         return NO_MEMORY
         if not result[0] or heap.pairs.size == 0:

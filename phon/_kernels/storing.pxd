@@ -18,5 +18,5 @@ cdef struct Store:
 # The cell keeps its id and its key.
 cdef int overwrite(Store* store, int32_t cell, const Value* value) noexcept nogil
 # Links a new member after `previous`.
-cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name, const Value* value) \
-    noexcept nogil
+cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name,
+                      const Value* value) noexcept nogil

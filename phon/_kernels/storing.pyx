@@ -218,8 +218,8 @@ cdef int overwrite(Store* store, int32_t cell, const Value* value) noexcept nogi
     return status
 
 
-cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name, const Value* value) \
-        noexcept nogil:
+cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name,
+                      const Value* value) noexcept nogil:
     cdef int32_t made = NONE
     cdef int status = _build(store, value, 0, &made)
     if status == OK:

@@ -7,9 +7,6 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from phon._kernels.operands cimport Heap, Value
 
 
-cdef extern from "Python.h" nogil:
-    bint is_whitespace "Py_UNICODE_ISSPACE"(uint32_t code)
-
 cdef enum:
     CASED = 1
     CASE_IGNORABLE = 2

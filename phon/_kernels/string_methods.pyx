@@ -20,6 +20,9 @@ from phon._kernels.operands cimport (
 from phon._kernels.text cimport write_utf8
 
 
+cdef extern from "Python.h" nogil:
+    bint is_whitespace "Py_UNICODE_ISSPACE"(uint32_t code)  # A macro: give it a plain variable.
+
 cdef extern from "string.h" nogil:
     void* memmem(const void* text, size_t size, const void* part, size_t part_size)
 
@@ -129,7 +132,7 @@ cdef size_t _split_words(const Value* text, Value* parts) noexcept nogil:
     cdef size_t at = 0, start, end, count = 0
     while at < text.size:
         start = end = at
-        while at < text.size and not is_whitespace(next_character(text, &at)):
+        while at < text.size and not _is_among(next_character(text, &at), NULL):
             end = at
         if end > start and parts != NULL:
             set_sequence(&parts[count], CHARS, text.data + start, end - start)
@@ -144,7 +147,9 @@ cdef size_t _split_at(const Value* text, const Value* separator, int64_t most, V
     if separator == NULL:
         return _split_words(text, parts)
     while True:
-        found = NULL if <int64_t>count == most else find(text, start, separator)
+        found = NULL
+        if <int64_t>count != most:
+            found = find(text, start, separator)
         end = text.size if found == NULL else found - text.data
         if parts != NULL:
             set_sequence(&parts[count], CHARS, text.data + start, end - start)

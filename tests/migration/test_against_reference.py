@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import phon
 from phon.instance.validation import validate_tree
-from tests.reference.steps import apply_steps
+from tests.reference.steps import FILTERED, apply_steps
 from tests.strategies.schemas import schemas_with_values
 from tests.strategies.steps import records, step_lists, steps_for
 
@@ -20,11 +20,15 @@ def line_of(record):
 
 
 def expected_lines(steps, batch, schema):
-    """The line of each migrated record, which pins the order of keys; None if it fails."""
+    """The line of each migrated record, which pins the order of keys.
+
+    It is None if the record fails, and empty if it is filtered.
+    """
     lines = []
     for record in batch:
         try:
-            lines.append(line_of(apply_steps(steps, record, schema)))
+            migrated = apply_steps(steps, record, schema)
+            lines.append(b"" if migrated is FILTERED else line_of(migrated))
         except phon.RestrictError:
             lines.append(None)
     return lines
@@ -51,11 +55,11 @@ def check_files(folder, steps, batch, schema=None):
     )
     expected = expected_lines(steps, batch, schema)
     assert output.read_bytes().splitlines(keepends=True) == [line for line in expected if line]
-    assert report.rejected == expected.count(None)
+    assert (report.rejected, report.filtered) == (expected.count(None), expected.count(b""))
 
 
 @settings(max_examples=100)
-@given(step_lists(), st.lists(records(), min_size=8, max_size=8))
+@given(step_lists() | step_lists(values=True), st.lists(records(), min_size=8, max_size=8))
 def test_without_a_schema(tmp_path_factory, steps, batch):
     check_trees(steps, batch)
     check_files(tmp_path_factory.getbasetemp(), steps, batch)
@@ -64,7 +68,7 @@ def test_without_a_schema(tmp_path_factory, steps, batch):
 @given(schemas_with_values(struct_root=True, max_values=4), st.data())
 def test_with_a_schema(tmp_path_factory, pair, data):
     schema, batch = pair
-    for _ in range(2):
-        steps = data.draw(steps_for(schema))
+    for values in (False, True):
+        steps = data.draw(steps_for(schema, values=values))
         check_trees(steps, batch, schema)
         check_files(tmp_path_factory.getbasetemp(), steps, batch, schema)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from phon import Migration, RestrictError, Schema, load_schema
 from phon.migration.retype import target_schema
 from phon.schema.values import check_value
-from tests.reference.steps import apply_steps
+from tests.reference.steps import FILTERED, apply_steps
 from tests.strategies.schemas import schemas_with_values
 from tests.strategies.steps import KEYS, steps_for
 
@@ -19,7 +19,8 @@ def assert_sound(schema, steps, records):
     target = target_schema(schema, steps)
     for record in records:
         with suppress(RestrictError):
-            assert check_value(target.graph, apply_steps(steps, record, schema)) == []
+            migrated = apply_steps(steps, record, schema)
+            assert migrated is FILTERED or check_value(target.graph, migrated) == []
     assert Schema.from_dict(target.to_dict()) == target
 
 
@@ -36,8 +37,8 @@ def test_random_schemas(pair, data):
     # Keys of maps and `extra` must meet the keys that steps use. Unknown fields must not.
     renamed = [with_other_key(record, key) for record in records for key in KEYS]
     records += [r for r in renamed if not check_value(schema.graph, r, unknown="reject")]
-    for _ in range(3):
-        assert_sound(schema, data.draw(steps_for(schema)), records)
+    for values in (False, True, True):
+        assert_sound(schema, data.draw(steps_for(schema, values=values)), records)
 
 
 @pytest.mark.filterwarnings("ignore::phon.PhonWarning")

@@ -2,17 +2,35 @@
 
 import copy
 import json
+import math
 
 from phon.errors import RestrictError
 from phon.migration.paths import Each
-from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename
+from phon.migration.steps import (
+    Add,
+    Case,
+    Cast,
+    Compute,
+    Drop,
+    Filter,
+    Flatten,
+    Keep,
+    Move,
+    Nest,
+    Remap,
+    Rename,
+)
 from phon.schema.graph import SLOT, VALUE, SchemaGraph
 from phon.schema.jsonvalue import equality_key
 from phon.schema.values import check_value
+from tests.reference.expressions import cast, evaluate
+
+FILTERED = object()
+"""Stands for a value, or a record, that a step has removed."""
 
 
 def apply_steps(steps, record, schema=None):
-    """The migrated copy of a record. Raises RestrictError if the record cannot be migrated."""
+    """The migrated copy of a record, or FILTERED. Raises RestrictError if it fails."""
     record = _unshared(record)
     typed = []
     if any(step.path.type_name for step in steps):
@@ -23,17 +41,87 @@ def apply_steps(steps, record, schema=None):
             wanted = {id(value) for name, value in typed if name == step.path.type_name}
             starts = [value for value in _inner_first(record) if id(value) in wanted]
         for start in starts:
-            _apply(step, start)
+            if _apply(step, start, typed) is FILTERED:
+                return FILTERED
     return record
 
 
-def _unshared(value):
+def _unshared(value, typed=(), unfinished=None):
+    """A deep copy. The copy of a value of a named type is of that type too."""
     if isinstance(value, dict):
-        return {key: _unshared(member) for key, member in value.items()}
-    return [_unshared(element) for element in value] if isinstance(value, list) else value
+        made = {key: _unshared(member, typed, unfinished) for key, member in value.items()}
+    elif isinstance(value, list):
+        made = [_unshared(element, typed, unfinished) for element in value]
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise RestrictError("JSON has no such number")
+    else:
+        return value
+    for name in [name for name, known in typed if known is value and value is not unfinished]:
+        typed.append((name, made))
+    return made
 
 
-def _apply(step, start):
+def _apply(step, start, typed):
+    """Returns the value that takes the place of `start`."""
+    if isinstance(step, Compute | Cast | Remap | Filter | Case):
+        path = step.scope if isinstance(step, Compute) else step.path
+        return _revalued(start, path.segments, lambda value: _new_value(step, value, typed))
+    _reshape(step, start)
+    return start
+
+
+def _revalued(value, segments, change):
+    if not segments:
+        return change(value)
+    if isinstance(value, list) and segments[0] is Each.ITEM:
+        items = [_revalued(item, segments[1:], change) for item in value]
+        value[:] = [item for item in items if item is not FILTERED]
+    elif isinstance(value, dict):
+        for key in [key for key in value if segments[0] in (key, Each.VALUE)]:
+            value[key] = _revalued(value[key], segments[1:], change)
+            if value[key] is FILTERED:
+                del value[key]
+    return value
+
+
+def _new_value(step, value, typed):
+    match step:
+        case Compute():
+            return _compute(step, value, typed)
+        case Cast():
+            return cast(value, step.to)
+        case Remap() if isinstance(value, list):
+            return _revalued(value, [Each.ITEM], lambda item: _remap(step, item))
+        case Remap():
+            return _remap(step, value)
+        case Filter():
+            return value if evaluate(step.where, value) else FILTERED
+    taken = next((x for x in step.branches if x.when is None or evaluate(x.when, value)), None)
+    for inner in taken.steps if taken else ():
+        value = value if value is FILTERED else _apply(inner, value, typed)
+    return value
+
+
+def _remap(step, value):
+    if not isinstance(value, str):
+        return value
+    return FILTERED if value in step.remove else step.values.get(value, value)
+
+
+def _compute(step, it, typed):
+    if step.scope == step.path:
+        old, it = it, _unshared(evaluate(step.expr, it), typed)
+    elif isinstance(it, dict):
+        old = it.get(step.path.last)
+        it[step.path.last] = _unshared(evaluate(step.expr, it), typed, it)
+    else:
+        return it
+    if step.inverse is not None and evaluate(step.inverse, it) != old:
+        raise RestrictError(f"{step}: the inverse gives another value")
+    return it
+
+
+def _reshape(step, start):
     segments = step.path.segments
     if isinstance(step, Move):
         segments = step.scope.segments

@@ -1,17 +1,37 @@
 """Random records and steps. Keys are few, so that steps hit and collide."""
 
+import json
+
 from hypothesis import strategies as st
 
 from phon.errors import MigrationError
 from phon.migration.paths import Each, Path
 from phon.migration.retype import target_schema
-from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename
+from phon.migration.steps import (
+    CAST_TYPES,
+    Add,
+    Branch,
+    Case,
+    Cast,
+    Compute,
+    Drop,
+    Filter,
+    Flatten,
+    Keep,
+    Move,
+    Nest,
+    Remap,
+    Rename,
+)
 from phon.schema.graph import VALUE
+from tests.strategies.expressions import expression
 
 KEYS = ("a", "b", "c", "pa", 'é"')
+TEXTS = ("", "s\n€")
 PREFIXES = ("", "", "p")
 CONSTANTS = (None, True, 7, 1.5, "x", [], {}, [{"a": 1}, None], {"a": {"b": 2}, "c": []})
 VERBS = ("rename", "drop", "keep", "flatten", "nest", "move", "add")
+VALUE_VERBS = ("compute", "compute", "compute", "cast", "remap", "filter", "case")
 
 
 def _value(random, depth):
@@ -37,8 +57,57 @@ def records():
     return _randoms().map(lambda r: _object(r, 3) if r.random() < 0.9 else _value(r, 3))
 
 
-def _step(random, at, present, below):
-    """A step on the object `at`. `present` are keys it may have, and `below(key)` their keys."""
+def _expression(random, keys, below=lambda key: ()):
+    ways = [f"it[{key!r}]" for key in keys]
+    ways += [f"it[{key!r}][{inner!r}]" for key in keys for inner in below(key)[:2]]
+    one, other = (random.choice([*ways, *ways, "it"]) for _ in range(2))
+    # These seldom fail, whatever the fields hold.
+    safe = [one, one, f"[{one}, 1]", f"{one} == {other}", f"{one} or {other}", f"{one} is None"]
+    safe += [f"coalesce({one}, 0)", f"{one} if {one} is not None else {other}", "len(it)"]
+    if random.random() < 0.6:
+        return random.choice(safe)
+    return expression(random, lambda kind: ways or ["it"], 1)
+
+
+def _value_step(random, at, present, below, texts):
+    key = random.choice(present or KEYS)
+    inside = random.choice([at / key] * 4 + [at / key / Each.ITEM, at / Each.VALUE])
+    match random.choice(VALUE_VERBS):
+        case "compute" if random.random() < 0.8:
+            text = _expression(random, present, below)
+            inverse = _expression(random, present) if random.random() < 0.1 else None
+            return Compute(at / random.choice([*KEYS, *present]), text, inverse)
+        case "compute":
+            each = random.choice([at / key / Each.ITEM, at / Each.VALUE])
+            return Compute(each, _expression(random, ()))
+        case "cast":
+            return Cast(inside, random.choice([*CAST_TYPES, *["string", "f64"] * 5]))
+        case "remap":
+            old, gone = random.sample(texts, 2)
+            return Remap(
+                inside, {old: random.choice([*texts, "new"])}, [gone][: random.randrange(2)]
+            )
+        case "filter" if random.random() < 0.4:
+            return Filter(at, _expression(random, present, below))
+        case "filter":
+            return Filter(inside, _expression(random, below(key) if inside == at / key else ()))
+    conditions = [_expression(random, present, below), random.choice([None, "it"])]
+    branches = [
+        Branch(
+            when, [_step(random, Path(), present, below, texts) for _ in range(random.randrange(3))]
+        )
+        for when in conditions[: random.randint(1, 2)]
+    ]
+    return Case(at, branches)
+
+
+def _step(random, at, present, below, texts):
+    """A step on the object `at`. `present` are keys it may have, and `below(key)` their keys.
+
+    `texts` are strings that the data may hold. Without them, the step changes no values.
+    """
+    if texts and random.random() < 0.55:
+        return _value_step(random, at, present, below, texts)
     key = random.choice(present or KEYS)
     some = random.sample(present or KEYS, random.randint(1, min(3, len(present or KEYS))))
     name = random.choice([*KEYS, *present])
@@ -65,14 +134,14 @@ def _step(random, at, present, below):
     return Move(source, destination) if source != at / "moved" else Drop(source)
 
 
-def _free_step(random):
+def _free_step(random, values):
     segments = random.choices([*KEYS, *Each], k=random.choice([0, 0, 0, 1, 1, 1, 2]))
-    return _step(random, Path(None, tuple(segments)), KEYS, lambda key: KEYS)
+    return _step(random, Path(None, tuple(segments)), KEYS, lambda key: KEYS, TEXTS * values)
 
 
-def step_lists(max_size=5):
-    """Lists of steps for `records()`, without a schema."""
-    return _randoms().map(lambda r: [_free_step(r) for _ in range(r.randint(1, max_size))])
+def step_lists(max_size=5, *, values=False):
+    """Lists of steps for `records()`, without a schema. `values` lets in the value steps."""
+    return _randoms().map(lambda r: [_free_step(r, values) for _ in range(r.randint(1, max_size))])
 
 
 def _edges(graph, vertices):
@@ -84,7 +153,7 @@ def _segment(edge):
     return edge.name if edge.is_field else Each.VALUE if edge.kind == VALUE else Each.ITEM
 
 
-def _step_in(random, graph, type_names):
+def _step_in(random, graph, type_names, values):
     """A step whose path follows the graph."""
     path, here = Path(), [graph.root]
     if type_names and random.random() < 0.3:
@@ -103,17 +172,19 @@ def _step_in(random, graph, type_names):
             break
         segment = _segment(random.choice(deeper))
         path, here = path / segment, after(segment)
-    return _step(random, path, keys(here), lambda key: keys(after(key)))
+    literals = (json.loads(text) for vertex in graph.vertices for text in vertex.literals)
+    texts = list(dict.fromkeys([*TEXTS, *(each for each in literals if isinstance(each, str))]))
+    return _step(random, path, keys(here), lambda key: keys(after(key)), texts * values)
 
 
-def steps_for(schema, max_size=4):
+def steps_for(schema, max_size=4, *, values=False):
     """Lists of steps that compile against the schema. A list may be empty."""
     type_names = sorted({vertex.type_name for vertex in schema.graph.vertices} - {None})
 
     def build(random):
         steps, graph, wanted = [], schema.graph, random.randint(1, max_size)
         for _ in range(3 * wanted):
-            longer = [*steps, _step_in(random, graph, type_names)]
+            longer = [*steps, _step_in(random, graph, type_names, values)]
             try:
                 steps, graph = longer, target_schema(schema, longer).graph
             except MigrationError:

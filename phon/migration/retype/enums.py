@@ -6,7 +6,15 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 
-from phon.migration.retype.shapes import ANY_OBJECT, STRING, Member, Shape, shape_of, type_of
+from phon.migration.retype.shapes import (
+    ANY_OBJECT,
+    STRING,
+    Member,
+    Shape,
+    is_literal,
+    shape_of,
+    type_of,
+)
 from phon.migration.retype.table import TypeTable
 from phon.schema import types as t
 from phon.schema.describe import spelling
@@ -44,7 +52,29 @@ def edit_variants(table: TypeTable, enum: t.Enum, change: Callable[[Shape], Shap
             for variant, shape in zip(enum.variants, edited, strict=True)
         )
         return replace(enum, variants=tuple(variants), discriminator=key)
-    return _untagged(table, enum, edited)
+    return _retagged(table, enum, edited) or _untagged(table, enum, edited)
+
+
+def _retagged(table: TypeTable, enum: t.Enum, shapes: list[Shape]) -> t.Enum | None:
+    """The enum with other tags, if the edit has left each variant a tag of its own."""
+    key, variants = enum.discriminator or "", []
+    for variant, shape in zip(enum.variants, shapes, strict=True):
+        match shape.get(key):
+            case Member(type=t.Enum(variants=[tag]) as literal, optional=False) if is_literal(
+                literal
+            ):
+                is_declared = key in _payload_shape(table, variant).names
+                edited = _with_shape(table, variant, shape if is_declared else shape.without([key]))
+                if spelling(tag) != spelling(variant):
+                    edited = replace(edited, name=tag.name, value=tag.value)
+                variants.append(edited)
+            case _:
+                return None
+    distinct = min(len({*map(spelling, variants)}), len({variant.name for variant in variants}))
+    # An unknown variant's tag could be one of the new ones.
+    if enum.open or distinct < len(variants):
+        return None
+    return replace(enum, variants=tuple(variants), default_variant=None)
 
 
 def _wrapper(variant: t.Variant) -> Shape:

@@ -85,7 +85,8 @@ def edit_cases(
     if isinstance(found, t.Option):
         some = edit_cases(table, some_of(table, found), edit, entered)
         if table.wraps_some(found) and isinstance(some, t.Array):
-            some = some.element
+            # An element that can no longer be null would not be wrapped.
+            some = some.element if table.wraps_some(t.Option(some.element)) else some
         edited = replace(found, element=some)
     elif isinstance(found, t.Enum) and found.untagged:
         variants = (

@@ -33,8 +33,11 @@ ANY: Final = ~NO_KIND
 
 _OF_PRIMITIVE: Final = {
     **dict.fromkeys(t.INTEGER_BOUNDS, Kind.INTEGER),
-    **{"f32": Kind.FLOAT, "f64": Kind.FLOAT, "bool": Kind.BOOLEAN},
-    **{"unit": Kind.NONE, "never": NO_KIND},
+    "f32": Kind.FLOAT,
+    "f64": Kind.FLOAT,
+    "bool": Kind.BOOLEAN,
+    "unit": Kind.NONE,
+    "never": NO_KIND,
 }
 _OF_CLASS: Final = {bool: Kind.BOOLEAN, int: Kind.INTEGER, float: Kind.FLOAT, str: Kind.STRING}
 

@@ -86,7 +86,7 @@ def _compute_field(table: TypeTable, step: Compute, shape: Shape) -> Shape:
     key = str(step.path.last)
     type = type_of_expression(table, step.expression, type_of(table, shape, key), key)
     old = shape.get(key)
-    origin = old and old.origin and replace(old.origin, default=t.MISSING)
+    origin = replace(old.origin, default=t.MISSING) if old and old.origin else None
     return shape.with_member(Member(key, _not_a_tag(type), origin=origin))
 
 
