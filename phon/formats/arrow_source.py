@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any, ClassVar, Final
 
-from phon.errors import DecodeError, UsageError
+from phon.errors import DecodeError, PhonWarning, UsageError
 from phon.formats.base import Decoder, ReadOptions, Reject, Source
 from phon.formats.rendered import rows_of
 from phon.formats.table import split_extensions
@@ -59,6 +60,13 @@ class _ArrowSource(Source[Any]):
         """Each record batch. It keeps `position` up to date."""
 
     def chunks(self) -> Iterator[Any]:
+        if self._options.schema_is_own and self.schema != self._options.schema:
+            warnings.warn(
+                f"{self.name} has other columns or types than the first input, whose schema its "
+                "rows are given; --schema names another",
+                PhonWarning,
+                stacklevel=1,
+            )
         with arrow_faults(self._what, self.name):
             size = self._file.size()
             yield from evened(self._batches(), self._chunk_bytes)

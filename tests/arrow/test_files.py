@@ -168,3 +168,13 @@ def test_values_from_the_binary_format_reach_their_columns(tmp_path):
     for name in ("a.parquet", "a.csv"):
         phon.convert(tmp_path / "a.phon", tmp_path / name)
         assert phon.read(tmp_path / name, schema).to_python() == values
+
+
+def test_a_later_file_with_another_unit_is_converted_or_refused(tmp_path):
+    paths = [tmp_path / f"{unit}.parquet" for unit in ("us", "ms")]
+    for path in paths:
+        pq.write_table(pa.table({"wait": pa.array([5], pa.duration(path.stem))}), path)
+    with pytest.warns(phon.PhonWarning, match="other columns or types than the first input"):
+        assert phon.read(paths).to_python() == [{"wait": 5}, {"wait": 5000}]
+    with pytest.raises(phon.DecodeError, match="would lose data"):
+        phon.read(paths[::-1])

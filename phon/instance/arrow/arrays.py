@@ -85,11 +85,15 @@ def _plain(array: Any, field: Any, wanted: Column | None) -> Array:
     if pa.types.is_struct(type):
         arrays = [array.field(at) for at in range(type.num_fields)]
         if schemas.TUPLE in schemas.marks_of(field):
-            slots = (_plain(each, slot, None) for each, slot in zip(arrays, type, strict=True))
-            return _over(array, Form.SLOTS, children=tuple(slots))
+            slots = _members(arrays, type, wanted)
+            slots = tuple(slot._replace(key=b"", omits_null=False) for slot in slots)
+            return _over(array, Form.SLOTS, children=slots)
         return _over(array, Form.FIELDS, children=_members(arrays, type, wanted))
     if pa.types.is_map(type) or schemas.is_list(type):
         return _plain_list(array, wanted)
+    if wanted and (wanted.arrow_type or "").startswith("duration") and pa.types.is_duration(type):
+        # A bare count would otherwise take on the other unit.
+        array = array.cast(schemas.named_type(wanted.arrow_type or "", wanted.path))
     form, array = _scalars(array, type)
     if form < Form.STRING_TEXT:
         return _over(array, form, values=array.buffers()[-1])

@@ -75,7 +75,7 @@ def _field(column: Column, in_nullable: bool, cast: bool) -> Any:
 def _type(column: Column, nullable: bool, cast: bool) -> Any:
     if column.arrow_type is not None:
         if cast:
-            return _named_type(column.arrow_type, column.path)
+            return named_type(column.arrow_type, column.path)
         if column.storage == Storage.JSON:
             return pa.string()
     match column.storage:
@@ -95,7 +95,7 @@ def _type(column: Column, nullable: bool, cast: bool) -> Any:
     return pa.string() if column.storage == Storage.UTF8 else pa.binary()
 
 
-def _named_type(name: str, path: str) -> Any:
+def named_type(name: str, path: str) -> Any:
     """The type that Arrow prints as `name`."""
     try:
         if found := re.fullmatch(r"(decimal(?:32|64|128|256))\((\d+), ?(-?\d+)\)", name):
