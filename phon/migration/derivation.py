@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Final
@@ -45,15 +44,14 @@ def derive(old: Schema, new: Schema) -> Migration:
     """The steps from `old` to `new`. Raises IncompatibleError where the rules give none."""
     pairing = _paired(old, new, exclusive=False)
     _refuse([*findings(old, new), *pairing.findings])
-    placed = Placement(pairing)
-    uses = Counter(unit.name for unit in pairing.units.values() if unit.is_read)
+    placed = Placement(pairing, by_key=False)
     for unit in placed.named:
-        if not unit.name or uses[unit.name] > 1:
+        if not placed.has_own_name(unit):
             raise MigrationError(
                 f"no path tells the values of {quote_key(unit.key)} that change from those that "
                 "do not, so this cannot be written as steps; pass both schemas to migrate instead"
             )
-    return Migration(placed.steps(by_key=False))
+    return Migration(placed.steps)
 
 
 def arriving_at(compiled: CompiledMigration, new: Schema) -> CompiledMigration:
@@ -145,13 +143,12 @@ def _is_within(path: str, outer: str) -> bool:
 
 
 def _compiled(pairing: Pairing) -> Derived:
-    placed = Placement(pairing)
+    placed = Placement(pairing, by_key=True)
     graph = Schema(pairing.root, pairing.types).graph
     starts = {unit.key: _vertices_of(graph, unit) for unit in placed.named}
     if lost := next((key for key, vertices in starts.items() if not vertices), None):
         raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
-    steps = placed.steps(by_key=True)
-    return Derived(pairing.old, pairing.new, graph, steps, starts, tuple(pairing.refusals))
+    return Derived(pairing.old, pairing.new, graph, placed.steps, starts, tuple(pairing.refusals))
 
 
 def _vertices_of(graph: SchemaGraph, unit: Unit) -> tuple[str, ...]:

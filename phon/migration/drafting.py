@@ -30,7 +30,7 @@ _NOTES: Final = {
 
 def draft_steps(old: Schema, new: Schema) -> str:
     """A migration file in TOML, with what it leaves open in comments."""
-    steps = Placement(_Guessing(old, new)).steps(by_key=False)
+    steps = Placement(_Guessing(old, new), by_key=False).steps
     lines = ["# A draft: each step is a guess. Check it before use.", "steps = ["]
     for step, table in zip(steps, steps_to_dict(steps)["steps"], strict=True):
         note = f"  # {_NOTES[step.verb]}" if step.verb in _NOTES else ""

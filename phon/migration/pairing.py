@@ -52,6 +52,7 @@ class Link(NamedTuple):
 
 class Switch(NamedTuple):
     branches: list[tuple[str | None, list[Edit]]]
+    is_exhaustive: bool
 
 
 Edit: TypeAlias = s.Step | Link | Switch

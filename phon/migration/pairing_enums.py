@@ -95,7 +95,7 @@ class _Enums:
             refusal = self._pairing.failing("the new schema has no such variant")
             self._branches.append((None, [s.Case(HERE, (s.Branch(refusal),))]))
         if self._branches:
-            edits.append(Switch(self._branches))
+            edits.append(Switch(self._branches, not old.open))
         if new and old.discriminator and new.discriminator not in (None, old.discriminator):
             edits.append(s.Rename(HERE / old.discriminator, new.discriminator or ""))
         return variants

@@ -1,8 +1,8 @@
 """The migration that two schemas imply, the check of steps against a schema, and drafts."""
 
-import json
 import pickle
 import tomllib
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -78,9 +78,14 @@ def test_one_writer_type_read_as_two():
     terse = struct("Terse", {"id": "u8"})
     new = schema_of(struct("T", {"a": "Terse", "b": "Terse", "c": user}), Terse=terse)
     one = {"id": 1, "mail": "m"}
-    assert evolved(old, new, dict.fromkeys("abc", one)) == [
-        {"a": {"id": 1}, "b": {"id": 1}, "c": one}
-    ]
+    given, expected = dict.fromkeys("abc", one), [{"a": {"id": 1}, "b": {"id": 1}, "c": one}]
+    assert evolved(old, new, given) == by_steps(old, new, given).to_python() == expected
+
+    old, new = (
+        schema_of({"kind": "tuple", "elements": [first, "User"]}, User=user)
+        for first in ("User", terse)
+    )
+    assert evolved(old, new, [one, one]) == [[{"id": 1}, one]]
     with pytest.raises(phon.MigrationError, match="cannot be written as steps"):
         Migration.between(old, new)
 
@@ -268,7 +273,9 @@ def test_renaming_everything_and_back(pair):
         return
     result = there.restrict(Tree.from_python(batch, old))
     assert [check_value(new.graph, value) for value in result.to_python()] == [[]] * len(batch)
-    assert back.restrict(result).to_python() == json.loads(json.dumps(batch))
+    assert back.restrict(result).to_python() == batch
+    with suppress(phon.MigrationError):
+        assert by_steps(old, new, *batch).to_python() == result.to_python()
 
 
 @given(schemas_with_values(struct_root=True, unknown_keys=False), st.randoms(use_true_random=True))
