@@ -235,19 +235,46 @@ cdef class Batch:
             fill_children(&self.forest, &offsets[0], &children[0])
 
 
-def join_batches(batches):
-    """One batch with the records of all. Each is copied before the next is asked for."""
-    cdef Batch whole = Batch(), part
-    cdef int status
-    for given in batches:
-        part = <Batch?>given
+@cython.final
+cdef class Joiner:
+    """Gathers the records of batches in one. Each batch's ids move up past those before it."""
+
+    cdef readonly Batch batch
+
+    def __cinit__(self):
+        self.batch = Batch()
+
+    def clear(self):
+        """Start again, in the same memory unless the batch was frozen."""
+        self.batch = writable_batch(self.batch)
+        cdef Forest* forest = &self.batch.forest
+        forest.count = forest.records = forest.next_id = forest.pool.size = 0
+        self.batch.source.allocate(0)
+
+    def add(self, Batch part not None, double expected=0):
+        """`expected` is how many times as much is likely to come, which saves moving later."""
+        cdef Batch whole = self.batch
+        cdef Bytes* text = &whole.source.bytes
+        cdef size_t size = part.source.bytes.size
+        cdef int status
+        if whole.frozen or whole.source.frozen or whole.source.exports or part is whole:
+            raise ValueError("the joined batch is in use")
         with nogil:
-            status = append_forest(
-                &whole.forest, &whole.source.bytes, &part.forest, part.source.bytes.size
-            )
+            if expected > 0:
+                # Only a hint: if it fails, so does the first append that needs the room.
+                node_room(&whole.forest, <size_t>min(part.forest.count * expected, MAX_OFFSET))
+                room(text, <size_t>min(size * expected, MAX_OFFSET))
+            status = append_forest(&whole.forest, text, &part.forest, size)
+            memset(text.data + text.size, 0, PADDING)
+        whole.borrow(whole.source)
         check_status(status)
-    memset(whole.source.bytes.data + whole.source.bytes.size, 0, PADDING)
-    return whole
+
+
+def join_batches(batches):
+    cdef Joiner joiner = Joiner()
+    for batch in batches:
+        joiner.add(batch)
+    return joiner.batch
 
 
 def batch_from_parts(bytes nodes not None, bytes source not None, bytes pool not None):

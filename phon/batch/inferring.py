@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from phon._core import Batch
 from phon.batch.arguments import Decoding, FilePaths, Inputs, Progress, check_inputs
 from phon.batch.driver import Driver
 from phon.batch.report import Report
-from phon.errors import DecodeError
 from phon.formats.base import Encoder, Sink
-from phon.formats.json_sink import as_elements
+from phon.instance.inferring import add_lines
 from phon.instance.json_text import JsonWriter
 from phon.schema.inference import Inferrer
 from phon.schema.schema import Schema
@@ -32,21 +30,10 @@ class _InferringSink(Sink[bytes], Encoder[bytes]):
         return self
 
     def encode(self, batch: Batch) -> tuple[bytes, tuple[()]]:
-        return b"[%b]" % as_elements(self._writer.write(batch)), ()
+        return bytes(self._writer.write(batch)), ()
 
     def append(self, block: bytes) -> None:
-        try:
-            self._inferrer.add(_parse(block))
-        except RecursionError:
-            raise DecodeError("a record is nested too deeply to infer", code="depth") from None
-
-
-def _parse(text: bytes) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        # Python refuses integers of thousands of digits, whose start is as far out of range.
-        return json.loads(text, parse_int=lambda digits: int(digits[:100]))
+        add_lines(self._inferrer, block)
 
 
 def infer(
@@ -71,13 +58,6 @@ def infer_files(
     **decoding: Unpack[Decoding],
 ) -> tuple[Schema, Report]:
     return infer_inputs(check_inputs(src, None, **decoding), overrides, progress)
-
-
-def infer_batch(batch: Batch) -> Schema:
-    inferrer = Inferrer()
-    sink = _InferringSink(inferrer)
-    sink.append(sink.encode(batch)[0])
-    return inferrer.schema()
 
 
 def infer_inputs(

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, Final, Unpack
 
-from phon._core import Batch
+from phon._core import Batch, Joiner
 from phon.batch.arguments import (
     FilePath,
     FilePaths,
@@ -25,15 +25,15 @@ from phon.errors import PhonError, UsageError
 from phon.formats.base import Encoder, Sink, WriteOptions
 from phon.formats.table import format_of, open_sink
 from phon.instance.tree import Tree
-from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
 
 _CHUNKS_AHEAD_PER_THREAD: Final = 8
+_MARGIN: Final = 1.25
 
 
 class _TreeSink(Sink[Tree], Encoder[Tree]):
     def __init__(self, schema: Schema | None) -> None:
-        self._described_by = DYNAMIC_GRAPH if schema is None else schema
+        self._described_by = schema
         self.trees: deque[Tree] = deque()
 
     def encoder(self) -> Encoder[Tree]:
@@ -45,6 +45,31 @@ class _TreeSink(Sink[Tree], Encoder[Tree]):
     def append(self, block: Tree) -> None:
         if len(block):
             self.trees.append(block)
+
+
+class _Copier(Encoder[Batch]):
+    """Keeps a batch while it waits for its turn, since the decoder goes on."""
+
+    def __init__(self) -> None:
+        self._copy = Joiner()
+
+    def encode(self, batch: Batch) -> tuple[Batch, tuple[()]]:
+        self._copy.clear()
+        self._copy.add(batch)
+        return self._copy.batch, ()
+
+
+class _JoiningSink(Sink[Batch]):
+    def __init__(self, expected_chunks: float) -> None:
+        self.joiner = Joiner()
+        self._expected = _MARGIN * expected_chunks
+
+    def encoder(self) -> Encoder[Batch]:
+        return _Copier()
+
+    def append(self, block: Batch) -> None:
+        self.joiner.add(block, self._expected)
+        self._expected = 0
 
 
 def scan(
@@ -87,10 +112,10 @@ def read(
     """All the records of one or more files as one Tree. The options are those of `migrate`."""
     inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
-    trees = list(_each_tree(inputs))
-    if not trees:
-        return Tree.from_json(b"", inputs.options.schema)
-    return trees[0] if len(trees) == 1 else Tree.concat(trees)
+    sink = _JoiningSink((inputs.size or 0) / inputs.options.chunk_bytes)
+    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
+        driver.run()
+    return Tree(sink.joiner.batch, inputs.options.schema)
 
 
 def write(
@@ -109,7 +134,7 @@ def write(
     path = as_path(dst, "the output")
     schema = tree.schema
     if schema is None and format_of(path).needs_schema:
-        from phon.batch.inferring import infer_batch
+        from phon.instance.inferring import infer_batch
 
         schema = infer_batch(tree.batch)
     options = WriteOptions(

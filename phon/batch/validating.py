@@ -21,6 +21,7 @@ from phon.batch.report import Report
 from phon.errors import DecodeError, PhonError, UsageError, Violation
 from phon.formats.base import Encoder, Reject, Sink
 from phon.instance.json_faults import parse_exactly
+from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import check_value
 
@@ -43,7 +44,7 @@ class _NullSink(Sink[None], Encoder[None]):
 
 def validate(
     src: FilePaths | Tree,
-    schema: Schema | FilePath | None = None,
+    schema: Schema | SchemaGraph | FilePath | None = None,
     *,
     threads: int | None = None,
     **reading: Unpack[Reading],
@@ -59,7 +60,9 @@ def validate(
     if isinstance(src, Tree):
         if given := [name for name, value in reading.items() if value]:
             raise UsageError(f"{' and '.join(given)} can apply to files, but not to a Tree")
-        return validate_tree(src, as_schema(schema))
+        return validate_tree(src, schema if isinstance(schema, SchemaGraph) else as_schema(schema))
+    if isinstance(schema, SchemaGraph):
+        raise UsageError("files are checked against a Schema, not a graph")
     found: list[Violation] = []
     validate_files(
         src,
