@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Final, NamedTuple, Unpack
 
 from phon.batch.arguments import Decoding, check_inputs
 from phon.batch.instances import is_database
-from phon.errors import DecodeError, PhonError, SchemaError, UsageError
+from phon.errors import DecodeError, PhonError, PhonWarning, SchemaError, UsageError
 from phon.formats import undo_file
 from phon.formats.table import split_extensions
 from phon.formats.text_input import unreadable
@@ -55,8 +56,11 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
         match document := _small_document(file):
             case {"steps": list(), **others} if not others:
                 return _migration(file)
-            case dict() | list() if document and is_schema(document) and not _is_data(document):
-                return _schema(file, None)
+            case dict() | list() if document and is_schema(document):
+                if not _is_data(document):
+                    return _schema(file, None)
+                message = f"{file}: shown as a record, since no schema has its `type`"
+                warnings.warn(message, PhonWarning, stacklevel=2)
     return _records(file, **decoding)
 
 

@@ -45,7 +45,7 @@ def label(type: t.Type) -> str:
 
 
 def _with_units(type: t.Type) -> t.Type:
-    """Without `untagged`, a measured type is described by its name, which is its unit."""
+    """Without `untagged`, an Avro logical type is described by its name, which is its unit."""
     if isinstance(type, t.Enum) and unit_of(type):
         return replace(type, untagged=False)
     return type if isinstance(type, t.Struct) else map_children(type, _with_units)

@@ -72,7 +72,9 @@ def test_records_are_counted_and_described(run, name):
 
 def test_a_record_with_a_type_is_not_taken_for_a_schema(run):
     Path("g.json").write_text('{"type": "Feature", "properties": {}}')
-    assert run("show g.json --json").report["format"] == "records"
+    report = run("show g.json --json").report
+    assert report["format"] == "records"
+    assert "shown as a record" in report["warnings"][0]
 
 
 def test_damage_fails_the_command(run):

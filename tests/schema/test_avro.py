@@ -5,6 +5,7 @@ import json
 from itertools import count
 
 import fastavro
+import pyarrow as pa
 import pytest
 
 import phon
@@ -179,6 +180,16 @@ def test_a_step_converts_a_unit(load):
     compiled = steps.compile(schema := load(holder(logical("timestamp-millis"))))
     tree = phon.Tree.from_python([{"x": 86400000}], schema)
     assert compiled.restrict(tree).to_python() == [{"x": 86400000000}]
+
+
+def test_a_timestamp_is_a_column_of_integers(load):
+    tree = phon.Tree.from_python([{"x": 5}], load(holder(logical("timestamp-millis"))))
+    assert pa.table(tree).column("x").to_pylist() == [5]
+
+
+def test_an_integer_widens_by_a_cast(migrated):
+    writer, reader = holder(["null", "int"]), holder(["null", "long"])
+    assert migrated({"x": 5}, writer, reader, phon.Migration().cast("x", "i64")) == {"x": 5}
 
 
 def test_a_union_picks_the_branch_that_loses_nothing(load):

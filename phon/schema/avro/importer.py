@@ -12,7 +12,7 @@ from typing import Any, Final
 from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
 from phon.schema.avro.defaults import Defaults
-from phon.schema.avro.logical import TIME_UNITS, DecimalType, decimal_type, measured, unit_of
+from phon.schema.avro.logical import TIME_UNITS, DecimalType, decimal_type, time_type, unit_of
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.names import Namer, did_you_mean, type_name_from
 from phon.schema.place import Place
@@ -159,7 +159,7 @@ class _Importer:
         if logical == "uuid" and (kind == "string" or place.value.get("size") == 16):
             return t.Primitive("uuid")
         if isinstance(logical, str) and logical in TIME_UNITS and TIME_UNITS[logical] == kind:
-            return measured(logical, number=t.Primitive(_PRIMITIVES[kind]))
+            return time_type(logical, t.Primitive(_PRIMITIVES[kind]))
         return None
 
     def _define(self, place: Place, outer: str) -> t.Ref:

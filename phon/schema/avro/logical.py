@@ -1,10 +1,15 @@
-"""Avro's logical types, whose stored number means nothing without its scale or unit."""
+"""Avro's logical types, whose stored number means nothing without its scale or unit.
+
+Each is an untagged enum, so that its JSON is the bare value. The names of types play no part in
+compatibility, so the unit is written into variants that no value can take.
+"""
 
 from __future__ import annotations
 
 from typing import Final, NamedTuple
 
 from phon.schema import types as t
+from phon.schema.unify import union_of
 
 TIME_UNITS: Final = {
     "date": "int",
@@ -18,6 +23,7 @@ TIME_UNITS: Final = {
 }
 """The type that each may annotate."""
 _MOST_DIGITS: Final = 1000
+_NEVER: Final = t.Primitive("never")
 
 
 class DecimalType(NamedTuple):
@@ -28,7 +34,8 @@ class DecimalType(NamedTuple):
         return f"decimal({self.precision},{self.scale})"
 
     def as_type(self) -> t.Enum:
-        return measured(str(self), text=t.Primitive("string"), number=t.Primitive("f64"))
+        spellings = [("text", t.Primitive("string")), ("number", t.Primitive("f64"))]
+        return union_of(str(self), [*spellings, ("scale", t.External(str(self), _NEVER))])
 
 
 def decimal_type(precision: object, scale: object) -> DecimalType | None:
@@ -38,24 +45,16 @@ def decimal_type(precision: object, scale: object) -> DecimalType | None:
     return None
 
 
-def measured(unit: str, **spellings: t.Type) -> t.Enum:
-    """A bare value in JSON, in a type that is compatible only with those of the same unit.
-
-    The names of types play no part in compatibility, but those of required fields do. So the
-    unit is the field of a last variant, which no value can take.
-    """
-    variants = [
-        t.Variant(name, index, "newtype", (type,))
-        for index, (name, type) in enumerate(spellings.items())
-    ]
-    witness = t.Field(unit, t.Primitive("never"))
-    variants.append(t.Variant("unit", len(variants), "struct", fields=(witness,)))
-    return t.Enum(unit, tuple(variants), untagged=True)
+def time_type(unit: str, count: t.Type) -> t.Enum:
+    """A variant for every unit, of which only its own holds anything."""
+    others = ((other, _NEVER) for other in TIME_UNITS if other != unit)
+    return union_of(unit, [(unit, count), *others])
 
 
 def unit_of(type: t.Type) -> str | None:
-    """The unit of a type that `measured` made."""
+    """The name of a logical type, with its parameters. None for any other type."""
     match type:
-        case t.Enum(name, [*_, t.Variant("unit", fields=[t.Field(unit, t.Primitive("never"))])]):
-            return unit if unit == name else None
+        case t.Enum(name, [*_, t.Variant(elements=[last])], untagged=True):
+            is_time = name in TIME_UNITS and last == _NEVER
+            return name if is_time or last == t.External(name, _NEVER) else None
     return None
