@@ -14,6 +14,7 @@ from typing import Any, Final, Self
 
 from phon.errors import OutputError, UsageError
 from phon.formats.base import STANDARD_STREAM, Bytes
+from phon.schema.loading import split_root
 
 _OWN_DESCRIPTORS: Final = "/proc/self/fd"
 # These stand for a file that is already open, perhaps to append, so they are never replaced.
@@ -234,16 +235,20 @@ class _Replacement(Output):
 
 
 def refuse_overwriting(read: Iterable[object], written: Iterable[object]) -> None:
-    """Keep outputs off files such as the schema. What is not the path of a file is passed over."""
-    kept = {_identity(path, None) for path in _existing_files(read)}
-    for path in _existing_files(written):
+    """Keep outputs off files such as the schema. What is not the path of a file is passed over.
+
+    One that is read may be given as `FILE#NAME`.
+    """
+    files = (split_root(path)[0] for path in _paths(read))
+    kept = {_identity(file, None) for file in files if os.path.isfile(file)}
+    for path in filter(os.path.isfile, _paths(written)):
         if _identity(path, None) in kept:
             raise _overwrites(path)
 
 
-def _existing_files(candidates: Iterable[object]) -> Iterator[str]:
+def _paths(candidates: Iterable[object]) -> Iterator[str]:
     paths = (os.fsdecode(path) for path in candidates if isinstance(path, str | os.PathLike))
-    return (path for path in paths if path != STANDARD_STREAM and os.path.isfile(path))
+    return (path for path in paths if path != STANDARD_STREAM)
 
 
 def _overwrites(path: str) -> UsageError:

@@ -159,6 +159,21 @@ def test_a_source_is_never_overwritten(run, sources):
     assert Path("schema.json").read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "merge schema.json#Record b.json -o . --conflicts union",
+        "convert a.jsonl --schema schema.json#Record -o schema.json",
+        "migrate a.jsonl --schema a.json --to schema.json#Record -o schema.json",
+    ],
+)
+def test_a_schema_is_not_overwritten_when_a_root_is_picked(run, sources, command):
+    before = Path(shutil.copy("a.json", "schema.json")).read_bytes()
+    done = run(command)
+    assert (done.status, "would overwrite" in done.err) == (2, True)
+    assert Path("schema.json").read_bytes() == before
+
+
 @pytest.mark.parametrize("text", ["b.mail = 'email'", "= 1", '{"a": 1}', "{"])
 def test_a_bad_table_of_equivalences(run, sources, text):
     Path("same.toml").write_text(text)

@@ -20,7 +20,7 @@ from phon.errors import MigrationError, OperatorError, OutputError, UsageError
 from phon.migration.migration import Migration
 from phon.migration.paths import Each, Path
 from phon.migration.steps import Add, Rename
-from phon.schema.loading import load_schema
+from phon.schema.loading import load_schema, split_root
 from phon.schema.names import Namer
 from phon.schema.schema import Schema
 
@@ -51,7 +51,7 @@ class Merged:
             reason = getattr(fault, "strerror", fault)
             raise OutputError(f"cannot make the folder: {reason}", file=os.fspath(folder)) from None
         paths = [os.path.join(folder, name) for name in documents]
-        with Outputs(self.files.values()) as outputs:
+        with Outputs(split_root(file)[0] for file in self.files.values()) as outputs:
             for path, document in zip(paths, documents.values(), strict=True):
                 text = json.dumps(document, indent=2, ensure_ascii=False)
                 outputs.open(path).write(f"{text}\n".encode(errors="backslashreplace"))
