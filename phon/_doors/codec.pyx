@@ -11,11 +11,14 @@ from phon._core cimport Batch, Buffer, check_status, checked, writable_batch, wr
 cimport phon._kernels.codec_from_nodes as from_nodes
 cimport phon._kernels.codec_from_python as from_python
 cimport phon._kernels.codec_ops as ops
+cimport phon._kernels.codec_reading as reading
 cimport phon._kernels.codec_to_python as to_python
 cimport phon._kernels.nodes as nodes
-from phon._kernels.codec_check cimport check, transcode
+from phon._kernels.codec_check cimport check
+from phon._kernels.codec_node_scalars cimport Encoder, Refusal
 from phon._kernels.codec_ops cimport Cursor, Op, Step
 from phon._kernels.codec_to_nodes cimport read_record
+from phon._kernels.codec_transcode cimport transcode
 from phon._kernels.memory cimport (
     NO_MEMORY,
     OK,
@@ -145,15 +148,16 @@ cdef class Program:
     cdef int check_members(self, const Op* op) except -1:
         cdef uint32_t at
         cdef const Op* member
-        cdef bint sound = op.code in (ops.STRUCT, ops.TUPLE, ops.ENUM) or op.count == (
-            2 if op.code == ops.MAP
-            else op.code == ops.DEFAULT or (ops.LIST <= op.code <= ops.TENSOR and op.code != ops.NONE)
+        cdef uint32_t wanted = 2 if op.code == ops.MAP else op.code in (
+            ops.LIST, ops.SET, ops.ARRAY, ops.OPTION, ops.TENSOR, ops.DEFAULT
         )
+        cdef bint sound = op.code in (ops.STRUCT, ops.TUPLE, ops.ENUM) or op.count == wanted
         for at in range(op.count):
             member = op.members + at
             sound &= member.order < op.count
             sound &= member.name != NULL or op.code not in (ops.STRUCT, ops.ENUM)
-        if not sound or (op.code == ops.DEFAULT and op.members.code == ops.DEFAULT):
+            sound &= member.code != ops.DEFAULT or op.code == ops.STRUCT
+        if not sound:
             raise ValueError(f"op {op - self.root} has the wrong members")
         return 0
 
@@ -181,7 +185,7 @@ cdef class Program:
         try:
             value = to_python.read_value(&reader, self.root)
             if whole and reader.p != NULL and reader.p != data + size:
-                reader.p = ops.fail(&reader.cursor, ops.TRAILING, reader.p, 0)
+                reader.p = reading.fail(&reader.cursor, ops.TRAILING, reader.p, 0)
             if reader.p == NULL:
                 raise self.error(&reader.cursor, data)
         finally:
@@ -214,9 +218,24 @@ cdef class Program:
             PyBuffer_Release(&view)
         return value, used
 
-    def transcode(self, data, /):
-        cdef Bytes written = Bytes(NULL, 0, 0)
-        cdef ops.Output out = ops.Output(&written, 0)
+    cdef const uint8_t* rewrite(
+        self, Cursor* cursor, const uint8_t* p, const uint8_t* end, uint64_t count, Bytes* into
+    ) noexcept nogil:
+        cdef ops.Output out = ops.Output(into, 0)
+        cdef uint64_t budget = ops.BLOCK_ZERO_SIZED_CAP, allowed
+        cdef const uint8_t* start
+        _aim(cursor, p, end)
+        for _ in range(count):
+            _aim(cursor, p, end)
+            allowed = cursor.budget = min(cursor.budget, budget)
+            start, out.base = p, into.size
+            p = transcode(cursor, self.root, p, 0, &out)
+            if p == NULL or (p == start and not reading.admit(cursor, p, 1, 0)):
+                return NULL
+            budget -= allowed - cursor.budget
+        return p if p == end else reading.fail(cursor, ops.TRAILING, p, 0)
+
+    cdef int transcode_into(self, object data, uint64_t count, Bytes* into) except -1:
         cdef Cursor cursor
         cdef Py_buffer view
         cdef const uint8_t* p
@@ -224,24 +243,28 @@ cdef class Program:
         memset(&cursor, 0, sizeof(cursor))
         cursor.constants = self.constants.bytes.data
         cdef const uint8_t* start = _start_of(&view)
-        _aim(&cursor, start, start + view.len)
         try:
-            if room(&written, view.len + 64) == NULL:
+            if room(into, view.len + 64) == NULL:
                 raise MemoryError
-            if view.len < LONG_MESSAGE:
-                p = transcode(&cursor, self.root, start, 0, &out)
+            if view.len < LONG_MESSAGE and count == 1:
+                p = self.rewrite(&cursor, start, start + view.len, count, into)
             else:
                 with nogil:
-                    p = transcode(&cursor, self.root, start, 0, &out)
-            if p != NULL and p != cursor.end:
-                p = ops.fail(&cursor, ops.TRAILING, p, 0)
+                    p = self.rewrite(&cursor, start, start + view.len, count, into)
             if p == NULL:
                 raise self.error(&cursor, start)
+        finally:
+            _release_cursor(&cursor)
+            PyBuffer_Release(&view)
+        return 0
+
+    def transcode(self, data, /):
+        cdef Bytes written = Bytes(NULL, 0, 0)
+        try:
+            self.transcode_into(data, 1, &written)
             return written.data[:written.size]
         finally:
             release(written.data)
-            _release_cursor(&cursor)
-            PyBuffer_Release(&view)
 
     def encode(self, value, /):
         # The GIL guards the idle writer: a call that finds it gone makes its own.
@@ -297,13 +320,13 @@ cdef class NodeDecoder:
             allowed = self.cursor.budget = min(self.cursor.budget, self.budget)
             extent.root, extent.start = forest.count, p - forest.source
             after = read_record(&self.cursor, self.program.root, p, forest)
-            if after == p and not ops.admit(&self.cursor, p, 1, 0):
+            if after == p and not reading.admit(&self.cursor, p, 1, 0):
                 after = NULL
             self.budget -= allowed - self.cursor.budget
             if after != NULL:
                 extent.end = after - forest.source
                 if not append(&self.extents, &extent, sizeof(Extent)):
-                    after = ops.fail(&self.cursor, NO_MEMORY, p, 0)
+                    after = reading.fail(&self.cursor, NO_MEMORY, p, 0)
             if after == NULL:
                 forest.count = extent.root
                 break
@@ -350,7 +373,7 @@ cdef class NodeDecoder:
             after = NULL
             if count == 0:
                 _aim(&self.cursor, p, end)
-                ops.fail(&self.cursor, ops.TRAILING, p, 0)
+                reading.fail(&self.cursor, ops.TRAILING, p, 0)
             error = self.program.error(&self.cursor, start)
             if count:
                 # If the message is sound as the writer sees it, the next one can be found.
@@ -392,7 +415,7 @@ cdef class NodeEncoder:
     """Serves one thread."""
 
     cdef Program program
-    cdef from_nodes.Encoder encoder
+    cdef Encoder encoder
     cdef Buffer block
     cdef uint64_t budget  # Of the block.
 
@@ -408,7 +431,7 @@ cdef class NodeEncoder:
 
     cdef int run(self, size_t* at, size_t* record) noexcept nogil:
         # Writes from that node and record on, up to the first record that is refused.
-        cdef from_nodes.Encoder* encoder = &self.encoder
+        cdef Encoder* encoder = &self.encoder
         cdef const nodes.Node* root
         cdef uint64_t allowed
         cdef int status
@@ -425,7 +448,7 @@ cdef class NodeEncoder:
         return OK
 
     cdef object error(self, Batch batch):
-        cdef from_nodes.Refusal refusal = self.encoder.refusal
+        cdef Refusal refusal = self.encoder.refusal
         cdef size_t index = refusal.node - batch.forest.nodes
         if refusal.node.kind == nodes.OBJECT or refusal.node.kind == nodes.LIST:
             culprit = {} if refusal.node.kind == nodes.OBJECT else []
@@ -455,3 +478,20 @@ cdef class NodeEncoder:
             refused.append((record, self.error(batch)))
             at += batch.forest.nodes[at].descendants + 1
             record += 1
+
+
+@cython.final
+cdef class Transcoder:
+    """Serves one thread."""
+
+    cdef Program program
+    cdef Buffer block
+
+    def __cinit__(self, Program program not None):
+        self.program = program
+
+    def transcode(self, block, uint64_t count):
+        self.block = writable_buffer(self.block)
+        self.block.bytes.size = 0
+        self.program.transcode_into(block, count, &self.block.bytes)
+        return memoryview(self.block)

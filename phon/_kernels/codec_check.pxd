@@ -1,4 +1,4 @@
-# Walking compact bytes without building values: checking, and rewriting for the reader.
+# Checking compact bytes without building values.
 #
 # The codec's kernels recurse, at most MAX_DEPTH levels of small frames.
 from libc.stdint cimport uint8_t
@@ -15,6 +15,3 @@ cdef const uint8_t* find_members(Cursor* cursor, const Op* op, const uint8_t* p,
 # Checks what an encoder has written since `start`, but not its budget. OK or the fault.
 cdef int check_output(Cursor* cursor, const Op* op, const Output* out, size_t start, int depth) \
     noexcept nogil
-cdef const uint8_t* transcode(
-    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Output* out
-) noexcept nogil

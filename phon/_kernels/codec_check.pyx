@@ -1,10 +1,12 @@
-"""Checking and transcoding compact messages."""
+"""Checking compact messages."""
 
 from libc.stdint cimport UINT64_MAX, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 cimport phon._kernels.codec_ops as ops
-from phon._kernels.codec_ops cimport WIDTHS, fail, fail_in, load
+cimport phon._kernels.codec_reading as reading
+from phon._kernels.codec_ops cimport WIDTHS, load
+from phon._kernels.codec_reading cimport fail, fail_in
 from phon._kernels.equality cimport Fingerprint, hash_bytes, order_fingerprints
 from phon._kernels.memory cimport NO_MEMORY, OK, append
 from phon._kernels.vector cimport int128_t, unlikely
@@ -71,14 +73,14 @@ cdef const uint8_t* _entries(
     cdef Fingerprint entry, total = Fingerprint(0, 0)
     cdef Fingerprint* of_key = &entry if mark != NULL or not cursor.trusted else NULL
     cdef Fingerprint* of_value = &entry if mark != NULL else NULL
-    if op != NULL and count > 1 and ops.entry_size(op) == 0:
+    if op != NULL and count > 1 and reading.entry_size(op) == 0:
         return fail(cursor, ops.DUPLICATE, start, 0)
     for at in range(count):
         entry, key = Fingerprint(1, 2), p
         if op != NULL:
             p = _check(cursor, op.members, p, depth, of_key)
         elif code == ops.STRUCT:
-            p = ops.take_string(cursor, p)
+            p = reading.take_string(cursor, p)
             if p != NULL:
                 _absorb_scalar(of_key, ops.STRING, key, p)
         else:
@@ -106,14 +108,14 @@ cdef const uint8_t* _dynamic(Cursor* cursor, const uint8_t* p, int depth, Finger
     cdef const uint8_t* start = p
     cdef uint64_t count = 0, rank = ops.ANY_RANK
     cdef int code
-    if ops.take(cursor, p, 1) == NULL:
+    if reading.take(cursor, p, 1) == NULL:
         return NULL
     code = ops.UNIT if p[0] == ops.NONE else p[0]
     p += 1
     if code > ops.QNAME:
         return fail(cursor, ops.BAD_TAG, start, code)
     if ops.is_scalar(code):
-        p = ops.take_scalar(cursor, code, p, ops.DYNAMIC_ALIGNMENT)
+        p = reading.take_scalar(cursor, code, p, ops.DYNAMIC_ALIGNMENT)
         if p != NULL and mark != NULL:
             _absorb_scalar(mark, code, start + 1, p)
         return p
@@ -124,14 +126,14 @@ cdef const uint8_t* _dynamic(Cursor* cursor, const uint8_t* p, int depth, Finger
     if code == ops.ENUM:
         return _entries(cursor, NULL, ops.STRUCT, p, 1, depth + 1, mark)
     if code == ops.ARRAY or code == ops.TENSOR:
-        p = ops.take_shape(cursor, p, &rank, &count, 1)
+        p = reading.take_shape(cursor, p, &rank, &count, 1)
     else:
         if code == ops.STRUCT:
-            p = ops.take_string(cursor, p)
-        if p == NULL or ops.take(cursor, p, 4) == NULL:
+            p = reading.take_string(cursor, p)
+        if p == NULL or reading.take(cursor, p, 4) == NULL:
             return NULL
         count = load(p, 4)
-        p = p + 4 if ops.admit(cursor, p + 4, count, 1) else NULL
+        p = p + 4 if reading.admit(cursor, p + 4, count, 1) else NULL
     if p != NULL and (code == ops.SET or code == ops.MAP or code == ops.STRUCT):
         return _entries(cursor, NULL, code, p, count, depth + 1, mark)
     _absorb_word(mark, ops.LIST | count << 8)
@@ -141,17 +143,13 @@ cdef const uint8_t* _dynamic(Cursor* cursor, const uint8_t* p, int depth, Finger
     return p
 
 
-cdef inline bint _is_number(const Op* op) noexcept nogil:
-    return ops.U8 <= op.code <= ops.F64
-
-
 cdef const uint8_t* _elements(
     Cursor* cursor, const Op* element, const uint8_t* p, uint64_t count, int depth,
     Fingerprint* mark,
 ) noexcept nogil:
     cdef size_t width = WIDTHS[element.code], size
     cdef uint64_t at
-    if count and mark == NULL and _is_number(element):
+    if count and mark == NULL and ops.U8 <= element.code <= ops.F64:
         size = (<size_t>(cursor.base - p) & (width - 1)) + count * width
         if size <= <size_t>(cursor.end - p):
             return p + size
@@ -169,7 +167,7 @@ cdef inline const uint8_t* _check(
     cdef const uint8_t* end
     if not ops.is_scalar(op.code):
         return _container(cursor, op, p, depth, mark)
-    end = ops.take_scalar(cursor, op.code, p, ops.COMPACT_ALIGNMENT)
+    end = reading.take_scalar(cursor, op.code, p, ops.COMPACT_ALIGNMENT)
     if unlikely(mark != NULL) and end != NULL:
         _absorb_scalar(mark, op.code, p, end)
     return end
@@ -187,7 +185,7 @@ cdef const uint8_t* _container(
         return fail(cursor, ops.UNINHABITED, p, 0)
     if op.code == ops.NONE or op.code >= ops.DEFAULT:
         return p
-    if not ops.may_enter(cursor, op, p, depth):
+    if not reading.may_enter(cursor, op, p, depth):
         return NULL
     depth += ops.adds_depth(op)
     if op.code == ops.STRUCT or op.code == ops.TUPLE:
@@ -198,23 +196,23 @@ cdef const uint8_t* _container(
                 return fail_in(cursor, member, at)
         return p
     if op.code == ops.OPTION:
-        if ops.take_flag(cursor, p) == NULL:
+        if reading.take_flag(cursor, p) == NULL:
             return NULL
         _absorb_word(mark, p[0])
         return _check(cursor, op.members, p + 1, depth, mark) if p[0] else p + 1
     if op.code == ops.ENUM:
-        member = ops.take_variant(cursor, op, p)
+        member = reading.take_variant(cursor, op, p)
         if member == NULL:
             return NULL
         _absorb_word(mark, member.index)
         p = _check(cursor, member, p + 4, depth, mark)
         return fail_in(cursor, member, 0) if p == NULL else p
     if op.code == ops.TENSOR:
-        p = ops.take_shape(cursor, p, &rank, &count, op.members.min_size)
+        p = reading.take_shape(cursor, p, &rank, &count, op.members.min_size)
         if p != NULL:
             _absorb(mark, p - 8 * rank, 8 * rank)
     else:
-        p = ops.take_count(cursor, op, p, &count)
+        p = reading.take_count(cursor, op, p, &count)
     if p == NULL:
         return NULL
     if op.code == ops.SET or op.code == ops.MAP:
@@ -247,111 +245,3 @@ cdef int check_output(Cursor* cursor, const Op* op, const Output* out, size_t st
     cursor.base, cursor.end = out.bytes.data + out.base, out.bytes.data + out.bytes.size
     cursor.budget, cursor.trusted, cursor.stack.size = UINT64_MAX, False, 0
     return cursor.fault if _check(cursor, op, out.bytes.data + start, depth, NULL) == NULL else OK
-
-
-cdef inline const uint8_t* _written(Cursor* cursor, bint done, const uint8_t* p) noexcept nogil:
-    return p if done else fail(cursor, NO_MEMORY, p, 0)
-
-
-cdef const uint8_t* _transcode_members(
-    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Output* out
-) noexcept nogil:
-    cdef const Op* member
-    cdef const uint8_t* end = NULL
-    cdef size_t floor = cursor.stack.size
-    cdef bint trusted = cursor.trusted, reordered = op.traits & ops.REORDERED
-    cdef uint32_t at, position
-    if reordered:
-        end = find_members(cursor, op, p, depth)
-        if end == NULL:
-            return NULL
-        cursor.trusted = True
-    for at in range(op.count):
-        position = op.members[at].order if reordered else at
-        member = op.members + position
-        if reordered:
-            p = (<const uint8_t**>(cursor.stack.data + floor))[position]
-        if not member.traits & ops.SKIPPED:
-            p = transcode(cursor, member, p, depth, out)
-        elif not reordered:
-            p = _check(cursor, member, p, depth, NULL)
-        if p == NULL:
-            return fail_in(cursor, member, position)
-    cursor.trusted, cursor.stack.size = trusted, floor
-    return end if reordered else p
-
-
-cdef const uint8_t* _transcode_elements(
-    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Output* out
-) noexcept nogil:
-    cdef const uint8_t* start = p
-    cdef uint64_t at, count = 0, rank = op.length
-    cdef size_t width = WIDTHS[op.members.code]
-    cdef bint trusted = cursor.trusted
-    if not trusted and (op.code == ops.SET or op.code == ops.MAP):
-        if _container(cursor, op, p, depth - 1, NULL) == NULL:
-            return NULL
-        cursor.trusted = True
-    if op.code == ops.TENSOR:
-        p = ops.take_shape(cursor, p, &rank, &count, op.members.min_size)
-    else:
-        p = ops.take_count(cursor, op, p, &count)
-    if p == NULL or _written(cursor, append(out.bytes, start, p - start), p) == NULL:
-        return NULL
-    if op.code != ops.MAP and _is_number(op.members):
-        p = _elements(cursor, op.members, p, count, depth, NULL)
-        if p != NULL:
-            start = p - count * width
-            p = _written(cursor, ops.put_run(out, start, count, width, ops.COMPACT_ALIGNMENT), p)
-    else:
-        for at in range(count):
-            p = transcode(cursor, op.members, p, depth, out)
-            if p != NULL and op.code == ops.MAP:
-                p = transcode(cursor, op.members + 1, p, depth, out)
-            if p == NULL:
-                return fail_in(cursor, NULL, at)
-    cursor.trusted = trusted
-    return p
-
-
-cdef const uint8_t* transcode(
-    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Output* out
-) noexcept nogil:
-    cdef size_t width = WIDTHS[op.code]
-    cdef const uint8_t* end
-    cdef const Op* variant
-    cdef ops.Detour detour
-    if ops.is_scalar(op.code) or op.code in (ops.DYNAMIC, ops.NEVER, ops.WRITER_ONLY):
-        end = _check(cursor, op, p, depth, NULL)
-        if end == NULL:
-            return NULL
-        if 0 < width <= 8:
-            return _written(
-                cursor, ops.put(out, load(end - width, width), width, ops.COMPACT_ALIGNMENT), end
-            )
-        if width:
-            return _written(cursor, ops.put_run(out, end - 16, 1, 16, ops.COMPACT_ALIGNMENT), end)
-        return _written(cursor, append(out.bytes, p, end - p), end)
-    if op.code == ops.NONE:
-        return _written(cursor, ops.put_byte(out, 0), p)
-    if op.code == ops.UNSET:
-        return fail(cursor, ops.NO_DEFAULT, p, 0)
-    if op.code == ops.DEFAULT:
-        end = transcode(cursor, op.members, ops.enter_default(cursor, op, &detour), depth, out)
-        return ops.leave_default(cursor, &detour, p, end)
-    if not ops.may_enter(cursor, op, p, depth):
-        return NULL
-    depth += ops.adds_depth(op)
-    if op.code == ops.STRUCT or op.code == ops.TUPLE:
-        return _transcode_members(cursor, op, p, depth, out)
-    if op.code == ops.OPTION:
-        if ops.take_flag(cursor, p) == NULL or _written(cursor, ops.put_byte(out, p[0]), p) == NULL:
-            return NULL
-        return transcode(cursor, op.members, p + 1, depth, out) if p[0] else p + 1
-    if op.code != ops.ENUM:
-        return _transcode_elements(cursor, op, p, depth, out)
-    variant = ops.take_variant(cursor, op, p)
-    if variant == NULL or _written(cursor, ops.put_count(out, variant.target), p) == NULL:
-        return NULL
-    end = transcode(cursor, variant, p + 4, depth, out)
-    return fail_in(cursor, variant, 0) if end == NULL else end

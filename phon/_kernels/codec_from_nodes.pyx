@@ -1,22 +1,28 @@
 """The encoder for Trees. It refuses whatever would not read back as it was."""
 
-from libc.math cimport fabs, floor, isfinite, isnan
-from libc.stdint cimport int64_t, uint8_t, uint32_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 cimport phon._kernels.codec_ops as ops
+cimport phon._kernels.codec_reading as reading
+cimport phon._kernels.codec_writing as writing
 cimport phon._kernels.nodes as nodes
-cimport phon._kernels.numbers as numbers
 from phon._kernels.codec_check cimport check_output
-from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, DYNAMIC_ALIGNMENT, MISMATCH
-from phon._kernels.equality cimport characters, release_comparer, same_string
-from phon._kernels.memory cimport NO_MEMORY, OK, release, room
-from phon._kernels.nodes cimport Quoted, bits_of, key_of, span_of
+from phon._kernels.codec_node_scalars cimport (
+    Refusal,
+    integer_of,
+    key_as_value,
+    spells,
+    status_of,
+    write_dynamic_scalar,
+    write_scalar,
+)
+from phon._kernels.codec_ops cimport MISMATCH
+from phon._kernels.equality cimport release_comparer, same_string
+from phon._kernels.memory cimport NO_MEMORY, OK, Bytes, release, room
+from phon._kernels.nodes cimport Quoted, key_of, span_of
 from phon._kernels.numbers cimport Integer
-from phon._kernels.text cimport BASE64_FORMAT, CHAR_FORMAT, has_format, write_base64
 from phon._kernels.vector cimport copy_padded, likely, uint128_t, unlikely
-
-cdef double TWO_TO_THE_128 = 2.0 ** 128
 
 
 cdef void release_encoder(Encoder* encoder) noexcept nogil:
@@ -30,10 +36,6 @@ cdef void release_encoder(Encoder* encoder) noexcept nogil:
 cdef inline int _refuse(Encoder* encoder, int fault, const Op* op, const Node* node) noexcept nogil:
     encoder.refusal = Refusal(fault, op, node)
     return fault
-
-
-cdef inline int _done(bint written) noexcept nogil:
-    return OK if likely(written) else NO_MEMORY
 
 
 cdef inline const Node* _after(const Node* node) noexcept nogil:
@@ -62,233 +64,24 @@ cdef const Node* _member(const Encoder* encoder, const Node* node, Quoted key) n
     return node if node < end else NULL
 
 
-cdef int _integer_of(const Forest* forest, const Node* node, Integer* value) noexcept nogil:
-    cdef double number
-    cdef int exactness
-    if node.kind == nodes.INT or node.kind == nodes.UINT:
-        value.negative = node.kind == nodes.INT and <int64_t>bits_of(node) < 0
-        value.magnitude = <uint64_t>(-bits_of(node) if value.negative else bits_of(node))
-        return OK
-    if node.kind == nodes.NUMBER:
-        exactness = numbers.parse_integer(span_of(forest, node), node.length, value)
-        if exactness == numbers.EXACT:
-            return OK
-        return MISMATCH if exactness == numbers.FRACTIONAL else ops.OUT_OF_RANGE
-    number = nodes.float_of(node)
-    if node.kind < nodes.FLOAT or floor(number) != number:
-        return MISMATCH
-    if fabs(number) >= TWO_TO_THE_128:
-        return ops.OUT_OF_RANGE
-    value.negative, value.magnitude = number < 0, <uint128_t>fabs(number)
-    return OK
-
-
-cdef int _float_of(const Forest* forest, const Node* node, double* value) noexcept nogil:
-    cdef Integer integer
-    if node.kind >= nodes.FLOAT:
-        value[0] = nodes.float_of(node)
-        return OK
-    if node.kind == nodes.NUMBER:
-        value[0] = numbers.parse_float(span_of(forest, node), node.length)
-        if not isfinite(value[0]):
-            return ops.OUT_OF_RANGE
-        if node.length < 16 or not numbers.is_integer_text(span_of(forest, node), node.length):
-            return OK
-    elif node.kind == nodes.INT:
-        value[0] = <int64_t>bits_of(node)
-    elif node.kind == nodes.UINT:
-        value[0] = bits_of(node)
-    else:
-        return MISMATCH
-    if _integer_of(forest, node, &integer) != OK or fabs(value[0]) >= TWO_TO_THE_128:
-        return ops.INEXACT
-    return OK if <uint128_t>fabs(value[0]) == integer.magnitude else ops.INEXACT
-
-
-cdef bint _survives_as_f32(double value) noexcept nogil:
-    # Whether the float is that number, or is spelt as it.
-    cdef uint8_t text[numbers.NUMBER_ROOM + 32]
-    cdef float narrow = <float>value
-    if narrow == value or isnan(value):
-        return True
-    memset(text, 0, sizeof(text))
-    return isfinite(narrow) and value == numbers.parse_float(
-        text, numbers.write_float(narrow, True, text) - <uint8_t*>text
-    )
-
-
-cdef int _number(Encoder* encoder, int code, const Node* node) noexcept nogil:
-    cdef Integer integer
-    cdef double number = 0
-    cdef int status
-    if code < ops.F32:
-        status = _integer_of(encoder.forest, node, &integer)
-        if status != OK:
-            return status
-        if not ops.holds_integer(code, integer.magnitude, integer.negative):
-            return ops.OUT_OF_RANGE
-        return _done(ops.put_integer(
-            &encoder.out, code, integer.magnitude, integer.negative, COMPACT_ALIGNMENT
-        ))
-    status = _float_of(encoder.forest, node, &number)
-    if status != OK:
-        return status
-    if code == ops.F64:
-        return _done(ops.put_double(&encoder.out, number, COMPACT_ALIGNMENT))
-    if not _survives_as_f32(number):
-        return ops.INEXACT
-    return _done(ops.put_float(&encoder.out, <float>number))
-
-
-cdef const uint8_t* _text_of(Encoder* encoder, const Node* node, size_t* size) noexcept nogil:
-    # Of a STRING, a TEXT, or BYTES as base64. NULL without memory.
-    cdef const uint8_t* span = span_of(encoder.forest, node)
-    cdef uint8_t* to
-    size[0] = node.length
-    if node.kind == nodes.STRING:
-        return characters(
-            &encoder.comparer, Quoted(span, node.length, node.flags & nodes.ESCAPED), size
-        )
-    if node.kind == nodes.TEXT:
-        return span
-    to = room(&encoder.comparer.decoded, 2 * size[0] + 4)
-    if to != NULL:
-        size[0] = write_base64(span, node.length, to) - to
-    return to
-
-
-cdef inline bint _is_string(const Node* node) noexcept nogil:
-    return node.kind == nodes.STRING or node.kind == nodes.TEXT or node.kind == nodes.BYTES
-
-
-cdef inline uint32_t _sextet(uint8_t digit) noexcept nogil:
-    if digit >= c'A':
-        return digit - c'a' + 26 if digit >= c'a' else digit - c'A'
-    return digit - c'0' + 52 if digit >= c'0' else 62 if digit == c'+' else 63
-
-
-cdef int _put_from_base64(Output* out, const uint8_t* text, size_t size) noexcept nogil:
-    cdef uint32_t pending = 0, bits = 0
-    cdef size_t at
-    if not has_format(BASE64_FORMAT, text, size):
-        return MISMATCH
-    while size and text[size - 1] == c'=':
-        size -= 1
-    if not ops.put_count(out, size * 3 // 4) or room(out.bytes, size) == NULL:
-        return NO_MEMORY
-    for at in range(size):
-        pending, bits = pending << 6 | _sextet(text[at]), bits + 6
-        if bits >= 8:
-            bits -= 8
-            out.bytes.data[out.bytes.size] = <uint8_t>(pending >> bits)
-            out.bytes.size += 1
-    return ops.NOT_CANONICAL if pending & ((1U << bits) - 1) else OK
-
-
-cdef int _string(Encoder* encoder, int code, const Node* node) noexcept nogil:
-    cdef const uint8_t* text
-    cdef size_t size = 0, at
-    cdef uint32_t point
-    if not _is_string(node):
-        return MISMATCH
-    if code == ops.BYTES and node.kind == nodes.BYTES:
-        return _done(ops.put_text(&encoder.out, span_of(encoder.forest, node), node.length))
-    text = _text_of(encoder, node, &size)
-    if text == NULL:
-        return NO_MEMORY
-    if code == ops.BYTES:
-        return _put_from_base64(&encoder.out, text, size)
-    if not ops.is_ascii(text, size) and not ops.is_utf8(text, size):
-        return ops.BAD_TEXT
-    if code == ops.CHAR:
-        if not has_format(CHAR_FORMAT, text, size):
-            return MISMATCH
-        point = text[0] if size == 1 else text[0] & (0x7F >> size)
-        for at in range(1, size):
-            point = point << 6 | text[at] & 0x3F
-        return _done(ops.put(&encoder.out, point, 4, COMPACT_ALIGNMENT))
-    if code != ops.STRING and not ops.is_canonical(code, text, size):
-        return ops.NOT_CANONICAL
-    return _done(ops.put_text(&encoder.out, text, size))
-
-
-cdef int _scalar(Encoder* encoder, int code, const Node* node) noexcept nogil:
-    if code == ops.UNIT:
-        return OK if node.kind == nodes.NULL_VALUE else MISMATCH
-    if code != ops.BOOL:
-        return _number(encoder, code, node) if code <= ops.F64 else _string(encoder, code, node)
-    if node.kind != nodes.TRUE_VALUE and node.kind != nodes.FALSE_VALUE:
-        return MISMATCH
-    return _done(ops.put_byte(&encoder.out, node.kind == nodes.TRUE_VALUE))
-
-
-cdef bint _is_decimal(const uint8_t* text, size_t size) noexcept nogil:
-    cdef size_t at, first = size > 0 and text[0] == c'-'
-    for at in range(first, size):
-        if <uint8_t>(text[at] - c'0') > 9:
-            return False
-    return size > first and (text[first] != c'0' or size == 1)
-
-
-cdef const Node* _key_as_value(Encoder* encoder, const Node* node, int code) noexcept nogil:
-    cdef Quoted key = key_of(encoder.forest, node)
-    cdef Node* value = &encoder.key
-    value.kind, value.start, value.length = nodes.STRING, node.key_start, key.length
-    value.flags = nodes.ESCAPED if key.escaped else 0
-    value.flags |= nodes.VALUE_POOLED if node.flags & nodes.KEY_POOLED else 0
-    if ops.U8 <= code <= ops.I128 and _is_decimal(key.text + 1, key.length - 2):
-        value.kind, value.start, value.length = nodes.NUMBER, node.key_start + 1, key.length - 2
-    return value
-
-
-cdef int _dynamic_scalar(Encoder* encoder, const Node* node) noexcept nogil:
-    cdef Output* out = &encoder.out
-    cdef Integer integer
-    cdef double number = 0
-    cdef int status, code
-    if node.kind == nodes.NULL_VALUE:
-        return _done(ops.put_byte(out, ops.NONE))
-    if node.kind <= nodes.TRUE_VALUE or _is_string(node):
-        code = ops.BYTES if node.kind == nodes.BYTES else ops.STRING
-        code = ops.BOOL if node.kind <= nodes.TRUE_VALUE else code
-        return _scalar(encoder, code, node) if ops.put_byte(out, code) else NO_MEMORY
-    if node.kind >= nodes.FLOAT or (node.kind == nodes.NUMBER and not numbers.is_integer_text(
-        span_of(encoder.forest, node), node.length
-    )):
-        status = _float_of(encoder.forest, node, &number)
-        return status or _done(
-            ops.put_byte(out, ops.F64) and ops.put_double(out, number, DYNAMIC_ALIGNMENT)
-        )
-    status = _integer_of(encoder.forest, node, &integer)
-    if status != OK:
-        return status
-    code = ops.dynamic_integer_code(integer.magnitude, integer.negative)
-    if not ops.holds_integer(code, integer.magnitude, integer.negative):
-        return ops.OUT_OF_RANGE
-    return _done(
-        ops.put_byte(out, code)
-        and ops.put_integer(out, code, integer.magnitude, integer.negative, DYNAMIC_ALIGNMENT)
-    )
-
-
 cdef int _dynamic(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
     cdef const Node* member = node + 1
     cdef bint keyed = node.kind == nodes.OBJECT
     cdef int status = OK
     if not keyed and node.kind != nodes.LIST:
-        status = _dynamic_scalar(encoder, node)
+        status = write_dynamic_scalar(encoder, node)
         return OK if status == OK else _refuse(encoder, status, op, node)
     if depth >= ops.MAX_DEPTH:
         return _refuse(encoder, ops.TOO_DEEP, op, node)
-    status = _done(
-        ops.put_byte(&encoder.out, ops.MAP if keyed else ops.LIST)
-        and ops.put_count(&encoder.out, _member_count(encoder, node))
+    status = status_of(
+        writing.put_byte(&encoder.out, ops.MAP if keyed else ops.LIST)
+        and writing.put_count(&encoder.out, _member_count(encoder, node))
     )
     cdef const Node* tag = encoder.tag
     while member < _after(node) and status == OK:
         if member != tag:
             if keyed:
-                status = _dynamic_scalar(encoder, _key_as_value(encoder, member, ops.STRING))
+                status = write_dynamic_scalar(encoder, key_as_value(encoder, member, ops.STRING))
                 if status != OK:
                     return _refuse(encoder, status, op, member)
             status = _dynamic(encoder, op, member, depth + 1)
@@ -326,7 +119,7 @@ cdef int _shuffled_fields(
         if member != NULL:
             status = _value(encoder, fields + at, member, depth)
         elif fields[at].traits & ops.ABSENT:
-            status = _done(ops.put_byte(&encoder.out, 0))
+            status = status_of(writing.put_byte(&encoder.out, 0))
         else:
             status = _refuse(encoder, ops.MISSING_FIELD, fields + at, node)
         if status != OK:
@@ -390,7 +183,8 @@ cdef inline int _run(
                 if not node.flags & nodes.ESCAPED:
                     text, length = span_of(encoder.forest, node) + 1, length - 2
                     memcpy(value, &length, 4)
-                    to, node, op = copy_padded(value + 4, text, length), node + 1, op + (field != NULL)
+                    to = copy_padded(value + 4, text, length)
+                    node, op = node + 1, op + (field != NULL)
                     continue
         elif lane & ops.WORD_LANE and node.kind == op.node.kind:
             memset(value, 0, 8)
@@ -437,7 +231,7 @@ cdef int _members(Encoder* encoder, const Op* op, const Node* node, int depth) n
 
 
 cdef int _list(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
-    if not ops.put_count(&encoder.out, _member_count(encoder, node)):
+    if not writing.put_count(&encoder.out, _member_count(encoder, node)):
         return NO_MEMORY
     return _members(encoder, op.members, node, depth)
 
@@ -452,7 +246,7 @@ cdef inline bint _affords(Encoder* encoder, uint64_t count) noexcept nogil:
 cdef int _entry(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
     cdef int status
     if op.traits & ops.KEYED:
-        status = _value(encoder, op.members, _key_as_value(encoder, node, op.members.code), depth)
+        status = _value(encoder, op.members, key_as_value(encoder, node, op.members.code), depth)
         if status != OK:
             return _refuse(encoder, status, op.members, node)
         return _value(encoder, op.members + 1, node, depth)
@@ -473,10 +267,10 @@ cdef int _elements(Encoder* encoder, const Op* op, const Node* node, uint64_t wa
     if node.kind != (nodes.OBJECT if op.traits & ops.KEYED else nodes.LIST):
         return _refuse(encoder, MISMATCH, op, node)
     if op.code <= ops.MAP:
-        status = _done(ops.put_count(&encoder.out, count))
+        status = status_of(writing.put_count(&encoder.out, count))
     elif count != wanted:
         return _refuse(encoder, ops.WRONG_LENGTH, op, node)
-    if op.code != ops.TUPLE and ops.entry_size(op) == 0 and not _affords(encoder, count):
+    if op.code != ops.TUPLE and reading.entry_size(op) == 0 and not _affords(encoder, count):
         return _refuse(encoder, ops.TOO_MANY_EMPTY, op, node)
     if op.code != ops.TUPLE and op.code != ops.MAP:
         return status or _members(encoder, element, node, depth)
@@ -508,43 +302,22 @@ cdef int _tensor(Encoder* encoder, const Op* op, const Node* node, int depth) no
         return _refuse(encoder, MISMATCH, op, node)
     if shape.descendants > ops.MAX_RANK or op.length not in (ops.ANY_RANK, shape.descendants):
         return _refuse(encoder, ops.BAD_DIMENSIONS, op, shape)
-    if op.length == ops.ANY_RANK and not ops.put_count(&encoder.out, shape.descendants):
+    if op.length == ops.ANY_RANK and not writing.put_count(&encoder.out, shape.descendants):
         return NO_MEMORY
     for at in range(1, shape.descendants + 1):
-        if _integer_of(encoder.forest, shape + at, &size) != OK or size.negative:
+        if integer_of(encoder.forest, shape + at, &size) != OK or size.negative:
             return _refuse(encoder, ops.BAD_DIMENSIONS, op, shape)
         product *= size.magnitude
         if (product | size.magnitude) >> 64:
             return _refuse(encoder, ops.BAD_DIMENSIONS, op, shape)
-        if not ops.put(&encoder.out, <uint64_t>size.magnitude, 8, 0):
+        if not writing.put(&encoder.out, <uint64_t>size.magnitude, 8, 0):
             return NO_MEMORY
     return _elements(encoder, op, data, <uint64_t>product, depth)
 
 
-cdef bint _spells(Encoder* encoder, const Op* variant, const Node* node) noexcept nogil:
-    cdef const uint8_t* spelling = encoder.cursor.constants + variant.constant
-    cdef const uint8_t* text
-    cdef size_t size = 0
-    cdef Integer given, wanted
-    cdef double number = 0
-    if variant.literal_kind == nodes.STRING:
-        text = _text_of(encoder, node, &size) if _is_string(node) else NULL
-        spelling += variant.constant_size
-        return text != NULL and size == variant.text_size and memcmp(text, spelling, size) == 0
-    if variant.literal_kind != nodes.NUMBER:
-        return node.kind == variant.literal_kind
-    if numbers.parse_integer(spelling, variant.constant_size, &wanted) == numbers.EXACT:
-        return _integer_of(encoder.forest, node, &given) == OK and (
-            given.magnitude == wanted.magnitude and given.negative == wanted.negative
-        )
-    return _float_of(encoder.forest, node, &number) == OK and number == numbers.parse_float(
-        spelling, variant.constant_size
-    )
-
-
 cdef inline int _variant(Encoder* encoder, const Op* variant, const Node* node, int depth) \
         noexcept nogil:
-    if not ops.put_count(&encoder.out, variant.index):
+    if not writing.put_count(&encoder.out, variant.index):
         return NO_MEMORY
     return OK if variant.traits & ops.BARE else _value(encoder, variant, node, depth)
 
@@ -563,7 +336,7 @@ cdef int _discriminated(Encoder* encoder, const Op* op, const Node* node, int de
         if tag == NULL:
             if variant.traits & ops.TAGLESS and variant.traits & ops.OWN_TAG:
                 return _variant(encoder, variant, node, depth)
-        elif _spells(encoder, variant, tag):
+        elif spells(encoder, variant, tag):
             if variant.traits & ops.BARE and node.descendants > 1:
                 tag = node + 2 if tag == node + 1 else node + 1
                 return _refuse(encoder, ops.UNKNOWN_FIELD, op, tag)
@@ -588,7 +361,7 @@ cdef int _untagged(Encoder* encoder, const Op* op, const Node* node, int depth) 
     cdef int status
     for at in range(op.count):
         variant = op.members + op.members[at].order
-        if variant.traits & ops.BARE and not _spells(encoder, variant, node):
+        if variant.traits & ops.BARE and not spells(encoder, variant, node):
             continue
         encoder.checks_later = False
         status = _variant(encoder, variant, node, depth)
@@ -619,7 +392,7 @@ cdef int _enum(Encoder* encoder, const Op* op, const Node* node, int depth) noex
     for at in range(op.count):
         variant = op.members + at
         if variant.traits & ops.BARE:
-            if _spells(encoder, variant, node):
+            if spells(encoder, variant, node):
                 return _variant(encoder, variant, node, depth)
         elif wrapped and same_string(key_of(encoder.forest, node + 1), _key_of_op(variant)):
             return _variant(encoder, variant, node + 1, depth)
@@ -628,7 +401,7 @@ cdef int _enum(Encoder* encoder, const Op* op, const Node* node, int depth) noex
 
 cdef int _option(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
     cdef bint is_some = node.kind != nodes.NULL_VALUE or op.traits & ops.ABSENT != 0
-    if not ops.put_byte(&encoder.out, is_some):
+    if not writing.put_byte(&encoder.out, is_some):
         return NO_MEMORY
     if is_some and op.traits & ops.WRAPS:
         if node.kind != nodes.LIST or _member_count(encoder, node) != 1:
@@ -659,7 +432,7 @@ cdef int _distinct(Encoder* encoder, const Op* op, const Node* node, int depth) 
 cdef int _value(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
     cdef int status
     if ops.is_scalar(op.code):
-        status = _scalar(encoder, op.code, node)
+        status = write_scalar(encoder, op.code, node)
         return OK if likely(status == OK) else _refuse(encoder, status, op, node)
     if op.code > ops.DYNAMIC or op.code == ops.NONE:
         return _refuse(encoder, MISMATCH, op, node)

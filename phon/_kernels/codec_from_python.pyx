@@ -12,6 +12,8 @@ from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 cimport phon._kernels.codec_ops as ops
+cimport phon._kernels.codec_reading as reading
+cimport phon._kernels.codec_writing as writing
 from phon._kernels.codec_check cimport check_output
 from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, DYNAMIC_ALIGNMENT, MISMATCH, load
 from phon._kernels.memory cimport NO_MEMORY, OK, append, release, room
@@ -109,7 +111,7 @@ cdef int _text(Writer writer, int code, object value) except -1:
         return OK
     if not ops.is_canonical(code, text, size):
         return ops.NOT_CANONICAL
-    return _done(ops.put_text(&writer.out, text, size))
+    return _done(writing.put_text(&writer.out, text, size))
 
 
 cdef int _integer(Writer writer, int code, object value, size_t alignment) except -1:
@@ -124,11 +126,11 @@ cdef int _integer(Writer writer, int code, object value, size_t alignment) excep
         digits = abs(value).to_bytes(16, "little")
         magnitude = ops.load_wide(<bytes>digits)
     if code == ops.DYNAMIC:
-        code = ops.dynamic_integer_code(magnitude, negative)
-        _done(ops.put_byte(&writer.out, code))
-    if not ops.holds_integer(code, magnitude, negative):
+        code = writing.dynamic_integer_code(magnitude, negative)
+        _done(writing.put_byte(&writer.out, code))
+    if not writing.holds_integer(code, magnitude, negative):
         return ops.OUT_OF_RANGE
-    return _done(ops.put_integer(&writer.out, code, magnitude, negative, alignment))
+    return _done(writing.put_integer(&writer.out, code, magnitude, negative, alignment))
 
 
 cdef int _float(Writer writer, int code, object value) except -1:
@@ -145,12 +147,12 @@ cdef int _float(Writer writer, int code, object value) except -1:
     else:
         return MISMATCH
     if code == ops.F64:
-        return _done(ops.put_double(&writer.out, number, COMPACT_ALIGNMENT))
+        return _done(writing.put_double(&writer.out, number, COMPACT_ALIGNMENT))
     if isfinite(number) and not isfinite(<float>number):
         return ops.OUT_OF_RANGE
     if writer.strict and isfinite(number) and <float>number != number:
         return ops.INEXACT
-    return _done(ops.put_float(&writer.out, <float>number))
+    return _done(writing.put_float(&writer.out, <float>number))
 
 
 cdef int _plain_scalar(Writer writer, int code, object value, size_t alignment) except -1:
@@ -158,7 +160,9 @@ cdef int _plain_scalar(Writer writer, int code, object value, size_t alignment) 
     if code == ops.UNIT:
         return OK if value is None else MISMATCH
     if code == ops.BOOL:
-        return _done(ops.put_byte(&writer.out, value is True)) if type(value) is bool else MISMATCH
+        if type(value) is not bool:
+            return MISMATCH
+        return _done(writing.put_byte(&writer.out, value is True))
     if code <= ops.I128:
         return _integer(writer, code, value, alignment) if type(value) is int else MISMATCH
     if code <= ops.F64:
@@ -167,7 +171,7 @@ cdef int _plain_scalar(Writer writer, int code, object value, size_t alignment) 
         return MISMATCH
     status = _text(writer, code, value)
     if status == OK and code == ops.CHAR:
-        return _done(ops.put(&writer.out, ord(value), 4, alignment))
+        return _done(writing.put(&writer.out, ord(value), 4, alignment))
     return status
 
 
@@ -191,9 +195,10 @@ cdef int _dynamic(Writer writer, const Op* op, object value, int depth) except -
         status = _integer(writer, ops.DYNAMIC, value, DYNAMIC_ALIGNMENT)
         return OK if status == OK else _refuse(writer, status, op, value)
     elif type(value) is float:
-        return _done(ops.put_byte(out, ops.F64) and ops.put_double(out, value, DYNAMIC_ALIGNMENT))
+        _done(writing.put_byte(out, ops.F64))
+        return _done(writing.put_double(out, value, DYNAMIC_ALIGNMENT))
     elif value is None:
-        return _done(ops.put_byte(out, ops.NONE))
+        return _done(writing.put_byte(out, ops.NONE))
     elif type(value) is bool:
         code = ops.BOOL
     elif type(value) is dict or type(value) is list:
@@ -209,7 +214,7 @@ cdef int _dynamic(Writer writer, const Op* op, object value, int depth) except -
         if code == ops.DEFAULT:
             writer.may_repeat = True
             return _done(append(out.bytes, PyBytes_AsString(value), len(value)))
-    _done(ops.put_byte(out, code))
+    _done(writing.put_byte(out, code))
     status = _plain_scalar(writer, code, value, DYNAMIC_ALIGNMENT)
     return OK if status == OK else _refuse(writer, status, op, value)
 
@@ -219,8 +224,8 @@ cdef int _dynamic_members(Writer writer, const Op* op, object members, int depth
     cdef uint32_t count = 0
     cdef int status
     _done(
-        ops.put_byte(&writer.out, ops.MAP if type(members) is dict else ops.LIST)
-        and ops.put_count(&writer.out, 0)
+        writing.put_byte(&writer.out, ops.MAP if type(members) is dict else ops.LIST)
+        and writing.put_count(&writer.out, 0)
     )
     if type(members) is dict:
         for key, value in (<dict>members).items():
@@ -246,7 +251,7 @@ cdef inline int _write(Writer writer, const Op* op, PyObject* given, int depth) 
     cdef long long number
     cdef int overflow = 0
     if op.code == ops.OPTION and not op.traits & ops.ABSENT:
-        _done(ops.put_byte(&writer.out, <object>given is not None))
+        _done(writing.put_byte(&writer.out, <object>given is not None))
         if <object>given is None:
             return OK
         plain = op.members
@@ -255,14 +260,14 @@ cdef inline int _write(Writer writer, const Op* op, PyObject* given, int depth) 
             return _done(_put_ascii(writer, given))
     elif plain.code == ops.F64 and type(<object>given) is float:
         return _done(
-            ops.put_double(&writer.out, PyFloat_AS_DOUBLE(<object>given), COMPACT_ALIGNMENT)
+            writing.put_double(&writer.out, PyFloat_AS_DOUBLE(<object>given), COMPACT_ALIGNMENT)
         )
     elif (plain.code == ops.I64 or plain.code == ops.F64) and type(<object>given) is int:
         number = PyLong_AsLongLongAndOverflow(<object>given, &overflow)
         if plain.code == ops.I64 and not overflow:
-            return _done(ops.put(&writer.out, number, 8, COMPACT_ALIGNMENT))
+            return _done(writing.put(&writer.out, number, 8, COMPACT_ALIGNMENT))
         if not overflow and not writer.strict and -(1LL << 53) <= number <= 1LL << 53:
-            return _done(ops.put_double(&writer.out, number, COMPACT_ALIGNMENT))
+            return _done(writing.put_double(&writer.out, number, COMPACT_ALIGNMENT))
     writer.bytes.size = start
     value = <object>given
     return _value(writer, op, value, depth)
@@ -275,7 +280,7 @@ cdef int _missing(Writer writer, const Op* field, object fields, int depth) exce
             return _refuse(writer, ops.MISSING_FIELD, field, fields)
         if row.fill is not None:
             return _value(writer, field, row.fill(), depth)
-    return _done(ops.put_byte(&writer.out, 0))
+    return _done(writing.put_byte(&writer.out, 0))
 
 
 cdef int _fields(Writer writer, const Op* op, dict fields, int depth) except -1:
@@ -346,11 +351,11 @@ cdef int _count(Writer writer, const Op* op, object members, uint64_t wanted) ex
     cdef uint64_t count = len(members)
     if op.code > ops.MAP and count != wanted:
         return _refuse(writer, ops.WRONG_LENGTH, op, members)
-    if op.code != ops.TUPLE and ops.entry_size(op) == 0 and not _affords(writer, count):
+    if op.code != ops.TUPLE and reading.entry_size(op) == 0 and not _affords(writer, count):
         return _refuse(writer, ops.TOO_MANY_EMPTY, op, members)
     if count > UINT32_MAX:
         return _refuse(writer, ops.TOO_LONG, op, members)
-    return OK if op.code > ops.MAP else _done(ops.put_count(&writer.out, count))
+    return OK if op.code > ops.MAP else _done(writing.put_count(&writer.out, count))
 
 
 cdef int _elements(Writer writer, const Op* op, object value, uint64_t wanted, int depth) except -1:
@@ -423,20 +428,20 @@ cdef int _shaped(Writer writer, const Op* op, object value, int depth) except -1
         return _refuse(writer, ops.BAD_DIMENSIONS, op, value)
     else:
         if op.length == ops.ANY_RANK:
-            _done(ops.put_count(&writer.out, len(shape)))
+            _done(writing.put_count(&writer.out, len(shape)))
         for size in shape:
             count *= <uint64_t>size
-            _done(ops.put(&writer.out, size, 8, 0))
+            _done(writing.put(&writer.out, size, 8, 0))
         if type(data) is not bytes:
             return _elements(writer, op, data, count, depth)
     width = int(row.dtype[2:])
-    return _done(ops.put_run(
+    return _done(writing.put_run(
         &writer.out, <const char*><bytes>data, len(data) // width, width, COMPACT_ALIGNMENT
     ))
 
 
 cdef inline int _variant(Writer writer, const Op* variant, object payload, int depth) except -1:
-    _done(ops.put_count(&writer.out, variant.index))
+    _done(writing.put_count(&writer.out, variant.index))
     return _write(writer, variant, <PyObject*>payload, depth)
 
 
@@ -517,10 +522,10 @@ cdef int _value(Writer writer, const Op* op, object value, int depth) except -1:
     if op.code == ops.OPTION:
         if not op.traits & ops.ABSENT:
             if value is None:
-                return _done(ops.put_byte(&writer.out, 0))
+                return _done(writing.put_byte(&writer.out, 0))
             if type(value) is writer.natives.Some:
                 value = value.value
-        _done(ops.put_byte(&writer.out, 1))
+        _done(writing.put_byte(&writer.out, 1))
         return _write(writer, op.members, <PyObject*>value, depth + ops.adds_depth(op))
     if op.code == ops.ENUM:
         return _enum(writer, op, value, depth + 1)

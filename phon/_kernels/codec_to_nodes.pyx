@@ -4,9 +4,11 @@ from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
 cimport phon._kernels.codec_ops as ops
+cimport phon._kernels.codec_reading as reading
 cimport phon._kernels.nodes as nodes
 from phon._kernels.codec_check cimport check, check_dynamic, find_members
-from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, WIDTHS, fail, fail_in, load
+from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, WIDTHS, load
+from phon._kernels.codec_reading cimport fail, fail_in
 from phon._kernels.memory cimport NO_MEMORY, TOO_LARGE, append, room
 from phon._kernels.nodes cimport UNKNOWN, Name, Node, node_room
 from phon._kernels.numbers cimport NUMBER_ROOM, write_integer
@@ -101,7 +103,7 @@ cdef inline void _set_text(
 cdef const uint8_t* _scalar(
     Builder* builder, const Op* place, int code, const uint8_t* p, size_t alignment
 ) noexcept nogil:
-    cdef const uint8_t* end = ops.take_scalar(builder.cursor, code, p, alignment)
+    cdef const uint8_t* end = reading.take_scalar(builder.cursor, code, p, alignment)
     cdef size_t width = WIDTHS[code]
     cdef Node* node = NULL if end == NULL else _add(builder, place, nodes.INT)
     if node == NULL:
@@ -162,7 +164,7 @@ cdef bint _has_string_keys(Cursor* cursor, const uint8_t* p, uint64_t count, int
     while count and p != NULL and p != cursor.end and p[0] == ops.STRING:
         count -= 1
         if count:
-            p = ops.take_bytes(cursor, p + 1)
+            p = reading.take_bytes(cursor, p + 1)
             p = p if p == NULL else check_dynamic(cursor, p, depth)
     return count == 0
 
@@ -181,7 +183,7 @@ cdef const uint8_t* _dynamic(Builder* builder, const Op* place, const uint8_t* p
     if code == ops.OPTION:
         return _dynamic(builder, place, p, depth + 1)
     if code == ops.ARRAY or code == ops.TENSOR:
-        p = ops.take_shape(builder.cursor, p, &rank, &count, 1)
+        p = reading.take_shape(builder.cursor, p, &rank, &count, 1)
     elif code != ops.ENUM:
         if code == ops.STRUCT:
             p += 4 + load(p, 4)
@@ -222,7 +224,7 @@ cdef inline const uint8_t* _container_lane(
     if op.code == ops.STRUCT:
         node.flags = place.node.flags | nodes.UNIQUE_KEYS
     else:
-        p = ops.take_count(builder.cursor, op, p, &count)
+        p = reading.take_count(builder.cursor, op, p, &count)
         if unlikely(p == NULL):
             return NULL
     p = _run(builder, op.members, op.code == ops.STRUCT, count, p, depth + 1, True)
@@ -262,7 +264,8 @@ cdef const uint8_t* _run(
             ):
                 _start(node, index, op)
                 nodes.set_bits(node, <uint64_t>size << 32 | <uint32_t>(value + 4 - origin))
-                p, op, node, index, left = value + 4 + size, op + step, node + 1, index + 1, left - 1
+                value += 4 + size
+                p, op, node, index, left = value, op + step, node + 1, index + 1, left - 1
                 continue
         elif lane & ops.WORD_LANE:
             value += <size_t>(base - value) & 7
@@ -346,7 +349,7 @@ cdef const uint8_t* _tensor(Builder* builder, const Op* op, const uint8_t* p, in
         noexcept nogil:
     cdef uint64_t count = 0, rank = op.length
     cdef size_t index = builder.forest.count
-    p = ops.take_shape(builder.cursor, p, &rank, &count, op.members.min_size)
+    p = reading.take_shape(builder.cursor, p, &rank, &count, op.members.min_size)
     if p == NULL or not _add_list(builder, b'"shape"', 7):
         return NULL
     while rank:
@@ -363,7 +366,7 @@ cdef const uint8_t* _tensor(Builder* builder, const Op* op, const uint8_t* p, in
 cdef const uint8_t* _variant(
     Builder* builder, const Op* place, const Op* op, const uint8_t* p, int depth
 ) noexcept nogil:
-    cdef const Op* variant = ops.take_variant(builder.cursor, op, p)
+    cdef const Op* variant = reading.take_variant(builder.cursor, op, p)
     cdef size_t index = builder.forest.count
     cdef const uint8_t* end
     cdef Node* node
@@ -397,7 +400,7 @@ cdef const uint8_t* _option(
     Builder* builder, const Op* place, const Op* op, const uint8_t* p, int depth
 ) noexcept nogil:
     cdef size_t index = builder.forest.count
-    if ops.take_flag(builder.cursor, p) == NULL:
+    if reading.take_flag(builder.cursor, p) == NULL:
         return NULL
     if not p[0]:
         return p + 1 if op.traits & ops.ABSENT else _scalar(builder, place, ops.UNIT, p + 1, 0)
@@ -415,10 +418,10 @@ cdef const uint8_t* _unwritten(
         builder.cursor, builder.forest, builder.cursor.constants, nodes.VALUE_POOLED
     )
     cdef const uint8_t* start
-    cdef ops.Detour detour
+    cdef reading.Detour detour
     if op.code == ops.DEFAULT:
-        start = ops.enter_default(builder.cursor, op, &detour)
-        return ops.leave_default(
+        start = reading.enter_default(builder.cursor, op, &detour)
+        return reading.leave_default(
             builder.cursor, &detour, p, _value(&constants, place, op.members, start, depth)
         )
     if op.code == ops.UNSET or op.traits & ops.ABSENT:
@@ -446,7 +449,7 @@ cdef const uint8_t* _value(
         p = _dynamic(builder, place, p, depth)
         cursor.trusted = trusted
         return p
-    if not ops.may_enter(cursor, op, p, depth):
+    if not reading.may_enter(cursor, op, p, depth):
         return NULL
     depth += ops.adds_depth(op)
     if op.code == ops.OPTION:
@@ -465,7 +468,7 @@ cdef const uint8_t* _value(
     elif op.code == ops.TENSOR:
         p = _tensor(builder, op, p, depth)
     else:
-        p = ops.take_count(cursor, op, p, &count)
+        p = reading.take_count(cursor, op, p, &count)
         if p != NULL and op.code == ops.MAP:
             p = _entries(builder, op, count, p, depth)
         elif p != NULL:

@@ -9,9 +9,16 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 cimport phon._kernels.codec_ops as ops
+cimport phon._kernels.codec_reading as reading
 from phon._kernels.codec_check cimport check
-from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, WIDTHS, fail, fail_in, load
+from phon._kernels.codec_ops cimport COMPACT_ALIGNMENT, WIDTHS, load
+from phon._kernels.codec_reading cimport fail, fail_in
 from phon._kernels.vector cimport likely, unlikely
+
+
+cdef enum:
+    # Longer lists grow as they fill, since each of many nested ones could claim all the bytes.
+    TRUSTED_COUNT = 4096
 
 
 cdef extern from "Python.h":
@@ -21,7 +28,7 @@ cdef extern from "Python.h":
 cdef inline object _string(Reader* reader):
     cdef const uint8_t* p = reader.p
     cdef size_t size
-    reader.p = ops.take_bytes(&reader.cursor, p)
+    reader.p = reading.take_bytes(&reader.cursor, p)
     if unlikely(reader.p == NULL):
         return None
     size = reader.p - p - 4
@@ -37,7 +44,7 @@ cdef inline object _string(Reader* reader):
 
 cdef object _scalar(Reader* reader, int code, size_t alignment):
     cdef const uint8_t* p = reader.p
-    cdef const uint8_t* end = ops.take_scalar(&reader.cursor, code, p, alignment)
+    cdef const uint8_t* end = reading.take_scalar(&reader.cursor, code, p, alignment)
     cdef size_t width = WIDTHS[code]
     reader.p = end
     if end == NULL or code == ops.UNIT:
@@ -62,7 +69,7 @@ cdef object _scalar(Reader* reader, int code, size_t alignment):
 
 
 cdef inline bint _take_count(Reader* reader, uint64_t* count) noexcept:
-    cdef const uint8_t* end = ops.take(&reader.cursor, reader.p, 4)
+    cdef const uint8_t* end = reading.take(&reader.cursor, reader.p, 4)
     if end != NULL:
         count[0] = load(reader.p, 4)
     reader.p = end
@@ -75,7 +82,7 @@ cdef object _dynamic(Reader* reader, int depth):
     cdef uint64_t count = 1, rank = ops.ANY_RANK
     cdef bint keyed = True
     cdef int code
-    reader.p = ops.take(&reader.cursor, start, 1)
+    reader.p = reading.take(&reader.cursor, start, 1)
     if reader.p == NULL:
         return None
     code = start[0]
@@ -91,7 +98,7 @@ cdef object _dynamic(Reader* reader, int depth):
     if code == ops.STRUCT:
         _string(reader)
     if code == ops.ARRAY or code == ops.TENSOR:
-        reader.p = ops.take_shape(&reader.cursor, reader.p, &rank, &count, 1)
+        reader.p = reading.take_shape(&reader.cursor, reader.p, &rank, &count, 1)
     elif code != ops.ENUM and reader.p != NULL:
         _take_count(reader, &count)
     cdef list values = []
@@ -119,7 +126,7 @@ cdef inline object _read(Reader* reader, const Op* op, int depth):
     # The commonest scalars, with no call.
     cdef const uint8_t* p = reader.p
     if op.code == ops.OPTION and op.members.code <= ops.BYTES and op.members.code != ops.UNIT:
-        reader.p = ops.take_flag(&reader.cursor, p)
+        reader.p = reading.take_flag(&reader.cursor, p)
         if unlikely(reader.p == NULL) or not p[0]:
             return None
         op = op.members
@@ -127,7 +134,7 @@ cdef inline object _read(Reader* reader, const Op* op, int depth):
         return _string(reader)
     if op.code != ops.I64 and op.code != ops.F64:
         return _value(reader, op, depth)
-    p = reader.p = ops.take_aligned(&reader.cursor, reader.p, 8, COMPACT_ALIGNMENT)
+    p = reader.p = reading.take_aligned(&reader.cursor, reader.p, 8, COMPACT_ALIGNMENT)
     if unlikely(p == NULL):
         return None
     if op.code == ops.I64:
@@ -145,8 +152,8 @@ cdef object _fields(Reader* reader, const Op* op, int depth):
             value = _read(reader, field, depth)
         elif field.traits & ops.SKIPPED:
             reader.p = check(&reader.cursor, field, p, depth)
-        elif field.code == ops.OPTION and ops.may_enter(&reader.cursor, field, p, depth):
-            reader.p = ops.take_flag(&reader.cursor, p)
+        elif field.code == ops.OPTION and reading.may_enter(&reader.cursor, field, p, depth):
+            reader.p = reading.take_flag(&reader.cursor, p)
             if reader.p != NULL and p[0]:
                 value = _read(reader, field.members, depth + ops.adds_depth(field))
             else:
@@ -163,15 +170,18 @@ cdef object _fields(Reader* reader, const Op* op, int depth):
 
 
 cdef list _elements(Reader* reader, const Op* op, size_t step, uint64_t count, int depth):
-    cdef list values = PyList_New(count)
+    cdef list values = PyList_New(count if count <= TRUSTED_COUNT else 0)
     cdef uint64_t at
     for at in range(count):
         value = _read(reader, op + step * at, depth)
         if unlikely(reader.p == NULL):
             fail_in(&reader.cursor, NULL, at)
             return None
-        Py_INCREF(value)
-        PyList_SET_ITEM(values, at, value)
+        if likely(count <= TRUSTED_COUNT):
+            Py_INCREF(value)
+            PyList_SET_ITEM(values, at, value)
+        else:
+            values.append(value)
     return values
 
 
@@ -207,7 +217,7 @@ cdef object _shaped(Reader* reader, const Op* op, int depth):
             return None
         reader.cursor.trusted = True
     if op.code == ops.TENSOR:
-        p = ops.take_shape(&reader.cursor, start, &rank, &count, op.members.min_size)
+        p = reading.take_shape(&reader.cursor, start, &rank, &count, op.members.min_size)
         if p == NULL:
             reader.p = NULL
             return None
@@ -230,7 +240,7 @@ cdef object _shaped(Reader* reader, const Op* op, int depth):
 
 cdef object _variant(Reader* reader, const Op* op, int depth):
     cdef const uint8_t* start = reader.p
-    cdef const Op* variant = ops.take_variant(&reader.cursor, op, start)
+    cdef const Op* variant = reading.take_variant(&reader.cursor, op, start)
     if variant == NULL:
         reader.p = NULL
         return None
@@ -256,7 +266,7 @@ cdef object _variant(Reader* reader, const Op* op, int depth):
 
 cdef object _option(Reader* reader, const Op* op, int depth):
     cdef const uint8_t* p = reader.p
-    reader.p = ops.take_flag(&reader.cursor, p)
+    reader.p = reading.take_flag(&reader.cursor, p)
     if reader.p == NULL or not p[0]:
         return None
     value = _read(reader, op.members, depth)
@@ -283,7 +293,7 @@ cdef object _collection(Reader* reader, const Op* op, int depth):
     if op.code == ops.DYNAMIC:
         value = _dynamic(reader, depth)
     else:
-        reader.p = ops.take_count(cursor, op, reader.p, &count)
+        reader.p = reading.take_count(cursor, op, reader.p, &count)
         if reader.p == NULL:
             return None
         if op.code == ops.MAP:
@@ -296,20 +306,20 @@ cdef object _collection(Reader* reader, const Op* op, int depth):
 
 cdef object _value(Reader* reader, const Op* op, int depth):
     cdef const uint8_t* p = reader.p
-    cdef ops.Detour detour
+    cdef reading.Detour detour
     if ops.is_scalar(op.code):
         return _scalar(reader, op.code, COMPACT_ALIGNMENT)
     if op.code == ops.NONE or op.code == ops.UNSET:
         return None
     if op.code == ops.DEFAULT:
-        reader.p = ops.enter_default(&reader.cursor, op, &detour)
+        reader.p = reading.enter_default(&reader.cursor, op, &detour)
         value = _value(reader, op.members, depth)
-        reader.p = ops.leave_default(&reader.cursor, &detour, p, reader.p)
+        reader.p = reading.leave_default(&reader.cursor, &detour, p, reader.p)
         return value
     if op.code > ops.DYNAMIC:
         reader.p = check(&reader.cursor, op, p, depth)
         return None
-    if not ops.may_enter(&reader.cursor, op, p, depth):
+    if not reading.may_enter(&reader.cursor, op, p, depth):
         reader.p = NULL
         return None
     if op.code == ops.STRUCT:

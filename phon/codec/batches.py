@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from phon._core import Batch
-from phon._doors.codec import NodeDecoder, NodeEncoder
+from phon._doors.codec import NodeDecoder, NodeEncoder, Transcoder
 from phon._doors.json import Anchorer
 from phon.codec.plans import Plan, plan
 from phon.errors import PhonError
@@ -55,3 +55,14 @@ class BatchEncoder:
     def encode(self, batch: Batch) -> tuple[memoryview, list[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""
         return self._encoder.encode(batch)
+
+
+class BlockTranscoder:
+    """Rewrites blocks for a plan's reader, without nodes."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._transcoder = Transcoder(plan._program)
+
+    def transcode(self, block: Buffer, count: int) -> memoryview:
+        """The `count` messages that fill the block. The first bad one raises its error."""
+        return self._transcoder.transcode(block, count)

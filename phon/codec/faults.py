@@ -29,7 +29,7 @@ class _Fault(IntEnum):
 
 _EITHER_WAY: Final = {
     _Fault.ZERO_SIZED: "too many values that take no bytes: a message may hold 2^24, a block 2^25",
-    _Fault.DIMENSIONS: f"the dimensions are too large, or not of the type's rank (up to {MAX_RANK})",
+    _Fault.DIMENSIONS: f"the dimensions are too large, of the wrong rank, or more than {MAX_RANK}",
     _Fault.DEPTH: f"values are nested more than {MAX_DEPTH} deep",
     _Fault.DUPLICATE: "a key, or an element of a set, occurs twice",
 }

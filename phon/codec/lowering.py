@@ -213,7 +213,7 @@ class _Lowering:
         op.name, op.written_name = wanted.name, written.name
         op.index, op.target = written.index, wanted.index
         op.key = self._store(json_text(enum.discriminator or wanted.name).encode())
-        if isinstance(op.type, t.Struct) and enum.discriminator in (f.name for f in op.type.fields):
+        if isinstance(op.type, t.Struct) and enum.discriminator in [f.name for f in op.type.fields]:
             op.traits |= Trait.OWN_TAG
         op.traits |= Trait.TAGLESS * (wanted.name == enum.default_variant)
         value = spelt_value(wanted)

@@ -10,9 +10,12 @@ from phon.schema import types as t
 from phon.schema.describe import describe_type
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.schema.units import unit_of, units_differ
 from phon.schema.walk import variant_payload
 
-Rule: TypeAlias = Literal["required-field", "type", "arity", "shape", "payload", "capability"]
+Rule: TypeAlias = Literal[
+    "required-field", "type", "unit", "arity", "shape", "payload", "capability"
+]
 _Named = TypeVar("_Named", t.Field, t.Variant)
 
 
@@ -43,11 +46,11 @@ def findings(writer: Schema, reader: Schema) -> list[Finding]:
     while pending:
         pair = pending.popleft()
         old, new = writer.resolve(pair.writer), reader.resolve(pair.reader)
-        if type(old) is type(new) and not isinstance(old, t.Primitive):
-            if isinstance(pair.writer, t.Ref) or isinstance(pair.reader, t.Ref):
-                if (pair.writer, pair.reader) in seen:
-                    continue
-                seen.add((pair.writer, pair.reader))
+        is_named = isinstance(pair.writer, t.Ref) or isinstance(pair.reader, t.Ref)
+        if is_named and type(old) is type(new) and not isinstance(old, t.Primitive):
+            if (pair.writer, pair.reader) in seen:
+                continue
+            seen.add((pair.writer, pair.reader))
         for result in _compare(pair.path, old, new):
             if isinstance(result, Finding):
                 found.append(result)
@@ -74,6 +77,9 @@ def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[Finding | _Pair]:
         return Finding(path, rule, reason, old, new)
 
     match old, new:
+        case _ if units_differ(old, new):
+            reason = f"written in the unit {unit_of(old)}, but read in {unit_of(new)}"
+            yield Finding(path, "unit", reason, old, new)
         case t.Primitive(), t.Primitive() if old.name == new.name:
             pass
         case t.Dynamic(), t.Dynamic():
@@ -84,8 +90,8 @@ def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[Finding | _Pair]:
             yield from _compare_variants(path, old, new)
         case t.Option(), t.Option():
             yield _Pair(path, old.element, new.element)
-        case (t.List(), t.List()) | (t.Set(), t.Set()):
-            yield _Pair(f"{path}[]", old.element, new.element)
+        case (t.List(written), t.List(wanted)) | (t.Set(written), t.Set(wanted)):
+            yield _Pair(f"{path}[]", written, wanted)
         case t.Map(), t.Map():
             yield _Pair(f"{path}{{}}", old.key, new.key)
             yield _Pair(f"{path}.*", old.value, new.value)
@@ -117,8 +123,11 @@ def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[Finding | _Pair]:
 
 
 def _described(type: t.Type) -> str:
-    if isinstance(type, t.Struct | t.Enum) and not getattr(type, "untagged", False):
-        return f"{'struct' if isinstance(type, t.Struct) else 'enum'} {describe_type(type)}"
+    match type:
+        case t.Struct():
+            return f"struct {describe_type(type)}"
+        case t.Enum(untagged=False):
+            return f"enum {describe_type(type)}"
     return describe_type(type)
 
 

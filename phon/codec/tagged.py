@@ -75,7 +75,7 @@ def _sized(data: bytes) -> bytes:
 def _write(tagged: Tagged, out: bytearray) -> None:
     tag, value = tagged
     out.append(Tag(tag))
-    members = []
+    members: list[Tagged] = []
     if tag == Tag.BOOL:
         out.append(bool(value))
     elif Tag.U8 <= tag <= Tag.I128:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import phon
-from phon.codec.batches import BatchDecoder, BatchEncoder
+from phon.codec.batches import BatchDecoder, BatchEncoder, BlockTranscoder
 from tests.codec.building import case, enum, field, map_of, of, schema, struct, u32
 
 TAGGED = enum("A", case("B", struct(n="u8")), discriminator="t", default_variant="B", open=True)
@@ -88,6 +88,19 @@ def test_a_decoder_goes_on_after_a_message_whose_end_it_can_find():
     ]
     assert decoder.decode(block, 5).batch.to_python() == ["A"]
     assert decoder.decode(block, 1).rejected[0].error.code == "trailing"
+
+
+def test_a_block_is_transcoded_message_by_message():
+    writer = schema(struct(gone="u8", s=of("option", "string"), n="i64", x=of("option", "f64")))
+    reader = schema(struct(s=of("option", "string"), n="i64", x=of("option", "f64")))
+    texts = [None, *("a" * size for size in range(70)), *("a" * size + "é" for size in range(70))]
+    records = [{"s": s, "n": -n, "x": n / 2 if n % 3 else None} for n, s in enumerate(texts)]
+    block = b"".join(phon.encode({"gone": 255, **record}, writer) for record in records)
+    transcoder = BlockTranscoder(phon.plan(writer, reader))
+    expected = b"".join(phon.encode(record, reader) for record in records)
+    assert transcoder.transcode(block, len(records)) == expected
+    with pytest.raises(phon.DecodeError, match=r"\$\.s: the text is not UTF-8"):
+        transcoder.transcode(block.replace(b"aaaa\xc3", b"aaaaa"), len(records))
 
 
 def test_unions_inside_unions_cannot_take_for_ever():

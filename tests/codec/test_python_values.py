@@ -1,7 +1,8 @@
 import datetime as dt
 import json
 import uuid
-from dataclasses import dataclass, field as attribute
+from dataclasses import dataclass
+from dataclasses import field as attribute
 from enum import Enum
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
