@@ -104,6 +104,8 @@ def _fix(found: planning.Finding, way: Way) -> str:
         return "keep the variant's payload, and add the new form as a variant of its own"
     if way == "forward":
         return f"{keep}, or upgrade every reader before any writer"
+    if found.rule == "unit":
+        return f"{keep} and add a field for the new unit, or convert old data with a `compute` step"
     if isinstance(old, t.Primitive) and isinstance(new, t.Primitive):
         return f"{keep} and add a field for the {new.name}, or convert old data with a `cast` step"
     return f"{keep} and add a field for the new form, or migrate the old data"

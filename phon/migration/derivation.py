@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import filterfalse
 from typing import Any, Final
 
 from phon._core import Batch
@@ -34,6 +35,7 @@ from phon.schema import types as t
 from phon.schema.graph import SchemaGraph
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.schema.units import spellings_of, unit_of
 from phon.schema.values import check_value
 
 _REFUSAL: Final = re.compile(r"""["']#(\d+) """)
@@ -89,16 +91,26 @@ def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
             *(f"  {finding.path}: {finding.reason}" for finding in found[:_MOST_LISTED]),
         ]
         lines += [f"  and {len(found) - _MOST_LISTED} more"] * (len(found) > _MOST_LISTED)
+        if any(finding.rule == "unit" for finding in found):
+            lines.append("to change a unit, convert the value with a `compute` step")
         raise IncompatibleError("\n".join(lines))
 
 
 def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[Finding]]:
     pairing = _paired(compiled.target, new)
-    found = [*findings(pairing.old, new), *pairing.findings]
+    found = [*filterfalse(_takes_a_unit, findings(pairing.old, new)), *pairing.findings]
     if found and isinstance(last := compiled.stages[-1], CompiledSteps) and last.source:
         fitting = tuple(_constants_that_fit(last.source, last.steps, new))
         found = [each for each in found if not any(_is_within(each.path, x) for x in fitting)]
     return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
+
+
+def _takes_a_unit(found: Finding) -> bool:
+    """Whether a plain value is one spelling of the reader's amount, as a string is of a decimal."""
+    if not (isinstance(found.writer, t.Primitive) and unit_of(found.reader)):
+        return False
+    spellings = (each.name for each in spellings_of(found.reader))
+    return found.rule == "type" and found.writer.name in spellings
 
 
 def _constants_that_fit(old: Schema, steps: Sequence[s.Step], new: Schema) -> Iterator[str]:

@@ -77,10 +77,8 @@ class _Guessing(Pairing):
             if not isinstance(blank := _blank(self.new, new), dict | None):
                 self._guess(site, s.Compute(path, f"coalesce({value}, {blank!r})"))
             return t.Option(unfolded)
-        is_scalar = isinstance(old, t.Primitive | t.Dynamic)
-        is_castable = isinstance(new, t.Primitive) and new.name in s.CAST_TYPES
-        if is_scalar and is_castable and describe_type(old) != describe_type(new):
-            self._guess(site, s.Cast(path, describe_type(new)))
+        if isinstance(new, t.Primitive) and new.name in s.CAST_TYPES and _needs_cast(old, new):
+            self._guess(site, s.Cast(path, new.name))
         return super().pair(written, wanted, site, role)
 
     def _struct(self, old: t.Struct, new: t.Struct | None, site: Site, role: Role) -> t.Struct:
@@ -141,6 +139,10 @@ class _Guessing(Pairing):
             if -score >= _LEAST_LIKENESS and before in gone and after in come:
                 del gone[before], come[after]
                 yield after, before
+
+
+def _needs_cast(old: t.Type, new: t.Primitive) -> bool:
+    return old.name != new.name if isinstance(old, t.Primitive) else isinstance(old, t.Dynamic)
 
 
 def _remove(fields: dict[str, t.Field], keys: Sequence[str]) -> None:

@@ -13,6 +13,7 @@ from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.jsonvalue import equality_key, is_json
 from phon.schema.names import did_you_mean
 from phon.schema.pathtext import quote_key
+from phon.schema.units import MEASURABLE
 from phon.schema.values import check_value
 from phon.schema.view import graph_of
 from phon.schema.walk import descendants, fields_of, params_of, variant_payload
@@ -87,6 +88,10 @@ def _part_faults(
                 yield f"unknown primitive {part.name!r}"
             if part.unbounded and part.name not in t.INTEGER_BOUNDS:
                 yield f"only an integer can be unbounded, not {part.name}"
+            if part.unit is not None and part.name not in MEASURABLE:
+                yield f"only a number or a string can have a unit, not {part.name}"
+            if part.unit is not None and not (part.unit and part.unit.isprintable()):
+                yield f"a unit is printable text, not {part.unit!r}"
         case t.Ref() if part.key not in types:
             known = [*types, *params, *sorted(BUILT_IN_NAMES)]
             yield f"unknown type {part.key!r}{did_you_mean(part.key, known)}"

@@ -8,11 +8,16 @@ from typing import Any
 from phon.schema import types as t
 from phon.schema.jsonvalue import json_text
 from phon.schema.pathtext import quote_key
+from phon.schema.units import unit_of
 
 
 def describe_type(type: t.Type) -> str:
     """One line such as `list<Leg>` or `i64?`. Structs and tagged enums go by their names."""
     match type:
+        case t.Primitive(unit=str(unit)):
+            return f"{type.name}[{unit}]"
+        case t.Enum() if shared := unit_of(type):
+            return shared
         case t.Enum(untagged=True, variants=[_, _, *_]) if len(type.variants) <= 5:
             return " | ".join(map(_describe_untagged, type.variants))
         case t.Primitive() | t.Var() | t.Struct() | t.Enum():

@@ -10,6 +10,7 @@ from phon.schema.describe import describe_type, spelling
 from phon.schema.jsonvalue import json_text
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.schema.units import units_differ
 from phon.schema.walk import children, map_children, variant_payload
 
 
@@ -93,9 +94,9 @@ def _is_within(path: str, outer: str) -> bool:
 def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[_Change | _Pair]:
     if isinstance(old, t.Struct) and isinstance(new, t.Struct):
         yield from _compare_structs(path, old, new)
-    elif isinstance(old, t.Enum) and isinstance(new, t.Enum):
+    elif isinstance(old, t.Enum) and isinstance(new, t.Enum) and not units_differ(old, new):
         yield from _compare_enums(path, old, new)
-    elif _shell(old) != _shell(new):
+    elif _shell(old) != _shell(new) or units_differ(old, new):
         yield _Change("~", path, f"{_described(old)} -> {_described(new)}")
         # What lies inside a type that became optional, or stopped being so, is still compared.
         if isinstance(old, t.Option) != isinstance(new, t.Option):

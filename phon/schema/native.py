@@ -69,7 +69,7 @@ class _Reader:
         members = dict(given)
         kind = _expect(members.pop("kind"), str, (*path, "kind"))
         if kind in t.PRIMITIVE_NAMES:
-            _check_keys(members, (), ("unbounded",), path)
+            _check_keys(members, (), ("unbounded", "unit"), path)
             cls, members["name"] = t.Primitive, kind
         elif kind in _CLASSES:
             cls = _CLASSES[kind]
@@ -154,7 +154,9 @@ def _check_keys(
 def _written(part: Any, params: tuple[str, ...]) -> Any:
     match part:
         case t.Primitive():
-            return {"kind": part.name, "unbounded": True} if part.unbounded else part.name
+            annotations = {"unbounded": part.unbounded, "unit": part.unit}
+            given = {key: value for key, value in annotations.items() if value}
+            return {"kind": part.name, **given} if given else part.name
         case t.Dynamic():
             return "dynamic"
         case t.Var():

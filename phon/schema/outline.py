@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from phon.schema import types as t
-from phon.schema.avro.logical import unit_of
 from phon.schema.describe import describe_type, spelling
 from phon.schema.jsonvalue import json_text
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.schema.units import unit_of
 from phon.schema.view import is_literal
-from phon.schema.walk import children, map_children, variant_payload
+from phon.schema.walk import children, variant_payload
 
 _Line = tuple[str, t.Type | None]
 """Its text, and the type whose members go below it."""
@@ -21,7 +20,7 @@ _Line = tuple[str, t.Type | None]
 def outline(schema: Schema) -> Iterator[str]:
     """A line for each field and variant. A named type is opened at its first use only."""
     opened: set[t.Ref] = set()
-    pending: list[tuple[str, str, _Line]] = [("", "", (label(schema.root), schema.root))]
+    pending: list[tuple[str, str, _Line]] = [("", "", (describe_type(schema.root), schema.root))]
     while pending:
         lead, indent, (text, type) = pending.pop()
         core = type and _core(type)
@@ -33,22 +32,11 @@ def outline(schema: Schema) -> Iterator[str]:
             type = schema.resolve(core)
             core = _core(type)
             if core is not type or not isinstance(core, t.Struct | t.Enum) or unit_of(core):
-                text += f" = {label(type)}"
+                text += f" = {describe_type(type)}"
         yield lead + text + _traits(core)
         for at, line in enumerate(reversed(_members(core))):
             branch, rail = ("├─ ", "│  ") if at else ("└─ ", "   ")
             pending.append((indent + branch, indent + rail, line))
-
-
-def label(type: t.Type) -> str:
-    return describe_type(_with_units(type))
-
-
-def _with_units(type: t.Type) -> t.Type:
-    """Without `untagged`, an Avro logical type is described by its name, which is its unit."""
-    if isinstance(type, t.Enum) and unit_of(type):
-        return replace(type, untagged=False)
-    return type if isinstance(type, t.Struct) else map_children(type, _with_units)
 
 
 def _core(type: t.Type) -> t.Type:
@@ -72,14 +60,16 @@ def _traits(type: t.Type | None) -> str:
 def _members(type: t.Type | None) -> list[_Line]:
     match type:
         case t.Ref():
-            return [(label(type), type)]
+            return [(describe_type(type), type)]
         case t.Struct():
-            others = [] if type.extra is None else [(f"*: {label(type.extra)}", type.extra)]
+            others = [] if type.extra is None else [(f"*: {describe_type(type.extra)}", type.extra)]
             return [*map(_field, type.fields), *others]
         case t.Enum() if not is_literal(type) and not unit_of(type):
             return [_variant(variant, type) for variant in type.variants]
         case t.Tuple():
-            return [(f"[{at}]: {label(each)}", each) for at, each in enumerate(type.elements)]
+            return [
+                (f"[{at}]: {describe_type(each)}", each) for at, each in enumerate(type.elements)
+            ]
     return []
 
 
@@ -87,7 +77,7 @@ def _field(field: t.Field) -> _Line:
     type, optional = field.type, not field.required
     if isinstance(type, t.Option) and type.absent:
         type, optional = type.element, True
-    text = f"{quote_key(field.name)}{'?' * optional}: {label(type)}"
+    text = f"{quote_key(field.name)}{'?' * optional}: {describe_type(type)}"
     if field.default is not t.MISSING:
         text += f" = {json_text(field.default)}"
     if field.aliases:
@@ -100,6 +90,6 @@ def _variant(variant: t.Variant, enum: t.Enum) -> _Line:
     if variant.value is not t.MISSING:
         text += f" = {spelling(variant)}"
     payload = variant_payload(variant)
-    if variant.shape == "newtype" and label(payload) != quote_key(variant.name):
-        text += f": {label(payload)}"
+    if variant.shape == "newtype" and describe_type(payload) != quote_key(variant.name):
+        text += f": {describe_type(payload)}"
     return text, payload

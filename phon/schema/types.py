@@ -38,6 +38,8 @@ class Primitive:
     _: KW_ONLY
     unbounded: bool = False
     """Annotation: in JSON, an integer of any size fits. The width binds the binary form only."""
+    unit: str | None = None
+    """Annotation: what a value counts, such as "timestamp-millis". Two units never mix."""
 
 
 @dataclass(frozen=True)

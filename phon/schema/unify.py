@@ -12,6 +12,7 @@ from phon.schema import types as t
 from phon.schema.jsonvalue import describe_value, is_number
 from phon.schema.names import Namer, type_name_from
 from phon.schema.schema import Schema
+from phon.schema.units import units_differ
 from phon.schema.view import STRING_FORMATS, wraps_some
 
 _NEVER: Final = t.Primitive("never")
@@ -114,7 +115,9 @@ class _Unifier:
         if left == _NEVER or right == t.Dynamic():
             return b
         if isinstance(left, t.Primitive) and isinstance(right, t.Primitive):
-            return _wider(left, right)
+            wider = _wider(left, right)
+            unit = None if units_differ(left, right) else left.unit or right.unit
+            return wider and replace(wider, unit=unit)
         both_named = isinstance(a, t.Ref) and isinstance(b, t.Ref)
         if both_named or (a, b) in self._merging or len(self._merging) > _MAX_MERGE_DEPTH:
             return None
@@ -182,6 +185,8 @@ def _wider(a: t.Primitive, b: t.Primitive) -> t.Primitive | None:
         span = (min(ends), max(ends))
         widest = next((p for p in (a, b) if t.INTEGER_BOUNDS[p.name] == span), integer_type(*span))
         return replace(widest, unbounded=a.unbounded or b.unbounded or widest.unbounded)
+    if a.name == b.name:
+        return a
     if a.name in _NUMBERS and b.name in _NUMBERS:
         return t.Primitive("f64")
     if a.name in STRING_FORMATS and b.name in STRING_FORMATS:

@@ -108,6 +108,7 @@ def test_aliases_hold_in_namespaces_and_unions(load, migrated):
         (decimal(4, 2), "\u00ff\u00fb", "-0.05"),
         (decimal(4, 0), "\u0001\u0000", "256"),
         (decimal(4, 2), 1.5, "1.50"),
+        (["null", "int", decimal(20, 2)], "\u0001", "0.01"),
         (logical("date", "int"), 3, 3),
         (
             logical("uuid", "fixed", name="U", size=16),
@@ -160,26 +161,49 @@ def test_a_bad_default_fails_at_loading(load, type, default):
         (logical("timestamp-millis"), logical("timestamp-micros"), 86400000),
         (logical("timestamp-millis"), logical("local-timestamp-millis"), 1),
         (["null", logical("date", "int")], ["null", logical("time-millis", "int")], 1),
-        ("long", logical("timestamp-nanos"), 1),
+        (["string", logical("timestamp-millis")], ["string", logical("timestamp-micros")], 1),
     ],
 )
 def test_a_change_of_scale_or_unit_is_refused(load, migrated, old, new, value):
     writer, reader = load(holder(old)), load(holder(new))
-    assert phon.compatibility(writer, reader).direction == "incompatible"
-    assert writer.id != reader.id
+    verdict = phon.compatibility(writer, reader)
+    assert (verdict.direction, writer.id) == ("incompatible", reader.id)
+    assert [finding.rule for finding in verdict.findings] == ["unit", "unit"]
+    assert "`compute`" in verdict.findings[0].fix
     with pytest.raises(IncompatibleError):
         phon.plan(writer, reader)
-    with pytest.raises(IncompatibleError):
+    with pytest.raises(IncompatibleError, match=r"(?s)written in the unit .*`compute`"):
         migrated({"x": value}, holder(old), holder(new))
     assert migrated({"x": value}, holder(old), holder(old)) == {"x": value}
     assert phon.decode(phon.encode({"x": value}, writer), writer) == {"x": value}
 
 
-def test_a_step_converts_a_unit(load):
-    steps = phon.Migration().compute("x", "x * 1000")
-    compiled = steps.compile(schema := load(holder(logical("timestamp-millis"))))
-    tree = phon.Tree.from_python([{"x": 86400000}], schema)
-    assert compiled.restrict(tree).to_python() == [{"x": 86400000000}]
+@pytest.mark.parametrize(
+    ("old", "new", "expression", "value", "expected"),
+    [
+        (logical("timestamp-millis"), logical("timestamp-micros"), "x * 1000", 864, 864000),
+        (decimal(6, 2), decimal(7, 3), "str(x) + '0'", "19.99", "19.990"),
+    ],
+)
+def test_a_step_converts_a_unit(migrated, old, new, expression, value, expected):
+    steps = phon.Migration().compute("x", expression)
+    assert migrated({"x": value}, holder(old), holder(new), steps) == {"x": expected}
+
+
+@pytest.mark.parametrize(
+    ("digits", "value"), [(21, "1234567890123456789.10"), (15, 9999999999999.99)]
+)
+def test_a_decimal_stays_exact_in_a_phon_file(load, tmp_path, digits, value):
+    (tmp_path / "in.jsonl").write_text(json.dumps({"x": value}))
+    phon.convert(
+        tmp_path / "in.jsonl", tmp_path / "a.phon", schema=load(holder(decimal(digits, 2)))
+    )
+    phon.convert(tmp_path / "a.phon", tmp_path / "out.jsonl")
+    assert json.loads((tmp_path / "out.jsonl").read_text()) == {"x": value}
+
+
+def test_a_decimal_that_a_double_could_round_is_no_number(load):
+    assert faults(load(holder(decimal(16, 2))), {"x": 19.99})
 
 
 def test_a_timestamp_is_a_column_of_integers(load):

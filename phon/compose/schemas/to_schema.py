@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from functools import reduce
 from typing import Any, Final
 
 from phon.compose.model import Element, Model
-from phon.compose.schemas.parts import SHAPE, Links, Place
+from phon.compose.schemas.parts import SHAPE, Links, Place, Shape
 from phon.errors import Conflict, MergeConflictError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES, misfit_defaults
@@ -18,6 +19,7 @@ from phon.schema.jsonvalue import equality_key
 from phon.schema.names import Namer, type_name_from
 from phon.schema.schema import Schema
 from phon.schema.unify import unify, union_of
+from phon.schema.units import unit_of
 from phon.schema.walk import fields_of, map_children
 
 _STRING: Final = t.Primitive("string")
@@ -139,7 +141,7 @@ class _Writer:
     def _use(self, shape: Element) -> t.Type:
         types: list[t.Type] = [member.type for member in shape.data]
         if isinstance(types[0], t.Primitive):
-            return reduce(_wider, types)
+            return self._primitive(shape.data)
         is_nominal = any(isinstance(type, t.Struct | t.Enum) for type in types)
         if not (shape.label or is_nominal or self._is_shared(shape)):
             return self._definition(shape)
@@ -148,6 +150,19 @@ class _Writer:
             self._keys[shape.id] = self._namer.take(wanted)
             self._pending.append(shape)
         return t.Ref(self._keys[shape.id])
+
+    def _primitive(self, shapes: Sequence[Shape]) -> t.Type:
+        """Different units conflict. Where that is allowed, no unit is true of all the values."""
+        type = reduce(_wider, (shape.type for shape in shapes))
+        measured = {unit: shape for shape in shapes if (unit := unit_of(shape.type))}
+        if len(measured) < 2 or not isinstance(type, t.Primitive):
+            return type
+        origins = (
+            (shape.origin.source, shape.origin.id.partition(":")[0], describe_type(shape.type))
+            for shape in measured.values()
+        )
+        self.conflicts[Conflict(tuple(origins))] = None
+        return replace(type, unit=None)
 
     def _is_shared(self, shape: Element) -> bool:
         return len(self._links.parents[shape.id]) > 1
@@ -281,7 +296,7 @@ def _folded(cases: list[tuple[str, t.Type]]) -> list[tuple[str, t.Type]]:
 
 
 def _case_name(type: t.Type) -> str:
-    return type.key if isinstance(type, t.Ref) else describe_type(type).partition("<")[0]
+    return type.key if isinstance(type, t.Ref) else re.split(r"[<\[]", describe_type(type))[0]
 
 
 def _indexes(variants: Sequence[Element]) -> list[int]:

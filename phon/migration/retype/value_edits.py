@@ -21,12 +21,13 @@ from phon.migration.retype.forms import (
 )
 from phon.migration.retype.joining import joined
 from phon.migration.retype.kinds import Kind, kinds_of
-from phon.migration.retype.shapes import STRING, Member, Shape, either, type_of
+from phon.migration.retype.shapes import Member, Shape, either, type_of
 from phon.migration.retype.table import TypeTable
 from phon.migration.steps import Case, Cast, Compute, Filter, Remap, Step, ValueStep
 from phon.schema import types as t
 from phon.schema.describe import spelling
 from phon.schema.names import Namer
+from phon.schema.units import MEASURABLE, unit_of
 
 
 def value_edit_of(
@@ -91,7 +92,10 @@ def _compute_field(table: TypeTable, step: Compute, shape: Shape) -> Shape:
 
 
 def _cast(table: TypeTable, step: Cast, type: t.Type) -> t.Type:
-    target = t.Primitive(step.to)
+    # A cast changes how a value is stored, not what it counts.
+    units = {unit_of(case) for case in cases_of(table, [type])} - {None}
+    unit = units.pop() if len(units) == 1 and step.to in MEASURABLE else None
+    target = t.Primitive(step.to, unit=unit)
     return t.Option(target) if Kind.NONE in kinds_of(table, [type]) else target
 
 
@@ -140,7 +144,7 @@ def _remap_strings(table: TypeTable, step: Remap, type: t.Type) -> t.Type:
         if isinstance(case, t.Enum) and case.discriminator is None:
             return _remap_units(step, case)
         if isinstance(case, t.Primitive) and kinds_of(table, [case]) == Kind.STRING:
-            return STRING if step.values else case
+            return replace(case, name="string") if step.values else case
         return case
 
     edited = edit_cases(table, type, edit)

@@ -12,11 +12,12 @@ from typing import Any
 
 from phon.errors import SchemaError
 from phon.schema import types as t
-from phon.schema.avro.logical import DecimalType, unit_of
+from phon.schema.avro.logical import DecimalType
 from phon.schema.describe import describe_type
 from phon.schema.formats import FORMATS
 from phon.schema.jsonvalue import describe_value, is_integral, is_number
 from phon.schema.pathtext import quote_key
+from phon.schema.units import unit_of
 
 
 @dataclass(frozen=True)
@@ -43,22 +44,20 @@ class Defaults:
                 return {key: self.converted(element, member) for key, member in value.items()}
             case t.Struct(), dict():
                 return self._record(type, value)
-            case t.Enum(name), _ if unit_of(type) in self.decimals:
-                if (text := _decimal_text(self.decimals[name], value)) is not None:
+            case _ if decimal := self.decimals.get(unit_of(type) or ""):
+                if (text := _decimal_text(decimal, value)) is not None:
                     return text
             case t.Enum(untagged=True), _:
                 for variant in sorted(type.variants, key=lambda variant: variant.index):
                     with suppress(SchemaError):
-                        if variant.elements:
-                            return self.converted(variant.elements[0], value)
+                        return self.converted(variant.elements[0], value)
             case t.Enum(), str() if any(variant.name == value for variant in type.variants):
                 return value
             case t.Primitive("bytes"), str() if (data := _bytes(value)) is not None:
                 return base64.b64encode(data).decode()
             case t.Primitive(name), _ if _is_of(name, value):
                 return value
-        expected = unit_of(type) or describe_type(type)
-        raise SchemaError(f"expected {expected}, found {describe_value(value)}")
+        raise SchemaError(f"expected {describe_type(type)}, found {describe_value(value)}")
 
     def _named(self, key: str, value: Any) -> Any:
         type = self.types[key]

@@ -12,12 +12,13 @@ from typing import Any, Final
 from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
 from phon.schema.avro.defaults import Defaults
-from phon.schema.avro.logical import TIME_UNITS, DecimalType, decimal_type, time_type, unit_of
+from phon.schema.avro.logical import TIME_UNITS, DecimalType, decimal_type
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.names import Namer, did_you_mean, type_name_from
 from phon.schema.place import Place
 from phon.schema.schema import Schema
 from phon.schema.textfile import parse_json, read_text
+from phon.schema.units import unit_of
 
 _PRIMITIVES: Final = {
     "null": "unit",
@@ -159,7 +160,7 @@ class _Importer:
         if logical == "uuid" and (kind == "string" or place.value.get("size") == 16):
             return t.Primitive("uuid")
         if isinstance(logical, str) and logical in TIME_UNITS and TIME_UNITS[logical] == kind:
-            return time_type(logical, t.Primitive(_PRIMITIVES[kind]))
+            return t.Primitive(_PRIMITIVES[kind], unit=logical)
         return None
 
     def _define(self, place: Place, outer: str) -> t.Ref:
@@ -223,11 +224,13 @@ class _Importer:
         match type:
             case t.Ref(key):
                 return self._aliases[key][0]
+            case _ if unit_of(type) in self._decimals:
+                return "decimal"
             case t.Primitive(name):
                 return next((avro for avro, own in _PRIMITIVES.items() if own == name), name)
             case t.List():
                 return "array"
-        return unit_of(type) or "map"
+        return "map"
 
     def _enum(self, branches: dict[str, t.Type]) -> t.Enum:
         """Avro matches named branches by their short names, and by the reader's aliases."""
