@@ -14,6 +14,12 @@ from phon.errors import PhonError, UsageError
 LOCAL: Final = "local"
 _LOOPBACK: Final = "127.0.0.1"
 _CONNECT_SECONDS: Final = 10
+# These feed the dashboard, and take their time from the work.
+_WITHOUT_MONITORS: Final = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 def _distributed() -> Any:
@@ -26,16 +32,18 @@ def _distributed() -> Any:
 
 def local_cluster(workers: int) -> Any:
     """Single-threaded worker processes, with no dashboard. Only this machine can reach them."""
-    return _distributed().LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        scheduler_port=0,
-        dashboard_address=None,
-        # Even without a dashboard there is a status page, which by default claims a fixed port.
-        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
-        silence_logs=logging.CRITICAL,
-    )
+    distributed = _distributed()
+    with import_module("dask.config").set(_WITHOUT_MONITORS):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            scheduler_port=0,
+            dashboard_address=None,
+            # Even without a dashboard there is a status page, which by default claims a fixed port.
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            silence_logs=logging.CRITICAL,
+        )
 
 
 @contextmanager

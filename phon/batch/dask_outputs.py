@@ -22,21 +22,33 @@ Submit = Callable[..., Any]
 """Takes a function and its arguments, and gives a future."""
 
 
-class _NamedReplacement(_Replacement):
+class SharedFile(_Replacement):
+    """A file that other machines fill, and find by its `readable_path`."""
+
+    def __init__(self, path: str, like: _Replacement) -> None:
+        super().__init__(path)
+        self._allocates_cheaply = like._is_unnamed
+
     def _create(self, mode: int) -> int:
         return os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
 
+    def reserve(self, offset: int, size: int) -> None:
+        """Writing into allocated blocks is faster. If there is no room, the write will say so."""
+        if self._allocates_cheaply:
+            with suppress(OSError):
+                os.posix_fallocate(self._file.fileno(), offset, size)
+
 
 class SharedOutputs(Outputs):
-    def open_shared(self, path: str, *, may_replace_input: bool) -> str:
-        """Start a file that other machines fill, and give the name by which they find it."""
-        if not isinstance(self.open(path, may_replace_input=may_replace_input), _Replacement):
+    def open_shared(self, path: str, *, may_replace_input: bool) -> SharedFile:
+        checked = self.open(path, may_replace_input=may_replace_input)
+        if not isinstance(checked, _Replacement):
             raise UsageError("the workers of a cluster write files, not streams", file=path)
         self._files.pop().discard()
-        shared = _NamedReplacement(path)
+        shared = SharedFile(path, checked)
         self._files.append(shared)
         shared.open()
-        return shared.readable_path()
+        return shared
 
     @property
     def syncs(self) -> bool:
@@ -79,7 +91,8 @@ class FileOutput:
     ) -> None:
         """The pieces go in the folder `kept`, and without it in one that the run removes."""
         path, options = self._destination = destination
-        self._target = outputs.open_shared(path, may_replace_input=options is not None)
+        self._file = outputs.open_shared(path, may_replace_input=options is not None)
+        self._target = self._file.readable_path()
         self._outputs = outputs
         form: Form = "rejects"
         if options is not None:
@@ -99,6 +112,7 @@ class FileOutput:
         if not stored.size:
             return
         if self.spool.form == "file":
+            self._file.reserve(self._size, stored.size)
             where = self._target, self._size, self._destination.path, self._outputs.syncs
             self._placing.append((submit(dask_tasks.place, piece, stored.size, *where), piece))
             self._size += stored.size

@@ -20,8 +20,8 @@ from phon.formats.table import format_of, is_json, open_source, split_extensions
 from phon.formats.text_input import unreadable
 
 # The cuts depend on the inputs alone, so that a rerun on any cluster finds the same parts.
-_PARTS_WANTED: Final = 32
-_MOST_CHUNKS: Final = 64
+_PARTS_WANTED: Final = 16
+_MOST_CHUNKS: Final = 128
 # A worker finds its first block by passing over those before it, so few parts are worthwhile.
 _MOST_PARTS_OF_BLOCKS: Final = 8
 

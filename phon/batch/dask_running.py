@@ -103,7 +103,7 @@ class _Run:
     def _pending(self, submit: Callable[..., Any], ahead: int) -> Iterator[Any]:
         """For each part in order, the receipt of an earlier run or the future of a new one."""
         try:
-            pickled = import_module("cloudpickle").dumps(self._flow)
+            pickled = import_module("cloudpickle").dumps((os.urandom(16), self._flow))
         except Exception as error:
             raise UsageError(f"the work cannot be sent to the cluster: {error}") from error
         spools, sync = [output.spool for output in self._each], self._outputs.syncs

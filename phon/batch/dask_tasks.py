@@ -7,20 +7,22 @@ reaches the client are used. The other tasks write fixed bytes to fixed places.
 from __future__ import annotations
 
 import base64
+import io
 import json
 import os
 import pickle
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
-from functools import lru_cache
+from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, Final, Literal, NamedTuple
 
+from phon.batch.dask_benches import Bench, bench_for
 from phon.batch.dask_parts import Part
-from phon.batch.flows import Destination, Flow, Ledger, Task, moved_down, set_aside
+from phon.batch.flows import Destination, Ledger, moved_down, set_aside
+from phon.batch.outputs import Outputs
 from phon.batch.rejects import RejectsWriter
 from phon.errors import OutputError, PhonError
-from phon.formats.base import CHUNK_BYTES, Encoder, Reject, Sink
-from phon.formats.table import open_sink, open_source
+from phon.formats.base import CHUNK_BYTES, Encoder, Reject, Sink, Write
+from phon.formats.table import open_sink
 
 Form = Literal["file", "blocks", "rejects"]
 """What a part leaves for a destination: a file in its format, or blocks or rejects to be joined."""
@@ -67,87 +69,76 @@ class _BlockPickler(pickle.Pickler):
 class _BlockSpool(Sink[Any]):
     """Keeps encoded blocks for the one task that will append them all to the real sink."""
 
-    def __init__(self, sink: Sink[Any], file: BinaryIO) -> None:
-        self.takes_spans = sink.takes_spans  # type: ignore[misc]
+    def __init__(self, sink: Sink[Any], write: Write) -> None:
         self._sink = sink
-        self._file = file
+        self._write = write
 
     def encoder(self) -> Encoder[Any]:
         return self._sink.encoder()
 
     def append(self, block: Any) -> None:
-        _BlockPickler(self._file, pickle.HIGHEST_PROTOCOL).dump(block)
+        pickled = io.BytesIO()
+        _BlockPickler(pickled, pickle.HIGHEST_PROTOCOL).dump(block)
+        self._write(pickled.getvalue())
 
 
-@lru_cache(maxsize=2)
-def _unpickled(flow: bytes) -> Flow:
-    loaded: Flow = pickle.loads(flow)
-    return loaded
-
-
-@contextmanager
-def _writing(what: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        hint = (
-            "; the workers must share its file system"
-            if isinstance(error, FileNotFoundError)
-            else ""
-        )
-        raise OutputError(f"a worker cannot write: {error.strerror}{hint}", file=what) from None
+class _BadRecordError(Exception):
+    """Its argument is the record's fault, whose line counts from the start of the part."""
 
 
 def do_part(
-    pickled: bytes, number: int, part: Part, spools: Sequence[Spool], sync: bool
+    run: bytes, number: int, part: Part, spools: Sequence[Spool], sync: bool
 ) -> Receipt | PhonError:
     """A fault in a record is returned, since only the client knows the lines before the part."""
-    flow = _unpickled(pickled)
+    for spool in spools:
+        if not os.path.isdir(spool.folder):
+            message = "a worker cannot see this folder; the workers must share its file system"
+            raise OutputError(message, file=spool.folder)
     names = [f"{number:05}-{at}-{os.urandom(6).hex()}" for at in range(len(spools))]
-    with _writing(spools[0].folder if spools else part.path), ExitStack() as cleanup:
-        files = [
-            cleanup.enter_context(open(os.path.join(spool.folder, name), "xb"))
-            for spool, name in zip(spools, names, strict=True)
-        ]
-        sinks, rejects = {}, {}
-        for at, (spool, (_, options)) in enumerate(zip(spools, flow.destinations, strict=True)):
-            if options is None:
-                rejects[at] = RejectsWriter("", files[at].write)
-            elif spool.form == "file":
-                sinks[at] = open_sink(spool.format_name, files[at].write, options)
-            else:
-                sinks[at] = _BlockSpool(open_sink(spool.format_name, len, options), files[at])
-        ledger, worker = Ledger(sinks, rejects), flow.worker(sinks)
-        source = cleanup.enter_context(
-            closing(open_source(part.path, flow.reads[part.read].options))
-        )
-        for turn, chunk in part.chunks(source):
-            product = worker(Task(part.read, source, chunk, part.file + turn))
-            if product.failure is not None:
-                return moved_down(product.failure, ledger.lines)
-            ledger.take(product)
-        ledger.finish()
-        for file in files:
-            file.flush()
-            if sync:
-                os.fsync(file.fileno())
-        cleanup.close()
-        stored = [
-            Stored(name, status.st_size, status.st_mtime_ns, ledger.written[at])
-            for at, (name, file) in enumerate(zip(names, files, strict=True))
-            for status in [os.stat(file.name)]
-        ]
-    return Receipt(ledger.records, ledger.lines, dict(worker.counts()), stored)
+    paths = [os.path.join(spool.folder, name) for spool, name in zip(spools, names, strict=True)]
+    try:
+        with bench_for(run, [spool.format_name for spool in spools]) as bench:
+            with Outputs(sync=sync) as outputs:
+                ledger = _ledger(bench, spools, [outputs.open(path).write for path in paths])
+                for product in bench.products(part):
+                    if product.failure is not None:
+                        raise _BadRecordError(moved_down(product.failure, ledger.lines))
+                    ledger.take(product)
+                ledger.finish()
+            counts = bench.new_counts()
+    except _BadRecordError as stop:
+        fault: PhonError = stop.args[0]
+        return fault
+    stored = [
+        Stored(names[at], status.st_size, status.st_mtime_ns, ledger.written[at])
+        for at, status in enumerate(map(os.stat, paths))
+    ]
+    return Receipt(ledger.records, ledger.lines, counts, stored)
+
+
+def _ledger(bench: Bench, spools: Sequence[Spool], writes: Sequence[Write]) -> Ledger:
+    sinks, rejects = {}, {}
+    for at, (_, options) in enumerate(bench.flow.destinations):
+        if options is None:
+            rejects[at] = RejectsWriter("", writes[at])
+        elif spools[at].form == "file":
+            sinks[at] = open_sink(spools[at].format_name, writes[at], options)
+        else:
+            sinks[at] = _BlockSpool(bench.sinks[at], writes[at])
+    return Ledger(sinks, rejects)
 
 
 @contextmanager
 def _shared(target: str, name: str, sync: bool) -> Iterator[BinaryIO]:
     """The file that the client will rename. A late task must not create it again."""
-    with _writing(name), open(target, "r+b") as file:
-        yield file
-        file.flush()
-        if sync:
-            os.fsync(file.fileno())
+    try:
+        with open(target, "r+b") as file:
+            yield file
+            file.flush()
+            if sync:
+                os.fsync(file.fileno())
+    except OSError as error:
+        raise OutputError(f"cannot write: {error.strerror}", file=name) from None
 
 
 def place(piece: str, size: int, target: str, offset: int, name: str, sync: bool) -> None:

@@ -98,6 +98,7 @@ class Ledger:
         for destination, block, count in product.blocks:
             self._sinks[destination].append(block)
             self.written[destination] += count
+        product.blocks.clear()  # An encoder cannot use its memory again while a view of it lives.
         for release in product.releases:
             release()
         self.records += product.records

@@ -81,11 +81,16 @@ class Composer:
     def _chain(self, parts: list[Any]) -> Graph:
         chain = Assembly()
         for sign, stage in self._stages(None, parts):
-            overlay = Assembly()
-            for between, operand in stage:
-                overlay.add(OVERLAY, self.graph(operand), self._place(between or operand))
-            chain.add(str(sign or OVERLAY), overlay.finish(), sign and self._place(sign))
+            chain.add(str(sign or OVERLAY), self._overlay(stage), sign and self._place(sign))
         return chain.finish()
+
+    def _overlay(self, stage: list[tuple[Any, Any]]) -> Graph:
+        if len(stage) == 1:
+            return self.graph(stage[0][1])
+        overlay = Assembly()
+        for between, operand in stage:
+            overlay.add(OVERLAY, self.graph(operand), between and self._place(between))
+        return overlay.finish()
 
     def _stages(self, first: Any, parts: list[Any]) -> Iterator[tuple[Any, list[tuple[Any, Any]]]]:
         """Each run of overlaid operands, with the operator before it."""

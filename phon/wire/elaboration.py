@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Final
@@ -47,7 +48,14 @@ _MOST_FAULTS: Final = 20
 
 
 def elaborate(text: Text, settings: Mapping[str, Any], max_make: int) -> Graph:
-    return _Elaborator(text, settings, max_make).program(text.parse())
+    # Nearly all that is allocated here stays alive, so the collector would only rescan it.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _Elaborator(text, settings, max_make).program(text.parse())
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class _Elaborator:

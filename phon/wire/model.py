@@ -11,7 +11,7 @@ from phon.wire.faults import fault
 from phon.wire.pure.terms import Term, static_fields
 
 
-@dataclass(unsafe_hash=True)
+@dataclass
 class Contract:
     """The type of a port: a scalar, a record of `fields`, or `size` values of the `element`.
 
@@ -22,6 +22,9 @@ class Contract:
     fields: Mapping[str, Contract] | None = field(default=None, compare=False, repr=False)
     element: Contract | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def __getitem__(self, size: int) -> Contract:
         """The indexed product `[self; size]`."""

@@ -189,6 +189,12 @@ def test_what_a_cluster_cannot_do_is_refused(on_dask):
     assert not list(Path().glob(".phon*"))
 
 
+def test_a_second_run_does_not_read_the_file_that_the_first_left_open(on_dask):
+    on_dask("good.jsonl", "good.jsonl")
+    on_dask("good.jsonl", "good.jsonl", phon.Migration().rename("y", "z"))
+    assert phon.read("good.jsonl").to_python()[-1]["z"] == 149.5
+
+
 def test_a_scheduler_is_found_by_its_address(client):
     address = client.scheduler.address
     assert phon.migrate("good.jsonl", "out.jsonl", RENAME, client=address).written == 299
