@@ -17,6 +17,7 @@ from phon.formats.base import Decoder
 from phon.formats.table import open_source
 from phon.instance.json_text import JsonWriter, Parsed
 from phon.schema.pathtext import format_path
+from phon.schema.wording import printable
 
 if TYPE_CHECKING:
     from phon.migration.compiled import CompiledMigration
@@ -60,7 +61,7 @@ def _each_record(inputs: Inputs, compiled: CompiledMigration) -> Generator[str, 
                 unread = {bad.start: bad for bad in parsed.rejected}
                 for start in sorted(records.keys() | unread.keys()):
                     if start in unread:
-                        yield _rejected(unread[start].error)
+                        yield _rejected(decoder.locate([unread[start]])[0].error)
                         if unread[start].fatal:
                             return
                     elif (record := records[start])[0] in failed:
@@ -129,4 +130,4 @@ def _values(text: str) -> Iterator[str]:
 
 def _shown(line: str) -> str:
     cut = line if len(line) <= _WIDEST else f"{line[: _WIDEST - 3]}..."
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in cut)
+    return printable(cut)

@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 from phon.cli import options
-from phon.cli.console import Result, counted, inert, say
+from phon.cli.console import Result, inert, say
 from phon.cli.progress import pace, progress_bar
 from phon.schema.inference import OVERRIDES
+from phon.schema.wording import counted
 
 
 @click.command("infer")

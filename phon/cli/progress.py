@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Final
 
-from phon.cli.console import FINISHED_WITH_REJECTS, Result, counted, say
+from phon.cli.console import FINISHED_WITH_REJECTS, Result, say
+from phon.schema.wording import counted
 
 if TYPE_CHECKING:
     import rich.progress

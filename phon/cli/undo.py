@@ -5,8 +5,9 @@ from __future__ import annotations
 import click
 
 from phon.cli import options
-from phon.cli.console import Result, counted, say
+from phon.cli.console import Result, say
 from phon.cli.progress import pace
+from phon.schema.wording import counted
 
 
 @click.command("undo")

@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 from phon.cli import options
-from phon.cli.console import CHECK_FAILED, Result, counted, say
+from phon.cli.console import CHECK_FAILED, Result, say
 from phon.cli.progress import pace, progress_bar
 from phon.errors import Violation
+from phon.schema.wording import counted
 
 
 @click.command("validate")

@@ -14,6 +14,7 @@ from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
 from phon.instance.layout import NODE_FIELDS, Kind
 from phon.schema.graph import DYNAMIC_GRAPH, Edge, SchemaGraph
 from phon.schema.values import Unknown
+from phon.schema.wording import counted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -66,10 +67,13 @@ class Tree:
         data: str | bytes | bytearray | memoryview,
         schema: Schema | SchemaGraph | None = None,
         unknown: Unknown = None,
+        *,
+        allow_nan: bool = False,
     ) -> Tree:
         """Read JSON values, each starting on a new line. Every one is a record."""
         text = data.encode(errors="surrogatepass") if isinstance(data, str) else data
-        reader = JsonReader(full_plan(graph_of(schema), unknown))
+        plan = full_plan(graph_of(schema), unknown)
+        reader = JsonReader(plan.changed(allow_nan=True) if allow_nan else plan)
         parsed = reader.read(text, Framing.VALUES)
         for bad in parsed.rejected:
             bad.error.line = bytes(text[: bad.error.offset]).count(b"\n") + 1
@@ -250,9 +254,9 @@ class Tree:
         """The records, with the values that Python's json module gives."""
         return self._batch.to_python()
 
-    def to_json(self) -> bytes:
+    def to_json(self, *, allow_nan: bool = False) -> bytes:
         """The records as JSON Lines."""
-        return bytes(JsonWriter().write(self._batch))
+        return bytes(JsonWriter(allow_nan=allow_nan).write(self._batch))
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` with a row for each record."""
@@ -281,7 +285,7 @@ class Tree:
         return Tree, (self._batch, self._described_by, self._fans)
 
     def __repr__(self) -> str:
-        sizes = f"{len(self):,} record{'s' * (len(self) != 1)}, {self.node_count:,} nodes"
+        sizes = f"{counted(len(self), 'record')}, {self.node_count:,} nodes"
         if not len(self) or self.nodes["descendants"][0] > _NODES_PREVIEWED:
             return f"<Tree: {sizes}>"
         try:

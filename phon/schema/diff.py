@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling
 from phon.schema.jsonvalue import json_text
-from phon.schema.pathtext import quote_key
+from phon.schema.pathtext import is_within, quote_key
 from phon.schema.schema import Schema
 from phon.schema.units import units_differ
 from phon.schema.walk import children, map_children, variant_payload
@@ -39,12 +39,12 @@ def schema_changes(old: Schema, new: Schema) -> list[str]:
     lines = []
     for (sign, path, text), variants in walk.changes.items():
         only = next(iter(variants))
-        is_single = len(variants) == 1 and not any(_is_within(path, x) for x in walk.rejoined)
+        is_single = len(variants) == 1 and not any(is_within(path, x) for x in walk.rejoined)
         lines.append(
             f"{sign} {path}: {text}" + f" (in variant {only})" * (is_single and only != "")
         )
     for path, before in dict.fromkeys(walk.repeats):
-        if any(_is_within(change.path, before) for change in walk.changes):
+        if any(is_within(change.path, before) for change in walk.changes):
             lines.append(f"~ {path}: changes as {before} does")
     return lines
 
@@ -85,10 +85,6 @@ class _Walk:
                     continue
                 first_paths[before, after] = path
             pending += ((each, variant) for each in reversed(list(_compare(path, left, right))))
-
-
-def _is_within(path: str, outer: str) -> bool:
-    return path == outer or path.startswith((f"{outer}.", f"{outer}["))
 
 
 def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[_Change | _Pair]:

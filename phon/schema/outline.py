@@ -67,9 +67,8 @@ def _members(type: t.Type | None) -> list[_Line]:
         case t.Enum() if not is_literal(type) and not unit_of(type):
             return [_variant(variant, type) for variant in type.variants]
         case t.Tuple():
-            return [
-                (f"[{at}]: {describe_type(each)}", each) for at, each in enumerate(type.elements)
-            ]
+            elements = enumerate(type.elements)
+            return [(f"[{at}]: {describe_type(each)}", each) for at, each in elements]
     return []
 
 

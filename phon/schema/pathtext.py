@@ -20,3 +20,7 @@ def format_path(parts: Iterable[str | int]) -> str:
     """Keys and list indexes as a path such as `$.legs[1].km`."""
     steps = (f".{quote_key(part)}" if isinstance(part, str) else f"[{part}]" for part in parts)
     return "$" + "".join(steps)
+
+
+def is_within(path: str, outer: str) -> bool:
+    return path == outer or path.startswith((f"{outer}.", f"{outer}["))

@@ -77,7 +77,8 @@ def _expectation(graph: SchemaGraph, vertex: Vertex) -> str:
     if vertex.kind == "literal":
         return _choices([describe_value(json.loads(text)) for text in vertex.literals])
     if vertex.kind == "union" and vertex.discriminator is None:
-        return _choices([_expectation(graph, graph.vertex(case)) for case in vertex.cases])
+        cases = map(graph.vertex, vertex.cases)
+        return _choices([_expectation(graph, case) for case in cases if case.kind != "never"])
     return _EXPECTED[vertex.kind]
 
 
@@ -238,7 +239,7 @@ def _choices(texts: list[str]) -> str:
     if len(texts) > _SHOWN_CHOICES:
         texts[_SHOWN_CHOICES - 1 :] = [f"one of {len(texts) - _SHOWN_CHOICES + 1} more"]
     if len(texts) < 2:
-        return texts[0] if texts else "no value"
+        return texts[0] if texts else _EXPECTED["never"]
     return f"{', '.join(texts[:-1])} or {texts[-1]}"
 
 

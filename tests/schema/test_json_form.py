@@ -170,3 +170,9 @@ def test_deep_values_need_no_stack_and_nested_unions_no_backtracking():
         good, bad = [good], [bad]
     assert faults(schema, good) == []
     assert faults(schema, bad) == [("union", "$")]
+
+
+def test_a_case_that_nothing_fits_is_not_among_those_expected():
+    cases = [{"name": name, "element": name} for name in ("bool", "never")]
+    graph = schema_of(enum("Flag", *cases, untagged=True)).graph
+    assert [fault.message for fault in check_value(graph, 1)] == ["expected true or false, found 1"]

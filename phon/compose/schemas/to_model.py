@@ -15,7 +15,7 @@ from phon.schema.jsonvalue import equality_key
 from phon.schema.names import Namer, type_name_from
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
-from phon.schema.view import STRING_FORMATS, is_key_type, wraps_some
+from phon.schema.view import STRING_FORMATS, is_key_type, is_literal, wraps_some
 from phon.schema.walk import children, map_children, variant_payload
 
 
@@ -108,7 +108,7 @@ class _Reader:
                     place = place._replace(nullable=True)
                     some = t.Array(element, (1,)) if wraps_some(self._schema, option) else element
                     pending.append((name, found.inner(some, "value")))
-                case t.Enum(untagged=True) as union if not _is_literal(union):
+                case t.Enum(untagged=True) as union if not is_literal(union):
                     place = place._replace(union=place.union or union)
                     pending += reversed(list(_untagged_cases(union, found)))
                 case _:
@@ -193,15 +193,11 @@ class _Reader:
         return map_children(type, lambda _: t.Dynamic())
 
     def _kinds(self, type: t.Type) -> set[Hashable]:
-        if isinstance(type, t.Enum) and type.discriminator is None and _is_literal(type):
+        if isinstance(type, t.Enum) and is_literal(type):
             values = map(spelt_value, type.variants)
             return {_kind_of_symbol(value) for value in values if value is not None}
         family = self._family(type)
         return {"number" if family in ("integer", "float") else family}
-
-
-def _is_literal(enum: t.Enum) -> bool:
-    return all(variant.shape == "unit" for variant in enum.variants)
 
 
 def _untagged_cases(union: t.Enum, written: _Written) -> Iterator[tuple[str, _Written]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any, Final
@@ -13,14 +13,15 @@ from phon.compose.model import Element, Model
 from phon.compose.schemas.parts import SHAPE, Links, Place, Shape
 from phon.errors import Conflict, MergeConflictError
 from phon.schema import types as t
-from phon.schema.checks import BUILT_IN_NAMES, misfit_defaults
+from phon.schema.checks import BUILT_IN_NAMES
+from phon.schema.defaults import without_misfit_defaults
 from phon.schema.describe import describe_type, spelt_value
 from phon.schema.jsonvalue import equality_key
 from phon.schema.names import Namer, type_name_from
 from phon.schema.schema import Schema
 from phon.schema.unify import unify, union_of
 from phon.schema.units import unit_of
-from phon.schema.walk import fields_of, map_children
+from phon.schema.walk import map_children
 
 _STRING: Final = t.Primitive("string")
 _NO_NAMES: Final = Schema(t.Dynamic())
@@ -37,29 +38,8 @@ def schema_of(model: Model, root: str, *, allow_conflicts: bool = False) -> Sche
     if writer.conflicts and not allow_conflicts:
         message = "the types conflict; rename a field with --same, or allow --conflicts union"
         raise MergeConflictError(message, list(writer.conflicts))
-    return _without_misfit_defaults(type, types)
-
-
-def _without_misfit_defaults(root: t.Type, types: Mapping[str, t.Type]) -> Schema:
-    """A default stops fitting when a field inside it is renamed, or its place is refined."""
-
-    def with_defaults(keeps: Callable[[t.Field], bool]) -> Schema:
-        def edited(fields: tuple[t.Field, ...]) -> tuple[t.Field, ...]:
-            return tuple(f if keeps(f) else replace(f, default=t.MISSING) for f in fields)
-
-        definitions = dict(types)
-        for key, type in types.items():
-            if isinstance(type, t.Struct):
-                definitions[key] = replace(type, fields=edited(type.fields))
-            elif isinstance(type, t.Enum):
-                variants = tuple(replace(v, fields=edited(v.fields)) for v in type.variants)
-                definitions[key] = replace(type, variants=variants)
-        return Schema(root, definitions)
-
-    bare = with_defaults(lambda field: field.default is t.MISSING)
-    fields = [f for type in types.values() for f in fields_of(type) if f.default is not t.MISSING]
-    misfits = {id(fields[at]) for at, _ in misfit_defaults(bare, fields)}
-    return with_defaults(lambda field: id(field) not in misfits) if fields else bare
+    # A default stops fitting when a field inside it is renamed, or its place is refined.
+    return without_misfit_defaults(type, types)
 
 
 class _Writer:

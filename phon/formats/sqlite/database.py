@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from phon.errors import DecodeError, EncodeError, PhonError, UsageError
+from phon.schema.wording import printable
 
 _OLDEST: Final = (3, 37)  # For PRAGMA table_list.
 _TYPES: Final = {"integer": "INTEGER", "real": "REAL", "text": "TEXT", "blob": "BLOB"}
@@ -120,8 +121,7 @@ def reporting(error_class: type[PhonError], file: str | None = None) -> Iterator
     try:
         yield
     except sqlite3.Error as error:
-        message = str(error)
-        shown = message if message.isprintable() else ascii(message)[1:-1]
+        shown = printable(str(error))
         raise error_class(f"SQLite says: {shown[:300]}", code="sqlite", file=file) from None
     except UnicodeError as error:
         raise (EncodeError if isinstance(error, UnicodeEncodeError) else DecodeError)(

@@ -13,6 +13,7 @@ from phon.instance.row_steps import RowSteps
 from phon.instance.tables.relation import Column, ForeignKey, as_values, moved_key
 from phon.instance.tables.steps import ROWS_AT_ONCE, Evaluate, run_steps
 from phon.instance.tables.table import Table, assembled, relations_of, uncarried_of
+from phon.schema.wording import counted
 
 
 def edited(table: Table, steps: RowSteps) -> Table:
@@ -24,7 +25,7 @@ def edited(table: Table, steps: RowSteps) -> Table:
 
 def broken_key(key: object, count: int) -> RestrictError:
     return RestrictError(
-        f"the steps leave {count:,} row{'s' * (count != 1)} without the row that the foreign key "
+        f"the steps leave {counted(count, 'row')} without the row that the foreign key "
         f"{key} refers to; change or filter both tables alike",
         code="foreign-key",
     )

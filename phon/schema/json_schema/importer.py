@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import warnings
 from collections import deque
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Final
 
 from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
-from phon.schema.checks import BUILT_IN_NAMES, MAX_NESTING, misfit_defaults
+from phon.schema.checks import BUILT_IN_NAMES, MAX_NESTING
+from phon.schema.defaults import without_misfit_defaults
 from phon.schema.json_schema.cases import ONE_OF_OVERLAP, Case, Expander, own_name
 from phon.schema.json_schema.members import Members, property_names, required_names
 from phon.schema.json_schema.nodes import Node
@@ -83,7 +84,8 @@ class _Importer:
         try:
             return Schema(root, self._types)
         except SchemaError:
-            return Schema(root, _without_misfit_defaults(root, self._types))
+            # JSON Schema allows a default that does not fit; a phon schema does not.
+            return without_misfit_defaults(root, self._types)
 
     def _type(self, nodes: Sequence[Node], hint: str) -> t.Type:
         """The type of the values that fit all of `nodes`. `hint` names it if nothing else does."""
@@ -199,22 +201,6 @@ class _Importer:
                 ignored |= {"uniqueItems": False, "minItems": least > 0, "maxItems": has_most}
         self._expander.unenforced |= {keyword for keyword in ignored if ignored[keyword]}
         return type
-
-
-def _without_misfit_defaults(root: t.Type, types: dict[str, t.Type]) -> dict[str, t.Type]:
-    """JSON Schema allows a default that does not fit its own schema; a phon schema does not."""
-    structs = {key: type for key, type in types.items() if isinstance(type, t.Struct)}
-    defaulted = [f for s in structs.values() for f in s.fields if f.default is not t.MISSING]
-
-    def without(fields: Iterable[t.Field]) -> dict[str, t.Type]:
-        cleared = {id(field): replace(field, default=t.MISSING) for field in fields}
-        return types | {
-            key: replace(struct, fields=tuple(cleared.get(id(f), f) for f in struct.fields))
-            for key, struct in structs.items()
-        }
-
-    misfits = misfit_defaults(Schema(root, without(defaulted)), defaulted)
-    return without(defaulted[at] for at, _ in misfits)
 
 
 def _is_large(type: t.Type) -> bool:
