@@ -135,8 +135,6 @@ def _records(path: str, **decoding: Unpack[Decoding]) -> Summary:
 
 
 def _undo(path: str) -> Summary:
-    from phon.batch.undoing import _fields
-
     facts: dict[str, Any] = {"format": "undo file", "version": undo_file.VERSION}
     counts: Counter[undo_file.Frame] = Counter()
     try:
@@ -144,10 +142,10 @@ def _undo(path: str) -> Summary:
             for kind, payload in undo_file.read_frames(file):
                 counts[kind] += 1
                 if kind == undo_file.Frame.RUN:
-                    run = _fields(payload, input=str, output=str)
+                    run = undo_file.frame_fields(payload, input=str, output=str)
                     facts |= {"input_format": run["input"], "output_format": run["output"]}
                 elif kind == undo_file.Frame.END:
-                    end = _fields(payload, read=int, written=int)
+                    end = undo_file.frame_fields(payload, read=int, written=int)
                     facts |= {"input_records": end["read"], "output_records": end["written"]}
             size = file.tell()
     except OSError as error:

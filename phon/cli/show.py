@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from phon.cli import options
-from phon.cli.console import CHECK_FAILED, Result, counted, show
+from phon.cli.console import CHECK_FAILED, Result, show
 from phon.errors import UsageError
 from phon.schema.jsonvalue import json_text
 from phon.schema.pathtext import quote_key
+from phon.schema.wording import counted
 
 if TYPE_CHECKING:
     from phon.batch.summarising import Summary
@@ -89,12 +90,12 @@ def _lines(summary: Summary) -> Iterator[str]:
 
 
 def _step_lines(steps: Sequence[Step]) -> Iterator[str]:
-    from phon.migration.explain import _branches
+    from phon.migration.explain import branch_lines
 
     width = len(str(len(steps)))
     for number, step in enumerate(steps, 1):
         yield f"{number:>{width}}. {step}"
-        yield from _branches(step, " " * (width + 2))
+        yield from branch_lines(step, " " * (width + 2))
 
 
 def _table_lines(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from phon._core import Batch
 from phon._doors.codec import NodeDecoder, NodeEncoder, Transcoder
 from phon._doors.json import Anchorer
-from phon.codec.plans import Plan, plan
+from phon.codec.plans import Plan, node_program_of, plan, program_of
 from phon.errors import PhonError
 from phon.instance.json_text import BadRecord, Parsed
 from phon.instance.tree import full_plan
@@ -25,7 +25,7 @@ class BatchDecoder:
     """Reads blocks through `phon.codec.plans.plan(writer, reader)`."""
 
     def __init__(self, plan: Plan) -> None:
-        program, is_anchored = plan._node_program
+        program, is_anchored = node_program_of(plan)
         self._decoder = NodeDecoder(program)
         self._anchorer = None if is_anchored else Anchorer(full_plan(plan.reader.graph).shape, b"")
 
@@ -50,7 +50,7 @@ class BatchEncoder:
     """Writes the records of any batch with one schema, going by their keys and kinds."""
 
     def __init__(self, schema: Schema) -> None:
-        self._encoder = NodeEncoder(plan(schema)._program)
+        self._encoder = NodeEncoder(program_of(plan(schema)))
 
     def encode(self, batch: Batch) -> tuple[memoryview, list[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""
@@ -61,7 +61,7 @@ class BlockTranscoder:
     """Rewrites blocks for a plan's reader, without nodes."""
 
     def __init__(self, plan: Plan) -> None:
-        self._transcoder = Transcoder(plan._program)
+        self._transcoder = Transcoder(program_of(plan))
 
     def transcode(self, block: Buffer, count: int) -> memoryview:
         """The `count` messages that fill the block. The first bad one raises its error."""

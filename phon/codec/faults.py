@@ -89,9 +89,8 @@ def writing_error(number: int, parts: list[str | bytes | int], op: Op, value: An
     if fault == _Fault.MISSING:
         parts.append(op.name or "")
     could_be_absent = not op.required or (op.code == Code.OPTION and not op.traits & Trait.ABSENT)
-    wanted = describe_type(op.type) if getattr(op.type, "name", True) else _unnamed(op.type)
     message = _WRITING.get(fault, "expected {wanted}, found {found}").format(
-        wanted=wanted,
+        wanted=_wanted(op.type),
         found=describe_value(value),
         spelling=_SPELLINGS.get(op.code, ""),
         absent='; only an option with "absent": true can record that' * could_be_absent,
@@ -99,5 +98,10 @@ def writing_error(number: int, parts: list[str | bytes | int], op: Op, value: An
     return EncodeError(message, code=fault.code, path=_path(parts))
 
 
-def _unnamed(type: t.Type) -> str:
-    return "an object" if isinstance(type, t.Struct) else "the enum"
+def _wanted(type: t.Type) -> str:
+    match type:
+        case t.Struct(name=""):
+            return "an object"
+        case t.Enum(name=""):
+            return "the enum"
+    return describe_type(type)

@@ -67,7 +67,6 @@ class Plan:
 
     @cached_property
     def _node_program(self) -> tuple[Program, bool]:
-        """For Trees, and whether it anchors their nodes by itself."""
         code = lower(self.writer, self.reader)
         is_anchored = assign_anchors(code.roots[0], self.reader.graph)
         return (code.load() if is_anchored else self._program), is_anchored
@@ -83,6 +82,15 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {describe_type(self.writer.root)} as {describe_type(self.reader.root)}>"
+
+
+def program_of(plan: Plan) -> Program:
+    return plan._program
+
+
+def node_program_of(plan: Plan) -> tuple[Program, bool]:
+    """The program for Trees, and whether it anchors their nodes by itself."""
+    return plan._node_program
 
 
 # By the identity of the schemas, which each plan keeps alive: comparing them would take longer

@@ -112,3 +112,13 @@ def _read_exactly(file: IO[bytes], size: int) -> bytes:
             raise damaged("it ends early")
         size -= len(parts[-1])
     return b"".join(parts)
+
+
+def frame_fields(payload: bytes, **classes: type | tuple[type, ...]) -> dict[str, Any]:
+    try:
+        fields: dict[str, Any] = json.loads(payload)
+        if all(isinstance(fields[name], wanted) for name, wanted in classes.items()):
+            return fields
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    raise damaged("a frame lacks what it should hold")

@@ -5,9 +5,9 @@ So a path starts with that name, and a step means exactly what it means on a Tre
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, PhonError
@@ -23,46 +23,30 @@ RowFunction = Callable[[Iterable[bytes]], list[bytes | None]]
 """From JSON objects to what a step makes of each; None for one that it filters out."""
 
 
+@dataclass(frozen=True)
 class RowSteps:
-    """The steps of one stage of a migration. When `extending`, less all that only removes."""
+    """What `CompiledMigration.row_steps` gives."""
 
-    def __init__(self, migration: CompiledMigration, extending: bool = False) -> None:
-        if not hasattr(migration, "unanchored_restrictor"):
-            raise MigrationError("a graph mapping with field transforms applies only to a Tree")
-        # The compiler lies in a layer above, so it is reached through the migration that it made.
-        self._compile: Any = type(migration)
-        self.numbered: list[tuple[int, Any]] = [
-            (number, kept)
-            for number, step in enumerate(migration.steps)
-            for kept in (without_removals([step]) if extending else [step])
-        ]
+    numbered: Sequence[tuple[int, Step]]
+    """Each with its index in the stage."""
+    compile: Callable[[Step], CompiledMigration]
 
     def function(self, step: Step, name: str) -> RowFunction:
         """One step on its own. An error's `line` counts the rows given."""
-        alone: CompiledMigration = self._compile([step], None)
+        alone = self.compile(step)
         opening = b"{%s:" % json_text(name).encode()
 
         def run(rows: Iterable[bytes]) -> list[bytes | None]:
-            records = Tree.from_json(b"".join(b"%s%s}\n" % (opening, row) for row in rows))
+            text = b"".join(b"%s%s}\n" % (opening, row) for row in rows)
+            records = Tree.from_json(text, allow_nan=True)
             try:
-                lines = alone.restrict(records).to_json().splitlines()
+                lines = alone.restrict(records).to_json(allow_nan=True).splitlines()
             except PhonError as error:
                 error.message = error.message.removeprefix(f"step 1 ({step}): ")
                 raise
             return [line[len(opening) : -1] or None for line in lines]
 
         return run
-
-
-def without_removals(steps: Iterable[Any]) -> Iterator[Any]:
-    for step in steps:
-        if step.verb == "case":
-            kept = (replace(b, steps=tuple(without_removals(b.steps))) for b in step.branches)
-            yield replace(step, branches=tuple(kept))
-        elif step.verb == "remap":
-            yield from [replace(step, remove=())] if step.values else []
-        elif step.verb not in ("drop", "keep", "filter"):
-            yield step
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from phon._doors.restrict import LoadedProgram
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
-from phon.migration.compiled import CompiledMigration, run_on_tree
+from phon.migration.compiled import CompiledMigration, finished, run_on_tree
 from phon.migration.footprint import anchors_below, entered_vertices, footprint, named_keys, takes
 from phon.migration.operations import Lowering
 from phon.migration.paths import Path, Segment
@@ -92,7 +92,7 @@ class AnchoredSteps(CompiledMigration):
 
     def restrict(self, tree: Tree) -> Tree:
         batch = run_on_tree(self.restrictor(), self._conformed(tree))
-        return self._finished(tree, reanchored(batch, self.target_graph))
+        return finished(self, tree, reanchored(batch, self.target_graph))
 
     def _conformed(self, tree: Tree) -> Tree:
         graph = self.source_graph

@@ -61,9 +61,6 @@ class Chain(CompiledMigration):
             tree = stage.restrict(tree)
         return tree
 
-    def _conformed(self, tree: Tree) -> Tree:
-        return self._stages[0]._conformed(tree)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Chain, (self._stages,)
 

@@ -15,11 +15,10 @@ from typing import Final, NamedTuple, assert_never
 from phon.errors import MigrationError
 from phon.migration import steps as s
 from phon.migration.anchored import AnchoredSteps
-from phon.migration.compiled import CompiledMigration
-from phon.migration.compiler import compile_steps
+from phon.migration.compiled import CompiledMigration, edits_of, rules_of
 from phon.migration.expressions.terms import Expression, Op
 from phon.migration.footprint import footprint
-from phon.migration.mapping_rules import Action, mapping_rules
+from phon.migration.mapping_rules import Action
 from phon.migration.names import Names
 from phon.migration.paths import Each, Path, Segment
 from phon.migration.rebasing import leaves_of, rebased, relative, where_present
@@ -66,11 +65,7 @@ def _loses(what: str) -> Verdict:
     return Verdict(Coercion.OPAQUE, loss=what)
 
 
-def coercion_of(steps: Sequence[s.Step], schema: Schema | None = None) -> Coercion:
-    return compile_steps(steps, schema).coercion
-
-
-def coercion_of_compiled(compiled: CompiledMigration) -> Coercion:
+def coercion_of(compiled: CompiledMigration) -> Coercion:
     return _worst(
         coercion
         for stage in compiled.stages
@@ -87,7 +82,7 @@ def verdicts_of(steps: Sequence[s.Step], schema: Schema | None) -> list[Verdict]
 
 
 def verdicts_of_stage(stage: CompiledMigration) -> list[Verdict]:
-    anchored = stage if isinstance(stage, AnchoredSteps) else stage._edits
+    anchored = stage if isinstance(stage, AnchoredSteps) else edits_of(stage)
     if anchored is None:
         return verdicts_of(stage.steps, stage.source if isinstance(stage.source, Schema) else None)
     return _on_one_graph(anchored.steps, Sight(anchored.source_graph, Names(), anchored.starts))
@@ -97,7 +92,7 @@ def mapping_loss(stage: CompiledMigration) -> str:
     """What the graph mapping of a migration that is built by hand loses, if anything."""
     if type(stage) is not CompiledMigration:
         return ""
-    rules, graph = mapping_rules(stage, 0, stage._edited_edges()), stage.source_graph
+    rules, graph = rules_of(stage), stage.source_graph
     if stage.surviving_verts is not None and len(stage.surviving_verts) < len(graph.vertices):
         return "the nodes that it drops"
     if any(rule.action is Action.CUT for rule in rules.arcs):

@@ -12,7 +12,7 @@ from phon.errors import MigrationError, UsageError
 from phon.instance.fans import Fan
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
-from phon.migration.mapping_rules import mapping_rules
+from phon.migration.mapping_rules import Rules, mapping_rules
 from phon.migration.relay import Leg, Relay, reanchored
 from phon.migration.running import Restrictor
 from phon.schema.graph import Edge, SchemaGraph
@@ -20,6 +20,7 @@ from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon._core import Batch
+    from phon.instance.row_steps import RowSteps
     from phon.migration.anchored import AnchoredSteps
     from phon.migration.coercion import Coercion
     from phon.migration.complement import Complement
@@ -156,10 +157,7 @@ class CompiledMigration:
                 raise MigrationError(f"two labels of hyper-edge {hyper.name!r} land on one name")
 
     def _load(self) -> LoadedProgram:
-        return LoadedProgram(mapping_rules(self, 0, self._edited_edges()), [], b"", 0, 0, 1)
-
-    def _edited_edges(self) -> set[Edge]:
-        return set() if self._edits is None else self._edits.edited_edges()
+        return LoadedProgram(rules_of(self), [], b"", 0, 0, 1)
 
     @property
     def stages(self) -> tuple[CompiledMigration, ...]:
@@ -174,9 +172,9 @@ class CompiledMigration:
     @cached_property
     def coercion(self) -> Coercion:
         """How much of a record can be told from its result."""
-        from phon.migration.coercion import coercion_of_compiled
+        from phon.migration.coercion import coercion_of
 
-        return coercion_of_compiled(self)
+        return coercion_of(self)
 
     def then(self, other: CompiledMigration) -> CompiledMigration:
         """One migration that does this one and then `other`, which starts from its target."""
@@ -195,11 +193,15 @@ class CompiledMigration:
         edits = Leg(self._edits.restrictor(), keeps_anchors=True)
         return Relay([edits, Leg(Restrictor(self._program, ()))])
 
+    def row_steps(self, extending: bool = False) -> RowSteps:
+        """This stage as steps on rows, nodes and links. When `extending`, less all that removes."""
+        raise MigrationError("a graph mapping with field transforms applies only to a Tree")
+
     def restrict(self, tree: Tree) -> Tree:
         """The tree along this migration. Surviving nodes keep their ids and their order."""
         tree = self._conformed(tree)
         batch = run_on_tree(self.restrictor(), tree)
-        return self._finished(tree, reanchored(batch, self.target_graph) if self.steps else batch)
+        return finished(self, tree, reanchored(batch, self.target_graph) if self.steps else batch)
 
     def restrict_with_complement(self, tree: Tree) -> tuple[Tree, Complement]:
         """The result of `restrict`, and what it takes to get the tree back from that."""
@@ -216,11 +218,7 @@ class CompiledMigration:
 
         return extend(self, tree)
 
-    def _finished(self, tree: Tree, batch: Batch) -> Tree:
-        return Tree(batch, self.target, self._rebuilt_fans(tree.fans, Tree(batch, self.target)))
-
     def _conformed(self, tree: Tree) -> Tree:
-        """The tree, anchored to the source."""
         if not isinstance(tree, Tree):
             raise UsageError(f"expected a Tree to restrict, found {type(tree).__name__}")
         if self.source is None or same_graph(tree.graph, self.source_graph):
@@ -228,18 +226,6 @@ class CompiledMigration:
         if tree.fans:
             raise UsageError("a tree with fans must be anchored to the migration's source graph")
         return Tree.from_json(tree.to_json(), self.source)
-
-    def _rebuilt_fans(self, fans: tuple[Fan, ...], result: Tree) -> list[Fan]:
-        survivors = set(result.ids.tolist()) if fans else set()
-        rebuilt = []
-        for fan in fans:
-            name, labels = self.hyper_resolver.get(fan.hyper_edge, (fan.hyper_edge, _EMPTY))
-            kept = {
-                labels.get(k, k): child for k, child in fan.children.items() if child in survivors
-            }
-            if kept and fan.parent in survivors:
-                rebuilt.append(Fan(name, fan.parent, kept))
-        return rebuilt
 
     def explain(self) -> str:
         """The plan, and what it does to the schema."""
@@ -264,6 +250,34 @@ class CompiledMigration:
 
     def __repr__(self) -> str:
         return f"<CompiledMigration from {self.source_graph.root} to {self.target_graph.root}>"
+
+
+def edits_of(stage: CompiledMigration) -> AnchoredSteps | None:
+    """The field transforms and conditions that run before a hand-built mapping."""
+    return stage._edits
+
+
+def rules_of(stage: CompiledMigration) -> Rules:
+    """The tables of a hand-built mapping."""
+    edits = edits_of(stage)
+    return mapping_rules(stage, 0, set() if edits is None else edits.edited_edges())
+
+
+def conformed(compiled: CompiledMigration, tree: Tree) -> Tree:
+    """The tree, anchored to what the migration starts from."""
+    return compiled.stages[0]._conformed(tree)
+
+
+def finished(stage: CompiledMigration, tree: Tree, batch: Batch) -> Tree:
+    """The batch that the stage made of a tree, with what is left of the tree's fans."""
+    survivors = set(Tree(batch, stage.target).ids.tolist()) if tree.fans else set()
+    fans = []
+    for fan in tree.fans:
+        name, labels = stage.hyper_resolver.get(fan.hyper_edge, (fan.hyper_edge, _EMPTY))
+        kept = {labels.get(k, k): child for k, child in fan.children.items() if child in survivors}
+        if kept and fan.parent in survivors:
+            fans.append(Fan(name, fan.parent, kept))
+    return Tree(batch, stage.target, fans)
 
 
 def run_on_tree(restrictor: Restrictor, tree: Tree) -> Batch:

@@ -10,14 +10,15 @@ from phon._doors.json import Anchorer
 from phon._doors.restrict import LoadedProgram
 from phon.errors import MigrationError, UsageError
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
+from phon.instance.row_steps import RowSteps
 from phon.instance.tree import Tree, full_plan, graph_of
-from phon.migration.compiled import CompiledMigration, run_on_tree
+from phon.migration.compiled import CompiledMigration, finished, run_on_tree
 from phon.migration.faults import blaming
 from phon.migration.footprint import entered_vertices, footprint, graph_of_steps, named_keys
 from phon.migration.fusion import fuse
 from phon.migration.operations import Lowering
 from phon.migration.running import Restrictor
-from phon.migration.steps import Flatten, Step
+from phon.migration.steps import Flatten, Step, without_removals
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
@@ -76,6 +77,14 @@ class CompiledSteps(CompiledMigration):
         """Like `restrictor`, for batches of any graph. It finds fields by their keys alone."""
         return Restrictor(self._unanchored_program, self.steps)
 
+    def row_steps(self, extending: bool = False) -> RowSteps:
+        numbered = [
+            (number, kept)
+            for number, step in enumerate(self.steps)
+            for kept in (without_removals([step]) if extending else [step])
+        ]
+        return RowSteps(numbered, lambda step: CompiledSteps([step], None))
+
     def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
         # Flatten compares all the keys of two objects, so folding them would be undone.
         merged = [path for x in self.steps if isinstance(x, Flatten) for path in footprint(x)]
@@ -98,17 +107,13 @@ class CompiledSteps(CompiledMigration):
         if anchorer.met_span:
             batch = batch.expanded()
             Anchorer(shape, b"").anchor(batch)
-        return Tree(batch, self.target, self._rebuilt_fans(tree.fans, Tree(batch, self.target)))
+        return finished(self, tree, batch)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledSteps, (self.steps, self.source)
 
     def __repr__(self) -> str:
         return f"<CompiledSteps: {'; '.join(map(str, self.steps)) or 'no steps'}>"
-
-
-def compile_steps(steps: Iterable[Step], schema: Schema | None) -> CompiledSteps:
-    return CompiledSteps(steps, schema)
 
 
 def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:

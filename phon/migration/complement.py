@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import xxhash
@@ -12,16 +12,14 @@ from numpy.typing import NDArray
 from phon._core import batch_from_parts
 from phon.errors import RestrictError
 from phon.instance.fans import Fan
-from phon.instance.json_text import JsonReader, JsonWriter
+from phon.instance.json_text import JsonReader
 from phon.instance.layout import Kind
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree
+from phon.migration.compiled import CompiledMigration, conformed
 from phon.migration.patches import apply_patch, make_patch
 from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
-
-if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
 
 _Ids: TypeAlias = NDArray[np.uint32]
 _Mask: TypeAlias = NDArray[np.bool_]
@@ -60,7 +58,7 @@ class Complement:
 
 class _WayBack:
     def __init__(self, source: Tree, target: Tree) -> None:
-        source_text, target_text = _text(source), _text(target)
+        source_text, target_text = source.to_json(allow_nan=True), target.to_json(allow_nan=True)
         self._size = len(source_text)
         self._patch = make_patch(target_text, source_text)
         self._digest = xxhash.xxh3_128_digest(target_text)
@@ -70,7 +68,7 @@ class _WayBack:
         self._fans: tuple[Fan, ...] = source.fans
 
     def follow(self, target: Tree) -> Tree:
-        text = _text(target)
+        text = target.to_json(allow_nan=True)
         if xxhash.xxh3_128_digest(text) != self._digest:
             raise RestrictError("the complement belongs to another tree", code="undo-mismatch")
         reader = JsonReader(ReadPlan(self._graph, unknown="keep", allow_nan=True))
@@ -93,7 +91,7 @@ def restrict_with_complement(compiled: CompiledMigration, tree: Tree) -> tuple[T
     Ids are those of the source as the migration sees it. That is the tree itself if it has the
     migration's schema; without a schema, the tree with a node for every value.
     """
-    source = given = compiled._conformed(tree)
+    source = given = conformed(compiled, tree)
     if compiled.source is None:
         source = Tree(given.batch.expanded(), given.schema or given.graph, given.fans)
     target = compiled.restrict(source)
@@ -120,13 +118,10 @@ def restrict_with_complement(compiled: CompiledMigration, tree: Tree) -> tuple[T
     )
 
 
-def _text(tree: Tree) -> bytes:
-    return bytes(JsonWriter(allow_nan=True).write(tree.batch))
-
-
 def _ids_at(tree: Tree, positions: NDArray[np.integer]) -> NDArray[np.int64]:
     """Position -1 gives -1."""
-    return np.append(tree.ids.astype(np.int64), -1)[positions]
+    ids: NDArray[np.int64] = np.append(tree.ids.astype(np.int64), -1)[positions]
+    return ids
 
 
 def _differ(old: NDArray[np.void], new: NDArray[np.void], flag: int, *columns: str) -> _Mask:

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import filterfalse
 from typing import Any, Final
 
-from phon._core import Batch
 from phon.codec.planning import Finding, findings
 from phon.errors import (
     IncompatibleError,
     MigrationError,
-    PhonError,
-    RestrictError,
     UsageError,
-    WriterOnlyVariantError,
 )
 from phon.migration import steps as s
 from phon.migration.anchored import AnchoredSteps, vertices_at
@@ -26,19 +21,18 @@ from phon.migration.compiler import CompiledSteps
 from phon.migration.footprint import footprint, overlap, takes
 from phon.migration.migration import Migration
 from phon.migration.names import names_made
-from phon.migration.pairing import Pairing, Refusal, Unit
+from phon.migration.pairing import Pairing, Unit
 from phon.migration.paths import Path
 from phon.migration.placement import Placement
-from phon.migration.relay import Leg, Relay
-from phon.migration.running import Restricted, Restrictor
+from phon.migration.refusals import Refusals, Refusing
+from phon.migration.running import Restrictor
 from phon.schema import types as t
 from phon.schema.graph import SchemaGraph
-from phon.schema.pathtext import quote_key
+from phon.schema.pathtext import is_within, quote_key
 from phon.schema.schema import Schema
 from phon.schema.units import spellings_of, unit_of
 from phon.schema.values import check_value
 
-_REFUSAL: Final = re.compile(r"""["']#(\d+) """)
 _MOST_LISTED: Final = 20
 
 
@@ -101,7 +95,7 @@ def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[
     found = [*filterfalse(_takes_a_unit, findings(pairing.old, new)), *pairing.findings]
     if found and isinstance(last := compiled.stages[-1], CompiledSteps) and last.source:
         fitting = tuple(_constants_that_fit(last.source, last.steps, new))
-        found = [each for each in found if not any(_is_within(each.path, x) for x in fitting)]
+        found = [each for each in found if not any(is_within(each.path, x) for x in fitting)]
     return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
 
 
@@ -150,17 +144,13 @@ def _spelt(path: Path) -> str:
     return text if text[0] in "@$" else f"${text}" if text[0] == "[" else f"$.{text}"
 
 
-def _is_within(path: str, outer: str) -> bool:
-    return path == outer or path.startswith((f"{outer}.", f"{outer}["))
-
-
 def _compiled(pairing: Pairing) -> Derived:
     placed = Placement(pairing, by_key=True)
     graph = Schema(pairing.root, pairing.types).graph
     starts = {unit.key: _vertices_of(graph, unit) for unit in placed.named}
     if lost := next((key for key, vertices in starts.items() if not vertices), None):
         raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
-    return Derived(pairing.old, pairing.new, graph, placed.steps, starts, tuple(pairing.refusals))
+    return Derived(pairing.old, pairing.new, graph, placed.steps, starts, pairing.refusals)
 
 
 def _vertices_of(graph: SchemaGraph, unit: Unit) -> tuple[str, ...]:
@@ -187,7 +177,7 @@ class Derived(AnchoredSteps):
         graph: SchemaGraph,
         steps: Iterable[s.Step],
         starts: Mapping[str, Collection[str]],
-        refusals: Sequence[Refusal] = (),
+        refusals: Refusals,
     ) -> None:
         self._refusals = refusals
         super().__init__(old, new, graph, steps, starts)
@@ -196,23 +186,4 @@ class Derived(AnchoredSteps):
         return *super()._arguments(steps), self._refusals
 
     def restrictor(self) -> Restrictor:
-        return _Rewording(super().restrictor(), self._refusals)
-
-
-class _Rewording(Relay):
-    def __init__(self, restrictor: Restrictor, refusals: Sequence[Refusal]) -> None:
-        super().__init__([Leg(restrictor)])
-        self._refusals = refusals
-
-    def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
-        result = super().run(batch, keep_going=keep_going)
-        return result._replace(rejected=[(at, self._reworded(x)) for at, x in result.rejected])
-
-    def _reworded(self, error: PhonError) -> PhonError:
-        numbers = _REFUSAL.findall(error.message)
-        if not numbers or not 0 < int(numbers[-1]) <= len(self._refusals):
-            return error
-        message, is_variant = self._refusals[int(numbers[-1]) - 1]
-        if is_variant:
-            return WriterOnlyVariantError(message, path=error.path)
-        return RestrictError(message, code="missing", path=error.path)
+        return Refusing(super().restrictor(), self._refusals)

@@ -12,7 +12,7 @@ from phon.codec.planning import match_names
 from phon.errors import MigrationError
 from phon.migration import steps as s
 from phon.migration.derivation import check_steps
-from phon.migration.loading import _to_toml, steps_to_dict
+from phon.migration.loading import steps_to_dict, to_toml
 from phon.migration.migration import Migration
 from phon.migration.pairing import HERE, Edit, Link, Pairing, Role, Site, Switch
 from phon.migration.placement import Placement
@@ -34,7 +34,7 @@ def draft_steps(old: Schema, new: Schema) -> str:
     lines = ["# A draft: each step is a guess. Check it before use.", "steps = ["]
     for step, table in zip(steps, steps_to_dict(steps)["steps"], strict=True):
         note = f"  # {_NOTES[step.verb]}" if step.verb in _NOTES else ""
-        lines.append(f"  {_to_toml(table)},{note}")
+        lines.append(f"  {to_toml(table)},{note}")
     try:
         still_open = [f"{x.path}: {x.reason}" for x in check_steps(old, new, Migration(steps))]
     except MigrationError as error:

@@ -12,6 +12,7 @@ from phon.migration.steps import Case, Step, abridged
 from phon.schema.diff import schema_changes
 from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.schema.wording import counted
 
 _SUMMARIES: Final = {
     Coercion.ISO: "nothing is lost",
@@ -45,21 +46,21 @@ def _plan_of_steps(title: str, stage: CompiledMigration, verdicts: list[Verdict]
     texts = [str(step) for step in stage.steps]
     number_width, width = len(str(len(texts))), max(map(len, texts))
     indent = " " * (number_width + 4)
-    lines = [f"{title}: {len(texts)} step{'s' * (len(texts) > 1)} in one pass"]
+    lines = [f"{title}: {counted(len(texts), 'step')} in one pass"]
     for index, (text, verdict) in enumerate(zip(texts, verdicts, strict=True)):
         how = "graph mapping" if index in stage.fused_steps else "field transform"
         lines.append(f"  {index + 1:>{number_width}}. {text:<{width}}  ({how}, {verdict.coercion})")
-        lines += _branches(stage.steps[index], indent)
+        lines += branch_lines(stage.steps[index], indent)
         lines += [f"{indent}! loses {verdict.loss}"] if verdict.loss else []
     return lines
 
 
-def _branches(step: Step, indent: str) -> Iterator[str]:
+def branch_lines(step: Step, indent: str) -> Iterator[str]:
     for branch in step.branches if isinstance(step, Case) else ():
         yield indent + ("otherwise" if branch.when is None else f"when {abridged(branch.when)}")
         for inner in branch.steps:
             yield f"{indent}  {inner}"
-            yield from _branches(inner, indent + "    ")
+            yield from branch_lines(inner, indent + "    ")
 
 
 def _changes_of_mapping(compiled: CompiledMigration) -> list[str]:

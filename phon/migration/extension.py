@@ -5,23 +5,30 @@ from __future__ import annotations
 from phon._doors.restrict import LoadedProgram
 from phon.errors import MigrationError
 from phon.instance.read_plan import UNKNOWN
-from phon.instance.row_steps import without_removals
 from phon.instance.tree import Tree, graph_of
 from phon.migration.anchored import AnchoredSteps
-from phon.migration.compiled import CompiledMigration, run_on_tree
+from phon.migration.compiled import (
+    CompiledMigration,
+    conformed,
+    edits_of,
+    finished,
+    rules_of,
+    run_on_tree,
+)
 from phon.migration.compiler import CompiledSteps
 from phon.migration.derivation import filling_defaults
-from phon.migration.mapping_rules import Action, ArcRule, Rules, mapping_rules
+from phon.migration.mapping_rules import Action, ArcRule, Rules
 from phon.migration.relay import Leg, Relay, reanchored
 from phon.migration.running import Restrictor
+from phon.migration.steps import without_removals
 from phon.schema.schema import Schema
 
 
 def extend(compiled: CompiledMigration, tree: Tree) -> Tree:
     for stage in compiled.stages:
-        tree = stage._conformed(tree)
+        tree = conformed(stage, tree)
         batch = run_on_tree(_keeping_all(stage), tree)
-        tree = stage._finished(tree, reanchored(batch, graph_of(stage.target)))
+        tree = finished(stage, tree, reanchored(batch, graph_of(stage.target)))
     if isinstance(compiled.target, Schema):
         return filling_defaults(compiled.target).restrict(tree)
     return tree
@@ -38,11 +45,11 @@ def _keeping_all(stage: CompiledMigration) -> Restrictor:
         return AnchoredSteps(
             graph, graph, graph, without_removals(stage.steps), starts
         ).restrictor()
-    rules = _carrying_all(stage, mapping_rules(stage, 0, stage._edited_edges()))
+    rules = _carrying_all(stage, rules_of(stage))
     mapping = Restrictor(LoadedProgram(rules, [], b"", 0, 0, 1), ())
-    if stage._edits is None:
+    if (edits := edits_of(stage)) is None:
         return mapping
-    return Relay([Leg(_with_fewer_steps(stage._edits), keeps_anchors=True), Leg(mapping)])
+    return Relay([Leg(_with_fewer_steps(edits), keeps_anchors=True), Leg(mapping)])
 
 
 def _with_fewer_steps(stage: AnchoredSteps) -> Restrictor:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from phon.errors import MigrationError
 from phon.migration.coercion import verdicts_of
 from phon.migration.faults import blaming
-from phon.migration.migration import Migration
+from phon.migration.steps import Step
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema
 
 
-def inverse(migration: Migration, schema: Schema | None = None) -> Migration:
-    """Gives equal records back, though their keys may come in another order."""
-    migration.compile(schema)
-    verdicts = verdicts_of(migration.steps, schema)
-    for number, (step, verdict) in enumerate(zip(migration.steps, verdicts, strict=True)):
+def inverse_steps(steps: Sequence[Step], schema: Schema | None) -> list[Step]:
+    """For steps that fit the schema. Records come back equal, their keys perhaps in a new order."""
+    verdicts = verdicts_of(steps, schema)
+    for number, (step, verdict) in enumerate(zip(steps, verdicts, strict=True)):
         if verdict.loss:
-            with migration._origin.locating(), blaming(number, step):
+            with blaming(number, step):
                 raise MigrationError(f"there is no inverse: it loses {verdict.loss}", code="lossy")
-    return Migration(step for verdict in reversed(verdicts) for step in verdict.inverse)
+    return [step for verdict in reversed(verdicts) for step in verdict.inverse]

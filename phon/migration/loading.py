@@ -66,7 +66,7 @@ def save_steps(steps: Iterable[Step], path: str | os.PathLike[str]) -> None:
         text = "steps = [\n"
         for index, table in enumerate(tables):
             with blaming(index):
-                text += f"  {_to_toml(table)},\n"
+                text += f"  {to_toml(table)},\n"
         text += "]\n"
     elif _suffix(file) == ".json":
         # A step's table is one level that its value's depth does not count.
@@ -219,18 +219,18 @@ def _find_lines(tables: list[object], text: str) -> tuple[int | None, ...]:
     return tuple(lines)
 
 
-def _to_toml(value: object) -> str:
+def to_toml(value: object) -> str:
     match value:
         case None:
             raise MigrationError("TOML has no null; save this migration as .json")
         case list():
-            return f"[{', '.join(map(_to_toml, value))}]"
+            return f"[{', '.join(map(to_toml, value))}]"
         case dict():
-            members = (f"{_toml_key(key)} = {_to_toml(member)}" for key, member in value.items())
+            members = (f"{_toml_key(key)} = {to_toml(member)}" for key, member in value.items())
             return f"{{ {', '.join(members)} }}" if value else "{}"
     # JSON spells scalars as TOML does, but may leave DEL unescaped.
     return to_json(value).replace("\x7f", "\\u007f")
 
 
 def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _to_toml(key)
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else to_toml(key)

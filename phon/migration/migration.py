@@ -75,10 +75,10 @@ class Migration:
 
     def compile(self, schema: Schema | None = None) -> CompiledSteps:
         """Check the steps against the schema, if there is one, and fuse them into one plan."""
-        from phon.migration.compiler import compile_steps
+        from phon.migration.compiler import CompiledSteps
 
         with self._origin.locating():
-            return compile_steps(self.steps, schema)
+            return CompiledSteps(self.steps, schema)
 
     def then(self, other: Migration) -> Migration:
         """The steps of this migration, then those of the other."""
@@ -88,15 +88,15 @@ class Migration:
 
     def inverse(self, schema: Schema | None = None) -> Migration:
         """The migration that leads back, if this one loses nothing."""
-        from phon.migration.inversion import inverse
+        from phon.migration.inversion import inverse_steps
 
-        return inverse(self, schema)
+        self.compile(schema)
+        with self._origin.locating():
+            return Migration(inverse_steps(self.steps, schema))
 
     def coercion(self, schema: Schema | None = None) -> Coercion:
         """How much of its input the result still tells: iso, retraction, projection or opaque."""
-        from phon.migration.coercion import coercion_of
-
-        return coercion_of(self.steps, schema)
+        return self.compile(schema).coercion
 
     def rename(self, path: str, to: str) -> Migration:
         """Give a field another name, in place."""

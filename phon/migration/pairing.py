@@ -15,6 +15,7 @@ from typing import Final, NamedTuple, TypeAlias
 from phon.codec.planning import Finding, match_names
 from phon.migration import steps as s
 from phon.migration.paths import Each, Path, Segment
+from phon.migration.refusals import Refusals
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.jsonvalue import equality_key
@@ -58,13 +59,6 @@ class Switch(NamedTuple):
 Edit: TypeAlias = s.Step | Link | Switch
 
 
-class Refusal(NamedTuple):
-    """Why a record fails, although the schemas are compatible."""
-
-    message: str
-    is_variant: bool
-
-
 class Site(NamedTuple):
     """Where a value is: below the unit that `edits` belongs to, and in the words of a finding."""
 
@@ -95,7 +89,7 @@ class Pairing:
         self.old, self.new = old, new
         self.exclusive, self._fills_defaults = exclusive, fills_defaults
         self.findings: list[Finding] = []
-        self.refusals: list[Refusal] = []
+        self.refusals = Refusals()
         self.dropped: set[tuple[str, str]] = set()
         """The name of a writer's struct, and a field of it that the reader lacks."""
         self.units: dict[Hashable, Unit] = {}
@@ -106,11 +100,6 @@ class Pairing:
         self.root = self.pair(old.root, new.root, Site(HERE, self.top, "$"))
         while self._pending:
             self._pending.popleft()()
-
-    def failing(self, message: str, *, is_variant: bool = True) -> str:
-        """A condition that fails the record, with the number of the refusal in its error."""
-        self.refusals.append(Refusal(message, is_variant))
-        return f"int({f'#{len(self.refusals)} {message}'!r}) == 0"
 
     def cannot(self, site: Site, problem: str, old: t.Type, new: t.Type) -> None:
         reason = f"{problem}, which takes a step that is written by hand"
@@ -260,7 +249,8 @@ class Pairing:
         if value is t.MISSING:
             if not self._fills_defaults:
                 message = f"the new schema requires the field {quote_key(new.name)}"
-                lacking = f"{old.name!r} not in it and {self.failing(message, is_variant=False)}"
+                refusal = self.refusals.condition(message, is_variant=False)
+                lacking = f"{old.name!r} not in it and {refusal}"
                 site.edits.append(s.Case(HERE, (s.Branch(lacking),)))
             return
         if isinstance(value, dict | list) and check_value(

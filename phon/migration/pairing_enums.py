@@ -92,7 +92,7 @@ class _Enums:
             pair = self._untagged
         variants = tuple(pair(each, self._matched.get(each.name)) for each in old.variants)
         if new and old.open and not new.open:
-            refusal = self._pairing.failing("the new schema has no such variant")
+            refusal = self._pairing.refusals.condition("the new schema has no such variant")
             self._branches.append((None, [s.Case(HERE, (s.Branch(refusal),))]))
         if self._branches:
             edits.append(Switch(self._branches, not old.open))
@@ -189,7 +189,7 @@ def _is(subject: str, value: Any) -> str:
 
 def _refused(pairing: Pairing, enum: t.Enum, variant: t.Variant) -> str:
     names = quote_key(variant.name), quote_key(enum.name)
-    return pairing.failing("the new schema lacks the variant {} of {}".format(*names))
+    return pairing.refusals.condition("the new schema lacks the variant {} of {}".format(*names))
 
 
 def _respellings(old: t.Enum, new: t.Enum) -> list[tuple[Any, Any]]:

@@ -6,8 +6,8 @@ gives under the step's `verb`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Final, TypeAlias, get_args
 
 from phon.errors import MigrationError
@@ -15,6 +15,7 @@ from phon.migration.constants import check_text, from_json, to_json
 from phon.migration.faults import suggest
 from phon.migration.paths import Each, Path
 from phon.schema.pathtext import quote_key
+from phon.schema.wording import printable
 
 if TYPE_CHECKING:
     from phon.migration.expressions.terms import Expression
@@ -311,11 +312,22 @@ Step: TypeAlias = Rename | Drop | Keep | Flatten | Nest | Move | Add | ValueStep
 STEP_CLASSES: Final[dict[str, type[Step]]] = {kind.verb: kind for kind in get_args(Step)}
 
 
+def without_removals(steps: Iterable[Step]) -> Iterator[Step]:
+    """The steps, less all that only takes something away."""
+    for step in steps:
+        if isinstance(step, Case):
+            kept = (replace(b, steps=tuple(without_removals(b.steps))) for b in step.branches)
+            yield replace(step, branches=tuple(kept))
+        elif isinstance(step, Remap):
+            yield from [replace(step, remove=())] if step.values else []
+        elif not isinstance(step, Drop | Keep | Filter):
+            yield step
+
+
 def abridged(text: str) -> str:
     """Text as one short line that is safe to print."""
     text = " ".join(line.strip() for line in text.strip().split("\n"))
-    shown = text if len(text) <= 60 else f"{text[:57]}..."
-    return shown if shown.isprintable() else ascii(shown)[1:-1]
+    return printable(text if len(text) <= 60 else f"{text[:57]}...")
 
 
 def _check_inside(step: _Step) -> None:

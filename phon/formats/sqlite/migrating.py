@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from phon.errors import DecodeError, OutputError, RestrictError
 from phon.formats.sqlite.database import Database, opened, quote, reporting, rowid_name
 from phon.formats.sqlite.editor import SqliteEditor
-from phon.instance.row_steps import RowSteps
 from phon.instance.tables.steps import run_steps
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: 
             editor = SqliteEditor(database)
             before = _row_count(database)
         for stage in stages:
-            run_steps(editor, RowSteps(stage), partial(reporting, RestrictError))
+            run_steps(editor, stage.row_steps(), partial(reporting, RestrictError))
         editor.finish()
         after = _row_count(database)
         path = packed if _packs(database, packed) else draft

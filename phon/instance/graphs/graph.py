@@ -14,7 +14,6 @@ from phon.errors import NoEdgeError
 from phon.instance.from_arrays import Violations, integers, numbered, outside, repeated
 from phon.instance.graphs.attributes import Attributes
 from phon.instance.images import Images
-from phon.instance.row_steps import RowSteps
 from phon.instance.tree import compiled, graph_of
 from phon.schema.graph import Edge, SchemaGraph
 
@@ -167,7 +166,7 @@ class Graph:
             if stage.is_mapping:
                 graph = graph._extended(stage) if extending else graph._restricted(stage)
             else:
-                graph = run_steps(graph, RowSteps(stage, extending))
+                graph = run_steps(graph, stage.row_steps(extending))
         return graph
 
     def _restricted(self, migration: CompiledMigration) -> Graph:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from phon.errors import UsageError
 from phon.instance.pairs import Indexes, equal_pairs
-from phon.instance.row_steps import RowSteps
 from phon.instance.tables.relation import Column, ForeignKey, Relation, as_key, as_values
 from phon.instance.tree import compiled
 from phon.schema.graph import Edge, HyperEdge, SchemaGraph, Vertex
@@ -165,7 +164,7 @@ class Table:
             if stage.is_mapping:
                 table = pushed(table, stage) if extending else pulled(table, stage)
             else:
-                table = edited(table, RowSteps(stage, extending))
+                table = edited(table, stage.row_steps(extending))
         return table
 
     def __repr__(self) -> str:

@@ -145,7 +145,8 @@ class _Rewriter:
                 any(field.name == key for field in fields_of(type))
                 for type in (payload, self._edited(payload))
             ]
-            if getattr(edited, "discriminator", None) != key or declared[0] != declared[1]:
+            edited_key = edited.discriminator if isinstance(edited, t.Enum) else None
+            if edited_key != key or declared[0] != declared[1]:
                 owner = quote_key(enum.name)
                 raise MigrationError(
                     f"{quote_key(key or '')} is the discriminator of {owner}, and cannot change "
