@@ -23,6 +23,8 @@ class Limits(NamedTuple):
     """Of one schema, migration or program file."""
     generic_expansion: int = 1_000
     """Distinct uses of generic types that a schema may expand to."""
+    make_nodes: int = 100_000
+    """Nodes that `make` and forms generate in one Wire program."""
 
 
 _changed: dict[str, int] = {}

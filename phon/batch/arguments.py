@@ -17,6 +17,7 @@ from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
+from phon.schema.textfile import falling_back_on
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ class Inputs(NamedTuple):
 
 def check_inputs(
     src: FilePaths,
-    schema: Schema | None,
+    schema: Schema | FilePath | None,
     *,
     threads: int | None = None,
     unknown: Unknown = None,
@@ -92,14 +93,11 @@ def check_inputs(
     format_options: Mapping[str, Any] | None = None,
 ) -> Inputs:
     """Without `schema`, the run has the one that its first file carries, if any."""
+    with falling_back_on(encoding):
+        schema = as_schema(schema)
     paths = as_paths(src)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
     _check_choice("layout", layout, get_args(Layout))
-    if encoding is not None:
-        try:
-            "".encode(encoding)
-        except (LookupError, TypeError, ValueError):
-            raise UsageError(f"{encoding!r} is not a known text encoding") from None
     sizes = [_size_of(path) for path in paths]
     extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())

@@ -8,7 +8,6 @@ from phon.batch.arguments import (
     FilePath,
     FilePaths,
     Reading,
-    as_schema,
     check_inputs,
     check_unknown_has_schema,
 )
@@ -32,7 +31,7 @@ def read_arrow(
     """
     from phon.formats.arrow_sink import TableSink
 
-    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     if inputs.options.schema is None:
         from phon.batch.inferring import infer_inputs

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Final
 
@@ -14,12 +14,16 @@ from phon.batch.instances import is_database
 from phon.batch.outputs import Outputs
 from phon.errors import DecodeError, OutputError, PhonError, PhonWarning, UsageError
 from phon.formats import csv_folder
+from phon.formats.base import ReadOptions
+from phon.formats.json_source import OPTION_HINTS
 from phon.formats.sqlite.migrating import migrate_database
 from phon.formats.sqlite.tables import read_database, write_database
-from phon.formats.text_input import unreadable
+from phon.formats.text_input import TextInput, unreadable
 from phon.instance.graphs.graph import Graph
 from phon.instance.tables.table import Table, uncarried_of
-from phon.schema.textfile import read_text
+from phon.instance.tree import Tree
+from phon.limits import get_limits, how_to_raise
+from phon.schema.textfile import check_encoding
 
 if TYPE_CHECKING:
     from phon.migration.compiled import CompiledMigration
@@ -27,10 +31,12 @@ if TYPE_CHECKING:
 _BLOCK_BYTES: Final = 1024 * 1024
 
 
-def read_tables(path: FilePath) -> Table:
+def read_tables(path: FilePath, *, encoding: str | None = None) -> Table:
     """Load a SQLite file, or a folder with a CSV file for each table."""
     source = _readable(path)
-    return csv_folder.read_folder(source) if os.path.isdir(source) else read_database(source)
+    if os.path.isdir(source):
+        return csv_folder.read_folder(source, _text_options(encoding))
+    return read_database(source)
 
 
 def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
@@ -52,13 +58,20 @@ def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
     _warn([f"{target} does not carry: {'; '.join(lost)}"] if lost else [])
 
 
-def read_graph(path: FilePath, type_key: str = "type") -> Graph:
+def read_graph(
+    path: FilePath, type_key: str = "type", *, encoding: str | None = None, allow_nan: bool = False
+) -> Graph:
     """Load node-link JSON. The member `type_key` of a node or link names its type."""
     source = _readable(path)
     try:
-        return Graph.from_json(read_text(source, DecodeError), type_key)
+        text = _whole_text(source, _text_options(encoding))
+        if not allow_nan:
+            Tree.from_json(text)
+        return Graph.from_json(text, type_key)
     except PhonError as error:
         error.file = source
+        if (hint := OPTION_HINTS.get(error.code)) and "--" not in error.message:
+            error.message += f"; {hint}"
         raise
 
 
@@ -94,6 +107,22 @@ def is_folder(path: str, database: str | None = None) -> bool:
 def size_of(path: str) -> int:
     paths = csv_folder.files_in(path).values() if os.path.isdir(path) else [path]
     return sum(map(os.path.getsize, paths))
+
+
+def _text_options(encoding: str | None) -> ReadOptions:
+    check_encoding(encoding)
+    return ReadOptions(encoding=encoding, limits=get_limits())
+
+
+def _whole_text(path: str, options: ReadOptions) -> bytes:
+    most, text = options.limits.record_bytes, bytearray()
+    with closing(TextInput(path, options)) as file:
+        for block in file.blocks:
+            text += block
+            if len(text) > most:
+                message = f"the graph is larger than {most:,} bytes; {how_to_raise('record_bytes')}"
+                raise DecodeError(message, code="limit")
+    return bytes(text)
 
 
 def _readable(path: FilePath) -> str:

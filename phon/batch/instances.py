@@ -24,20 +24,15 @@ Shape = Literal["tree", "table", "graph"]
 SQLITE_EXTENSIONS: Final = (".sqlite", ".sqlite3", ".db", ".db3")
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
 _HEAD_BYTES: Final = 64 * 1024
-_MAY_BE_GRAPH: Final = re.compile(
-    rb'(?:\xef\xbb\xbf)?\s*\{.*?"(?:nodes|links|edges)"\s*:\s*\[', re.S
-)
-
-
-def is_instance_file(
-    path: FilePath, migration: AnyMigration | None = None, shape: Shape | None = None
-) -> bool:
-    """Whether `migrate_instance` should take this input."""
-    return shape_of(path, migration, shape) != "tree"
+_MAY_BE_GRAPH: Final = re.compile(r'\s*\{.*?"(?:nodes|links|edges)"\s*:\s*\[', re.S)
+_TYPE: Final = re.compile(r'"type"\s*:\s*"([^"]*)"')
 
 
 def shape_of(
-    path: FilePath, migration: AnyMigration | None = None, shape: Shape | None = None
+    path: FilePath,
+    migration: AnyMigration | None = None,
+    shape: Shape | None = None,
+    encoding: str | None = None,
 ) -> Shape:
     """`shape` if it is given. A node-link file is a record unless the steps say otherwise."""
     if shape is not None:
@@ -47,12 +42,11 @@ def shape_of(
     name = as_path(path, "an input")
     if os.path.isdir(name) or is_database(name):
         return "table"
-    if (
-        migration is not None
-        and name.lower().endswith(".json")
-        and _MAY_BE_GRAPH.match(_head(name))
-    ):
-        return "graph" if _addresses_graph(name, migration) else "tree"
+    if migration is not None and name.lower().endswith(".json"):
+        head = _head(name)
+        text = head.decode(json.detect_encoding(head), "replace")
+        if _MAY_BE_GRAPH.match(text) and _addresses_graph(name, text, migration, encoding):
+            return "graph"
     return "tree"
 
 
@@ -71,7 +65,7 @@ def _head(path: str) -> bytes:
         return b""
 
 
-def _addresses_graph(path: str, migration: AnyMigration) -> bool:
+def _addresses_graph(path: str, head: str, migration: AnyMigration, encoding: str | None) -> bool:
     """Whether a step starts at a type of the graph, and none at a member of its document."""
     starts: set[object] = set()
     for step in _loaded(migration).steps:
@@ -83,9 +77,12 @@ def _addresses_graph(path: str, migration: AnyMigration) -> bool:
     from phon.instance.graphs.node_link import type_names
 
     try:
-        graph = read_graph(path)
+        graph = read_graph(path, encoding=encoding, allow_nan=True)
     except PhonError:
-        return False
+        # Taken for a record, a broken graph would pass unchanged.
+        return not starts.isdisjoint(_TYPE.findall(head)) and not any(
+            f'"{start}":' in head for start in starts
+        )
     members = (json.loads(key) for key, _ in attributes_of(graph).members)
     return starts.isdisjoint(members) and not starts.isdisjoint(type_names(graph))
 
@@ -106,6 +103,8 @@ def migrate_instance(
     *,
     shape: Shape | None = None,
     sync: bool = False,
+    encoding: str | None = None,
+    allow_nan: bool = False,
 ) -> Report:
     """Migrate a SQLite file, a folder of CSV files or a node-link graph to a new one.
 
@@ -126,12 +125,12 @@ def migrate_instance(
     if shape == "tree":
         raise UsageError("records are migrated by phon.migrate")
     if (shape or shape_of(source)) != "table":
-        graph = files.read_graph(source)
+        graph = files.read_graph(source, encoding=encoding, allow_nan=allow_nan)
         migrated = graph.restrict(compiled)
         files.write_graph(migrated, target, sync=sync)
         before, after = (each.node_count + each.edge_count for each in (graph, migrated))
     elif os.path.isdir(source) or files.is_folder(target, source) or has_mapping:
-        table = files.read_tables(source)
+        table = files.read_tables(source, encoding=encoding)
         result = table.restrict(compiled)
         files.write_tables(result, target, sync=sync)
         before, after = (sum(r.length for r in relations_of(t).values()) for t in (table, result))

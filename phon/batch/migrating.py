@@ -24,6 +24,7 @@ from phon.batch.transfer import transfer
 from phon.errors import UsageError
 from phon.migration.compiled import CompiledMigration
 from phon.schema.schema import Schema
+from phon.schema.textfile import falling_back_on
 
 
 def migrate(
@@ -61,11 +62,24 @@ def migrate(
     migrations = _listed(migration)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     paths = as_paths(src)
-    if migrations and (shape := shape_of(paths[0], migrations[0], shape)) != "tree":
-        given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
-        _refuse_for(shape, {**given, **reading, "a second input": paths[1:]})
-        return migrate_instance(paths[0], dst, plan_migration(migrations), shape=shape, sync=sync)
-    inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    encoding = reading.get("encoding")
+    with falling_back_on(encoding):
+        if migrations and (shape := shape_of(paths[0], migrations[0], shape, encoding)) != "tree":
+            given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
+            given |= {**reading, "encoding": None, "a second input": paths[1:]}
+            allow_nan = shape == "graph" and bool(given.pop("allow_nan", False))
+            _refuse_for(shape, given)
+            compiled = plan_migration(migrations)
+            return migrate_instance(
+                paths[0],
+                dst,
+                compiled,
+                shape=shape,
+                sync=sync,
+                encoding=encoding,
+                allow_nan=allow_nan,
+            )
+        inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
     if client is None:
         return transfer(
             inputs, dst, compiled, rejects=rejects, undo=undo, sync=sync, progress=progress
@@ -93,7 +107,8 @@ def preview(
     """The "plan" and the "dry_run" of what `migrate` would do. A plan needs no input."""
     from phon.batch.dry_run import dry_run as first_records
 
-    kind = shape_of(paths[0], migrations[0], shape) if paths and migrations else "tree"
+    encoding = reading.get("encoding")
+    kind = shape_of(paths[0], migrations[0], shape, encoding) if paths and migrations else "tree"
     if kind != "tree" or not (paths or dry_run):
         _refuse_for(kind, {"a dry run": dry_run})
         return {"plan": plan_migration(migrations, schema, to).explain()}
@@ -146,6 +161,6 @@ def convert(
 ) -> Report:
     """Copy records into the format of `dst`, checking them. The options are those of `migrate`."""
     refuse_overwriting([schema], [dst, rejects])
-    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     return transfer(inputs, dst, None, rejects=rejects, sync=sync, progress=progress)

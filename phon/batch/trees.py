@@ -13,7 +13,6 @@ from phon.batch.arguments import (
     Inputs,
     Reading,
     as_path,
-    as_schema,
     check_format_options,
     check_inputs,
     check_unknown_has_schema,
@@ -83,7 +82,7 @@ def scan(
 
     The options are those of `migrate`.
     """
-    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     return _each_tree(inputs)
 
@@ -110,7 +109,7 @@ def read(
     **reading: Unpack[Reading],
 ) -> Tree:
     """All the records of one or more files as one Tree. The options are those of `migrate`."""
-    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     sink = _JoiningSink((inputs.size or 0) / inputs.options.chunk_bytes)
     with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:

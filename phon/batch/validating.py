@@ -84,10 +84,12 @@ def validate_files(
     **reading: Unpack[Reading],
 ) -> Report:
     """Hand over each violation as it is found. The report's `rejected` counts the bad records."""
-    inputs = check_inputs(src, as_schema(schema), threads=threads, **reading)
+    inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
 
     def on_reject(index: int, reject: Reject) -> None:
+        if reject.error.code == "lost":
+            return  # The first record of a damaged block has told of the damage.
         for violation in _violations(inputs, reject):
             on_violation(violation._replace(record=index))
 

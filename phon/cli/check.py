@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Final
 import click
 
 from phon.cli import options
-from phon.cli.console import CHECK_FAILED, Result, counted, say, show
+from phon.cli.console import CHECK_FAILED, Result, say, show
+from phon.schema.wording import counted
 
 if TYPE_CHECKING:
     from phon.batch.checking import Check
@@ -41,6 +42,7 @@ _MEANINGS: Final = {
     help="Check that these steps lead from OLD to NEW.",
 )
 @click.option("--root", metavar="NAME", help="Compare this named type of each file.")
+@options.code_page
 @options.as_json
 def command(olds: tuple[str, ...], new: str, as_json: bool, **settings: Any) -> Result:
     """NEW is compared with every OLD. Each is a schema file, or a data file that carries one."""

@@ -10,12 +10,13 @@ from typing import Any, Final
 import click
 
 from phon.cli import options
-from phon.cli.console import Result, counted, inert, say, show
+from phon.cli.console import Result, inert, say, show
 from phon.compose import Model, export, load_jpipe
 from phon.compose.jpipe.export import FORMATS
 from phon.errors import UsageError
 from phon.formats.base import STANDARD_STREAM
 from phon.schema.names import did_you_mean
+from phon.schema.wording import counted
 
 _BY_EXTENSION: Final = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".txt": "symbols"}
 
@@ -29,6 +30,7 @@ _BY_EXTENSION: Final = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".txt": "sym
     help="What to export it as.  [default: by the output's extension, else json]",
 )
 @options.output("Where the export goes.  [default: standard output]")
+@options.code_page
 @options.as_json
 def command(
     file: str, name: str | None, format: str | None, output: str | None, as_json: bool

@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from phon.cli import options
-from phon.cli.console import Result, counted, say
+from phon.cli.console import Result, say
 from phon.compose.schemas.merging import merge
 from phon.errors import UsageError
 from phon.schema.textfile import parse_json, read_text
+from phon.schema.wording import counted
 
 
 @click.command("merge")
@@ -43,6 +44,7 @@ from phon.schema.textfile import parse_json, read_text
 )
 @click.option("--refine", metavar="PATH", help="Put S2 in the place of this dynamic field of S1.")
 @click.option("--assemble", metavar="TAG", help="Make a union of the sources, told by a new field.")
+@options.code_page
 @options.as_json
 def command(
     sources: tuple[str, ...],

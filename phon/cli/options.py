@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 import click
 
 from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout
+from phon.schema.textfile import falling_back_on
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -51,6 +52,20 @@ as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
 )
 
+
+def _fall_back_on(context: click.Context, _: click.Parameter, name: str | None) -> str | None:
+    context.with_resource(falling_back_on(name))
+    return name
+
+
+code_page = click.option(
+    "--encoding",
+    metavar="NAME",
+    expose_value=False,
+    callback=_fall_back_on,
+    help="The encoding, such as cp1252, of schemas, migrations and programs that are not Unicode.",
+)
+
 text = _all(
     click.option(
         "--layout",
@@ -60,7 +75,9 @@ text = _all(
     click.option(
         "--encoding",
         metavar="NAME",
-        help="The input's text encoding, such as cp1252.  [default: UTF-8, -16 or -32]",
+        callback=_fall_back_on,
+        help="The text encoding, such as cp1252, of the input and of a schema or migration that "
+        "is not Unicode.  [default: UTF-8, -16 or -32]",
     ),
     click.option(
         "--allow-nan", is_flag=True, help="Read and write NaN and Infinity as Python's json does."

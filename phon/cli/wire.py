@@ -11,10 +11,11 @@ import click
 
 from phon.batch.report import Report
 from phon.cli import options
-from phon.cli.console import FINISHED_WITH_REJECTS, Result, counted, say, show
+from phon.cli.console import FINISHED_WITH_REJECTS, Result, say, show
 from phon.cli.progress import pace, progress_bar
 from phon.errors import PhonError, PhonWarning
 from phon.formats.base import STANDARD_STREAM
+from phon.schema.wording import counted
 
 if TYPE_CHECKING:
     from phon.wire import Graph
@@ -29,11 +30,13 @@ def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) ->
 def _program(command: Callable[..., Result]) -> Callable[..., Result]:
     for decorator in (
         options.as_json,
+        options.code_page,
         click.option(
             "--max-make",
             type=click.IntRange(min=0),
             metavar="N",
-            help="The most nodes that make and forms may generate.  [default: 100000]",
+            help="The most nodes that make and forms may generate.  "
+            "[default: the limit make_nodes]",
         ),
         click.option(
             "--set",
@@ -61,11 +64,10 @@ _schemas = click.option(
 
 def _load(file: str, settings: dict[str, str], max_make: int | None) -> Graph:
     from phon.wire import load
-    from phon.wire.families import MAX_MAKE
     from phon.wire.settings import Typed
 
     typed = {name: Typed(text) for name, text in settings.items()}
-    graph = load(file, typed, max_make=MAX_MAKE if max_make is None else max_make)
+    graph = load(file, typed, max_make=max_make)
     for warning in graph.warnings:
         warnings.warn(str(warning), PhonWarning, stacklevel=1)
     return graph

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Final
 
 from phon.errors import EncodeError, UsageError
-from phon.formats.base import Write
+from phon.formats.base import ReadOptions, Write
 from phon.formats.csv_text import read_rows, write_rows
 from phon.formats.text_input import unreadable
 from phon.instance.python_input import json_lines
@@ -34,10 +34,10 @@ def files_in(folder: str) -> dict[str, str]:
     return paths
 
 
-def read_folder(folder: str) -> Table:
+def read_folder(folder: str, options: ReadOptions) -> Table:
     tables = {}
     for name, path in files_in(folder).items():
-        header, rows = read_rows(path)
+        header, rows = read_rows(path, options)
         tables[name] = {key: [row[at] for row in rows] for at, key in enumerate(header)}
     if not tables:
         raise UsageError("the folder holds no .csv or .tsv file", file=folder)

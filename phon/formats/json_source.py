@@ -24,16 +24,16 @@ _FRAMINGS: Final[dict[Layout, Framing]] = {
     "concatenated": Framing.CONCATENATED,
 }
 _CONCATENATED_HINT: Final = "if records follow each other on a line, use --layout concatenated"
+OPTION_HINTS: Final = {
+    "not-finite": "--allow-nan accepts it",
+    "encoding": "if the file has another encoding, name it with --encoding",
+}
 _HINTS: Final = {
     (Framing.LINES, "truncated"): "if records span several lines, use --layout values",
     (Framing.LINES, "trailing"): _CONCATENATED_HINT,
     (Framing.VALUES, "trailing"): _CONCATENATED_HINT,
-    **{(framing, "not-finite"): "--allow-nan accepts it" for framing in Framing},
     **{(framing, "depth"): how_to_raise("nesting") for framing in Framing},
-    **{
-        (framing, "encoding"): "if the file has another encoding, name it with --encoding"
-        for framing in Framing
-    },
+    **{(framing, code): hint for framing in Framing for code, hint in OPTION_HINTS.items()},
 }
 # Read beyond a range in the same call, in the hope that its last line ends there.
 _OVERLAP_BYTES: Final = 16 * 1024

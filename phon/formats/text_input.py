@@ -8,11 +8,12 @@ import os
 import select
 import stat
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, Any, Final
 
-from phon.errors import DecodeError, PhonError, UsageError
+from phon.errors import DecodeError, PhonError, PhonWarning, UsageError
 from phon.formats.base import STANDARD_STREAM, ReadOptions
 from phon.formats.compression import COMPRESSIONS
 from phon.formats.table import split_extensions
@@ -65,6 +66,13 @@ class TextInput:
         self.has_byte_order_mark = bool(mark)
         if mark:
             blocks = chain([next(blocks)[mark:]], blocks)
+        if not encoding.startswith("utf-"):
+            head, blocks = _peek(blocks, SAMPLE_BYTES)
+            if _looks_like_utf8(head):
+                message = (
+                    f"{self.name}: read as {encoding}, as --encoding says, but it looks like UTF-8"
+                )
+                warnings.warn(message, PhonWarning, stacklevel=1)
         if encoding != "utf-8":
             blocks = _transcode(blocks, encoding)
         head, self.blocks = _peek(blocks, SAMPLE_BYTES)
@@ -158,6 +166,13 @@ def _encoding_of(head: bytes, stated: str | None) -> str:
     if stated and not head.startswith(_BYTE_ORDER_MARKS):
         return codecs.lookup(stated).name
     return json.detect_encoding(head).removesuffix("-sig")
+
+
+def _looks_like_utf8(head: bytes) -> bool:
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
+    except UnicodeDecodeError:
+        return False
 
 
 def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

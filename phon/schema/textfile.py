@@ -8,9 +8,11 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Final
 
-from phon.errors import PhonError, SchemaError
+from phon.errors import PhonError, SchemaError, UsageError
 from phon.limits import get_limits, how_to_raise
 from phon.schema.jsonvalue import describe_value
 
@@ -28,9 +30,30 @@ _UNMARKED_ENCODINGS: Final = (
 )
 _TOKEN: Final = r'(?P<string>"(?:[^"\\]|\\.)*")(?P<colon>\s*:)?|[{}]|(?P<word>[-+.\w]+)'
 
+# These files name further ones, so the encoding is a setting of the run and not an argument.
+_code_page: ContextVar[str | None] = ContextVar("code_page", default=None)
+
+
+def check_encoding(encoding: str | None) -> None:
+    try:
+        "".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, TypeError, ValueError):
+        raise UsageError(f"{encoding!r} is not a known text encoding") from None
+
+
+@contextmanager
+def falling_back_on(encoding: str | None) -> Iterator[None]:
+    """Inside the block, `read_text` takes a file that is not Unicode to be in this encoding."""
+    check_encoding(encoding)
+    token = _code_page.set(encoding or _code_page.get())
+    try:
+        yield
+    finally:
+        _code_page.reset(token)
+
 
 def read_text(path: str | os.PathLike[str], error: type[PhonError] = SchemaError) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, without its byte order mark."""
+    """The text of a file, without its byte order mark. Lines that all end in CR end in LF."""
     file, most = os.fspath(path), get_limits().schema_bytes
     try:
         with open(file, "rb") as stream:
@@ -45,11 +68,16 @@ def read_text(path: str | os.PathLike[str], error: type[PhonError] = SchemaError
         raise error(message, code="limit", file=file)
     encoding = _encoding_of(data)
     try:
-        return data.decode(encoding).removeprefix("\ufeff")
-    except UnicodeDecodeError as fault:
-        before = data[: fault.start].decode(encoding, "replace").removeprefix("\ufeff")
-        message = f"the file is not valid {encoding.upper()}: {fault.reason}"
+        text = data.decode(encoding).removeprefix("\ufeff")
+    except UnicodeError as fault:
+        good = data[: getattr(fault, "start", 0)]
+        before = good.decode(encoding, "replace").removeprefix("\ufeff") if good else ""
+        message = (
+            f"the file is not valid {encoding.upper()}: {getattr(fault, 'reason', fault)}; "
+            "save it as UTF-8, or name its encoding with --encoding"
+        )
         raise _error_at(before, len(before), message, file, error) from None
+    return text if "\n" in text else text.replace("\r", "\n")
 
 
 def parse_json(text: str, file: str | None, error: type[PhonError] = SchemaError) -> Any:
@@ -60,12 +88,24 @@ def parse_json(text: str, file: str | None, error: type[PhonError] = SchemaError
         )
     except json.JSONDecodeError as fault:
         message = f"not valid JSON: {fault.msg.removesuffix(' at').removesuffix(' starting')}"
-        raise _error_at(text, fault.pos, message, file, error) from None
+        raise _error_at(text, fault.pos, message + _cause(text, fault.pos), file, error) from None
     except RecursionError:
         raise error("the JSON is nested too deeply", file=file) from None
     except ValueError:
         # The parser's hooks are not told where they are, so the place is found afresh.
         raise _error_at(text, *next(_refused_tokens(text)), file, error) from None
+
+
+def _cause(text: str, offset: int) -> str:
+    """Names the slips that are usual in JSON written by hand."""
+    found = text[offset : offset + 3]
+    if not text.strip():
+        return "; the file is empty"
+    if found.startswith(("//", "/*", "#")):
+        return "; JSON has no comments"
+    if found.startswith(("]", "}")) and text[:offset].rstrip().endswith(","):
+        return "; remove the comma before this"
+    return "; remove the Markdown fence" if found == "```" else ""
 
 
 def _encoding_of(data: bytes) -> str:
@@ -76,6 +116,11 @@ def _encoding_of(data: bytes) -> str:
         for pattern, encoding in _UNMARKED_ENCODINGS:
             if re.match(pattern, data):
                 return encoding
+    if (code_page := _code_page.get()) and not data.startswith(codecs.BOM_UTF8):
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return code_page
     return "utf-8"
 
 

@@ -12,7 +12,6 @@ from phon.errors import UsageError
 from phon.schema.textfile import read_text
 from phon.wire import families
 from phon.wire.elaboration import elaborate
-from phon.wire.families import MAX_MAKE
 from phon.wire.faults import depth_limited
 from phon.wire.graph import Assembly, Graph
 from phon.wire.model import Call, Contract, Node, Port, Pure
@@ -26,7 +25,7 @@ Ports = Mapping[str, Contract | str]
 
 
 def load(
-    path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int = MAX_MAKE
+    path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int | None = None
 ) -> Graph:
     """Elaborate the program in a file. See `parse`."""
     file = as_path(path, "a program")
@@ -37,13 +36,13 @@ def parse(
     source: str,
     settings: Mapping[str, Any] | None = None,
     *,
-    max_make: int = MAX_MAKE,
+    max_make: int | None = None,
     file: str = "<wire>",
 ) -> Graph:
     """Elaborate a program to its graph.
 
     `settings` replace the values of the program's `let`s by name. `max_make` limits the nodes
-    that `make` and forms generate in all.
+    that `make` and forms generate in all; by default the limit `make_nodes` does.
     """
     if not isinstance(source, str):
         raise UsageError(f"expected the text of a program, found {type(source).__name__}")
@@ -85,7 +84,7 @@ def node(
     return Assembly().put(Node(_checked(name), taken, given, body)).finish()
 
 
-def make(name: str, count: int, kind: Graph, *, max_make: int = MAX_MAKE) -> list[Graph]:
+def make(name: str, count: int, kind: Graph, *, max_make: int | None = None) -> list[Graph]:
     """An indexed family: `count` copies of the node `kind`, called `name_0`, `name_1` and so on.
 
     A port whose label is the name of `kind` gets the name of its own node as its label.

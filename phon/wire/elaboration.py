@@ -47,7 +47,7 @@ _DECLARATIONS: Final = ("contract", "use", "kind", "form", "node", "let", "expor
 _MOST_FAULTS: Final = 20
 
 
-def elaborate(text: Text, settings: Mapping[str, Any], max_make: int) -> Graph:
+def elaborate(text: Text, settings: Mapping[str, Any], max_make: int | None) -> Graph:
     # Nearly all that is allocated here stays alive, so the collector would only rescan it.
     was_collecting = gc.isenabled()
     gc.disable()
@@ -59,7 +59,7 @@ def elaborate(text: Text, settings: Mapping[str, Any], max_make: int) -> Graph:
 
 
 class _Elaborator:
-    def __init__(self, text: Text, settings: Mapping[str, Any], max_make: int) -> None:
+    def __init__(self, text: Text, settings: Mapping[str, Any], max_make: int | None) -> None:
         self._text = text
         self._place = text.place
         self._settings = dict(settings)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Final
 
+from phon.limits import get_limits, how_to_raise
 from phon.schema.diagnostics import Location
 from phon.wire.faults import fault
 from phon.wire.graph import Assembly, Graph
 from phon.wire.model import Member, Node, Port
-
-MAX_MAKE: Final = 100_000
 
 
 def check_count(count: object, place: Location | None) -> int:
@@ -22,11 +20,12 @@ def check_count(count: object, place: Location | None) -> int:
     return count
 
 
-def check_limit(total: int, limit: int, place: Location | None) -> None:
+def check_limit(total: int, limit: int | None, place: Location | None) -> None:
+    limit = get_limits().make_nodes if limit is None else limit
     if total > limit:
         message = (
             f"this brings the generated nodes to {total:,}, over the limit of {limit:,}; "
-            "--max-make (max_make= in Python) raises it"
+            f"{how_to_raise('make_nodes')}, unless --max-make sets it"
         )
         raise fault("make-limit", message, place)
 

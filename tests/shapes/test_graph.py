@@ -8,7 +8,7 @@ from hypothesis import given
 
 import phon
 from phon._doors.graph import push_forward, restrict_graph
-from phon.batch.instances import is_instance_file, migrate_instance
+from phon.batch.instances import migrate_instance, shape_of
 from tests.reference import graphs as reference
 from tests.strategies.shapes import graph_of, randoms, two_mappings_with_tree
 
@@ -159,10 +159,10 @@ def test_networkx_reads_what_it_wrote_after_a_migration(tmp_path):
 def test_the_steps_tell_a_graph_from_a_record(tmp_path):
     path = tmp_path / "in.json"
     path.write_bytes(SOCIAL)
-    assert is_instance_file(path, M().drop("person.name"))
-    assert is_instance_file(path, M().drop("nodes"), "graph")
+    assert shape_of(path, M().drop("person.name")) == "graph"
+    assert shape_of(path, M().drop("nodes"), "graph") == "graph"
     for steps in (M().drop("nodes[].name"), M().add("version", 2), M().drop("note").drop("robot")):
-        assert not is_instance_file(path, steps)
+        assert shape_of(path, steps) == "tree"
 
 
 def test_a_tree_becomes_a_tree_for_networkx():

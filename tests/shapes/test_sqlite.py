@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 import phon
-from phon.batch.instances import is_instance_file, migrate_instance
+from phon.batch.instances import migrate_instance, shape_of
 from tests.strategies.shapes import randoms, table_steps, tables
 
 M = phon.Migration
@@ -186,7 +186,7 @@ def test_rows_that_were_orphans_before_are_no_obstacle(migrated):
 
 def test_the_output_harms_no_other_file(migrated, tmp_path):
     out, _ = migrated(M())
-    assert is_instance_file(out.rename(tmp_path / "renamed.bin"))
+    assert shape_of(out.rename(tmp_path / "renamed.bin")) == "table"
     with pytest.raises(phon.UsageError, match="in place"):
         migrate_instance(migrated.source, migrated.source, M())
     with pytest.raises(phon.UsageError, match="tables go to"):

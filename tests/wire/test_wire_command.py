@@ -47,6 +47,7 @@ def test_records_and_the_report_cannot_share_standard_output(command, records):
 
 def test_the_limit_on_make_can_be_moved(command):
     assert "--max-make" in command("wire check sum.wire --max-make 1").err
+    assert "--limit make_nodes=N" in command("wire check sum.wire --limit make_nodes=1").err
     assert command("wire check sum.wire --max-make 2").err == "4 nodes, 3 edges, 1 open output\n"
 
 

@@ -44,7 +44,7 @@ class Members:
         self._objects = objects
         self._keys = keys = list(dict.fromkeys(keys))
         graph = SchemaGraph(["object", "value"], [Edge("object", "value", key) for key in keys])
-        tree = Tree.from_json(b"\n".join(objects), graph)
+        tree = Tree.from_json(b"\n".join(objects), graph, allow_nan=True)
         owners = np.cumsum(tree.parents < 0) - 1
         sizes = np.array([len(text) + 1 for text in objects], np.int64)
         found = tree.edges >= 0
@@ -64,7 +64,8 @@ class Members:
 
     def values(self, key: str) -> list[Any]:
         """None where the member is absent."""
-        return Tree.from_json(b"\n".join(text or b"null" for text in self.texts(key))).to_python()
+        lines = b"\n".join(text or b"null" for text in self.texts(key))
+        return Tree.from_json(lines, allow_nan=True).to_python()
 
     def types(self, key: str, default: str) -> list[str]:
         return [value if isinstance(value, str) else default for value in self.values(key)]

@@ -76,11 +76,11 @@ def _identity(value: Any) -> Hashable:
 
 def _document(data: str | bytes) -> tuple[tuple[Any, ...], dict[str, list[bytes]]]:
     """The members of the document, and the objects of its two lists."""
-    tree = Tree.from_json(data)
+    tree = Tree.from_json(data, allow_nan=True)
     if len(tree) != 1 or tree.kinds[0] not in (Kind.OBJECT, Kind.RAW_OBJECT):
         raise DecodeError('a graph is one JSON object, with "nodes" and "edges" or "links"')
-    text = tree.to_json()
-    tree = Tree.from_json(text, SchemaGraph([Vertex("document", "object")]))
+    text = tree.to_json(allow_nan=True)
+    tree = Tree.from_json(text, SchemaGraph([Vertex("document", "object")]), allow_nan=True)
     members: list[tuple[bytes, bytes | int]] = []
     lists = {}
     for at, (start, length) in enumerate(tree.nodes[["start", "length"]][1:].tolist(), 1):
@@ -97,7 +97,8 @@ def _document(data: str | bytes) -> tuple[tuple[Any, ...], dict[str, list[bytes]
 
 
 def _objects(text: bytes, name: str) -> list[bytes]:
-    tree = Tree.from_json(text, SchemaGraph(["list", "item"], [Edge("list", "item", None, "item")]))
+    graph = SchemaGraph(["list", "item"], [Edge("list", "item", None, "item")])
+    tree = Tree.from_json(text, graph, allow_nan=True)
     spans = tree.nodes[["start", "length"]][1:].tolist()
     objects = [text[start : start + length] for start, length in spans]
     for at, item in enumerate(objects):
