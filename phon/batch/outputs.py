@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import glob
 import os
 import select
 import signal
@@ -22,6 +23,8 @@ _DESCRIPTOR_PATHS: Final = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 # A file that has grown to the first size reserves as much again, up to the second at a time.
 _LEAST_RESERVE: Final = 1024 * 1024
 _MOST_RESERVE: Final = 32 * 1024 * 1024
+# Of a target's name, so that a spare name made from it still fits in a directory entry.
+_NAME_BYTES: Final = 200
 
 
 class Outputs:
@@ -48,7 +51,7 @@ class Outputs:
                     raise _overwrites(path)
                 self._sync = True  # The old file may be the only copy of the data.
             self._taken.add(identity)
-        output = Output(path) if is_stream else _Replacement(path)
+        output = Output(path) if is_stream else Replacement(path)
         self._files.append(output)
         output.open()
         return output
@@ -66,17 +69,28 @@ class Outputs:
     def _commit(self) -> None:
         for output in self._files:
             output.flush(self._sync)
-        files = [output for output in self._files if isinstance(output, _Replacement)]
+        files = [output for output in self._files if isinstance(output, Replacement)]
+        if not files:
+            return
+        # No system renames several files at once. So the main file is staged and renamed last:
+        # wherever a kill falls, either it is in place, or all that the old one needs still exists.
+        main, *companions = files
         with _signals_held(), ExitStack() as rollback:
-            for file in files:
+            for file in (*companions, main):
                 file.stage()
-            for file in reversed(files):
-                file.publish(revocable=file is not files[0])
+            for file in companions:
+                file.back_up()
                 rollback.callback(file.revoke)
+            for file in companions:
+                file.publish()
+                if self._sync:
+                    file.sync_directory()
+            main.publish()
             rollback.pop_all()
-        if self._sync:
-            for file in files:
-                file.sync_directory()
+            if self._sync:
+                main.sync_directory()
+            for file in companions:
+                file.drop_backup()
 
 
 class Output:
@@ -138,16 +152,18 @@ class Output:
         )
 
 
-class _Replacement(Output):
+class Replacement(Output):
     """A regular file, written beside its target and then renamed over it."""
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
         self._target = os.path.realpath(path)
         self._directory = os.path.dirname(self._target)
-        stem = os.path.join(self._directory, f".phon-{os.urandom(8).hex()}")
-        self._temporary, self._backup = f"{stem}.tmp", f"{stem}.old"
-        self._is_unnamed = False
+        token = os.urandom(8).hex()
+        self._temporary = os.path.join(self._directory, f".phon-{token}.tmp")
+        spare = _spare_prefix(self._target) + token
+        self._staged, self._backup = f"{spare}.new", f"{spare}.old"
+        self._is_unnamed = self._is_published = False
         self._is_new = True
         self._size = 0
         self._reserved = _LEAST_RESERVE
@@ -201,26 +217,40 @@ class _Replacement(Output):
         return f"{_OWN_DESCRIPTORS}/{self._file.fileno()}" if self._is_unnamed else self._temporary
 
     def stage(self) -> None:
-        """Do all that can fail short of the rename. Network file systems report on closing."""
+        """Give the whole file a name beside its target. Network file systems report on closing."""
         with self._reporting():
             if self._is_unnamed:
                 with _opened_directory(_OWN_DESCRIPTORS) as descriptors:
-                    os.link(str(self._file.fileno()), self._temporary, src_dir_fd=descriptors)
+                    os.link(str(self._file.fileno()), self._staged, src_dir_fd=descriptors)
             self._file.close()
+            if not self._is_unnamed:
+                os.rename(self._temporary, self._staged)
 
-    def publish(self, revocable: bool) -> None:
-        if revocable and not self._is_new:
-            with suppress(OSError):  # Not every file system has hard links.
-                os.link(self._target, self._backup)
+    def back_up(self) -> None:
+        if not self._is_new:
+            with self._reporting(), suppress(FileNotFoundError):
+                try:
+                    os.link(self._target, self._backup)
+                except OSError:  # Not every file system has hard links.
+                    os.rename(self._target, self._backup)
+
+    def publish(self) -> None:
         with self._reporting():
-            os.replace(self._temporary, self._target)
+            os.replace(self._staged, self._target)
+        self._is_published = True
 
     def revoke(self) -> None:
+        """A backup that cannot be put back stays."""
         with suppress(OSError):
-            if self._is_new:
-                os.unlink(self._target)
-            else:
+            if not self._is_new:
                 os.replace(self._backup, self._target)
+                self.drop_backup()  # Renaming one link of a file over another does nothing.
+            elif self._is_published:
+                os.unlink(self._target)
+
+    def drop_backup(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._backup)
 
     def sync_directory(self) -> None:
         # Not every system can sync a directory, and the file is in place by now.
@@ -229,9 +259,21 @@ class _Replacement(Output):
 
     def discard(self) -> None:
         super().discard()
-        for leftover in (self._temporary, self._backup):
+        for leftover in (self._temporary, self._staged):
             with suppress(OSError):
                 os.unlink(leftover)
+
+
+def backups_of(path: str) -> list[str]:
+    """The earlier versions of a file that killed runs have left beside it."""
+    return sorted(glob.glob(f"{glob.escape(_spare_prefix(os.path.realpath(path)))}*.old"))
+
+
+def _spare_prefix(target: str) -> str:
+    directory, name = os.path.split(target)
+    while len(os.fsencode(name)) > _NAME_BYTES:
+        name = name[:-1]
+    return os.path.join(directory, f"{name}.phon-")
 
 
 def refuse_overwriting(read: Iterable[object], written: Iterable[object]) -> None:

@@ -26,9 +26,12 @@ from phon.formats.table import is_json, is_json_lines, own_schema, split_extensi
 from phon.formats.undo_file import Block, Frame, FrameWriter, digest
 from phon.instance.json_text import JsonWriter
 from phon.migration.patches import make_patch
+from phon.schema.graph import DYNAMIC_GRAPH
+from phon.schema.schema import Schema
 
 # Dropped values are most of a delta. This level keeps up with the kernels.
 _LEVEL: Final = -1
+_DELIMITERS: Final = {".csv": ",", ".tsv": "tab"}
 
 
 class _Testimony(NamedTuple):
@@ -72,9 +75,9 @@ class UndoRecorder:
 
     def __init__(self, inputs: Inputs, dst: str, options: WriteOptions, write: Write) -> None:
         self._dst = dst
-        self._read_back = ReadOptions(limits=inputs.options.limits, extra=options.extra)
+        self._read_back = ReadOptions(limits=inputs.options.limits, extra=_dialect(dst, options))
         self._frames = FrameWriter(write)
-        self._frames.add(Frame.RUN, _describe_run(inputs, dst))
+        self._frames.add(Frame.RUN, _describe_run(inputs, dst, self._read_back))
         self._spool = None if is_json(dst) else tempfile.TemporaryFile()  # noqa: SIM115
         self._source: Source[Any] | None = None
         self.witness = partial(_Witness, is_json_lines(dst), not is_json(dst))
@@ -149,14 +152,32 @@ class UndoRecorder:
             raise OutputError("it reads back with more records than were written", file=self._dst)
 
 
-def _describe_run(inputs: Inputs, dst: str) -> dict[str, Any]:
+def _dialect(dst: str, options: WriteOptions) -> dict[str, Any]:
+    """The format options that read the output as it was written, with nothing left to detect."""
+    usual = _DELIMITERS.get(split_extensions(dst)[0])
+    if usual is None:
+        return {}
+    return {"delimiter": options.extra.get("output_delimiter", usual), "header_line": 1}
+
+
+def _columns(schema: Schema | None) -> set[str | None]:
+    graph = DYNAMIC_GRAPH if schema is None else schema.graph
+    return {edge.name for edge in graph.edges_from(graph.root)}
+
+
+def _describe_run(inputs: Inputs, dst: str, read_back: ReadOptions) -> dict[str, Any]:
     families = {".jsonl" if is_json(path) else split_extensions(path)[0] for path in inputs.paths}
     if len(families) > 1:
         raise UsageError("to be restored as one file, the inputs must be of one format")
     (family,) = families
     schema = None if family == ".jsonl" else inputs.options.schema
     for path in inputs.paths:
-        if own_schema(path, inputs.options) not in (None, schema):
+        own = own_schema(path, inputs.options)
+        if family in _DELIMITERS:
+            if own is not None and _columns(own) != _columns(schema):
+                message = "to be undone, this file must have just the columns of the run's schema"
+                raise UsageError(message, file=path)
+        elif own not in (None, schema):
             raise UsageError(
                 "reading this file under another schema than its own cannot be undone; "
                 "give the new schema with --to instead",
@@ -166,5 +187,5 @@ def _describe_run(inputs: Inputs, dst: str) -> dict[str, Any]:
         "input": family,
         "output": ".jsonl" if is_json_lines(dst) else split_extensions(dst)[0],
         "schema": None if schema is None else schema.to_dict(),
-        "format_options": dict(inputs.options.extra),
+        "format_options": dict(read_back.extra),
     }

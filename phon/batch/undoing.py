@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import codecs
-import json
 import os
 import tempfile
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
-from typing import IO, Any, Final
+from typing import IO, Final
 
 from phon._doors.undo import restore
 from phon.batch.arguments import FilePath, Inputs, as_path, check_inputs
 from phon.batch.migrating import convert
 from phon.batch.output_text import Cutter, lines_as_stored, lines_read_back
-from phon.batch.outputs import Outputs, refuse_overwriting
+from phon.batch.outputs import Outputs, backups_of, refuse_overwriting
 from phon.batch.report import Report
 from phon.errors import DecodeError, OutputError, UsageError
 from phon.formats.base import Bytes, Write
 from phon.formats.compression import open_packer
 from phon.formats.table import is_json, own_schema, split_extensions
 from phon.formats.text_input import unreadable
-from phon.formats.undo_file import Block, Frame, damaged, digest, read_frames
+from phon.formats.undo_file import Block, Frame, digest, frame_fields, read_frames
 from phon.limits import how_to_raise
 from phon.migration.patches import apply_patch, decompress
 from phon.schema.schema import Schema
@@ -52,7 +51,8 @@ def undo(output: FilePath, undo: FilePath, dst: FilePath, *, sync: bool = False)
                 restorer.restore(packer.write)
                 packer.finish()
         else:
-            _restore_and_convert(restorer, path, sync)
+            replaces_output = os.path.realpath(path) == os.path.realpath(inputs.paths[0])
+            _restore_and_convert(restorer, path, sync or replaces_output)
     return Report(
         restorer.count,
         restorer.count,
@@ -87,18 +87,7 @@ def _restore_and_convert(restorer: _Restorer, dst: str, sync: bool) -> None:
             sync=sync,
             layout=None if run["input"] == ".jsonl" else "lines",
             allow_nan=True,
-            format_options=run["format_options"],
         )
-
-
-def _fields(payload: bytes, **classes: type | tuple[type, ...]) -> dict[str, Any]:
-    try:
-        fields: dict[str, Any] = json.loads(payload)
-        if all(isinstance(fields[name], wanted) for name, wanted in classes.items()):
-            return fields
-    except (ValueError, KeyError, TypeError, RecursionError):
-        pass
-    raise damaged("a frame lacks what it should hold")
 
 
 class _Restorer:
@@ -110,7 +99,7 @@ class _Restorer:
         self.count = 0
         with self._located():
             kind, payload = next(frames)
-            self.run = _fields(
+            self.run = frame_fields(
                 payload if kind == Frame.RUN else b"",
                 input=str,
                 output=str,
@@ -143,13 +132,13 @@ class _Restorer:
             output = Cutter(text)
             for kind, payload in self._frames:
                 if kind == Frame.INPUT:
-                    start = _fields(payload, layout=str, byte_order_mark=bool)
+                    start = frame_fields(payload, layout=str, byte_order_mark=bool)
                     joiner.start(start["layout"] == "array", start["byte_order_mark"])
                 elif kind == Frame.BLOCK:
                     self._number += 1
                     joiner.add(self._restored(Block.unpack(payload), output))
                 else:
-                    self.count = _fields(payload, read=int)["read"]
+                    self.count = frame_fields(payload, read=int)["read"]
             if output.take_bytes(1):
                 raise self._mismatch("the output goes on after the last block")
         joiner.finish()
@@ -168,6 +157,8 @@ class _Restorer:
         return restore(delta, written, block.source_size)
 
     def _mismatch(self, problem: str) -> DecodeError:
+        if backups := backups_of(self._name):
+            problem += f"; a run was killed while it replaced them, so try {' or '.join(backups)}"
         return DecodeError(
             f"the undo file does not match {self._inputs.paths[0]}: {problem}", code="undo-mismatch"
         )

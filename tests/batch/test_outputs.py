@@ -119,3 +119,18 @@ def test_clashing_names_are_refused(tmp_path):
     with pytest.raises(phon.OutputError, match="No such file"):
         write(tmp_path / "absent" / "out")
     assert contents(tmp_path) == {"in": b"old", "alias": b"old"}
+
+
+def test_without_hard_links_a_failed_rename_still_takes_back_the_others(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    monkeypatch.setattr(os, "link", refuse)
+    test_a_failed_rename_takes_back_the_others(tmp_path)
+
+
+def test_the_longest_names_can_be_replaced(tmp_path):
+    paths = [put(tmp_path, "é" * 127 + end, "old") for end in "ab"]
+    write(*paths)
+    assert contents(tmp_path) == {path.name: b"new" for path in paths}
