@@ -6,7 +6,17 @@ from libc.stdint cimport int32_t, uint32_t
 
 from phon._kernels.equality cimport Comparer, same_string
 from phon._kernels.memory cimport OK, Bytes, ensure
-from phon._kernels.nodes cimport RUN, Forest, Name, Node, Quoted, give_name, key_of
+from phon._kernels.nodes cimport (
+    KEY_ESCAPED,
+    RUN,
+    Forest,
+    Name,
+    Node,
+    Quoted,
+    give_name,
+    key_of,
+    stored_key_length,
+)
 
 
 cdef enum:
@@ -108,6 +118,10 @@ cdef inline Quoted spelling_of(const Editor* editor, Name name) noexcept nogil:
 
 cdef inline bint has_key(const Editor* editor, int32_t cell, Quoted key) noexcept nogil:
     cdef const Node* node = &editor.cells[cell].node
+    if node.key_length != stored_key_length(key.length) and not (
+        node.flags & KEY_ESCAPED | key.escaped
+    ):
+        return False
     return node.kind != RUN and same_string(key_of(editor.texts, node), key)
 
 
@@ -115,11 +129,10 @@ cdef inline int32_t find_member(
     const Editor* editor, int32_t parent, Quoted key, int32_t* previous
 ) noexcept nogil:
     # In an open object. `previous` is the member before it, or the last one if it is NONE.
-    cdef int32_t cell = editor.cells[parent].first
-    previous[0] = NONE
+    cdef int32_t cell = editor.cells[parent].first, before = NONE
     while cell != NONE and not has_key(editor, cell, key):
-        previous[0] = cell
-        cell = editor.cells[cell].next
+        before, cell = cell, editor.cells[cell].next
+    previous[0] = before
     return cell
 
 

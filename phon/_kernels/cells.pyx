@@ -1,6 +1,6 @@
 """Opening nodes into cells, and turning cells back into nodes."""
 
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from phon._kernels.equality cimport ALL_DISTINCT, find_repeat, release_comparer
@@ -8,6 +8,7 @@ from phon._kernels.json_expand cimport expand
 from phon._kernels.memory cimport NO_MEMORY, append, release, room
 from phon._kernels.nodes cimport LIST, OBJECT, RAW_OBJECT, UNIQUE_KEYS, VERBATIM, node_room
 from phon._kernels.numbers cimport NUMBER_ROOM, write_integer
+from phon._kernels.vector cimport unlikely
 
 
 cdef void release_editor(Editor* editor) noexcept nogil:
@@ -30,16 +31,25 @@ cdef inline int32_t _add_members(Editor* editor, int32_t parent, int32_t previou
                                  size_t end) noexcept nogil:
     # Inserts cells for the siblings in work[at:end]. Returns the last, or NO_MEMORY.
     cdef const Node* nodes = editor.work.nodes
-    cdef int32_t cell
+    cdef size_t count = editor.count
+    cdef int32_t following
+    cdef Cell* cell
+    if at == end:
+        return previous
+    if not ensure(&editor.cells, &editor.capacity, count + end - at, sizeof(Cell)):
+        return NO_MEMORY
+    following = link_after(editor, parent, previous)[0]
+    link_after(editor, parent, previous)[0] = count
+    cell = editor.cells + count
     while at < end:
-        cell = new_cell(editor, &nodes[at], parent)
-        if cell == NONE:
-            return NO_MEMORY
-        editor.cells[cell].below = at + 1
-        insert_after(editor, parent, previous, cell)
-        previous = cell
+        count += 1
+        cell.node = nodes[at]
+        cell.below, cell.parent, cell.first, cell.next = at + 1, parent, CLOSED, count
         at += nodes[at].descendants + 1
-    return previous
+        cell += 1
+    (cell - 1).next = following
+    editor.count = count
+    return count - 1
 
 
 cdef inline int _expand(Editor* editor, int32_t cell) noexcept nogil:
@@ -83,11 +93,27 @@ cdef int split_runs(Editor* editor, int32_t cell) noexcept nogil:
     return OK
 
 
+cdef inline bint _plainly_distinct(const Editor* editor, int32_t member) noexcept nogil:
+    # A few keys seldom agree in both their length and their first character.
+    cdef uint64_t seen = 0, bit
+    cdef Quoted key
+    while member != NONE:
+        key = key_of(editor.texts, &editor.cells[member].node)
+        bit = 1ULL << (5 * key.length + key.text[1]) % 64
+        if seen & bit or key.escaped:
+            return False
+        seen |= bit
+        member = editor.cells[member].next
+    return True
+
+
 cdef int check_keys(Editor* editor, int32_t cell, int fault) noexcept nogil:
     # The object has no RUN.
     cdef int32_t member = editor.cells[cell].first
     cdef size_t count = 0
     cdef Py_ssize_t repeat
+    if _plainly_distinct(editor, member):
+        return OK
     while member != NONE:
         if not ensure(&editor.keys.data, &editor.keys.capacity, (count + 1) * sizeof(Quoted), 1):
             return NO_MEMORY
@@ -105,32 +131,34 @@ cdef int check_keys(Editor* editor, int32_t cell, int fault) noexcept nogil:
 
 cdef int emit(Editor* editor, int32_t cell, Forest* into) noexcept nogil:
     # An open cell keeps the index of its node in `below` until its members are out.
-    cdef int32_t top = cell
-    cdef Cell* current
+    cdef Cell* cells = editor.cells
+    cdef Cell* top = cells + cell
+    cdef Cell* current = top
+    cdef size_t count = into.count, descendants
     cdef Node* out
-    cdef size_t descendants
     while True:
-        current = &editor.cells[cell]
         descendants = current.node.descendants if current.first == CLOSED else 0
-        out = node_room(into, descendants + 1)
-        if out == NULL:
-            return NO_MEMORY
+        if unlikely(count + descendants + 1 >= into.capacity):
+            if node_room(into, count - into.count + descendants + 1) == NULL:
+                return NO_MEMORY
+        out = into.nodes + count
         out[0] = current.node
-        out.descendants = descendants
-        into.count += descendants + 1
+        count += descendants + 1
         if descendants:
             memcpy(out + 1, editor.work.nodes + current.below, descendants * sizeof(Node))
         elif current.first >= 0:
-            current.below = into.count - 1
-            cell = current.first
+            current.below = count - 1
+            current = cells + current.first
             continue
-        while cell != top and current.next == NONE:
-            cell = current.parent
-            current = &editor.cells[cell]
-            into.nodes[current.below].descendants = into.count - current.below - 1
-        if cell == top:
+        else:
+            out.descendants = 0
+        while current != top and current.next == NONE:
+            current = cells + current.parent
+            into.nodes[current.below].descendants = count - current.below - 1
+        if current == top:
+            into.count = count
             return OK
-        cell = current.next
+        current = cells + current.next
 
 
 cdef int write_path(Editor* editor, int32_t cell, Bytes* out) noexcept nogil:

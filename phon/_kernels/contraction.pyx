@@ -146,10 +146,15 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
             top.source, top.end, top.out = saved.source, saved.end, saved.out
             top.state = saved.state | state & CHANGED
 
+        if node.kind == RUN and not top.state & PASSING:
+            out[0] = node[0]
+            out += 1
+            node += 1
+            continue
         if not _is_described(&mapping, node):
             # An unknown field shares the fate of its parent.
             if not top.state & PASSING:
-                if top.state & GAINS_KEYS and node.kind != RUN:
+                if top.state & GAINS_KEYS:
                     top.state |= CHECK_KEYS
                 out[0] = node[0]
                 out.anchor = out.edge = UNKNOWN
@@ -196,7 +201,7 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
             state = _first_state(vertex)
 
         if not ensure(
-            &contractor.stack.data, &contractor.stack.capacity, (depth + 1) * sizeof(Open), 1
+            &contractor.stack.data, &contractor.stack.capacity, depth, sizeof(Open)
         ):
             return NO_MEMORY
         saved = <Open*>contractor.stack.data + depth

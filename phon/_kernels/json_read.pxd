@@ -1,5 +1,5 @@
 # JSON text to nodes, checked against a Shape on the way.
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from phon._kernels.equality cimport Comparer
 from phon._kernels.json_scan cimport Scanner
@@ -23,7 +23,7 @@ cdef struct Cursor:
     const uint8_t* at
     const Link* link
     const uint8_t* key  # NULL unless it is a member of an object.
-    uint32_t key_length
+    uint16_t key_length  # These two as a node has them.
     uint8_t key_flags
     uint8_t emits
 
@@ -41,6 +41,7 @@ cdef struct Frame:
     uint8_t closer
     uint8_t emits  # Its members get nodes.
     uint8_t recursive
+    uint8_t fussy  # An unknown key is not simply kept.
     uint8_t slow_close  # Something must be checked or undone when it ends.
     # Only where slow_close is set: how far the logs reached when it began.
     size_t stamps_mark

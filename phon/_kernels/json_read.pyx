@@ -138,15 +138,10 @@ cdef inline Node* _add_node(Reader* reader, const Cursor* cursor, int32_t anchor
     node.descendants = 0
     node.start = cursor.at - source
     node.length = length
-    node.key_start = node.key_length = 0
-    if cursor.key != NULL:
-        node.key_start = cursor.key - source
-        node.key_length = stored_key_length(cursor.key_length)
-        flags |= cursor.key_flags
-        if cursor.key + cursor.key_length + 1 == cursor.at and cursor.key_length < LONG_KEY:
-            flags |= JOINED
+    node.key_start = 0 if cursor.key == NULL else cursor.key - source
+    node.key_length = cursor.key_length
     node.kind = kind
-    node.flags = flags
+    node.flags = flags | cursor.key_flags
     return node
 
 
@@ -175,6 +170,7 @@ cdef inline int32_t _open(Reader* reader, Frame** top, const Cursor* cursor, int
     cdef uint8_t bracket = cursor.at[0]
     cdef Frame* frame
     cdef Attempt attempt
+    cdef bint strict = False, may_retry = False
     if unlikely(reader.depth >= reader.roomy_depth):
         if reader.depth >= shape.max_depth:
             return _refuse(reader, TOO_DEEP, cursor.at)
@@ -200,6 +196,7 @@ cdef inline int32_t _open(Reader* reader, Frame** top, const Cursor* cursor, int
         if vertex.kind == ANY_VERTEX:
             return ANYTHING
         frame.attempt = attempt
+        strict, may_retry = attempt.strict, not attempt.last
     if unlikely(
         vertex.kind != OBJECT_VERTEX if bracket == c'{'
         else vertex.kind != LIST_VERTEX and vertex.kind != TUPLE_VERTEX
@@ -219,8 +216,9 @@ cdef inline int32_t _open(Reader* reader, Frame** top, const Cursor* cursor, int
     frame.closer = bracket + 2
     frame.emits = cursor.emits & vertex.opened
     frame.recursive = vertex.recursive
+    frame.fussy = (vertex.policy | strict) != 0
     frame.slow_close = False
-    if unlikely(vertex.recursive | vertex.unique | (not frame.attempt.last)):
+    if unlikely(vertex.recursive | vertex.unique | may_retry):
         _mark(reader, frame)
         # Field by field, so that the cursor can stay in registers.
         frame.opening.link, frame.opening.key = cursor.link, cursor.key
@@ -336,21 +334,27 @@ cdef Slot* _look_up_key(Reader* reader, Slot* previous, const uint8_t* p, Cursor
     cursor.at = skip_colon(scanner, p)
     if cursor.at == NULL:
         return NULL
-    cursor.key_length = key.length
+    cursor.key_length = stored_key_length(key.length)
     cursor.key_flags = KEY_ESCAPED if key.escaped else 0
+    if cursor.at == p + 1 and key.length < LONG_KEY:
+        cursor.key_flags |= JOINED
     slot = find_slot(&reader.keys, reader.shape, &reader.comparer, previous, key, &status)
     if slot == NULL:
         _refuse(reader, status, key.text)
     return slot
 
 
-cdef int _log_key(Reader* reader, Frame* frame, Slot* slot, Quoted key) noexcept nogil:
+cdef int _log_key(Reader* reader, Frame* frame, Slot* slot, const uint8_t* p) noexcept nogil:
     cdef Stamp stamp = Stamp(slot, slot.seen_in)
+    cdef Quoted key
     if not slot.shared:
         return OK if append(&reader.stamps, &stamp, sizeof(Stamp)) else NO_MEMORY
     if not frame.slow_close:
         _mark(reader, frame)
     slot.seen_in = 0
+    if p[0] != c'"':
+        return OK  # An unset spelling was matched, and the record is about to be refused.
+    key = Quoted(p, skip_value(&reader.scanner, p) - p, reader.scanner.last_escape > p)
     return OK if append(&reader.loose_keys, &key, sizeof(Quoted)) else NO_MEMORY
 
 
@@ -364,7 +368,7 @@ cdef inline int _next_member(Reader* reader, Frame* frame, Cursor* cursor, int l
     if likely(same_prefix(p, slot.spelling, slot.mask, level)):
         cursor.at = p + slot.length
         cursor.key_length = slot.length - 1
-        cursor.key_flags = slot.key_flags
+        cursor.key_flags = slot.key_flags | JOINED
     else:
         slot = _look_up_key(reader, frame.slot, p, &looked_up)
         if slot == NULL:
@@ -379,13 +383,13 @@ cdef inline int _next_member(Reader* reader, Frame* frame, Cursor* cursor, int l
     frame.required += slot.link.required
 
     if unlikely(slot.shared | frame.recursive):
-        if _log_key(reader, frame, slot, Quoted(p, cursor.key_length, cursor.key_flags)) != OK:
+        if _log_key(reader, frame, slot, p) != OK:
             return NO_MEMORY
     if unlikely(slot.seen_in == frame.serial):
         return _refuse(reader, DUPLICATE_KEY, p)
     slot.seen_in = frame.serial
 
-    if unlikely(slot.unknown & ((frame.vertex.policy | frame.attempt.strict) != 0)):
+    if unlikely(slot.unknown & frame.fussy):
         if frame.vertex.policy == REJECT_UNKNOWN or frame.attempt.strict:
             return _refuse(reader, MISFIT, p)
         if frame.vertex.policy == DROP_UNKNOWN:
@@ -417,7 +421,7 @@ cdef inline const uint8_t* _skim(Reader* reader, Frame* frame, const uint8_t* p,
     cdef const uint8_t* end
     cdef uint64_t serial = frame.serial
     cdef uint32_t count = frame.count, required = frame.required
-    cdef uint8_t emits = frame.emits, fussy = (frame.vertex.policy | frame.attempt.strict) != 0
+    cdef uint8_t emits = frame.emits, fussy = frame.fussy
     cdef uint8_t accepts
     while p[0] == c',':
         following = slot.next
@@ -513,6 +517,7 @@ cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nog
                 flags = SPACED if scanner.last_space > cursor.at else 0
         elif is_space(scanner, first):
             cursor.at = skip_space(scanner, cursor.at)
+            cursor.key_flags &= ~JOINED
             continue
         else:
             p = skip_word(scanner, cursor.at, &kind)
@@ -563,7 +568,7 @@ cdef int _scan_value "phon_scan_value_body"(void* state, int level) noexcept nog
             if unlikely(status != OK):
                 return status
         else:
-            cursor.key = NULL
+            cursor.key, cursor.key_length, cursor.key_flags = NULL, 0, 0
             cursor.emits = frame.emits
             cursor.link = &frame.vertex.member
             if unlikely(frame.vertex.kind == TUPLE_VERTEX):

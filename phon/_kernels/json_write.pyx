@@ -12,9 +12,11 @@ from phon._kernels.nodes cimport (
     JOINED,
     LIST,
     OBJECT,
+    RUN,
     SPACED,
     TEXT,
     UINT,
+    VALUE_POOLED,
     VERBATIM,
     Quoted,
     bits_of,
@@ -89,6 +91,13 @@ cdef int _write_native(const Forest* texts, const Node* node, bint allow_nan, By
     return OK
 
 
+cdef inline bint _is_one_stretch(const Node* member) noexcept nogil:
+    # Whether key and value can be copied from the source as they lie. Most can.
+    if member.flags & (SPACED | VALUE_POOLED):
+        return False
+    return member.kind == RUN or member.kind < RUN and member.flags & JOINED
+
+
 cdef inline int _write(Writer* writer, const Forest* texts, const Node* node, Bytes* out,
                        uint8_t terminator) noexcept nogil:
     cdef size_t depth = 0, length
@@ -98,57 +107,64 @@ cdef inline int _write(Writer* writer, const Forest* texts, const Node* node, By
     cdef Quoted key
     cdef bint spelt
     cdef int status
+    cdef const uint8_t* source = texts.source
     while True:
-        spelt = node.kind < OBJECT or node.flags & VERBATIM
-        length = node.length if spelt else 0
-        key = key_of(texts, node)
-        if top.closer != c'}':
-            key.length = 0
-        # Closing brackets need no check: each has a byte set aside by `depth`.
-        if unlikely(<size_t>(limit - to) < key.length + length + depth + 8):
-            out.size = to - out.data
-            to = room(out, key.length + length + depth + 8)
-            if to == NULL:
-                return NO_MEMORY
-            limit = out.data + out.capacity
-
-        if key.length and spelt and node.flags & (JOINED | SPACED) == JOINED:
-            to = copy_padded(to, key.text, key.length + 1 + length)
+        if top.closer == c'}' and _is_one_stretch(node) and likely(
+            <size_t>(limit - to) > <size_t>node.key_length + node.length + depth + 8
+        ):
+            length = node.key_length + (node.kind != RUN)
+            to = copy_padded(to, source + node.start - length, length + node.length)
         else:
-            if key.length:
-                to = copy_padded(to, key.text, key.length)
-                to[0] = c':'
-                to += 1
-            if likely(spelt):
-                if unlikely(node.flags & SPACED):
-                    to = _write_without_spaces(span_of(texts, node), length, to)
-                else:
-                    to = copy_padded(to, span_of(texts, node), length)
-            elif node.kind > LIST:
+            spelt = node.kind < OBJECT or node.flags & VERBATIM
+            length = node.length if spelt else 0
+            key = key_of(texts, node)
+            if top.closer != c'}':
+                key.length = 0
+            # Closing brackets need no check: each has a byte set aside by `depth`.
+            if unlikely(<size_t>(limit - to) < key.length + length + depth + 8):
                 out.size = to - out.data
-                status = _write_native(texts, node, writer.allow_nan, out)
-                if status != OK:
-                    writer.faulty = node
-                    return status
-                to = room(out, depth + 8)
+                to = room(out, key.length + length + depth + 8)
                 if to == NULL:
                     return NO_MEMORY
                 limit = out.data + out.capacity
+
+            if key.length and spelt and node.flags & (JOINED | SPACED) == JOINED:
+                to = copy_padded(to, key.text, key.length + 1 + length)
             else:
-                to[0] = c'{' if node.kind == OBJECT else c'['
-                to[1] = to[0] + 2
-                if node.descendants:
-                    if not ensure(
-                        &writer.stack.data, &writer.stack.capacity, (depth + 1) * sizeof(Open), 1
-                    ):
-                        return NO_MEMORY
-                    (<Open*>writer.stack.data)[depth] = top
-                    depth += 1
-                    top = Open(node + node.descendants + 1, to[1])
+                if key.length:
+                    to = copy_padded(to, key.text, key.length)
+                    to[0] = c':'
                     to += 1
-                    node += 1
-                    continue
-                to += 2
+                if likely(spelt):
+                    if unlikely(node.flags & SPACED):
+                        to = _write_without_spaces(span_of(texts, node), length, to)
+                    else:
+                        to = copy_padded(to, span_of(texts, node), length)
+                elif node.kind > LIST:
+                    out.size = to - out.data
+                    status = _write_native(texts, node, writer.allow_nan, out)
+                    if status != OK:
+                        writer.faulty = node
+                        return status
+                    to = room(out, depth + 8)
+                    if to == NULL:
+                        return NO_MEMORY
+                    limit = out.data + out.capacity
+                else:
+                    to[0] = c'{' if node.kind == OBJECT else c'['
+                    to[1] = to[0] + 2
+                    if node.descendants:
+                        if not ensure(
+                            &writer.stack.data, &writer.stack.capacity, depth, sizeof(Open)
+                        ):
+                            return NO_MEMORY
+                        (<Open*>writer.stack.data)[depth] = top
+                        depth += 1
+                        top = Open(node + node.descendants + 1, to[1])
+                        to += 1
+                        node += 1
+                        continue
+                    to += 2
 
         node += node.descendants + 1
         while node == top.end:

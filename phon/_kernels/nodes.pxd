@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from phon._kernels.memory cimport Bytes, ensure
-from phon._kernels.vector cimport unlikely
+from phon._kernels.vector cimport assume, unlikely
 
 
 cdef enum Kind:
@@ -86,10 +86,13 @@ cdef struct Name:
 
 cdef inline Node* node_room(Forest* forest, size_t extra) noexcept nogil:
     # Where `extra` more nodes may be written, or NULL.
-    if unlikely(forest.count + extra > MAX_OFFSET):
-        return NULL
-    if not ensure(&forest.nodes, &forest.capacity, forest.count + extra, sizeof(Node)):
-        return NULL
+    if unlikely(forest.count + extra >= forest.capacity):
+        if forest.count + extra >= MAX_OFFSET:
+            return NULL
+        if not ensure(&forest.nodes, &forest.capacity, forest.count + extra, sizeof(Node)):
+            return NULL
+        forest.capacity = min(forest.capacity, <size_t>MAX_OFFSET)
+    assume(forest.nodes + forest.count != NULL)
     return forest.nodes + forest.count
 
 

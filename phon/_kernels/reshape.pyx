@@ -26,6 +26,7 @@ from phon._kernels.nodes cimport (
     MAX_OFFSET,
     NULL_VALUE,
     OBJECT,
+    RUN,
     UNIQUE_KEYS,
     UNKNOWN,
     Quoted,
@@ -138,7 +139,8 @@ cdef int flatten(Editor* editor, int32_t cell, Name name, Name prefix) noexcept 
     status = open_cell(editor, inner) or split_runs(editor, inner) or split_runs(editor, cell)
     if status != OK:
         return status
-    _find(editor, cell, name, &previous)
+    if previous != NONE and editor.cells[previous].node.kind == RUN:
+        _find(editor, cell, name, &previous)
     remove_after(editor, cell, previous)
     member = editor.cells[inner].first
     while member != NONE:

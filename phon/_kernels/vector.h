@@ -25,6 +25,8 @@ enum { PHON_SCALAR, PHON_BASELINE, PHON_AVX2 };
 #define PHON_TARGET_AVX2
 #endif
 
+#define PHON_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+
 static inline int phon_best_level(void) {
 #if defined(__x86_64__)
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") ? PHON_AVX2
@@ -54,14 +56,24 @@ static inline int phon_best_level(void) {
 #define PHON_LOAD16(p) _mm_loadu_si128((const __m128i *)(p))
 #define PHON_LOAD32(p) _mm256_loadu_si256((const __m256i *)(p))
 
+/* Weak, so that the compiler loads these instead of building them anew at every use. */
+#define PHON_LANES(name, byte) \
+    __attribute__((weak, visibility("hidden"), aligned(32))) int8_t name[32] = {[0 ... 31] = byte}
+PHON_LANES(phon_twos, 2);
+PHON_LANES(phon_above_spaces, ' ' + 1);
+PHON_LANES(phon_backslashes, '\\');
+PHON_LANES(phon_digit_shifts, 0x80 - '0');
+PHON_LANES(phon_shifted_nines, -128 + 9);
+
 PHON_TARGET_AVX2 static inline const uint8_t *phon_plain_end_avx2(const uint8_t *p) {
     for (;; p += 32) {
         __m256i bytes = PHON_LOAD32(p);
-        /* As signed bytes, both control characters and non-ASCII ones are below a space. */
+        /* Flipping one bit swaps the quote with the space. As signed bytes, it is then below "!"
+         * together with the control characters and the non-ASCII ones. */
+        __m256i flipped = _mm256_xor_si256(bytes, PHON_LOAD32(phon_twos));
         uint32_t stops = (uint32_t)_mm256_movemask_epi8(
-            _mm256_or_si256(_mm256_or_si256(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('"')),
-                                            _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('\\'))),
-                            _mm256_cmpgt_epi8(_mm256_set1_epi8(' '), bytes)));
+            _mm256_or_si256(_mm256_cmpgt_epi8(PHON_LOAD32(phon_above_spaces), flipped),
+                            _mm256_cmpeq_epi8(bytes, PHON_LOAD32(phon_backslashes))));
         if (stops) return p + _tzcnt_u32(stops);
     }
 }
@@ -83,10 +95,10 @@ static inline const uint8_t *phon_plain_end(const uint8_t *p, int level) {
     if (level == PHON_BASELINE)
         for (;; p += 16) {
             __m128i bytes = PHON_LOAD16(p);
+            __m128i flipped = _mm_xor_si128(bytes, PHON_LOAD16(phon_twos));
             uint32_t stops = (uint32_t)_mm_movemask_epi8(
-                _mm_or_si128(_mm_or_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('"')),
-                                          _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\'))),
-                             _mm_cmplt_epi8(bytes, _mm_set1_epi8(' '))));
+                _mm_or_si128(_mm_cmpgt_epi8(PHON_LOAD16(phon_above_spaces), flipped),
+                             _mm_cmpeq_epi8(bytes, PHON_LOAD16(phon_backslashes))));
             if (stops) return p + __builtin_ctz(stops);
         }
 #elif defined(__aarch64__)
@@ -125,9 +137,9 @@ static inline const uint8_t *phon_digits_end(const uint8_t *p, int level) {
     if (level != PHON_SCALAR)
         for (;; p += 16) {
             /* The shift puts the digits at the bottom of the signed range. */
-            __m128i shifted = _mm_add_epi8(PHON_LOAD16(p), _mm_set1_epi8(0x80 - '0'));
+            __m128i shifted = _mm_add_epi8(PHON_LOAD16(p), PHON_LOAD16(phon_digit_shifts));
             uint32_t stops =
-                (uint32_t)_mm_movemask_epi8(_mm_cmpgt_epi8(shifted, _mm_set1_epi8(-128 + 9)));
+                (uint32_t)_mm_movemask_epi8(_mm_cmpgt_epi8(shifted, PHON_LOAD16(phon_shifted_nines)));
             if (stops) return p + __builtin_ctz(stops);
         }
 #endif
@@ -155,9 +167,9 @@ static inline int phon_same_prefix(const uint8_t *a, const uint8_t *b, uint32_t 
 static inline uint8_t *phon_copy_padded(uint8_t *to, const uint8_t *from, size_t size) {
     size_t at;
     memcpy(to, from, 32);
-    if (size > 256) memcpy(to, from, size);
-    else
-        for (at = 32; at < size; at += 32) memcpy(to + at, from + at, 32);
+    if (size <= 32) return to + size;
+    if (size > 128) return (uint8_t *)memcpy(to, from, size) + size;
+    for (at = 32; at < size; at += 32) memcpy(to + at, from + at, 32);
     return to + size;
 }
 

@@ -9,6 +9,7 @@ cdef extern from "vector.h" nogil:
         AVX2 "PHON_AVX2"
     const char* BASELINE_NAME "PHON_BASELINE_NAME"
 
+    void assume "PHON_ASSUME"(bint condition)
     int best_level "phon_best_level"()
     const uint8_t* plain_end "phon_plain_end"(const uint8_t* p, int level)
     bint is_plain "phon_is_plain"(const uint8_t* p, size_t size)
