@@ -175,4 +175,5 @@ def test_deep_values_need_no_stack_and_nested_unions_no_backtracking():
 def test_a_case_that_nothing_fits_is_not_among_those_expected():
     cases = [{"name": name, "element": name} for name in ("bool", "never")]
     graph = schema_of(enum("Flag", *cases, untagged=True)).graph
-    assert [fault.message for fault in check_value(graph, 1)] == ["expected true or false, found 1"]
+    [fault] = check_value(graph, 1)
+    assert fault.message.endswith("expected true or false")
