@@ -14,7 +14,7 @@ from phon.batch.dask_cluster import result_of
 from phon.batch.dask_folders import Folder
 from phon.batch.dask_tasks import Form, RejectsPiece, Spool, Stored
 from phon.batch.flows import Destination
-from phon.batch.outputs import Outputs, _Replacement
+from phon.batch.outputs import Outputs, Replacement
 from phon.errors import UsageError
 from phon.formats.table import is_json_lines, open_sink, split_extensions
 
@@ -22,10 +22,10 @@ Submit = Callable[..., Any]
 """Takes a function and its arguments, and gives a future."""
 
 
-class SharedFile(_Replacement):
+class SharedFile(Replacement):
     """A file that other machines fill, and find by its `readable_path`."""
 
-    def __init__(self, path: str, like: _Replacement) -> None:
+    def __init__(self, path: str, like: Replacement) -> None:
         super().__init__(path)
         self._allocates_cheaply = like._is_unnamed
 
@@ -42,7 +42,7 @@ class SharedFile(_Replacement):
 class SharedOutputs(Outputs):
     def open_shared(self, path: str, *, may_replace_input: bool) -> SharedFile:
         checked = self.open(path, may_replace_input=may_replace_input)
-        if not isinstance(checked, _Replacement):
+        if not isinstance(checked, Replacement):
             raise UsageError("the workers of a cluster write files, not streams", file=path)
         self._files.pop().discard()
         shared = SharedFile(path, checked)

@@ -42,7 +42,3 @@ def show(text: str) -> None:
 
     with Outputs() as outputs:
         outputs.open("-").write(f"{inert(text)}\n".encode())
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
