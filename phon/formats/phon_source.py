@@ -21,6 +21,7 @@ from phon.formats.phon_layout import BlockKind
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.instance.tree import full_plan, same_graph
 from phon.schema.schema import Schema
+from phon.schema.wording import first_few
 
 _LISTED_PATHS: Final = 5
 
@@ -68,9 +69,7 @@ class PhonSource(Source[Block | Damage]):
     def _account_for(self, skipped: list[str], plan: ReadPlan) -> None:
         if plan.unknown == "drop":
             return
-        listed = ", ".join(skipped[:_LISTED_PATHS])
-        if len(skipped) > _LISTED_PATHS:
-            listed += f" and {len(skipped) - _LISTED_PATHS} more"
+        listed = first_few(skipped, _LISTED_PATHS)
         if not self._is_schema_chosen:
             raise IncompatibleError(
                 f"the first input's schema lacks {listed}; give a --schema for all inputs, "

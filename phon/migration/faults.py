@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from phon.errors import MigrationError
 from phon.schema.names import did_you_mean
 from phon.schema.pathtext import quote_key
+from phon.schema.wording import first_few
 
 _MOST_LISTED = 12
 
@@ -35,6 +36,5 @@ def suggest(wrong: str, known: Iterable[str]) -> str:
     names = list(dict.fromkeys(known))
     if nearest := did_you_mean(wrong, names):
         return nearest
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    listed = ", ".join(map(quote_key, names[:_MOST_LISTED]))
-    return f"; the choice is {listed}{more}" if names else ""
+    listed = first_few([*map(quote_key, names)], _MOST_LISTED)
+    return f"; the choice is {listed}" if names else ""

@@ -10,6 +10,7 @@ from phon._core import Batch
 from phon._doors.arrow import Builder
 from phon.errors import EncodeError, PhonError, PhonWarning
 from phon.instance.json_faults import shortened_path
+from phon.schema.wording import first_few
 
 UNKNOWN_FIELD: Final = "unknown-field"
 
@@ -52,6 +53,4 @@ def worded(batch: Batch, faults: Iterable[tuple[int, int]]) -> Refused:
 def warn_about(what: str, places: list[str]) -> None:
     """Say what was done at some places of the schema, if there are any."""
     if places:
-        more = len(places) - _PATHS_SHOWN
-        shown = ", ".join(places[:_PATHS_SHOWN]) + (f" and {more} more" if more > 0 else "")
-        warnings.warn(f"{what}: {shown}", PhonWarning, stacklevel=2)
+        warnings.warn(f"{what}: {first_few(places, _PATHS_SHOWN)}", PhonWarning, stacklevel=2)
