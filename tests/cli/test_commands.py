@@ -10,9 +10,7 @@ CASES = json.loads((Path(__file__).parents[1] / "cases" / "migrate.json").read_b
 COUNTS = {"read", "written", "filtered", "rejected", "unknown_dropped"}
 
 
-@pytest.mark.parametrize(
-    "case", CASES, ids=lambda case: case["name"]
-)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_migration_cases(run, tmp_path, case):
     put(tmp_path, "in.jsonl", "".join(f"{line}\n" for line in case["input"]))
     put(tmp_path, "steps.json", {"steps": case["steps"]})
