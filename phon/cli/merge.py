@@ -12,7 +12,7 @@ from phon.cli import options
 from phon.cli.console import Result, say
 from phon.compose.schemas.merging import merge
 from phon.errors import UsageError
-from phon.schema.textfile import parse_json, read_text
+from phon.schema.textfile import check_toml_keys, parse_json, read_text
 from phon.schema.wording import counted
 
 
@@ -72,6 +72,7 @@ def _read_table(file: str) -> dict[str, Any]:
     if file.lower().endswith(".json") or text.lstrip().startswith("{"):
         table = parse_json(text, file, UsageError)
     else:
+        check_toml_keys(text, file, UsageError)
         try:
             table = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as fault:

@@ -81,6 +81,12 @@ class CsvInput:
             if len(sample) < size or (header is not None and header.end < size - 1):
                 break
             self._check_size(size)
+            if size >= (most := self._options.limits.schema_bytes):
+                raise DecodeError(
+                    f"no header ends in the first {most:,} bytes, or a quote is never closed; "
+                    + how_to_raise("schema_bytes"),
+                    code="limit",
+                )
             size *= 4
         if header is None:
             if header_line is not None and sample.strip():

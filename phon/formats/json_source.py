@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Final
 
-from phon.errors import DecodeError, PhonError, PhonWarning
+from phon.errors import DecodeError, EncodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
 from phon.formats.json_chunks import Piece, split_array, split_records
 from phon.formats.json_layout import detect_layout, skip_blank
@@ -227,7 +227,9 @@ class _JsonDecoder(Decoder[Piece | range]):
             if error.offset is not None:
                 error.line, error.column = cursor.move_to(error.offset)
                 error.offset = None
-            if hint := _HINTS.get((self._framing, error.code)):
+            hint = _HINTS.get((self._framing, error.code))
+            # The output's format bounds depth too, and no option changes that.
+            if hint and not (error.code == "depth" and isinstance(error, EncodeError)):
                 error.message += f"; {hint}"
             rejects.append(Reject(text[start:end], first_line, error, fatal))
         return rejects

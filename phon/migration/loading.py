@@ -16,7 +16,7 @@ from phon.migration.faults import StepError, blaming, suggest
 from phon.migration.paths import Path
 from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step
 from phon.schema.pathtext import quote_key
-from phon.schema.textfile import parse_json, read_text
+from phon.schema.textfile import check_toml_keys, parse_json, read_text
 
 _TOML_POSITION: Final = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
 
@@ -89,6 +89,7 @@ def _parse(text: str, file: str) -> object:
     if _suffix(file) == ".json" or (_suffix(file) != ".toml" and text.lstrip().startswith("{")):
         parse_json(text, file, MigrationError)  # It says where a fault is, but rounds numbers.
         return from_json(text)
+    check_toml_keys(text, file, MigrationError)
     try:
         return tomllib.loads(text, parse_float=exact_number)
     except RecursionError:

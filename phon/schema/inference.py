@@ -21,7 +21,7 @@ from phon.schema.unify import integer_type, union_of
 OVERRIDES: Final = ("map", "struct", "dynamic")
 
 # Deeper containers are dynamic. A level costs up to three of a definition's nesting limit.
-_LEVELS: Final = 20
+LEVELS: Final = 20
 _RECORDS_AT_ONCE: Final = 256
 _EXACT_IN_F64: Final = 2**53
 _DATA_KEY: Final = r"(?ais)-?\d+|\d{4}-\d\d.*|[0-9a-f]{8}-[0-9a-f-]{27}|[0-9a-f]{24,}"
@@ -44,7 +44,7 @@ class Inferrer:
                 choices = ", ".join(OVERRIDES)
                 raise UsageError(f"the override for {path!r} is {choice!r}, not one of {choices}")
             self._overrides[_canonical(path)] = choice
-        self._summary = Summary(_LEVELS)
+        self._summary = Summary(LEVELS)
 
     @property
     def record_count(self) -> int:

@@ -30,6 +30,8 @@ _UNMARKED_ENCODINGS: Final = (
 )
 _TOKEN: Final = r'(?P<string>"(?:[^"\\]|\\.)*")(?P<colon>\s*:)?|[{}]|(?P<word>[-+.\w]+)'
 
+_KEY_PARTS: Final = 256
+_TOML_KEY_PART: Final = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
 # These files name further ones, so the encoding is a setting of the run and not an argument.
 _code_page: ContextVar[str | None] = ContextVar("code_page", default=None)
 
@@ -94,6 +96,13 @@ def parse_json(text: str, file: str | None, error: type[PhonError] = SchemaError
     except ValueError:
         # The parser's hooks are not told where they are, so the place is found afresh.
         raise _error_at(text, *next(_refused_tokens(text)), file, error) from None
+
+
+def check_toml_keys(text: str, file: str, error: type[PhonError]) -> None:
+    """The TOML parser takes time and memory in the square of a dotted key's length."""
+    if found := re.search(f"(?m)(?:^|[\\[{{,])(?:{_TOML_KEY_PART}){{{_KEY_PARTS}}}", text):
+        message = f"a dotted key is nested too deeply: it may have {_KEY_PARTS} parts"
+        raise _error_at(text, found.start(), message, file, error)
 
 
 def _cause(text: str, offset: int) -> str:

@@ -8,6 +8,7 @@ import phon
 from phon.cli import main
 from phon.formats import base
 from phon.schema import types as t
+from tests.batch.helpers import put
 
 
 @pytest.fixture
@@ -78,3 +79,29 @@ def test_they_are_floats_and_never_integers(tmp_path, word, type):
     (tmp_path / "in.jsonl").write_text(word)
     found = phon.validate(tmp_path / "in.jsonl", phon.Schema(type), allow_nan=True)
     assert (not found) == (type.name == "f64" and word in ("NaN", "Infinity", "-Infinity"))
+
+
+def test_a_csv_header_is_bounded_like_a_schema(tmp_path, limits):
+    limits(schema_bytes="1K")
+    with pytest.raises(phon.DecodeError, match=r"no header ends.*schema_bytes"):
+        phon.read(put(tmp_path, "in.csv", "a" * 300_000))
+
+
+def test_a_record_of_any_depth_is_inferred(tmp_path):
+    def inferred(depth):
+        text = '{"a":' + '[{"]\\"}":' * depth + "1" + "}]" * depth + ',"b":1}'
+        return phon.infer(put(tmp_path, "in.jsonl", text))
+
+    assert inferred(50_000) == inferred(30)
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "steps = [{{ x = 1, {} = 1 }}]"])
+def test_a_long_dotted_key_is_refused_before_it_is_parsed(tmp_path, form):
+    path = put(tmp_path, "m.toml", form.format("a" + ' . "b c".d' * 200))
+    with pytest.raises(phon.MigrationError, match="256 parts"):
+        phon.Migration.load(path)
+
+
+def test_a_fixed_limit_names_no_option(tmp_path):
+    with pytest.raises(phon.EncodeError, match=r"more than 1000 deep$"):
+        phon.convert(put(tmp_path, "in.jsonl", "[" * 1100 + "]" * 1100), tmp_path / "out.phon")
