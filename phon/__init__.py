@@ -19,12 +19,13 @@ _EXPORTS = {
     "phon.batch.undoing": ("undo",),
     "phon.batch.validating": ("validate",),
     "phon.codec.bundles": ("decode_schema", "encode_members", "encode_schema"),
-    "phon.codec.compatibility": ("compatibility",),
+    "phon.codec.compatibility": ("Compatibility", "Finding", "compatibility"),
     "phon.codec.natives": ("Char", "DateTime", "QName", "Some"),
     "phon.codec.plans": ("Plan", "decode", "encode", "plan"),
     "phon.compose.schemas.merging": ("Merged", "merge"),
     "phon.errors": (
         "AmbiguousEdgeError",
+        "Conflict",
         "DecodeError",
         "EncodeError",
         "IncompatibleError",
@@ -48,24 +49,30 @@ _EXPORTS = {
     "phon.instance.layout": ("Kind",),
     "phon.instance.tables.relation": ("ForeignKey",),
     "phon.instance.tables.table": ("Table",),
-    "phon.instance.tree": ("Tree",),
+    "phon.instance.tree": ("Node", "Tree"),
     "phon.limits": ("Limits", "get_limits", "set_limits"),
     "phon.migration.coercion": ("Coercion",),
     "phon.migration.compiled": ("CompiledMigration",),
     "phon.migration.complement": ("Complement",),
+    "phon.migration.faults": ("StepError",),
     "phon.migration.matching": ("mapping",),
     "phon.migration.migration": ("Migration",),
     "phon.migration.tracing": ("trace",),
-    "phon.schema.diagnostics": ("ProgramError",),
+    "phon.schema.diagnostics": ("Diagnostic", "Location", "ProgramError"),
     "phon.schema.graph": ("Edge", "HyperEdge", "SchemaGraph", "Vertex"),
     "phon.schema.loading": ("load_schema",),
     "phon.schema.schema": ("Schema",),
+    "phon.wire.faults": ("NodeError",),
+    "phon.wire.pure.builtins": ("EvaluationError",),
 }
+_MODULES = ("compose", "polynomial", "transforms", "types", "wire")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"phon.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'phon' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(_HOMES[name]), name)
@@ -73,4 +80,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_MODULES, "__version__"]

@@ -1,3 +1,8 @@
+from phon import compose as compose
+from phon import polynomial as polynomial
+from phon import transforms as transforms
+from phon import types as types
+from phon import wire as wire
 from phon.batch.arrow import read_arrow as read_arrow
 from phon.batch.inferring import infer as infer
 from phon.batch.instance_files import read_graph as read_graph
@@ -15,6 +20,8 @@ from phon.batch.validating import validate as validate
 from phon.codec.bundles import decode_schema as decode_schema
 from phon.codec.bundles import encode_members as encode_members
 from phon.codec.bundles import encode_schema as encode_schema
+from phon.codec.compatibility import Compatibility as Compatibility
+from phon.codec.compatibility import Finding as Finding
 from phon.codec.compatibility import compatibility as compatibility
 from phon.codec.natives import Char as Char
 from phon.codec.natives import DateTime as DateTime
@@ -27,6 +34,7 @@ from phon.codec.plans import plan as plan
 from phon.compose.schemas.merging import Merged as Merged
 from phon.compose.schemas.merging import merge as merge
 from phon.errors import AmbiguousEdgeError as AmbiguousEdgeError
+from phon.errors import Conflict as Conflict
 from phon.errors import DecodeError as DecodeError
 from phon.errors import EncodeError as EncodeError
 from phon.errors import IncompatibleError as IncompatibleError
@@ -49,6 +57,7 @@ from phon.instance.graphs.graph import Graph as Graph
 from phon.instance.layout import Kind as Kind
 from phon.instance.tables.relation import ForeignKey as ForeignKey
 from phon.instance.tables.table import Table as Table
+from phon.instance.tree import Node as Node
 from phon.instance.tree import Tree as Tree
 from phon.limits import Limits as Limits
 from phon.limits import get_limits as get_limits
@@ -56,9 +65,12 @@ from phon.limits import set_limits as set_limits
 from phon.migration.coercion import Coercion as Coercion
 from phon.migration.compiled import CompiledMigration as CompiledMigration
 from phon.migration.complement import Complement as Complement
+from phon.migration.faults import StepError as StepError
 from phon.migration.matching import mapping as mapping
 from phon.migration.migration import Migration as Migration
 from phon.migration.tracing import trace as trace
+from phon.schema.diagnostics import Diagnostic as Diagnostic
+from phon.schema.diagnostics import Location as Location
 from phon.schema.diagnostics import ProgramError as ProgramError
 from phon.schema.graph import Edge as Edge
 from phon.schema.graph import HyperEdge as HyperEdge
@@ -66,5 +78,86 @@ from phon.schema.graph import SchemaGraph as SchemaGraph
 from phon.schema.graph import Vertex as Vertex
 from phon.schema.loading import load_schema as load_schema
 from phon.schema.schema import Schema as Schema
+from phon.wire.faults import NodeError as NodeError
+from phon.wire.pure.builtins import EvaluationError as EvaluationError
 
+__all__ = [
+    "AmbiguousEdgeError",
+    "Char",
+    "Coercion",
+    "Compatibility",
+    "CompiledMigration",
+    "Complement",
+    "Conflict",
+    "DateTime",
+    "DecodeError",
+    "Diagnostic",
+    "Edge",
+    "EncodeError",
+    "EvaluationError",
+    "Fan",
+    "Finding",
+    "ForeignKey",
+    "Graph",
+    "HyperEdge",
+    "IncompatibleError",
+    "Kind",
+    "Limits",
+    "Location",
+    "MergeConflictError",
+    "Merged",
+    "Migration",
+    "MigrationError",
+    "NoEdgeError",
+    "Node",
+    "NodeError",
+    "OperatorError",
+    "OutputError",
+    "PhonError",
+    "PhonWarning",
+    "Plan",
+    "ProgramError",
+    "QName",
+    "Report",
+    "RestrictError",
+    "RootPrunedError",
+    "Schema",
+    "SchemaError",
+    "SchemaGraph",
+    "Some",
+    "StepError",
+    "Table",
+    "Tree",
+    "UsageError",
+    "ValidationError",
+    "Vertex",
+    "Violation",
+    "WriterOnlyVariantError",
+    "compatibility",
+    "convert",
+    "decode",
+    "decode_schema",
+    "encode",
+    "encode_members",
+    "encode_schema",
+    "get_limits",
+    "infer",
+    "load_schema",
+    "mapping",
+    "merge",
+    "migrate",
+    "plan",
+    "read",
+    "read_arrow",
+    "read_graph",
+    "read_tables",
+    "scan",
+    "set_limits",
+    "trace",
+    "undo",
+    "validate",
+    "write",
+    "write_graph",
+    "write_tables",
+]
 __version__: str

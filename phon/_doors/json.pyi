@@ -22,3 +22,5 @@ class Anchorer:
 @final
 class Writer:
     def write(self, batch: Batch, allow_nan: bool) -> tuple[memoryview, list[int]]: ...
+
+__test__: dict[str, str]

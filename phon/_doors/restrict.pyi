@@ -25,3 +25,5 @@ class Runner:
     def run(
         self, batch: Batch, keep_going: bool, anchorer: Anchorer | None = None
     ) -> tuple[Batch, list[tuple[int, int, int, int, str, str, bytes]]]: ...
+
+__test__: dict[str, str]

@@ -12,3 +12,5 @@ class LoadedShape:
         root: tuple[int, ...],
         max_depth: int,
     ) -> Self: ...
+
+__test__: dict[str, str]
