@@ -45,7 +45,8 @@ asv-quick:
 define checked_build
 	$(1) $(BIN)/python setup.py --quiet build --build-lib build/$(2) --build-temp build/$(2)-objects
 endef
-CHECKED := ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc PYTHONSAFEPATH=1
+CHECKED := ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=16 \
+	PYTHONMALLOC=malloc PYTHONSAFEPATH=1
 
 sanitize: $(INSTALLED)
 	$(call checked_build,CC=gcc PHON_SANITIZE=address$(COMMA)undefined,sanitized)

@@ -12,6 +12,8 @@ with atheris.instrument_imports(
 ):
     from fuzz.targets import TARGETS
 
+_DEFAULTS = ("-timeout=30", "-detect_leaks=0", "-len_control=20")
+
 
 def main() -> None:
     if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
@@ -23,7 +25,7 @@ def main() -> None:
         (corpus / f"seed-{number}").write_bytes(seed)
     warnings.simplefilter("ignore")
     findings = f"-artifact_prefix=tests/findings/{name}-"
-    atheris.Setup([name, str(corpus), findings, "-timeout=30", *options], TARGETS[name].run)
+    atheris.Setup([name, str(corpus), findings, *_DEFAULTS, *options], TARGETS[name].run)
     atheris.Fuzz()
 
 

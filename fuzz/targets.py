@@ -138,8 +138,8 @@ def _self_describing_seeds() -> Iterable[bytes]:
 def bundle(data: bytes) -> None:
     with suppress(phon.PhonError):
         phon.decode_schema(data)
-    # A changed member would never get past its id, so it also goes in unverified.
-    with suppress(phon.PhonError), mock.patch("phon.codec.bundles.verify"):
+    # A changed member would never get past its id, so it also goes in without that check.
+    with suppress(phon.PhonError), mock.patch("phon.codec.bundles.member_ids", lambda _: {}):
         schema = phon.decode_schema(data)
         phon.encode_schema(schema)
         phon.plan(schema).decode(bytes(64))
@@ -156,7 +156,9 @@ def _without_checksums() -> mock._patch:
 def phon_file(data: bytes) -> None:
     (_FOLDER / "in.phon").write_bytes(data[1:])
     rejects = "/dev/null" if sum(data[:1]) % 2 else None
-    with _without_checksums(), suppress(phon.PhonError):
+    # Salvage lists every record that a block claims, and a million would only slow the search.
+    few_records = mock.patch.object(phon_layout, "MAX_BLOCK_RECORDS", 100)
+    with _without_checksums(), few_records, suppress(phon.PhonError):
         report = phon.convert(_FOLDER / "in.phon", "/dev/null", threads=1, rejects=rejects)
         assert report.read == report.written + report.rejected
 

@@ -46,7 +46,8 @@ cdef int _float_of(const Forest* forest, const Node* node, double* value) noexce
         return OK
     if node.kind == nodes.NUMBER:
         value[0] = numbers.parse_float(span_of(forest, node), node.length)
-        if not isfinite(value[0]):
+        # NaN and Infinity, where they were let in, end in a letter.
+        if not isfinite(value[0]) and span_of(forest, node)[node.length - 1] <= c'9':
             return ops.OUT_OF_RANGE
         if node.length < 16 or not numbers.is_integer_text(span_of(forest, node), node.length):
             return OK

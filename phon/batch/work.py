@@ -12,7 +12,9 @@ from phon.formats.base import Decoder, Encoder, Reject, Source
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 
 if TYPE_CHECKING:
+    from phon.codec.plans import Plan
     from phon.migration.compiled import CompiledMigration
+    from phon.schema.schema import Schema
 
 
 class Witness(Protocol):
@@ -58,6 +60,7 @@ class ChunkWorker:
         self._restrictor = None if job.migration is None else job.migration.restrictor()
         self._witness = None if job.new_witness is None else job.new_witness()
         self._source: Source[Any] | None = None
+        self._may_transcode = False
         self._decoder: Decoder[Any]
 
     @property
@@ -69,6 +72,9 @@ class ChunkWorker:
         source, chunk = task
         if source is not self._source:
             self._source, self._decoder = source, source.decoder(self._job.plan)
+            self._may_transcode = self._witness is None
+        if (outcome := self._transcoded(source, chunk)) is not None:
+            return outcome
         keep_going = self._job.keep_going
         parsed = self._decoder.decode(chunk, keep_going)
         batch, filtered = parsed.batch, 0
@@ -92,6 +98,26 @@ class ChunkWorker:
             self._locate(parsed, failed) if failed or parsed.rejected else (),
             self._witness and self._witness(batch, block, [at for at, _ in refused]),
         )
+
+    def _transcoded(self, source: Source[Any], chunk: Any) -> Outcome | None:
+        """Binary to binary in one kernel. Faults are left for the three stages to account for."""
+        if not self._may_transcode or (messages := self._decoder.messages(chunk)) is None:
+            return None
+        idle = self._idle_encoders
+        encoder = idle.pop() if idle else self._new_encoder()
+        if (block := encoder.transcode(messages, self._whole_plan)) is None:
+            idle.append(encoder)
+            # Which route a chunk takes must not depend on the thread that gets it.
+            self._may_transcode = encoder.takes_messages
+            return None
+        count = messages.records
+        return Outcome(source, block, lambda: idle.append(encoder), count, count, 0, 0, 0, ())
+
+    def _whole_plan(self, reading: Plan, output: Schema) -> Plan | None:
+        if (migration := self._job.migration) is None:
+            return reading if reading.reader == output else None
+        fits = reading.writer == reading.reader == migration.source and migration.target == output
+        return migration.codec_plan() if fits else None
 
     def _locate(
         self, parsed: Parsed, failed: Sequence[tuple[int, PhonError]]

@@ -15,6 +15,7 @@ from phon.limits import Limits
 
 if TYPE_CHECKING:
     from phon._core import Batch
+    from phon.codec.plans import Plan
     from phon.instance.json_text import BadRecord, Parsed, ReadPlan
     from phon.schema.schema import Schema
 
@@ -28,6 +29,8 @@ Bytes = bytes | bytearray | memoryview
 Write = Callable[[Bytes], object]
 Chunk = TypeVar("Chunk")
 Block = TypeVar("Block")
+PlanFor = Callable[["Plan", "Schema"], "Plan | None"]
+"""From an input's plan and the output's schema to a plan that does the whole job, if one can."""
 
 
 class FormatOption(NamedTuple):
@@ -99,6 +102,10 @@ class Decoder(ABC, Generic[Chunk]):
     def decode(self, chunk: Chunk, keep_going: bool) -> Parsed:
         """Read a chunk, up to its first bad record unless `keep_going`."""
 
+    def messages(self, chunk: Chunk) -> Messages | None:
+        """The chunk as it is, if the format is binary and the chunk is sound."""
+        return None
+
     @abstractmethod
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
         """Give their text and position to bad records of the last chunk, which come in order."""
@@ -106,6 +113,14 @@ class Decoder(ABC, Generic[Chunk]):
     def record_span(self, batch: Batch, index: int) -> tuple[int, int]:
         """The `start` and `end` by which `locate` will know a record of the last batch."""
         return batch.record_span(index)
+
+
+class Messages(NamedTuple):
+    """A chunk that is compact messages, and the plan by which it is being read."""
+
+    plan: Plan
+    data: Bytes
+    records: int
 
 
 class Source(ABC, Generic[Chunk]):
@@ -136,6 +151,15 @@ class Encoder(ABC, Generic[Block]):
     @abstractmethod
     def encode(self, batch: Batch) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""
+
+    @property
+    def takes_messages(self) -> bool:
+        """Whether the last `transcode` had a plan."""
+        return False
+
+    def transcode(self, messages: Messages, plan_for: PlanFor) -> Block | None:
+        """The block, made without nodes, if the format is binary and no record is at fault."""
+        return None
 
 
 class Sink(ABC, Generic[Block]):

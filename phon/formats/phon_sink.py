@@ -7,11 +7,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Final, NamedTuple
 
 from phon._core import Batch
-from phon.codec.batches import BatchDecoder, BatchEncoder
-from phon.codec.plans import plan
+from phon.codec.batches import BatchDecoder, BatchEncoder, BlockTranscoder
+from phon.codec.plans import Plan, plan
 from phon.errors import PhonError, UsageError
 from phon.formats import phon_layout as layout
-from phon.formats.base import CHUNK_BYTES, Bytes, Encoder, Sink, Write, WriteOptions
+from phon.formats.base import (
+    CHUNK_BYTES,
+    Bytes,
+    Encoder,
+    Messages,
+    PlanFor,
+    Sink,
+    Write,
+    WriteOptions,
+)
 from phon.formats.compression import open_packer
 from phon.formats.phon_layout import BlockKind, Frame
 from phon.schema.schema import Schema
@@ -69,6 +78,8 @@ class _BlockEncoder(Encoder[list[_Content]]):
     def __init__(self, schema: Schema, compress: bool) -> None:
         self._schema = schema
         self._encoder = BatchEncoder(schema)
+        self._reading: Plan | None = None
+        self._transcoder: BlockTranscoder | None = None
         self._compress: Callable[[Bytes], bytes] | None = None
         if compress:
             import zstandard
@@ -79,6 +90,22 @@ class _BlockEncoder(Encoder[list[_Content]]):
         data, refused = self._encoder.encode(batch)
         parts = self._split(data, batch.record_count - len(refused))
         return [self._content(*part) for part in parts if part[1]], refused
+
+    @property
+    def takes_messages(self) -> bool:
+        return self._transcoder is not None
+
+    def transcode(self, messages: Messages, plan_for: PlanFor) -> list[_Content] | None:
+        if messages.plan is not self._reading:
+            self._reading, whole = messages.plan, plan_for(messages.plan, self._schema)
+            self._transcoder = None if whole is None else BlockTranscoder(whole)
+        if self._transcoder is None:
+            return None
+        try:
+            data = self._transcoder.transcode(messages.data, messages.records)
+        except PhonError:
+            return None
+        return [self._content(*part) for part in self._split(data, messages.records) if part[1]]
 
     def _split(self, data: memoryview, records: int) -> Iterator[tuple[memoryview, int]]:
         """A chunk of a file makes one block. A whole Tree may need many."""

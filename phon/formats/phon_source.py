@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Final
 
 from phon._core import Batch
@@ -15,7 +15,7 @@ from phon.codec import plans
 from phon.codec.batches import BatchDecoder
 from phon.codec.drift import drifts
 from phon.errors import DecodeError, IncompatibleError, PhonError, PhonWarning
-from phon.formats.base import Bytes, Decoder, ReadOptions, Reject, Source
+from phon.formats.base import Bytes, Decoder, Messages, ReadOptions, Reject, Source
 from phon.formats.phon_blocks import Block, BlockReader, Damage, lost_with
 from phon.formats.phon_layout import BlockKind
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
@@ -94,6 +94,7 @@ class _BlockDecoder(Decoder[Block | Damage]):
 
     def __init__(self, name: str, plan: plans.Plan, read_plan: ReadPlan) -> None:
         self._name = name
+        self._plan = plan
         self._decoder = BatchDecoder(plan)
         self._anchorer = None
         if not same_graph(read_plan.graph, plan.reader.graph):
@@ -117,6 +118,12 @@ class _BlockDecoder(Decoder[Block | Damage]):
             last.error.block = chunk.frame.number
             parsed.rejected[-1:] = self._with_followers(last.start, last.error, left)
         return parsed
+
+    def messages(self, chunk: Block | Damage) -> Messages | None:
+        if isinstance(chunk, Block):
+            with suppress(DecodeError):
+                return Messages(self._plan, chunk.messages(), chunk.frame.records)
+        return None
 
     def _set_aside(self, damage: Damage, keep_going: bool) -> Parsed:
         self._block, self._data = None, damage.raw

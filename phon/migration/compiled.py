@@ -20,6 +20,7 @@ from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon._core import Batch
+    from phon.codec.plans import Plan
     from phon.instance.row_steps import RowSteps
     from phon.migration.anchored import AnchoredSteps
     from phon.migration.coercion import Coercion
@@ -97,6 +98,10 @@ class CompiledMigration:
         if field_transforms or conditional_survival:
             self._take_edits(field_transforms, conditional_survival)
         self._program = self._load()
+
+    def codec_plan(self) -> Plan | None:
+        """A plan that does the same to compact messages, where the steps allow one."""
+        return None
 
     def _take_edits(
         self, transforms: Mapping[str, Sequence[FieldTransform]], conditions: Mapping[str, str]

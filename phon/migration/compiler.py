@@ -22,6 +22,7 @@ from phon.migration.steps import Flatten, Step, without_removals
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
+    from phon.codec.plans import Plan
     from phon.schema.schema import Schema
 
 
@@ -72,6 +73,17 @@ class CompiledSteps(CompiledMigration):
     @cached_property
     def _unanchored_program(self) -> LoadedProgram:
         return self._lowered(())
+
+    def codec_plan(self) -> Plan | None:
+        return self._codec_plan
+
+    @cached_property
+    def _codec_plan(self) -> Plan | None:
+        from phon.migration.as_plan import plan_of_steps
+
+        if self.source is None or self.target is None:
+            return None
+        return plan_of_steps(self.steps, self.source, self.target)
 
     def unanchored_restrictor(self) -> Restrictor:
         """Like `restrictor`, for batches of any graph. It finds fields by their keys alone."""

@@ -101,7 +101,7 @@ def test_nan_passes_wherever_the_option_is_offered(run, command):
     assert "NaN" in done.out or "migrate" not in command
 
 
-@pytest.mark.parametrize("name", ["out.parquet", "out.csv"])
+@pytest.mark.parametrize("name", ["out.parquet", "out.csv", "out.phon"])
 def test_nan_survives_other_formats(run, name):
     text = '{"v":[-Infinity],"w":NaN}\n'
     put(Path(), "in.jsonl", text)
