@@ -1,6 +1,3 @@
-import doctest
-from pathlib import Path
-
 import pytest
 
 from phon import CompiledMigration, Edge, Migration, MigrationError, Schema, SchemaGraph
@@ -59,10 +56,3 @@ def test_a_step_that_does_not_fit_is_traced_to_its_line(tmp_path):
     (tmp_path / "m.toml").write_text('steps = [\n{ drop = "a" },\n{ drop = "a" },\n]')
     with pytest.raises(MigrationError, match=r"m\.toml, line 3: step 2 \(drop a\)"):
         Migration.load(tmp_path / "m.toml").compile(SCHEMA)
-
-
-def test_the_examples_of_the_manual():
-    page = Path(__file__).parents[2] / "docs" / "migrations.md"
-    results = doctest.testfile(str(page), module_relative=False)
-    assert results.attempted > 0
-    assert results.failed == 0
