@@ -43,6 +43,12 @@ def set_limits(**limits: int | str) -> Limits:
     return before
 
 
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def how_to_raise(name: str) -> str:
     """The end of a message about a limit that was hit."""
     return f"--limit {name}=N raises the limit"

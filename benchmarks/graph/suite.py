@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -61,6 +62,11 @@ def _complete_graph(names: list[str], linked: int) -> phon.SchemaGraph:
 def with_phon(workload: Workload) -> Arrays:
     graph = workload.graph.restrict(workload.migration)
     return graph.ids, graph.anchors, graph.edge_ids, graph.sources, graph.targets, graph.edges
+
+
+def on_one_core(workload: Workload) -> Arrays:
+    with mock.patch("phon.instance.graphs.graph.usable_cores", lambda: 1):
+        return with_phon(workload)
 
 
 def _nodes(workload: Workload) -> Arrays:
@@ -125,6 +131,7 @@ def _contest(name: str, edge_count: int, neighbourhood: int | None) -> Contest:
 
     contenders = [
         contender("phon", "phon", with_phon),
+        contender("phon, one core", "phon", on_one_core),
         contender("numpy, whole arrays", "peer", with_whole_arrays),
         contender("numpy, in blocks", "peer", with_blocks),
     ]

@@ -11,6 +11,7 @@ def restrict_graph(
     arcs: tuple[_Ids | None, _Numbers, _Numbers, _Numbers],
     vertex_images: _Numbers,
     edge_images: _Numbers,
+    threads: int = 1,
 ) -> tuple[tuple[_Ids, _Numbers], tuple[_Ids, _Numbers, _Numbers, _Numbers]]: ...
 def push_forward(numbers: _Numbers, table: _Numbers) -> _Numbers: ...
 

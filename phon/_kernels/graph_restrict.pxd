@@ -39,8 +39,12 @@ cdef struct Places:
 
 cdef Py_ssize_t keep_nodes(const Nodes* nodes, Images images, Nodes* kept, Places places) \
     noexcept nogil
-cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t node_count,
-                          Arcs* kept) noexcept nogil
+# How many of these edge numbers survive: at least as many as the arcs that do.
+cdef size_t count_surviving(const int32_t* edges, size_t count, Images images) noexcept nogil
+# Writes the survivors among the arcs from `first` to arcs.count at `count` and on. Returns where
+# they end.
+cdef Py_ssize_t keep_arcs(const Arcs* arcs, size_t first, Images images, Places places,
+                          size_t node_count, Arcs* kept, size_t count) noexcept nogil
 # What would be DROPPED gets -1.
 cdef Py_ssize_t push_forward(const int32_t* numbers, size_t count, Images images, int32_t* pushed) \
     noexcept nogil

@@ -43,12 +43,19 @@ cdef inline void fetch_if_scattered(const int32_t* ends, size_t count, const int
             prefetch(offsets + <uint32_t>ends[at])
 
 
-cdef Py_ssize_t keep_arcs(const Arcs* arcs, Images images, Places places, size_t node_count,
-                          Arcs* kept) noexcept nogil:
+cdef size_t count_surviving(const int32_t* edges, size_t count, Images images) noexcept nogil:
+    cdef size_t at, surviving = 0
+    for at in range(count):
+        surviving += images.of[min(<size_t>(<uint32_t>edges[at] + 1U), images.count - 1)] != DROPPED
+    return surviving
+
+
+cdef Py_ssize_t keep_arcs(const Arcs* arcs, size_t first, Images images, Places places,
+                          size_t node_count, Arcs* kept, size_t count) noexcept nogil:
     # Which edges survive follows no pattern, so 64 at a time are marked without a branch. Their
     # ends nearly always survive with them.
     cdef Arcs old = arcs[0], new = kept[0]
-    cdef size_t first = 0, at, count = 0
+    cdef size_t at
     cdef uint64_t marks
     cdef uint32_t slot, source, target
     cdef int32_t source_offset, target_offset

@@ -14,7 +14,7 @@ from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout, ReadOptio
 from phon.formats.table import own_schema
 from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
-from phon.limits import get_limits
+from phon.limits import get_limits, usable_cores
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
 from phon.schema.textfile import falling_back_on
@@ -153,9 +153,7 @@ def as_schema(schema: Schema | FilePath | None) -> Schema | None:
 
 def thread_count(threads: int | None) -> int:
     if threads is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return usable_cores()
     if not isinstance(threads, int) or threads < 1:
         raise UsageError(f"threads must be a whole number from 1 up, not {threads!r}")
     return threads

@@ -177,3 +177,15 @@ def test_a_tree_becomes_a_tree_for_networkx():
     assert nx.is_arborescence(read)
     assert dict(read.nodes(data="value")) == {0: None, 1: None, 2: "a", 3: 1.5, 4: [1, 2]}
     assert read.edges[0, 4, 0] == {"name": "more"}
+
+
+@pytest.mark.parametrize("threads", [2, 3, 7])
+def test_threads_give_the_arrays_that_one_gives(threads):
+    random = np.random.default_rng(threads)
+    nodes = np.arange(50, dtype=np.uint32), random.integers(3, size=50, dtype=np.int32)
+    ends = (random.integers(50, size=700, dtype=np.int32) for _ in range(2))
+    arcs = None, *ends, random.integers(-1, 3, size=700, dtype=np.int32)
+    images = np.array([-1, 0, -2, 1], np.int32)
+    alone, together = (restrict_graph(nodes, arcs, images, images, n)[1] for n in (1, threads))
+    assert 0 < len(alone[0]) < 700
+    assert [column.tolist() for column in together] == [column.tolist() for column in alone]

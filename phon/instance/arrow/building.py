@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from phon.instance.arrow.columns import EVERYWHERE, REST, Column, OnNull, Storag
 from phon.instance.arrow.filling import UNKNOWN_FIELD, Refused, fill, warn_about, worded
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.schemas import arrow_schema, is_wrapped, with_phon_schema
+from phon.limits import usable_cores
 from phon.schema.schema import Schema
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ def _build(layout: Layout, batch: Batch) -> Any:
 
     runs = cut_records(batch, _NODES_IN_A_BATCH)
     if len(runs) > 1:
-        with ThreadPoolExecutor(min(len(runs), os.cpu_count() or 1)) as pool:
+        with ThreadPoolExecutor(min(len(runs), usable_cores())) as pool:
             batches = list(pool.map(build, runs))
     else:
         batches = list(map(build, runs))

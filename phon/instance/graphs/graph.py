@@ -15,6 +15,7 @@ from phon.instance.from_arrays import Violations, integers, numbered, outside, r
 from phon.instance.graphs.attributes import Attributes
 from phon.instance.images import Images
 from phon.instance.tree import compiled, graph_of
+from phon.limits import usable_cores
 from phon.schema.graph import Edge, SchemaGraph
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 Numbers: TypeAlias = NDArray[np.int32]
 DROPPED: Final = -2  # As in phon/_kernels/graph_restrict.pxd.
+
+_EDGES_FOR_A_THREAD = 500_000
 
 
 class Nodes(NamedTuple):
@@ -170,7 +173,8 @@ class Graph:
         return graph
 
     def _restricted(self, migration: CompiledMigration) -> Graph:
-        nodes, arcs = restrict_graph(self._nodes, self._arcs, *self._tables(migration))
+        threads = min(usable_cores(), self.edge_count // _EDGES_FOR_A_THREAD)
+        nodes, arcs = restrict_graph(self._nodes, self._arcs, *self._tables(migration), threads)
         return assembled(migration.target_graph, Nodes(*nodes), Arcs(*arcs), self._attributes)
 
     def _extended(self, migration: CompiledMigration) -> Graph:
