@@ -8,7 +8,7 @@ CYTHON_SOURCES := $(shell find phon -name '*.pyx' -o -name '*.pxd')
 COMMA := ,
 HEADERS := $(shell find phon -name '*.h')
 
-.PHONY: build demo test lint bench asv asv-quick sanitize fuzz
+.PHONY: build demo test lint bench asv asv-quick sanitize fuzz wheel
 
 # A second make, because this one would not see that installing has just compiled.
 build: $(INSTALLED)
@@ -25,10 +25,18 @@ lint: build
 	$(BIN)/ruff format --check
 	$(BIN)/cython-lint $(CYTHON_SOURCES)
 	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest phon
 	$(BIN)/lint-imports
 
+SUITE ?= migrate
 bench: build
-	$(BIN)/python -m benchmarks migrate $(ARGS)
+	$(BIN)/python -m benchmarks $(SUITE) $(ARGS)
+
+# The wheel is built from the sdist, so it shows that the sdist is complete.
+wheel: $(INSTALLED)
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	.ci/check-install "$(CURDIR)"/dist/*.whl
 
 # asv keeps its description of the machine in the home folder, so it gets a home of its own.
 ASV := HOME="$(CURDIR)/.asv" $(BIN)/asv --config asv_bench/asv.conf.json
