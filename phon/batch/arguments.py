@@ -6,8 +6,9 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
+from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
 from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout, ReadOptions
@@ -97,7 +98,7 @@ def check_inputs(
         schema = as_schema(schema)
     paths = as_paths(src)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
-    _check_choice("layout", layout, get_args(Layout))
+    _check_choice("layout", layout, choices(Layout))
     sizes = [_size_of(path) for path in paths]
     extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())

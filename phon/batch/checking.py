@@ -22,7 +22,7 @@ from phon.limits import get_limits
 from phon.schema.loading import load_schema
 from phon.schema.schema import Schema
 
-Requirement = Literal["backward", "forward", "bidirectional"]
+Requirement = Literal["backward"] | Literal["forward"] | Literal["bidirectional"]
 
 
 class Check(NamedTuple):

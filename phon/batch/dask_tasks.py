@@ -24,7 +24,7 @@ from phon.errors import OutputError, PhonError
 from phon.formats.base import CHUNK_BYTES, Encoder, Reject, Sink, Write
 from phon.formats.table import open_sink
 
-Form = Literal["file", "blocks", "rejects"]
+Form = Literal["file"] | Literal["blocks"] | Literal["rejects"]
 """What a part leaves for a destination: a file in its format, or blocks or rejects to be joined."""
 
 _PLACE_FIELDS: Final = ("code", "line", "column", "block", "offset", "path")

@@ -6,20 +6,20 @@ import json
 import os
 import re
 import time
-from typing import TYPE_CHECKING, Final, Literal, get_args
+from typing import TYPE_CHECKING, Final, Literal
 
+from phon._typed import choices
 from phon.batch.arguments import FilePath, as_path
 from phon.batch.outputs import refuse_overwriting
 from phon.batch.report import Report
 from phon.errors import PhonError, UsageError
 
 if TYPE_CHECKING:
+    from phon.batch.planning import AnyMigration
     from phon.migration.compiled import CompiledMigration
     from phon.migration.migration import Migration
 
-    AnyMigration = Migration | CompiledMigration | FilePath
-
-Shape = Literal["tree", "table", "graph"]
+Shape = Literal["tree"] | Literal["table"] | Literal["graph"]
 
 SQLITE_EXTENSIONS: Final = (".sqlite", ".sqlite3", ".db", ".db3")
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
@@ -36,8 +36,8 @@ def shape_of(
 ) -> Shape:
     """`shape` if it is given. A node-link file is a record unless the steps say otherwise."""
     if shape is not None:
-        if shape not in get_args(Shape):
-            raise UsageError(f"shape must be one of {', '.join(get_args(Shape))}, not {shape!r}")
+        if shape not in choices(Shape):
+            raise UsageError(f"shape must be one of {', '.join(choices(Shape))}, not {shape!r}")
         return shape
     name = as_path(path, "an input")
     if os.path.isdir(name) or is_database(name):

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import click
 
+from phon._typed import choices
 from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout
 from phon.schema.textfile import falling_back_on
 
@@ -69,7 +70,7 @@ code_page = click.option(
 text = _all(
     click.option(
         "--layout",
-        type=click.Choice(get_args(Layout)),
+        type=click.Choice(choices(Layout)),
         help="How the records lie in JSON input.  [default: detected]",
     ),
     click.option(

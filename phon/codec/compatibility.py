@@ -13,8 +13,10 @@ from phon.schema.describe import describe_type
 from phon.schema.jsonvalue import json_text
 from phon.schema.schema import Schema
 
-Way = Literal["backward", "forward"]
-Direction = Literal["backward", "forward", "bidirectional", "incompatible"]
+Way = Literal["backward"] | Literal["forward"]
+Direction = (
+    Literal["backward"] | Literal["forward"] | Literal["bidirectional"] | Literal["incompatible"]
+)
 
 _DIRECTIONS: Final[dict[frozenset[Way], Direction]] = {
     frozenset(): "bidirectional",

@@ -13,9 +13,15 @@ from phon.schema.schema import Schema
 from phon.schema.units import unit_of, units_differ
 from phon.schema.walk import variant_payload
 
-Rule: TypeAlias = Literal[
-    "required-field", "type", "unit", "arity", "shape", "payload", "capability"
-]
+Rule: TypeAlias = (
+    Literal["required-field"]
+    | Literal["type"]
+    | Literal["unit"]
+    | Literal["arity"]
+    | Literal["shape"]
+    | Literal["payload"]
+    | Literal["capability"]
+)
 _Named = TypeVar("_Named", t.Field, t.Variant)
 
 

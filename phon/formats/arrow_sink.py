@@ -145,7 +145,7 @@ class ParquetSink(_FileSink):
     _codecs = ("zstd", "snappy", "gzip", "lz4", "brotli", "none")
 
     def _open(self, file: Any, codec: str | None) -> Any:
-        import pyarrow.parquet as pq
+        import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
 
         self._held: list[Any] = []
         self._held_bytes = 0

@@ -83,7 +83,7 @@ class ParquetSource(_ArrowSource):
     _what = "Parquet file"
 
     def _open(self) -> Any:
-        import pyarrow.parquet as pq
+        import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
 
         self._reader = pq.ParquetFile(
             self._file,

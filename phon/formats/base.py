@@ -24,7 +24,7 @@ CHUNK_BYTES: Final = 1024 * 1024
 
 STANDARD_STREAM: Final = "-"
 
-Layout = Literal["lines", "array", "values", "concatenated"]
+Layout = Literal["lines"] | Literal["array"] | Literal["values"] | Literal["concatenated"]
 Bytes = bytes | bytearray | memoryview
 Write = Callable[[Bytes], object]
 Chunk = TypeVar("Chunk")

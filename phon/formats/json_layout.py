@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from functools import cache
 from typing import Final
 
 from phon._core import find_boundary
+from phon._typed import cached
 from phon.formats.base import Bytes, Layout
 from phon.instance.json_text import Framing, JsonReader, Parsed, ReadPlan
 
@@ -85,6 +85,6 @@ def _parse(data: Bytes, framing: Framing, keep_going: bool = False) -> Parsed:
     return JsonReader(_syntax_plan()).read(data, framing, keep_going=keep_going)
 
 
-@cache
+@cached()
 def _syntax_plan() -> ReadPlan:
     return ReadPlan(opened=())

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Final, NamedTuple
 
+from phon._typed import cached
 from phon.errors import DecodeError, PhonError, SchemaError
 from phon.formats import phon_layout as layout
 from phon.formats.base import CHUNK_BYTES, Bytes
@@ -229,7 +229,7 @@ def _fault(what: str, code: str, number: int, offset: int) -> DecodeError:
     return DecodeError(f"{name} {what}", code=code, block=number, offset=offset)
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _schema_from(text: bytes) -> Schema:
     """Files of one version share a Schema, and so its graph and its plans."""
     return Schema.from_dict(parse_json(text.decode(), None))

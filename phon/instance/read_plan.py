@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any, Final, get_args
+from typing import Any, Final
 
 from phon._doors.shape import LoadedShape
+from phon._typed import choices
 from phon.errors import SchemaError, UsageError
 from phon.schema.graph import DYNAMIC_GRAPH, SLOT, Edge, SchemaGraph, Vertex, VertexKind
 from phon.schema.jsonvalue import json_text
@@ -25,7 +26,7 @@ _ACCEPTED: Final = {
     "number": _NUMBER,
     "string": _STRING,
 }
-_KINDS: Final = {kind: code for code, kind in enumerate(get_args(VertexKind))}
+_KINDS: Final = {kind: code for code, kind in enumerate(choices(VertexKind))}
 _FORMATS: Final = {None: 0, "qname": 0, "char": 1, "base64": 2, "datetime": 3, "uuid": 4}
 _POLICIES: Final = {"keep": 0, "reject": 1, "drop": 2}
 _NO_LIMIT: Final = 2**32 - 1

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon._core import Batch, join_batches
+from phon._typed import cached
 from phon.errors import UsageError
 from phon.instance.fans import Fan
 from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
@@ -314,7 +315,7 @@ def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
     return one is other or one == other
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
     """The plan that gives a node to everything that the graph describes."""
     return ReadPlan(graph, unknown=unknown)

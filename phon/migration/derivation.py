@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import filterfalse
 from typing import Any, Final
 
+from phon._typed import cached
 from phon.codec.planning import Finding, findings
 from phon.errors import (
     IncompatibleError,
@@ -64,7 +64,7 @@ def check_steps(old: Schema, new: Schema, migration: Migration) -> list[Finding]
     return _remainder(migration.compile(old), new)[1]
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def filling_defaults(schema: Schema) -> CompiledMigration:
     """Gives each absent field its default."""
     return _compiled(Pairing(schema, schema, fills_defaults=True))

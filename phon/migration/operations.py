@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum, auto
+from enum import IntEnum
 from typing import Final, assert_never
 
 from phon.errors import MigrationError
@@ -21,25 +21,25 @@ class Code(IntEnum):
     """As in phon/_kernels/transforms.pxd."""
 
     FIELD = 0
-    EACH_ITEM = auto()
-    EACH_VALUE = auto()
-    EACH_MARKED = auto()
-    CLEAR_ITEMS = auto()
-    CLEAR_VALUES = auto()
-    RENAME = auto()
-    DROP = auto()
-    KEEP = auto()
-    FLATTEN = auto()
-    NEST = auto()
-    MOVE = auto()
-    ADD = auto()
-    COMPUTE = auto()
-    REPLACE = auto()
-    CAST = auto()
-    REMAP = auto()
-    FILTER = auto()
-    CASE = auto()
-    BRANCH = auto()
+    EACH_ITEM = 1
+    EACH_VALUE = 2
+    EACH_MARKED = 3
+    CLEAR_ITEMS = 4
+    CLEAR_VALUES = 5
+    RENAME = 6
+    DROP = 7
+    KEEP = 8
+    FLATTEN = 9
+    NEST = 10
+    MOVE = 11
+    ADD = 12
+    COMPUTE = 13
+    REPLACE = 14
+    CAST = 15
+    REMAP = 16
+    FILTER = 17
+    CASE = 18
+    BRANCH = 19
 
 
 @dataclass

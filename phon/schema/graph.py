@@ -7,25 +7,28 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Final, Literal, get_args
+from typing import Any, Final, Literal
 
+from phon._typed import choices
 from phon.errors import SchemaError
 
-VertexKind = Literal[
-    "any",
-    "null",
-    "boolean",
-    "integer",
-    "number",
-    "string",
-    "literal",
-    "object",
-    "list",
-    "tuple",
-    "union",
-    "never",
-]
-StringFormat = Literal["char", "base64", "datetime", "uuid", "qname"]
+VertexKind = (
+    Literal["any"]
+    | Literal["null"]
+    | Literal["boolean"]
+    | Literal["integer"]
+    | Literal["number"]
+    | Literal["string"]
+    | Literal["literal"]
+    | Literal["object"]
+    | Literal["list"]
+    | Literal["tuple"]
+    | Literal["union"]
+    | Literal["never"]
+)
+StringFormat = (
+    Literal["char"] | Literal["base64"] | Literal["datetime"] | Literal["uuid"] | Literal["qname"]
+)
 
 # Edges of these kinds give their child no key. Every other kind is a named field.
 ITEM: Final = "item"
@@ -275,7 +278,7 @@ def _refuse_repeats(what: str, names: Iterable[Hashable]) -> None:
             raise SchemaError(f"{what} {name!r} is given {count} times")
 
 
-_VERTEX_KINDS: Final = frozenset(get_args(VertexKind))
+_VERTEX_KINDS: Final = frozenset(choices(VertexKind))
 
 DYNAMIC_GRAPH: Final = SchemaGraph(["$"])
 """The graph of records that no schema describes."""

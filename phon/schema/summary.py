@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache
 from itertools import chain
 from typing import Any, Final
 
+from phon._typed import cached
 from phon.errors import UsageError
 from phon.schema.jsonvalue import describe_value
 
@@ -144,7 +144,7 @@ class Summary:
         return Summary(self.levels_left - 1)
 
 
-@cache
+@cached()
 def _kind_of(cls: type) -> str:
     for base in cls.__mro__:
         if base in _KINDS:

@@ -23,7 +23,7 @@ PRIMITIVE_NAMES: Final = (
 class Missing(enum.Enum):
     """The type of `MISSING`, which stands for "not given" where None is a value."""
 
-    MISSING = enum.auto()
+    MISSING = 1
 
     def __repr__(self) -> str:
         return "MISSING"

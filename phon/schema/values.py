@@ -6,9 +6,9 @@ import json
 import re
 from collections.abc import Generator, Hashable, Sequence
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any, Final, Literal, NamedTuple, TypeAlias
 
+from phon._typed import cached
 from phon.errors import UsageError, Violation
 from phon.schema.formats import FORMATS
 from phon.schema.graph import SLOT, VALUE, Edge, SchemaGraph, Vertex
@@ -18,7 +18,7 @@ from phon.schema.pathtext import format_path, quote_key
 Unknown: TypeAlias = Literal["keep", "drop", "reject"] | None
 
 # Paths are linked lists, innermost part first, so that a deep value costs no more than a wide one.
-_Path: TypeAlias = "tuple[_Path, str | int] | None"
+_Path: TypeAlias = tuple["_Path", str | int] | None
 # A check yields the checks that must finish before it goes on, instead of calling them.
 _Check: TypeAlias = Generator["_Check", None, None]
 
@@ -220,7 +220,7 @@ def _scalar_fault(vertex: Vertex, value: Any) -> str | None:
     return "type"
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _literals(texts: tuple[str, ...]) -> dict[Hashable, str]:
     return {equality_key(json.loads(text, parse_float=Decimal)): text for text in texts}
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from functools import cache
 from importlib.resources import files
 from typing import Any, Final, Protocol
 
 from lark import Lark, Token, UnexpectedInput
 
+from phon._typed import cached
 from phon.schema.diagnostics import Location, ProgramError, SourceText
 from phon.wire.faults import fault
 
@@ -130,7 +130,7 @@ def _refuse_left_out(token: Token) -> Token:
     return token
 
 
-@cache
+@cached()
 def _parser() -> Lark:
     return Lark(
         files("phon.wire").joinpath("grammar.lark").read_text("utf-8"),

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 import warnings
-from functools import cache
 from importlib.resources import files
 from typing import Any, Final
 
 from lark import Lark, Token, Transformer, UnexpectedToken, v_args
 from lark.parsers.lalr_interactive_parser import InteractiveParser
 
+from phon._typed import cached
 from phon.compose.jpipe.kinds import PLACEHOLDER
 from phon.compose.jpipe.statements import Definition, Load, Name, OperatorCall, Relation, Statement
 from phon.compose.model import Element
@@ -61,7 +61,7 @@ def parse(file: str, text: str) -> list[Statement]:
     return _Statements(source).transform(tree)
 
 
-@cache
+@cached()
 def _grammar() -> Lark:
     text = files("phon.compose.jpipe").joinpath("grammar.lark").read_text(encoding="utf-8")
     return Lark(text, parser="lalr", lexer="basic", start=["start", "malformed"])

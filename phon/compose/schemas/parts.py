@@ -16,7 +16,15 @@ PLACE: Final = "place"
 SHAPE: Final = "shape"
 ROOT: Final = "$"
 
-Role = Literal["root", "field", "item", "value", "part", "variant", "symbol"]
+Role = (
+    Literal["root"]
+    | Literal["field"]
+    | Literal["item"]
+    | Literal["value"]
+    | Literal["part"]
+    | Literal["variant"]
+    | Literal["symbol"]
+)
 
 
 class Origin(NamedTuple):

@@ -197,7 +197,7 @@ def _scalars(array: Any, type: Any) -> tuple[Form, Any]:
 
 def _timestamps(array: Any, type: Any) -> Any:
     """RFC 3339. With a zone they are instants, spelt in UTC, which needs no table of zones."""
-    import pyarrow.compute as pc
+    import pyarrow.compute as pc  # type: ignore[import-untyped, unused-ignore]
 
     texts = array.cast(pa.timestamp(type.unit)).cast(pa.large_string())
     texts = pc.replace_substring(texts, " ", "T", max_replacements=1)

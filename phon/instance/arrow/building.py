@@ -5,11 +5,11 @@ from __future__ import annotations
 import threading
 from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Final
 
 from phon._core import Batch
 from phon._doors.arrow import Builder, cut_records
+from phon._typed import cached
 from phon.errors import EncodeError
 from phon.instance.arrow.columns import EVERYWHERE, REST, Column, OnNull, Storage, plan_columns
 from phon.instance.arrow.filling import UNKNOWN_FIELD, Refused, fill, warn_about, worded
@@ -55,7 +55,7 @@ class Layout:
         return pa.RecordBatch.from_arrays(list(arrays), schema=self.schema)
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def layout_of(schema: Schema, keep_unknown: Container[str] = ()) -> Layout:
     return Layout(schema, keep_unknown)
 
@@ -84,7 +84,7 @@ def _cast(array: Any, type: Any, column: Column) -> Any:
 
 def _times(texts: Any, type: Any) -> Any:
     """Arrow parses a time of day only as part of a timestamp."""
-    import pyarrow.compute as pc
+    import pyarrow.compute as pc  # type: ignore[import-untyped, unused-ignore]
 
     stamps = pc.binary_join_element_wise("1970-01-01", texts, "T")
     return stamps.cast(pa.timestamp(type.unit)).cast(type)

@@ -3,7 +3,7 @@
 from phon.errors import UsageError
 
 try:
-    import pyarrow as pa
+    import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
 except ImportError:
     raise UsageError(
         'Arrow and Parquet need pyarrow; in a clone of phon, run: pip install ".[arrow]"',

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from array import array
-from functools import cache
 from itertools import chain
 from typing import Final
+
+from phon._typed import cached
 
 _CASED: Final = 1
 _CASE_IGNORABLE: Final = 2
@@ -15,7 +16,7 @@ _SIGMA: Final = "\N{GREEK CAPITAL LETTER SIGMA}"
 _BLOCKS: Final = tuple(chain(range(0, 0x20000, 64), range(0xE0000, 0xE0200, 64)))
 
 
-@cache
+@cached()
 def case_table() -> bytes:
     """Rows of CaseRow, as in phon/_kernels/string_methods.pxd."""
     rows = array("I")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum, auto
+from enum import IntEnum
 from typing import Any
 
 from phon.errors import MigrationError
@@ -16,59 +16,59 @@ class Op(IntEnum):
     """What a term does, and its instruction. As in phon/_kernels/machine.pxd."""
 
     CONSTANT = 0
-    IT = auto()
-    FIELD = auto()
-    JUMP = auto()
-    IF = auto()
-    AND = auto()
-    OR = auto()
-    COALESCE = auto()
-    LIST = auto()
-    IS_NONE = auto()
-    NOT = auto()
-    EQUAL = auto()
-    NOT_EQUAL = auto()
-    IN = auto()
-    NOT_IN = auto()
-    SLICE = auto()
+    IT = 1
+    FIELD = 2
+    JUMP = 3
+    IF = 4
+    AND = 5
+    OR = 6
+    COALESCE = 7
+    LIST = 8
+    IS_NONE = 9
+    NOT = 10
+    EQUAL = 11
+    NOT_EQUAL = 12
+    IN = 13
+    NOT_IN = 14
+    SLICE = 15
     # The rest give None if an operand is None.
-    INDEX = auto()
-    LESS = auto()
-    LESS_EQUAL = auto()
-    GREATER = auto()
-    GREATER_EQUAL = auto()
-    LEN = auto()
-    SUM = auto()
-    MIN = auto()
-    MAX = auto()
-    ADD = auto()
-    SUBTRACT = auto()
-    MULTIPLY = auto()
-    DIVIDE = auto()
-    FLOOR_DIVIDE = auto()
-    MODULO = auto()
-    POWER = auto()
-    NEGATE = auto()
-    PLUS = auto()
-    ABS = auto()
-    ROUND = auto()
-    INT = auto()
-    FLOAT = auto()
-    STR = auto()
-    FORMAT = auto()
-    TO_RFC3339 = auto()
-    FROM_RFC3339 = auto()
-    CONCATENATE = auto()
-    LOWER = auto()
-    UPPER = auto()
-    STRIP = auto()
-    LSTRIP = auto()
-    RSTRIP = auto()
-    SPLIT = auto()
-    JOIN = auto()
-    REPLACE = auto()
-    STARTSWITH = auto()
-    ENDSWITH = auto()
+    INDEX = 16
+    LESS = 17
+    LESS_EQUAL = 18
+    GREATER = 19
+    GREATER_EQUAL = 20
+    LEN = 21
+    SUM = 22
+    MIN = 23
+    MAX = 24
+    ADD = 25
+    SUBTRACT = 26
+    MULTIPLY = 27
+    DIVIDE = 28
+    FLOOR_DIVIDE = 29
+    MODULO = 30
+    POWER = 31
+    NEGATE = 32
+    PLUS = 33
+    ABS = 34
+    ROUND = 35
+    INT = 36
+    FLOAT = 37
+    STR = 38
+    FORMAT = 39
+    TO_RFC3339 = 40
+    FROM_RFC3339 = 41
+    CONCATENATE = 42
+    LOWER = 43
+    UPPER = 44
+    STRIP = 45
+    LSTRIP = 46
+    RSTRIP = 47
+    SPLIT = 48
+    JOIN = 49
+    REPLACE = 50
+    STARTSWITH = 51
+    ENDSWITH = 52
 
 
 @dataclass(frozen=True)

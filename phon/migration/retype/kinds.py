@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
-from enum import Flag, auto
+from enum import Flag
 from typing import Final
 
 from phon.migration.expressions.terms import Op, Term
@@ -15,13 +15,13 @@ from phon.schema.describe import spelling
 
 
 class Kind(Flag):
-    NONE = auto()
-    BOOLEAN = auto()
-    INTEGER = auto()
-    FLOAT = auto()
-    STRING = auto()
-    LIST = auto()
-    OBJECT = auto()
+    NONE = 1
+    BOOLEAN = 2
+    INTEGER = 4
+    FLOAT = 8
+    STRING = 16
+    LIST = 32
+    OBJECT = 64
 
 
 NO_KIND: Final = Kind(0)

@@ -27,7 +27,7 @@ class EvaluationError(PhonError):
     default_code = "evaluation"
 
 
-def kind_of(value: object) -> str:
+def kind_of(value: Any) -> str:
     if callable(value):
         return "a function"
     return _KINDS.get(type(value)) or f"a {type(value).__name__}"
