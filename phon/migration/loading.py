@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, Final
 
@@ -74,10 +74,15 @@ def save_steps(steps: Iterable[Step], path: str | os.PathLike[str]) -> None:
         text = f'{{"steps": [{rows}\n]}}\n'
     else:
         raise UsageError("the name of a migration file ends in .toml or .json", file=file)
+    target = os.path.realpath(file)
+    staged = f"{target}.phon-{os.urandom(8).hex()}.new"
     try:
-        with open(file, "w", encoding="utf-8", newline="\n") as output:
+        with open(staged, "x", encoding="utf-8", newline="\n") as output:
             output.write(text)
+        os.replace(staged, target)
     except OSError as error:
+        with suppress(OSError):
+            os.unlink(staged)
         raise OutputError(f"cannot write the file: {error.strerror}", file=file) from None
 
 

@@ -32,6 +32,15 @@ class Missing(enum.Enum):
 MISSING: Final = Missing.MISSING
 
 
+class _TakesLists:
+    """Lets a list stand where a tuple belongs, without making the type mutable."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if type(value) is list and name not in ("default", "value"):
+                object.__setattr__(self, name, tuple(value))
+
+
 @dataclass(frozen=True)
 class Primitive:
     name: str
@@ -43,7 +52,7 @@ class Primitive:
 
 
 @dataclass(frozen=True)
-class Ref:
+class Ref(_TakesLists):
     """A use of an entry of the schema's `types`, with arguments for its type parameters."""
 
     key: str
@@ -58,7 +67,7 @@ class Var:
 
 
 @dataclass(frozen=True)
-class Field:
+class Field(_TakesLists):
     name: str
     type: Type
     required: bool = True
@@ -70,7 +79,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Struct:
+class Struct(_TakesLists):
     name: str
     fields: tuple[Field, ...]
     params: tuple[str, ...] = ()
@@ -87,7 +96,7 @@ class Struct:
 
 
 @dataclass(frozen=True)
-class Variant:
+class Variant(_TakesLists):
     """A case of an enum. A newtype has one of `elements`, a tuple any number, a struct `fields`."""
 
     name: str
@@ -102,7 +111,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Enum:
+class Enum(_TakesLists):
     """A union. In JSON a unit variant is its name and any other is `{name: payload}`, unless
     `discriminator` or `untagged` says otherwise."""
 
@@ -122,7 +131,7 @@ class Enum:
 
 
 @dataclass(frozen=True)
-class Tuple:
+class Tuple(_TakesLists):
     elements: tuple[Type, ...]
 
 
@@ -143,7 +152,7 @@ class Map:
 
 
 @dataclass(frozen=True)
-class Array:
+class Array(_TakesLists):
     element: Type
     dimensions: tuple[int, ...]
 

@@ -164,3 +164,14 @@ def test_values_that_json_cannot_hold():
             Migration().add("a", value)
     with pytest.raises(MigrationError, match="from_dict"):
         Migration([{"drop": "a"}])
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(28, "No space left on device")
+
+    Migration().drop("a").save(tmp_path / "steps.toml")
+    monkeypatch.setattr("os.replace", refuse)
+    with pytest.raises(OutputError, match="No space"):
+        Migration().drop("b").save(tmp_path / "steps.toml")
+    assert [Migration.load(path) for path in tmp_path.iterdir()] == [Migration().drop("a")]

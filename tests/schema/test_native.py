@@ -193,3 +193,10 @@ def test_load_schema_picks_a_root_and_names_the_file(tmp_path):
     file.write_text('{"id": 1}')
     with pytest.raises(SchemaError, match="not a schema"):
         load_schema(file)
+
+
+def test_lists_may_stand_for_tuples():
+    field = t.Field("a", t.Tuple([t.Dynamic()]), default=[1], aliases=["b"])
+    schema = Schema(t.Struct("A", [field]))
+    assert {schema} == {Schema.from_dict(schema.to_dict())}
+    assert schema.root.fields[0].default == [1]
