@@ -6,9 +6,11 @@ import sys
 import tomllib
 from contextlib import nullcontext
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
+from benchmarks import chart
 from benchmarks.checking import ExpectedLines, Latitude
 from benchmarks.generated import generate
 from benchmarks.harness import (
@@ -161,3 +163,31 @@ def test_the_migrate_suite_runs_and_phon_is_exact(origin, request, tmp_path):
         assert origin in result["description"]
         assert {score["role"] for score in result["scores"]} == {"phon", "peer", "bound"}
         assert not any(score["latitude"] for score in result["scores"] if score["role"] == "phon")
+
+
+@pytest.mark.parametrize("suite", ["codec", "arrow", "graph"])
+def test_the_other_suites_run_on_generated_records(suite):
+    command = [sys.executable, "-m", "benchmarks", suite, "--generated", "--rounds", "1"]
+    done = subprocess.run(
+        [*command, "--megabytes", "0.5"],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[1],
+    )
+    assert done.returncode == 0, done.stderr
+    assert "| phon" in done.stdout
+
+
+def test_the_chart_shows_each_tool_at_its_best():
+    scores = [
+        {"name": name, "role": role, "seconds": seconds}
+        for name, role, seconds in [
+            ("tool, slow", "peer", [4]),
+            ("tool, quick", "peer", [5, 2]),
+            ("phon", "phon", [1]),
+            ("phon, one thread", "phon", [0.5]),
+        ]
+    ]
+    result = {"name": "a<b", "amount": 10, "scores": scores}
+    assert chart.bars(result) == [("phon", "phon", 10), ("tool", "peer", 5)]
+    assert "a<b" in "".join(ElementTree.fromstring(chart.draw([result])).itertext())
