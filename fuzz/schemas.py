@@ -37,7 +37,7 @@ _CONTAINERS = _struct(
     c=t.Map(I64, t.Array(U8, (2, 1))),
     d=t.Map(t.List(U8), t.Dynamic()),
     e=t.Tensor(t.Primitive("f32")),
-    f=t.List(t.List(t.Primitive("unit"))),
+    f=t.List(t.Tuple((U8, t.Array(t.Primitive("unit"), (2,))))),
     g=t.External("file", TEXT),
 )
 _NODE = _struct("Node", a=t.Option(t.Ref("Tagged"), absent=True), b=t.List(t.Ref("Loose")))
@@ -61,7 +61,7 @@ SAMPLES = [
             "c": {"-4": [[1], [2]]},
             "d": [[[1], {"k": [1.5, "s"]}]],
             "e": {"shape": [1, 2], "data": [1.0, 2.0]},
-            "f": [[None, None]],
+            "f": [[1, [None, None]]],
             "g": {"handle": 1, "metadata": "m"},
         },
     ),
@@ -71,6 +71,10 @@ SAMPLES = [
     ),
     (phon.Schema(t.Ref("Pair", (TEXT,)), {"Pair": _PAIR}), {"a": "x", "b": ["y\n", "z"]}),
 ]
+
+
+ZERO_SIZED = phon.Schema(t.List(t.List(t.Primitive("unit"))))
+"""Four bytes may claim 2^24 of these, so building them would leave no time for anything else."""
 
 
 def without_first_field(schema: phon.Schema) -> phon.Schema:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import phon
-from fuzz.schemas import SAMPLES, without_first_field
+from fuzz.schemas import SAMPLES, ZERO_SIZED, without_first_field
 from phon import _core
 from phon._doors.undo import DeltaMaker, restore
 from phon.codec.batches import BatchEncoder
@@ -108,6 +108,8 @@ def _decode_three_ways(plan: phon.Plan, message: bytes) -> None:
 
 
 def compact(data: bytes) -> None:
+    with suppress(phon.PhonError):
+        assert phon.plan(ZERO_SIZED).transcode(data) == data
     _decode_three_ways(_PLANS[sum(data[:1]) % len(_PLANS)], data[1:])
 
 
