@@ -20,7 +20,8 @@ def main() -> None:
         sys.exit(f"name a target: {', '.join(TARGETS)}")
     name, *options = sys.argv[1:]
     corpus = Path("build/fuzz", name)
-    corpus.mkdir(parents=True, exist_ok=True)
+    for folder in (corpus, Path("tests/findings")):
+        folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(TARGETS[name].seeds()):
         (corpus / f"seed-{number}").write_bytes(seed)
     warnings.simplefilter("ignore")

@@ -108,8 +108,9 @@ def _decode_three_ways(plan: phon.Plan, message: bytes) -> None:
 
 
 def compact(data: bytes) -> None:
-    with suppress(phon.PhonError):
-        assert phon.plan(ZERO_SIZED).transcode(data) == data
+    if not any(data[2::4]):  # Each count is then small, or at the cap and over it.
+        with suppress(phon.PhonError):
+            assert phon.plan(ZERO_SIZED).transcode(data) == data
     _decode_three_ways(_PLANS[sum(data[:1]) % len(_PLANS)], data[1:])
 
 

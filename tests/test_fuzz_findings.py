@@ -8,17 +8,12 @@ from fuzz.targets import TARGETS
 
 pytestmark = pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 
-FINDINGS = sorted((Path(__file__).parent / "findings").iterdir())
-
-
-@pytest.mark.parametrize("finding", FINDINGS, ids=lambda path: path.name)
-def test_a_finding_stays_fixed(finding):
-    TARGETS[finding.name.partition("-")[0]].run(finding.read_bytes())
+FINDINGS = Path(__file__).parent / "findings"
 
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_the_seeds_pass(name):
-    seeds = list(TARGETS[name].seeds())
-    assert seeds
-    for seed in seeds:
-        TARGETS[name].run(seed)
+def test_seeds_and_findings_pass(name):
+    inputs = [*TARGETS[name].seeds(), *map(Path.read_bytes, FINDINGS.glob(f"{name}-*"))]
+    assert inputs
+    for data in inputs:
+        TARGETS[name].run(data)
