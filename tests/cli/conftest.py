@@ -1,19 +1,7 @@
-import json
-from typing import NamedTuple
-
 import pytest
 
 from phon.cli import main
-
-
-class Finished(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def report(self):
-        return json.loads(self.out)
+from tests.cli.finished import Finished
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
 import json
-from typing import NamedTuple
 
 import pytest
 
 from phon.batch.dask_cluster import local_cluster
 from phon.cli import main
 from phon.formats import base
+from tests.cli.finished import Finished
 
 
 @pytest.fixture(scope="session")
@@ -34,16 +34,6 @@ def records(folder):
     (folder / "in.jsonl").write_bytes(b"\n".join(lines) + b"\n")
     (folder / "good.jsonl").write_bytes(b"\n".join(lines[:299]) + b"\n")
     (folder / "steps.toml").write_text('steps = [{ rename = "x", to = "y" }]')
-
-
-class Finished(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def report(self):
-        return json.loads(self.out)
 
 
 @pytest.fixture
