@@ -112,7 +112,8 @@ cdef inline bint _match(Matcher* matcher, size_t source, size_t source_length, s
                         size_t output_length) noexcept nogil:
     # Adds a stretch that is known to be copied. The few bytes round it usually are too.
     cdef size_t at = matcher.source_end, to = matcher.output_end, same, gap
-    if unlikely(matcher.spaced_end > matcher.spaced_start or source < max(at, <size_t>8) or output < 8):
+    cdef bint is_spaced = matcher.spaced_end > matcher.spaced_start
+    if unlikely(is_spaced or source < at or source < 8 or output < 8):
         return _match_carefully(matcher, source, source_length, output, output_length)
     gap = min(source - at, output - to)
     same = min(
