@@ -21,7 +21,7 @@ class Compile(WithScratch):
         tree = phon.read(sample.path, schema=self.schema)
         require(
             self.migration.compile(self.schema).restrict(tree).to_python()
-            == [workload.plain(record) for record in sample.records()],
+            == [kept for kept in map(workload.plain, sample.records()) if kept is not None],
             "the compiled migration differs from the plain loop",
         )
 
