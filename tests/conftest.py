@@ -20,6 +20,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Compressed bytes hold the time, and parallel workers must agree on the names of tests.
+    return argname if isinstance(val, bytes) else None
+
+
 def shared_folder(name):
     folder = SHARED / name
     if folder.is_dir():
