@@ -16,19 +16,6 @@ from phon.migration.paths import Path
 from phon.migration.rebasing import where_present
 from phon.schema.pathtext import quote_key
 
-__all__ = [
-    "AddField",
-    "ApplyExpr",
-    "CaseTransform",
-    "ComputeField",
-    "DropField",
-    "FieldTransform",
-    "KeepFields",
-    "MapReferences",
-    "PathTransform",
-    "RenameField",
-]
-
 
 @dataclass(frozen=True)
 class RenameField:
