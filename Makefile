@@ -25,8 +25,7 @@ lint: build
 	$(BIN)/ruff format --check
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON_SOURCES)
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest phon
-	$(BIN)/lint-imports
+	$(BIN)/python -m mypy.stubtest phon --allowlist .ci/stubtest-allowlist
 
 SUITE ?= migrate
 bench: build

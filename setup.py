@@ -16,7 +16,7 @@ FLAGS = [
     "-fno-tree-slp-vectorize",
     "-Wno-unused-function",
 ]
-HEADERS = [str(path) for path in Path("phon/_kernels").glob("*.h")]
+HEADERS = [str(path) for path in Path("phon/_native/base").glob("*.h")]
 JOBS = os.cpu_count() or 1
 
 
@@ -25,7 +25,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=["phon/_kernels"],
+        include_dirs=["phon/_native/base"],
         depends=HEADERS,
         extra_compile_args=[*tuning, *FLAGS],
         extra_link_args=SANITIZERS if SANITIZE else [],

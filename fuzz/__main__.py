@@ -8,7 +8,7 @@ import atheris
 
 # Coverage of Python code guides the parsers that are written in it. The kernels report their own.
 with atheris.instrument_imports(
-    include=["phon.codec", "phon.formats", "phon.migration", "phon.batch"]
+    include=["phon.codec", "phon.formats", "phon.migration", "phon.run", "phon.jobs"]
 ):
     from fuzz.targets import TARGETS
 

@@ -16,13 +16,14 @@ from unittest import mock
 import phon
 from fuzz.schemas import SAMPLES, ZERO_SIZED, without_first_field
 from phon import _core
-from phon._doors.undo import DeltaMaker, restore
+from phon._native.undo.bindings import DeltaMaker, restore
 from phon.codec.batches import BatchEncoder
 from phon.codec.tagged import decode_tagged, encode_tagged
-from phon.formats import phon_layout, undo_file
+from phon.formats.phon import layout as phon_layout
 from phon.instance.json_faults import parse_exactly
 from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
-from phon.migration.paths import Path as StepPath
+from phon.run.undo import file as undo_file
+from phon.schema.paths import Path as StepPath
 from phon.schema.values import check_value
 from tests.reference.json_text import REFUSED, strict_loads, without_whitespace
 

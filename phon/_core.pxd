@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t
 
-from phon._kernels.memory cimport Bytes
-from phon._kernels.nodes cimport Forest
+from phon._native.base.memory cimport Bytes
+from phon._native.base.nodes cimport Forest
 
 
 cdef class Buffer:

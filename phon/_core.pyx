@@ -1,6 +1,6 @@
 """The owners of the memory that kernels work on.
 
-The modules of phon._doors put kernels to work on them: they check arguments, drop the GIL and
+The bindings in phon._native put kernels to work on them: they check arguments, drop the GIL and
 turn statuses into exceptions.
 """
 
@@ -11,16 +11,15 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-cimport phon._kernels.json_scan as json_scan
-cimport phon._kernels.vector as vector
-from phon._kernels.forest cimport adopt, append_forest, fill_children, fill_parents
-from phon._kernels.json_expand cimport expand_all
-from phon._kernels.memory cimport NO_MEMORY, PADDING, TOO_LARGE, append, release, room
-from phon._kernels.nodes cimport MAX_OFFSET, OBJECT, Node, Quoted, key_of, node_room
-from phon._kernels.python_text cimport write_python
-from phon._kernels.python_values cimport to_python
+cimport phon._native.base.scan as json_scan
+cimport phon._native.base.vector as vector
+from phon._native.base.forest cimport adopt, append_forest, expand_all, fill_children, fill_parents
+from phon._native.base.memory cimport NO_MEMORY, PADDING, TOO_LARGE, append, release, room
+from phon._native.base.nodes cimport MAX_OFFSET, OBJECT, Node, Quoted, key_of, node_room
+from phon._native.base.python_values cimport to_python, write_python
 
 from phon.errors import DecodeError, PhonError
+
 
 cdef int _level = vector.best_level()
 

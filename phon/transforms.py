@@ -1,6 +1,6 @@
 """The field transforms of a `CompiledMigration` that is built by hand."""
 
-from phon.migration.transforms import (
+from phon.migration.mapping.transforms import (
     AddField,
     ApplyExpr,
     CaseTransform,

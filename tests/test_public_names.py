@@ -17,8 +17,8 @@ from types import MappingProxyType
 import click
 
 import phon
-from phon.batch.arguments import Decoding, Reading
-from phon.cli.table import commands
+from phon.cli.commands import commands
+from phon.run.inputs import Decoding, Reading
 
 GOLDEN = Path(__file__).parent / "golden" / "public-surface.txt"
 DOCS = Path(__file__).parents[1] / "docs"

@@ -17,7 +17,7 @@ from benchmarks.migrate.workloads import QUAKES
 from benchmarks.samples import load_sample
 from benchmarks.wire.programs import check_scatter_gather, scatter_gather
 from phon import wire
-from phon.batch.dask_cluster import LOCAL, connected
+from phon.run.dask.cluster import LOCAL, connected
 
 PACKAGES = ("lark", "distributed")
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "quakes.wire"

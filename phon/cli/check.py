@@ -9,10 +9,10 @@ import click
 
 from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, say, show
-from phon.schema.wording import counted
+from phon.text.wording import counted
 
 if TYPE_CHECKING:
-    from phon.batch.checking import Check
+    from phon.jobs.check import Check
 
 _MEANINGS: Final = {
     "bidirectional": "each reads the other's data",
@@ -46,7 +46,7 @@ _MEANINGS: Final = {
 @options.as_json
 def command(olds: tuple[str, ...], new: str, as_json: bool, **settings: Any) -> Result:
     """NEW is compared with every OLD. Each is a schema file, or a data file that carries one."""
-    from phon.batch.checking import check_files
+    from phon.jobs.check import check_files
 
     check = check_files(olds, new, **settings)
     (say if as_json else show)("\n".join(_lines(check)))

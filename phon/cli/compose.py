@@ -15,8 +15,8 @@ from phon.compose import Model, export, load_jpipe
 from phon.compose.jpipe.export import FORMATS
 from phon.errors import UsageError
 from phon.formats.base import STANDARD_STREAM
-from phon.schema.names import did_you_mean
-from phon.schema.wording import counted
+from phon.text.names import did_you_mean
+from phon.text.wording import counted
 
 _BY_EXTENSION: Final = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".txt": "symbols"}
 
@@ -36,7 +36,7 @@ def command(
     file: str, name: str | None, format: str | None, output: str | None, as_json: bool
 ) -> Result:
     """Every model is checked. If there are several and none is named, they are listed."""
-    from phon.batch.outputs import Outputs
+    from phon.run.outputs import Outputs
 
     options.check_stdout_is_free(as_json, output)
     format = format or _BY_EXTENSION.get(os.path.splitext(output or "")[1].lower(), "json")

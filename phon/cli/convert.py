@@ -19,7 +19,7 @@ from phon.cli.progress import close_transfer, progress_bar
 @options.as_json
 def command(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> Result:
     """The extensions pick the formats; - is standard input or output."""
-    from phon.batch.migrating import convert
+    from phon.jobs.migrate import convert
 
     options.check_stdout_is_free(as_json, output, settings["rejects"])
     with progress_bar() as progress:

@@ -10,8 +10,8 @@ import click
 from phon.cli import options
 from phon.cli.console import Result, inert, say
 from phon.cli.progress import pace, progress_bar
-from phon.schema.inference import OVERRIDES
-from phon.schema.wording import counted
+from phon.schema.importers.inference import OVERRIDES
+from phon.text.wording import counted
 
 
 @click.command("infer")
@@ -34,8 +34,8 @@ def command(
     **settings: Any,
 ) -> Result:
     """The schema does not depend on the order of the records, and strings stay strings."""
-    from phon.batch.inferring import infer_files
-    from phon.batch.outputs import Outputs
+    from phon.jobs.infer import infer_files
+    from phon.run.outputs import Outputs
 
     options.check_stdout_is_free(as_json, output)
     with Outputs(inputs) as outputs:

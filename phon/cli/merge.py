@@ -12,8 +12,8 @@ from phon.cli import options
 from phon.cli.console import Result, say
 from phon.compose.schemas.merging import merge
 from phon.errors import UsageError
-from phon.schema.textfile import check_toml_keys, parse_json, read_text
-from phon.schema.wording import counted
+from phon.text.files import check_toml_keys, parse_json, read_text
+from phon.text.wording import counted
 
 
 @click.command("merge")

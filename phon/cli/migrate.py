@@ -49,7 +49,7 @@ def command(
     **settings: Any,
 ) -> Result:
     """The extensions pick the formats; - is standard input or output."""
-    from phon.batch.migrating import migrate, preview
+    from phon.jobs.migrate import migrate, preview
 
     if not migrations and settings["to"] is None:
         raise click.UsageError("Missing option '-m' / '--migration', or '--to'.")

@@ -9,7 +9,7 @@ import click
 
 from phon._typed import choices
 from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout
-from phon.schema.textfile import falling_back_on
+from phon.text.files import falling_back_on
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -14,8 +14,8 @@ from typing import Any, Final
 
 import click
 
+from phon.cli.commands import commands
 from phon.cli.console import Result, say, show
-from phon.cli.table import commands
 from phon.errors import PhonError, PhonWarning, UsageError
 
 _KILLED_BY: Final = 128  # Plus the signal's number, as shells report it.

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Final
 
 from phon.cli.console import FINISHED_WITH_REJECTS, Result, say
-from phon.schema.wording import counted
+from phon.text.wording import counted
 
 if TYPE_CHECKING:
     import rich.progress
 
-    from phon.batch.arguments import Progress
-    from phon.batch.report import Report
+    from phon.run.inputs import Progress
+    from phon.run.report import Report
 
 _QUIET_SECONDS: Final = 0.3
 _REDRAW_SECONDS: Final = 0.1

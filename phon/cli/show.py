@@ -11,12 +11,12 @@ import click
 from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, show
 from phon.errors import UsageError
-from phon.schema.jsonvalue import json_text
-from phon.schema.pathtext import quote_key
-from phon.schema.wording import counted
+from phon.text.jsonvalue import json_text
+from phon.text.paths import quote_key
+from phon.text.wording import counted
 
 if TYPE_CHECKING:
-    from phon.batch.summarising import Summary
+    from phon.jobs.show import Summary
     from phon.migration.steps import Step
 
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 @options.as_json
 def command(file: str, format: str, as_json: bool, **settings: Any) -> Result:
     """A data file is read to its end. Where it carries no schema, one is inferred."""
-    from phon.batch.summarising import summarise_file
+    from phon.jobs.show import summarise_file
 
     summary = summarise_file(file, **settings)
     report = _report(summary)
@@ -63,8 +63,8 @@ def _report(summary: Summary) -> dict[str, Any]:
 
 
 def _drawing(summary: Summary, format: str) -> str:
-    from phon.formats.dot import render
-    from phon.formats.drawings import migration_dot, schema_dot
+    from phon.jobs.drawings import migration_dot, schema_dot
+    from phon.text.dot import render
 
     dot = schema_dot(summary.schema) if summary.schema else migration_dot(summary.steps or ())
     return dot if format == "dot" else render(dot, format)
@@ -90,7 +90,7 @@ def _lines(summary: Summary) -> Iterator[str]:
 
 
 def _step_lines(steps: Sequence[Step]) -> Iterator[str]:
-    from phon.migration.explain import branch_lines
+    from phon.migration.plan.explain import branch_lines
 
     width = len(str(len(steps)))
     for number, step in enumerate(steps, 1):

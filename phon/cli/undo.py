@@ -7,7 +7,7 @@ import click
 from phon.cli import options
 from phon.cli.console import Result, say
 from phon.cli.progress import pace
-from phon.schema.wording import counted
+from phon.text.wording import counted
 
 
 @click.command("undo")
@@ -18,7 +18,7 @@ from phon.schema.wording import counted
 @options.as_json
 def command(migrated: str, undo: str, output: str, sync: bool, as_json: bool) -> Result:
     """Filtered and rejected records come back too. OUT must be just as it was written."""
-    from phon.batch import undoing
+    from phon.jobs import undo as undoing
 
     options.check_stdout_is_free(as_json, output)
     report = undoing.undo(migrated, undo, output, sync=sync)

@@ -10,7 +10,7 @@ from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, say
 from phon.cli.progress import pace, progress_bar
 from phon.errors import Violation
-from phon.schema.wording import counted
+from phon.text.wording import counted
 
 
 @click.command("validate")
@@ -19,7 +19,7 @@ from phon.schema.wording import counted
 @options.as_json
 def command(inputs: tuple[str, ...], schema: str | None, as_json: bool, **settings: Any) -> Result:
     """Every fault of every record is listed. Without a schema, only the syntax is checked."""
-    from phon.batch.validating import validate_files
+    from phon.jobs.validate import validate_files
 
     listed: list[dict[str, Any]] = []
     count = 0

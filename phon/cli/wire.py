@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phon.batch.report import Report
 from phon.cli import options
 from phon.cli.console import FINISHED_WITH_REJECTS, Result, say, show
 from phon.cli.progress import pace, progress_bar
 from phon.errors import PhonError, PhonWarning
 from phon.formats.base import STANDARD_STREAM
-from phon.schema.wording import counted
+from phon.run.report import Report
+from phon.text.wording import counted
 
 if TYPE_CHECKING:
     from phon.wire import Graph
@@ -163,8 +163,8 @@ def _as_json(value: Any) -> Any:
 @options.output("Where the drawing goes.  [default: standard output]")
 def draw(format: str | None, output: str | None, as_json: bool, **program: Any) -> Result:
     """Draw the elaborated graph."""
-    from phon.batch.outputs import Outputs
-    from phon.formats.dot import render
+    from phon.run.outputs import Outputs
+    from phon.text.dot import render
 
     options.check_stdout_is_free(as_json, output)
     drawing = _load(**program).to_dot()

@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from phon._core import Batch
-from phon._doors.codec import NodeDecoder, NodeEncoder, Transcoder
-from phon._doors.json import Anchorer
+from phon._native.codec.bindings import NodeDecoder, NodeEncoder, Transcoder
+from phon._native.json.bindings import Anchorer
 from phon.codec.plans import Plan, node_program_of, plan, program_of
 from phon.errors import PhonError
 from phon.instance.json_text import BadRecord, Parsed

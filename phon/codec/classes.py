@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Final, get_args, get_origin
 
 from phon.errors import DecodeError, PhonError
-from phon.schema.class_fields import class_fields
+from phon.schema.importers.class_fields import class_fields
 
 _Convert = Callable[[Any], Any]
 _COLLECTIONS: Final[dict[Any, _Convert]] = {

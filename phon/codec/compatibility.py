@@ -10,8 +10,8 @@ from phon.codec.drift import Drift, drifts
 from phon.errors import UsageError
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.jsonvalue import json_text
 from phon.schema.schema import Schema
+from phon.text.jsonvalue import json_text
 
 Way = Literal["backward"] | Literal["forward"]
 Direction = (

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 from phon.codec.planning import match_names
 from phon.schema import types as t
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.walk import children, variant_payload
+from phon.text.paths import quote_key
 
 
 class Drift(NamedTuple):

@@ -11,11 +11,11 @@ from phon.errors import DecodeError, EncodeError, PhonError, WriterOnlyVariantEr
 from phon.instance.json_faults import shortened_path
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.jsonvalue import describe_value, json_text
+from phon.text.jsonvalue import describe_value, json_text
 
 
 class _Fault(IntEnum):
-    """As in phon/_kernels/codec_ops.pxd. A name is also the error's code."""
+    """As in phon/_native/codec/ops.pxd. A name is also the error's code."""
 
     TRUNCATED, LENGTH, ZERO_SIZED, DIMENSIONS, DEPTH, TAG, FLAG, TEXT, CHAR, FORMAT = range(1, 11)
     DUPLICATE, VARIANT, WRITER_ONLY_VARIANT, NEVER, TRAILING, NO_DEFAULT, PAYLOAD = range(11, 18)

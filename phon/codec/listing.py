@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from phon.codec.ops import Code, Op, Trait, blocks_of
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.pathtext import quote_key
+from phon.text.paths import quote_key
 
 _UNWRITTEN = {
     Code.NONE: "none (the writer lacks it)",

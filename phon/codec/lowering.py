@@ -8,7 +8,7 @@ from copy import copy
 from functools import cache, partial
 from typing import Any, Final, NamedTuple
 
-from phon._doors.codec import NodeEncoder, Program
+from phon._native.codec.bindings import NodeEncoder, Program
 from phon.codec import faults, natives
 from phon.codec.classes import builder_of
 from phon.codec.defaults import completed
@@ -20,10 +20,10 @@ from phon.instance.layout import Kind
 from phon.instance.tree import Tree
 from phon.schema import types as t
 from phon.schema.describe import spelt_value
-from phon.schema.jsonvalue import json_text
 from phon.schema.schema import Schema
 from phon.schema.view import is_key_type, is_literal, wraps_some
 from phon.schema.walk import variant_payload
+from phon.text.jsonvalue import json_text
 
 _UNIT: Final = t.Primitive("unit")
 _HANDLE: Final = t.Primitive("u64")

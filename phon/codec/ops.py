@@ -1,4 +1,4 @@
-"""The byte code of plans. phon/_kernels/codec_ops.pxd explains the numbers."""
+"""The byte code of plans. phon/_native/codec/ops.pxd explains the numbers."""
 
 from __future__ import annotations
 

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.units import unit_of, units_differ
 from phon.schema.walk import variant_payload
+from phon.text.paths import quote_key
 
 Rule: TypeAlias = (
     Literal["required-field"]

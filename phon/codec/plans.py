@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final
 
-from phon._doors.codec import Program
+from phon._native.codec.bindings import Program
 from phon.codec.anchors import assign_anchors
 from phon.codec.listing import listing
 from phon.codec.lowering import lower

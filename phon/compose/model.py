@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from phon.errors import OperatorError
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 
 
 class Element(NamedTuple):

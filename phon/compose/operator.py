@@ -15,7 +15,7 @@ from phon.compose.model import Edge, Element, Model, Sourced, redirected
 from phon.compose.registry import Registry
 from phon.compose.unification import equivalence_registry, unify
 from phon.errors import OperatorError
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, Final
 
 from phon.formats.base import CHUNK_BYTES, STANDARD_STREAM
 from phon.formats.compression import COMPRESSIONS
-from phon.formats.table import split_extensions
+from phon.formats.registry import split_extensions
 from phon.formats.text_input import read_failed, unreadable
 
 _MAX_READ_BYTES: Final = 16 << 20

@@ -16,7 +16,7 @@ from typing import IO, Any, Final
 from phon.errors import DecodeError, PhonError, PhonWarning, UsageError
 from phon.formats.base import STANDARD_STREAM, ReadOptions
 from phon.formats.compression import COMPRESSIONS
-from phon.formats.table import split_extensions
+from phon.formats.registry import split_extensions
 from phon.limits import Limits, how_to_raise
 
 SAMPLE_BYTES: Final = 256 * 1024

@@ -13,7 +13,7 @@ from phon.errors import UsageError, ValidationError, Violation
 from phon.instance.layout import LONG_KEY, NODE_FIELDS, Kind
 from phon.instance.python_input import json_lines
 from phon.schema.graph import Edge, SchemaGraph
-from phon.schema.jsonvalue import json_text
+from phon.text.jsonvalue import json_text
 
 _Indexes: TypeAlias = NDArray[np.int64]
 _Given: TypeAlias = Sequence[Any] | NDArray[Any]

@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from phon._core import Batch
 from phon.instance.json_text import JsonWriter
-from phon.schema.inference import LEVELS, Inferrer
+from phon.schema.importers.inference import LEVELS, Inferrer
 from phon.schema.schema import Schema
 
 _STRING_OR_BRACKET: Final = re.compile(rb'"(?:[^"\\]++|\\.)*+"|([\[{])|([\]}])')

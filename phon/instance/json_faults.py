@@ -10,11 +10,11 @@ from typing import Any, Final
 
 from phon.errors import DecodeError
 from phon.instance.read_plan import ReadPlan
-from phon.schema.jsonvalue import describe_value
-from phon.schema.pathtext import format_path
 from phon.schema.values import check_value
+from phon.text.jsonvalue import describe_value
+from phon.text.paths import format_path
 
-# Numbered from 1, as JsonFault in phon/_kernels/json_scan.pxd.
+# Numbered from 1, as JsonFault in phon/_native/base/scan.pxd.
 _EXPECTED: Final = {
     1: "a value",
     2: "a key in double quotes",

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from phon._core import Batch
-from phon._doors.json import Reader, Writer
+from phon._native.json.bindings import Reader, Writer
 from phon.errors import EncodeError, PhonError
 from phon.instance.json_faults import reading_error, shortened_path
 from phon.instance.read_plan import ReadPlan

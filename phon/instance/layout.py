@@ -1,4 +1,4 @@
-"""The kernels' node, as numpy sees it. phon/_kernels/nodes.pxd explains the fields."""
+"""The kernels' node, as numpy sees it. phon/_native/base/nodes.pxd explains the fields."""
 
 from __future__ import annotations
 

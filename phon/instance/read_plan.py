@@ -6,17 +6,17 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, Final
 
-from phon._doors.shape import LoadedShape
+from phon._native.json.bindings import LoadedShape
 from phon._typed import choices
 from phon.errors import SchemaError, UsageError
 from phon.schema.graph import DYNAMIC_GRAPH, SLOT, Edge, SchemaGraph, Vertex, VertexKind
-from phon.schema.jsonvalue import json_text
 from phon.schema.values import Unknown
+from phon.text.jsonvalue import json_text
 
 MAX_DEPTH: Final = 2_000_000
 UNKNOWN: Final = -1
 
-# A bit for each kind of node that the reader makes of a token, as in phon/_kernels/nodes.pxd.
+# A bit for each kind of node that the reader makes of a token, as in phon/_native/base/nodes.pxd.
 _NULL, _BOOLEAN, _NUMBER, _STRING, _OBJECT, _LIST, _ALL = 1, 6, 8, 16, 32, 64, 127
 _EMPTY_LIST: Final = 128
 _ACCEPTED: Final = {

@@ -15,7 +15,7 @@ from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
 from phon.instance.layout import NODE_FIELDS, Kind
 from phon.schema.graph import DYNAMIC_GRAPH, Edge, SchemaGraph
 from phon.schema.values import Unknown
-from phon.schema.wording import counted
+from phon.text.wording import counted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from phon.instance.graphs.graph import Graph
     from phon.instance.tables.table import Table
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
 _NODES_PREVIEWED: Final = 10_000

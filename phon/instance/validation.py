@@ -18,8 +18,8 @@ from phon.instance.json_text import JsonReader, ReadPlan
 from phon.instance.layout import Kind
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
-from phon.schema.jsonvalue import json_text
 from phon.schema.values import check_value
+from phon.text.jsonvalue import json_text
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema

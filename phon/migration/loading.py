@@ -11,12 +11,12 @@ from dataclasses import MISSING, dataclass, fields
 from typing import Any, Final
 
 from phon.errors import MigrationError, OutputError, UsageError
-from phon.migration.constants import exact_number, from_json, to_json
-from phon.migration.faults import StepError, blaming, suggest
-from phon.migration.paths import Path
+from phon.expressions.faults import StepError, blaming, suggest
+from phon.migration.model.constants import exact_number, from_json, to_json
 from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step
-from phon.schema.pathtext import quote_key
-from phon.schema.textfile import check_toml_keys, parse_json, read_text
+from phon.schema.paths import Path
+from phon.text.files import check_toml_keys, parse_json, read_text
+from phon.text.paths import quote_key
 
 _TOML_POSITION: Final = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, UsageError
-from phon.migration.faults import blaming
+from phon.expressions.faults import blaming
 from phon.migration.loading import (
     Origin,
     build_branches,
@@ -20,8 +20,8 @@ from phon.migration.loading import (
 from phon.migration.steps import STEP_CLASSES, Step
 
 if TYPE_CHECKING:
-    from phon.migration.coercion import Coercion
-    from phon.migration.compiler import CompiledSteps
+    from phon.migration.plan.coercion import Coercion
+    from phon.migration.plan.compiler import CompiledSteps
     from phon.schema.schema import Schema
 
 
@@ -61,7 +61,7 @@ class Migration:
     @classmethod
     def between(cls, old: Schema, new: Schema) -> Migration:
         """The migration that the compatibility rules derive from two schemas."""
-        from phon.migration.derivation import derive
+        from phon.migration.derive.derivation import derive
 
         return derive(old, new)
 
@@ -75,7 +75,7 @@ class Migration:
 
     def compile(self, schema: Schema | None = None) -> CompiledSteps:
         """Check the steps against the schema, if there is one, and fuse them into one plan."""
-        from phon.migration.compiler import CompiledSteps
+        from phon.migration.plan.compiler import CompiledSteps
 
         with self._origin.locating():
             return CompiledSteps(self.steps, schema)
@@ -88,7 +88,7 @@ class Migration:
 
     def inverse(self, schema: Schema | None = None) -> Migration:
         """The migration that leads back, if this one loses nothing."""
-        from phon.migration.inversion import inverse_steps
+        from phon.migration.plan.inversion import inverse_steps
 
         self.compile(schema)
         with self._origin.locating():

@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Final, TypeAlias, get_args
 
 from phon.errors import MigrationError
-from phon.migration.constants import check_text, from_json, to_json
-from phon.migration.faults import suggest
-from phon.migration.paths import Each, Path
-from phon.schema.pathtext import quote_key
-from phon.schema.wording import printable
+from phon.expressions.faults import suggest
+from phon.migration.model.constants import check_text, from_json, to_json
+from phon.schema.paths import Each, Path
+from phon.text.paths import quote_key
+from phon.text.wording import printable
 
 if TYPE_CHECKING:
-    from phon.migration.expressions.terms import Expression
+    from phon.expressions.terms import Expression
 
 MAX_CASE_DEPTH: Final = 16
 CAST_TYPES: Final = (
@@ -336,7 +336,7 @@ def _check_inside(step: _Step) -> None:
 
 
 def _as_expression(argument: str, text: object) -> Expression:
-    from phon.migration.expressions.syntax import parse_expression
+    from phon.expressions.syntax import parse_expression
 
     return parse_expression(_as_name(argument, text))
 

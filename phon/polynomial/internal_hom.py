@@ -9,10 +9,10 @@ from phon.errors import UsageError
 from phon.instance.graphs.graph import Graph
 from phon.instance.tables.table import Table
 from phon.instance.tree import Tree, compiled, graph_of
-from phon.migration.compiled import CompiledMigration
+from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import ITEM, VALUE, Edge, SchemaGraph, Vertex
-from phon.schema.jsonvalue import json_text
-from phon.schema.names import Namer
+from phon.text.jsonvalue import json_text
+from phon.text.names import Namer
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema

@@ -13,12 +13,12 @@ from phon.instance.graphs.graph import Graph, induced
 from phon.instance.json_faults import parse_exactly
 from phon.instance.pairs import equal_pairs
 from phon.instance.tree import Tree, compiled, graph_of, same_graph
-from phon.migration.compiled import CompiledMigration
+from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import SchemaGraph
-from phon.schema.jsonvalue import equality_key
+from phon.text.jsonvalue import equality_key
 
 if TYPE_CHECKING:
-    from phon.migration.complement import Complement
+    from phon.migration.mapping.complement import Complement
 
 Ids: TypeAlias = NDArray[np.uint32]
 

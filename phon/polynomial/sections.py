@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from phon._core import batch_from_parts
 from phon.errors import UsageError
 from phon.instance.fans import Fan
-from phon.instance.images import Images
 from phon.instance.layout import KEY_POOLED, LONG_KEY, VALUE_POOLED, Kind
 from phon.instance.python_input import json_lines
 from phon.instance.tree import Tree, compiled, same_graph
-from phon.migration.compiled import CompiledMigration
+from phon.migration.plan.compiled import CompiledMigration
+from phon.migration.tabular.images import Images
 from phon.schema.graph import Edge, SchemaGraph
-from phon.schema.jsonvalue import json_text
+from phon.text.jsonvalue import json_text
 
 
 def section(

@@ -10,13 +10,13 @@ from phon.errors import SchemaError
 from phon.limits import get_limits, how_to_raise
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling, spelt_value
-from phon.schema.jsonvalue import equality_key, is_json
-from phon.schema.names import did_you_mean
-from phon.schema.pathtext import quote_key
 from phon.schema.units import MEASURABLE
 from phon.schema.values import check_value
 from phon.schema.view import graph_of
 from phon.schema.walk import descendants, fields_of, params_of, variant_payload
+from phon.text.jsonvalue import equality_key, is_json
+from phon.text.names import did_you_mean
+from phon.text.paths import quote_key
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema

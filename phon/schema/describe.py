@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from phon.schema import types as t
-from phon.schema.jsonvalue import json_text
-from phon.schema.pathtext import quote_key
 from phon.schema.units import unit_of
+from phon.text.jsonvalue import json_text
+from phon.text.paths import quote_key
 
 
 def describe_type(type: t.Type) -> str:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling
-from phon.schema.jsonvalue import json_text
-from phon.schema.pathtext import is_within, quote_key
 from phon.schema.schema import Schema
 from phon.schema.units import units_differ
 from phon.schema.walk import children, map_children, variant_payload
+from phon.text.jsonvalue import json_text
+from phon.text.paths import is_within, quote_key
 
 
 class _Change(NamedTuple):

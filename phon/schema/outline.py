@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelling
-from phon.schema.jsonvalue import json_text
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.units import unit_of
 from phon.schema.view import is_literal
 from phon.schema.walk import children, variant_payload
+from phon.text.jsonvalue import json_text
+from phon.text.paths import quote_key
 
 _Line = tuple[str, t.Type | None]
 """Its text, and the type whose members go below it."""

@@ -13,7 +13,7 @@ from phon.schema import types as t
 from phon.schema.checks import check_schema
 from phon.schema.describe import describe_type
 from phon.schema.graph import SchemaGraph
-from phon.schema.native import read_native, write_native
+from phon.schema.importers.native import read_native, write_native
 from phon.schema.view import graph_of
 from phon.schema.walk import substitute
 
@@ -46,7 +46,7 @@ class Schema:
     @classmethod
     def from_type(cls, annotation: Any) -> Schema:
         """The schema of a dataclass, or of any other type annotation."""
-        from phon.schema.from_type import read_annotation
+        from phon.schema.importers.python import read_annotation
 
         return cls(*read_annotation(annotation))
 
@@ -56,7 +56,7 @@ class Schema:
 
     def to_json_schema(self) -> dict[str, Any]:
         """A JSON Schema, of draft 2020-12, that takes the JSON which this schema takes."""
-        from phon.schema.json_schema.exporter import export_json_schema
+        from phon.schema.importers.json_schema.exporter import export_json_schema
 
         return export_json_schema(self)
 

@@ -9,11 +9,11 @@ from typing import Any, Final
 
 from phon.errors import SchemaError
 from phon.schema import types as t
-from phon.schema.jsonvalue import describe_value, is_number
-from phon.schema.names import Namer, type_name_from
 from phon.schema.schema import Schema
 from phon.schema.units import units_differ
 from phon.schema.view import STRING_FORMATS, wraps_some
+from phon.text.jsonvalue import describe_value, is_number
+from phon.text.names import Namer, type_name_from
 
 _NEVER: Final = t.Primitive("never")
 _UNIT: Final = t.Primitive("unit")

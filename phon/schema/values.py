@@ -12,8 +12,8 @@ from phon._typed import cached
 from phon.errors import UsageError, Violation
 from phon.schema.formats import FORMATS
 from phon.schema.graph import SLOT, VALUE, Edge, SchemaGraph, Vertex
-from phon.schema.jsonvalue import describe_value, equality_key, is_integral, is_number
-from phon.schema.pathtext import format_path, quote_key
+from phon.text.jsonvalue import describe_value, equality_key, is_integral, is_number
+from phon.text.paths import format_path, quote_key
 
 Unknown: TypeAlias = Literal["keep", "drop", "reject"] | None
 

@@ -21,9 +21,9 @@ from phon.schema.graph import (
     VertexKind,
     reachable,
 )
-from phon.schema.names import Namer
-from phon.schema.pathtext import quote_key
 from phon.schema.walk import variant_payload
+from phon.text.names import Namer
+from phon.text.paths import quote_key
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema

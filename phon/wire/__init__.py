@@ -1,6 +1,6 @@
 """Wire pipelines: graphs of stages in which every batch is consumed exactly once."""
 
-from phon.schema.diagnostics import ProgramError
+from phon.text.diagnostics import ProgramError
 from phon.wire.building import load, make, node, parse
 from phon.wire.execution.running import RunReport, check, run
 from phon.wire.faults import NodeError

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from phon.schema.diagnostics import Location, ProgramError
+from phon.text.diagnostics import Location, ProgramError
 from phon.wire.faults import fault, listed
 from phon.wire.model import Edge, Endpoint, Node, Port, Pure, repeated
 from phon.wire.pure import terms

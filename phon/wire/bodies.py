@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from lark import Token
 
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 from phon.wire.faults import fault
 from phon.wire.model import Call, Contract, Node, Port, Pure
 from phon.wire.parsing import Syntax, name_of

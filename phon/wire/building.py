@@ -7,9 +7,9 @@ from typing import Any
 
 from lark import Token
 
-from phon.batch.arguments import FilePath, as_path
 from phon.errors import UsageError
-from phon.schema.textfile import read_text
+from phon.run.inputs import FilePath, as_path
+from phon.text.files import read_text
 from phon.wire import families
 from phon.wire.elaboration import elaborate
 from phon.wire.faults import depth_limited

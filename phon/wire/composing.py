@@ -7,8 +7,8 @@ from typing import Any
 
 from lark import Token
 
-from phon.schema.diagnostics import ProgramError
-from phon.schema.names import did_you_mean
+from phon.text.diagnostics import ProgramError
+from phon.text.names import did_you_mean
 from phon.wire.faults import fault
 from phon.wire.graph import CONNECT, FAN, OVERLAY, Assembly, Graph
 from phon.wire.model import Node

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from phon.formats.dot import quote
+from phon.text.dot import quote
 from phon.wire.graph import Graph
 from phon.wire.model import Call, Endpoint, Node
 

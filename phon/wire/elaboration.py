@@ -10,8 +10,8 @@ from typing import Any, Final
 from lark import Token, Tree
 
 from phon.errors import UsageError
-from phon.schema.diagnostics import Diagnostic, Location, ProgramError
-from phon.schema.names import did_you_mean
+from phon.text.diagnostics import Diagnostic, Location, ProgramError
+from phon.text.names import did_you_mean
 from phon.wire import families
 from phon.wire.bodies import (
     NO_CONFIG,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from phon.limits import get_limits, how_to_raise
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 from phon.wire.faults import fault
 from phon.wire.graph import Assembly, Graph
 from phon.wire.model import Member, Node, Port

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Final
 
 from phon.errors import PhonError
-from phon.schema.diagnostics import Diagnostic, Location, ProgramError
+from phon.text.diagnostics import Diagnostic, Location, ProgramError
 
 _MOST_LISTED: Final = 6
 

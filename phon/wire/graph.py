@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any, Final, NamedTuple
 
 from phon.errors import UsageError
-from phon.schema.diagnostics import Diagnostic, Location
+from phon.text.diagnostics import Diagnostic, Location
 from phon.wire.adapters import fan
 from phon.wire.faults import fault, listed
 from phon.wire.model import Call, Contract, Edge, Endpoint, Node

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from phon.schema.diagnostics import Diagnostic, Location, ProgramError
+from phon.text.diagnostics import Diagnostic, Location, ProgramError
 from phon.wire.faults import fault, listed
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 from phon.wire.faults import fault
 from phon.wire.pure.terms import Term, static_fields
 

@@ -9,7 +9,7 @@ from typing import Any, Final, Protocol
 from lark import Lark, Token, UnexpectedInput
 
 from phon._typed import cached
-from phon.schema.diagnostics import Location, ProgramError, SourceText
+from phon.text.diagnostics import Location, ProgramError, SourceText
 from phon.wire.faults import fault
 
 _LEFT_OUT: Final = {

@@ -9,8 +9,8 @@ from typing import Final, NamedTuple, TypeAlias
 
 from lark import Token
 
-from phon.schema.diagnostics import Location
-from phon.schema.names import did_you_mean
+from phon.text.diagnostics import Location
+from phon.text.names import did_you_mean
 from phon.wire.faults import fault
 from phon.wire.graph import Graph
 from phon.wire.model import Contract, Node

@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from phon.errors import UsageError
-from phon.schema.textfile import parse_json
+from phon.text.files import parse_json
 from phon.wire.pure.terms import Literal, Term, term_of
 
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import phon
-from phon.formats import arrow_sink
+from phon.formats.arrow import sink as arrow_sink
 from tests.arrow.building import record
 from tests.batch.helpers import as_lines, put, records_in, use_chunks
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon._doors.arrow import render
+from phon._native.columns.bindings import render
 from phon.instance.arrow.arrays import Array, Form
 from tests.arrow.building import record, struct
 

@@ -1,9 +1,9 @@
 import pytest
 
 from phon import Migration, UsageError
-from phon.batch.arguments import check_inputs
-from phon.batch.dry_run import dry_run
-from phon.batch.planning import plan_migration
+from phon.jobs.dry_run import dry_run
+from phon.jobs.planning import plan_migration
+from phon.run.inputs import check_inputs
 from tests.schema.building import schema_of, struct
 
 

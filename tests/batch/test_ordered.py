@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from phon.batch.ordered import run_ordered
+from phon.run.ordered import run_ordered
 
 
 def uneven(task):

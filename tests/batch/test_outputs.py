@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import phon
-from phon.batch.outputs import Outputs
+from phon.run.outputs import Outputs
 from tests.batch.helpers import put
 
 

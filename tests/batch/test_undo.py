@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon._doors.undo import DeltaMaker, restore
+from phon._native.undo.bindings import DeltaMaker, restore
 from phon.cli import main
 from phon.formats import base
 from phon.instance.json_text import JsonReader, JsonWriter

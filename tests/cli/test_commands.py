@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from phon.cli.table import COMMANDS
+from phon.cli.commands import COMMANDS
 from tests.batch.helpers import LEGS, put
 
 CASES = json.loads((Path(__file__).parents[1] / "cases" / "migrate.json").read_bytes())

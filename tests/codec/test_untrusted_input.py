@@ -6,7 +6,7 @@ import mmap
 import pytest
 
 import phon
-from phon._doors.codec import Program
+from phon._native.codec.bindings import Program
 from phon.codec import faults, natives
 from phon.codec.ops import MAX_DEPTH, Code, Op
 from phon.schema import types as t

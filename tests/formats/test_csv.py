@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon._doors.csv import Parser, last_row_end
-from phon.formats.csv_dialect import parse_rows
-from phon.formats.csv_text import read_rows, write_rows
+from phon._native.columns.bindings import Parser, last_row_end
+from phon.formats.csv.dialect import parse_rows
+from phon.formats.csv.text import read_rows, write_rows
 from tests.arrow.building import list_of, option, record
 from tests.batch.helpers import put, records_in, use_chunks
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phon
-from phon.formats import json_chunks
 from phon.formats.base import ReadOptions
-from phon.formats.table import open_source
+from phon.formats.json import chunks as json_chunks
+from phon.formats.registry import open_source
 from tests.batch.helpers import as_lines, compact, each_chunk_size, put, use_chunks
 
 RECORDS = [{"id": 1, "s": 'é]"},\n'}, {"id": 2, "v": [[], {"k": None}]}, {}, {"id": "\\"}] * 3

@@ -10,9 +10,9 @@ import pytest
 from xxhash import xxh3_64_intdigest
 
 import phon
-from phon.formats import phon_layout as layout
-from phon.formats.phon_layout import BlockKind, Frame
-from phon.formats.phon_summary import summarise
+from phon.formats.phon import layout
+from phon.formats.phon.layout import BlockKind, Frame
+from phon.formats.phon.summary import summarise
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "batch.phon"
 ZSTD = {"compression": "zstd"}
@@ -154,7 +154,7 @@ def test_threads_do_not_change_the_bytes():
 def test_a_large_tree_is_split_into_blocks(monkeypatch):
     monkeypatch.setattr(layout, "BLOCK_BYTES", 200)
     monkeypatch.setattr(layout, "MAX_BLOCK_RECORDS", 7)
-    monkeypatch.setattr("phon.formats.phon_sink.CHUNK_BYTES", 100)
+    monkeypatch.setattr("phon.formats.phon.sink.CHUNK_BYTES", 100)
     records = RECORDS * 3 + [{"n": 0}] * 15
     phon.write(phon.Tree.from_python(records, SCHEMA), "a.phon")
     assert summarise("a.phon")["blocks"] == 6

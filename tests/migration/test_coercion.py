@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import phon
 from phon import Coercion, Migration, Tree
-from phon.migration.footprint import footprint
+from phon.migration.model.footprint import footprint
 from phon.migration.steps import Move, Nest, Rename
 from tests.schema.building import enum, holding, map_of, schema_of, struct
 from tests.strategies.schemas import schemas_with_values

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon.migration.complement import restrict_with_complement
+from phon.migration.mapping.complement import restrict_with_complement
 from tests.strategies.steps import records, step_lists
 
 RECORD = {"a": 1, "box": {"w": 2, "secret": {"pin": [3]}}}

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import phon
 from phon import Migration, Schema, Tree
-from phon.batch.planning import plan_migration
-from phon.migration.derivation import check_steps
-from phon.migration.drafting import draft_steps
+from phon.jobs.planning import plan_migration
+from phon.migration.derive.derivation import check_steps
+from phon.migration.derive.drafting import draft_steps
 from phon.schema import types as t
 from phon.schema.values import check_value
 from phon.schema.walk import descendants, map_children

@@ -7,7 +7,7 @@ import pytest
 
 import phon
 from phon import CompiledMigration, Edge, Migration, SchemaGraph, Tree
-from phon.migration import transforms as f
+from phon.migration.mapping import transforms as f
 from tests.schema.building import holding, schema_of, struct
 
 BLOCKS, LEVEL = Edge("doc", "blocks", "blocks"), Edge("attrs", "level", "level")

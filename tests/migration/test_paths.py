@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phon.errors import MigrationError
-from phon.migration.paths import Each, Path
+from phon.schema.paths import Each, Path
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from phon import Migration, MigrationError, Schema
-from phon.migration.retype import target_schema
+from phon.migration.model.retype import target_schema
 from phon.schema import types as t
 from phon.schema.describe import describe_type
 

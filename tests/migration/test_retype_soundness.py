@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phon import Migration, RestrictError, Schema, load_schema
-from phon.migration.retype import target_schema
+from phon.migration.model.retype import target_schema
 from phon.schema.values import check_value
 from tests.reference.steps import FILTERED, apply_steps
 from tests.strategies.schemas import schemas_with_values

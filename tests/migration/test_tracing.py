@@ -6,8 +6,8 @@ from hypothesis import given, settings
 import phon
 from phon import CompiledMigration, Edge, Fan, SchemaGraph, Tree
 from phon.instance.validation import validate_tree
-from phon.migration import tracing
-from phon.migration.tracing import Node, nodes_of, trace
+from phon.migration.mapping import tracing
+from phon.migration.mapping.tracing import Node, nodes_of, trace
 from tests.strategies.mappings import mappings_with_trees
 
 META, TITLE = Edge("post", "meta", "meta"), Edge("meta", "title", "title")

@@ -7,10 +7,10 @@ import pytest
 
 import phon
 from phon import Migration, MigrationError, RestrictError, Schema
-from phon._doors.restrict import LoadedProgram
-from phon.migration.expressions.bytecode import Instruction
-from phon.migration.expressions.terms import Op
-from phon.migration.operations import Code, Operation
+from phon._native.edit.bindings import LoadedProgram
+from phon.expressions.bytecode import Instruction
+from phon.expressions.terms import Op
+from phon.migration.model.operations import Code, Operation
 from phon.schema.describe import describe_type
 from phon.schema.values import check_value
 

@@ -5,7 +5,6 @@ import json
 import math
 
 from phon.errors import RestrictError
-from phon.migration.paths import Each
 from phon.migration.steps import (
     Add,
     Case,
@@ -21,8 +20,9 @@ from phon.migration.steps import (
     Rename,
 )
 from phon.schema.graph import SLOT, VALUE, SchemaGraph
-from phon.schema.jsonvalue import equality_key
+from phon.schema.paths import Each
 from phon.schema.values import check_value
+from phon.text.jsonvalue import equality_key
 from tests.reference.expressions import cast, evaluate
 
 FILTERED = object()

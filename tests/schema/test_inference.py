@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phon import UsageError
-from phon.schema import summary
 from phon.schema.describe import describe_type
-from phon.schema.inference import Inferrer
+from phon.schema.importers import summary
+from phon.schema.importers.inference import Inferrer
 from tests.schema.building import faults
 
 KEYS = st.sampled_from(["a", "b", "A", "1", "2", ""])

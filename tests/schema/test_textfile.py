@@ -1,8 +1,8 @@
 import pytest
 
 from phon import MigrationError, SchemaError
-from phon.schema.pathtext import format_path
-from phon.schema.textfile import parse_json, read_text
+from phon.text.files import parse_json, read_text
+from phon.text.paths import format_path
 
 
 @pytest.mark.parametrize("mark", ["", "\ufeff"])

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import phon
-from phon._doors.graph import push_forward, restrict_graph
-from phon.batch.instances import migrate_instance, shape_of
+from phon._native.graph.bindings import push_forward, restrict_graph
+from phon.jobs.instances import migrate_instance, shape_of
 from tests.reference import graphs as reference
 from tests.strategies.shapes import graph_of, randoms, two_mappings_with_tree
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 import phon
-from phon.batch.instances import migrate_instance, shape_of
+from phon.jobs.instances import migrate_instance, shape_of
 from tests.strategies.shapes import randoms, table_steps, tables
 
 M = phon.Migration

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 
 import phon
-from phon.batch.instances import migrate_instance
+from phon.jobs.instances import migrate_instance
 from tests.strategies.shapes import randoms, table_mapping, table_steps, tables
 
 M = phon.Migration

@@ -10,9 +10,9 @@ from functools import cache
 from hypothesis import strategies as st
 
 from phon.schema import types as t
-from phon.schema.jsonvalue import equality_key
 from phon.schema.schema import Schema
 from phon.schema.walk import variant_payload
+from phon.text.jsonvalue import equality_key
 
 FIELD_NAMES = ("a", "b", "c", "id", "név", "odd key", 'q"\\', "")
 VARIANT_NAMES = ("A", "B", "C", "né", "two words")

@@ -5,8 +5,7 @@ import json
 from hypothesis import strategies as st
 
 from phon.errors import MigrationError
-from phon.migration.paths import Each, Path
-from phon.migration.retype import target_schema
+from phon.migration.model.retype import target_schema
 from phon.migration.steps import (
     CAST_TYPES,
     Add,
@@ -24,6 +23,7 @@ from phon.migration.steps import (
     Rename,
 )
 from phon.schema.graph import VALUE
+from phon.schema.paths import Each, Path
 from tests.strategies.expressions import expression
 
 KEYS = ("a", "b", "c", "pa", 'é"')

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from phon.batch.dask_cluster import local_cluster
 from phon.cli import main
 from phon.formats import base
+from phon.run.dask.cluster import local_cluster
 from tests.cli.finished import Finished
 
 

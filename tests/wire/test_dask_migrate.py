@@ -127,7 +127,9 @@ def test_any_change_makes_a_rerun_do_everything(on_dask, change):
 def test_the_fingerprint_is_the_same_in_every_process():
     script = """if True:
         import phon
-        from phon.batch import arguments, dask_migrating, dask_parts
+        from phon.run import inputs as arguments
+        from phon.jobs import dask_migrating
+        from phon.run.dask import parts as dask_parts
         schema = phon.infer("good.jsonl")
         compiled = phon.Migration.load("steps.toml").drop("note").compile(schema)
         inputs = arguments.check_inputs("good.jsonl", schema)

@@ -6,7 +6,7 @@ from phon.compose.jpipe import kinds
 from phon.compose.jpipe.rules import Supports, described
 from phon.compose.jpipe.statements import Definition, Name, Relation
 from phon.compose.model import Edge, Element, Model
-from phon.schema.diagnostics import Diagnostic, Location
+from phon.text.diagnostics import Diagnostic, Location
 
 
 def build_body(

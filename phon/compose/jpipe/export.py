@@ -12,7 +12,7 @@ from typing import Any, Final
 from phon.compose.jpipe import kinds
 from phon.compose.model import Edge, Model
 from phon.errors import UsageError
-from phon.formats.dot import quote, render
+from phon.text.dot import quote, render
 
 _LABEL_WIDTH: Final = 36
 _LOOKS: Final = {

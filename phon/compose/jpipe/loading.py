@@ -10,8 +10,8 @@ from phon.compose.jpipe.globs import files_named
 from phon.compose.jpipe.statements import Load, Scoped, Statement
 from phon.errors import UsageError
 from phon.formats.base import STANDARD_STREAM
-from phon.schema.diagnostics import Diagnostic, Location, ProgramError
-from phon.schema.textfile import read_text
+from phon.text.diagnostics import Diagnostic, Location, ProgramError
+from phon.text.files import read_text
 
 # Each file that loads the next under two namespaces doubles the work.
 _MAX_LOADS: Final = 10_000

@@ -9,7 +9,7 @@ from phon.compose.jpipe import kinds
 from phon.compose.model import Edge, Element, Model, Sourced
 from phon.compose.operator import Call, Operator
 from phon.errors import OperatorError
-from phon.schema.names import did_you_mean
+from phon.text.names import did_you_mean
 
 
 class Refine(Operator):

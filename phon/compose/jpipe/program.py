@@ -18,8 +18,8 @@ from phon.compose.operator import Operator, apply
 from phon.compose.registry import Registry
 from phon.compose.unification import equivalence_registry
 from phon.errors import OperatorError
-from phon.schema.diagnostics import Diagnostic, ProgramError
-from phon.schema.names import did_you_mean
+from phon.text.diagnostics import Diagnostic, ProgramError
+from phon.text.names import did_you_mean
 
 
 def operator_registry() -> Registry[Operator]:

@@ -8,7 +8,7 @@ from typing import Final
 
 from phon.compose.jpipe import kinds
 from phon.compose.model import Element, Model
-from phon.schema.diagnostics import Diagnostic
+from phon.text.diagnostics import Diagnostic
 
 _CLAIMS: Final = (kinds.CONCLUSION, kinds.SUB_CONCLUSION)
 _GROUNDS: Final = (kinds.EVIDENCE, kinds.SUB_CONCLUSION, kinds.PLACEHOLDER)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple, TypeAlias
 
 from phon.compose.model import Element
-from phon.schema.diagnostics import Location
+from phon.text.diagnostics import Location
 
 
 class Name(NamedTuple):

@@ -15,7 +15,7 @@ from phon.compose.jpipe.kinds import PLACEHOLDER
 from phon.compose.jpipe.statements import Definition, Load, Name, OperatorCall, Relation, Statement
 from phon.compose.model import Element
 from phon.errors import PhonWarning
-from phon.schema.diagnostics import Diagnostic, Location, ProgramError, SourceText
+from phon.text.diagnostics import Diagnostic, Location, ProgramError, SourceText
 
 _END: Final = "$END"
 _DESCRIBED: Final = {

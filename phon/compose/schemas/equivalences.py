@@ -9,8 +9,8 @@ from phon.compose.model import Element, Model
 from phon.compose.schemas.parts import SHAPE, Links
 from phon.compose.schemas.reach import Reach
 from phon.errors import MigrationError, OperatorError
-from phon.migration.paths import Path
-from phon.schema.names import did_you_mean
+from phon.schema.paths import Path
+from phon.text.names import did_you_mean
 
 
 class Renaming(NamedTuple):

@@ -18,11 +18,11 @@ from phon.compose.schemas.to_model import model_of
 from phon.compose.schemas.to_schema import schema_of
 from phon.errors import MigrationError, OperatorError, OutputError, UsageError
 from phon.migration.migration import Migration
-from phon.migration.paths import Each, Path
 from phon.migration.steps import Add, Rename
-from phon.schema.loading import load_schema, split_root
-from phon.schema.names import Namer
+from phon.schema.importers.loading import load_schema, split_root
+from phon.schema.paths import Each, Path
 from phon.schema.schema import Schema
+from phon.text.names import Namer
 
 _Source: TypeAlias = Schema | str | os.PathLike[str]
 
@@ -38,7 +38,7 @@ class Merged:
 
     def save(self, folder: str | os.PathLike[str]) -> list[str]:
         """Write `schema.json` and each `NAME.migration.json`, all or none. Returns their paths."""
-        from phon.batch.outputs import Outputs
+        from phon.run.outputs import Outputs
 
         documents = {"schema.json": self.schema.to_dict()}
         for name, migration in self.migrations.items():

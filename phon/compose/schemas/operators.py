@@ -12,10 +12,10 @@ from phon.compose.schemas.matching import corresponding, identical
 from phon.compose.schemas.parts import PLACE, ROOT, SHAPE, Links, Origin, Place, Shape
 from phon.compose.schemas.reach import Reach
 from phon.errors import OperatorError
-from phon.migration.paths import Path
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.names import did_you_mean
+from phon.schema.paths import Path
+from phon.text.names import did_you_mean
 
 
 class _SchemaOperator(Operator):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from phon.compose.model import Element
 from phon.compose.schemas.parts import ROOT, SHAPE, Links
-from phon.migration.paths import Each, Path, Segment
 from phon.schema import types as t
+from phon.schema.paths import Each, Path, Segment
 
 
 class Reach:

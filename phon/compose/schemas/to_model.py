@@ -11,12 +11,12 @@ from phon.compose.model import Edge, Element, Model
 from phon.compose.schemas.parts import PLACE, ROOT, SHAPE, Origin, Place, Role, Shape
 from phon.schema import types as t
 from phon.schema.describe import describe_type, spelt_value
-from phon.schema.jsonvalue import equality_key
-from phon.schema.names import Namer, type_name_from
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.view import STRING_FORMATS, is_key_type, is_literal, wraps_some
 from phon.schema.walk import children, map_children, variant_payload
+from phon.text.jsonvalue import equality_key
+from phon.text.names import Namer, type_name_from
+from phon.text.paths import quote_key
 
 
 def model_of(name: str, schema: Schema) -> Model:

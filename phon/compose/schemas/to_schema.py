@@ -16,12 +16,12 @@ from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.defaults import without_misfit_defaults
 from phon.schema.describe import describe_type, spelt_value
-from phon.schema.jsonvalue import equality_key
-from phon.schema.names import Namer, type_name_from
 from phon.schema.schema import Schema
 from phon.schema.unify import unify, union_of
 from phon.schema.units import unit_of
 from phon.schema.walk import map_children
+from phon.text.jsonvalue import equality_key
+from phon.text.names import Namer, type_name_from
 
 _STRING: Final = t.Primitive("string")
 _NO_NAMES: Final = Schema(t.Dynamic())

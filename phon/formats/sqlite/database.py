@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from phon.errors import DecodeError, EncodeError, PhonError, UsageError
-from phon.schema.wording import printable
+from phon.text.wording import printable
 
 _OLDEST: Final = (3, 37)  # For PRAGMA table_list.
 _TYPES: Final = {"integer": "INTEGER", "real": "REAL", "text": "TEXT", "blob": "BLOB"}

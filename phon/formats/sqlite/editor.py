@@ -24,8 +24,8 @@ from phon.formats.sqlite.database import (
 )
 from phon.formats.sqlite.definition import Definition, event_of, with_type, without_references
 from phon.formats.sqlite.health import broken_objects, orphans_of
-from phon.instance.tables.editor import broken_key, still_needed
-from phon.instance.tables.steps import ROWS_AT_ONCE, Evaluate
+from phon.migration.tabular.table_editor import broken_key, still_needed
+from phon.migration.tabular.table_steps import ROWS_AT_ONCE, Evaluate
 
 _RESULTS: Final = 'temp."phon results"'
 _OLD_ROWS: Final = 'temp."phon old rows"'

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from phon.errors import DecodeError, OutputError, RestrictError
 from phon.formats.sqlite.database import Database, opened, quote, reporting, rowid_name
 from phon.formats.sqlite.editor import SqliteEditor
-from phon.instance.tables.steps import run_steps
+from phon.migration.tabular.table_steps import run_steps
 
 if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
 
 
 class Migrated(NamedTuple):

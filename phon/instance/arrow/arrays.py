@@ -11,7 +11,7 @@ from phon.errors import DecodeError
 from phon.instance.arrow import schemas
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.arrow.library import pa
-from phon.schema.jsonvalue import json_text
+from phon.text.jsonvalue import json_text
 
 
 class Form(IntEnum):
@@ -41,7 +41,7 @@ _READ_AS_THEY_ARE: Final = {
 
 
 class Array(NamedTuple):
-    """phon/_kernels/arrow_render.pxd explains the fields."""
+    """phon/_native/columns/render.pxd explains the fields."""
 
     form: Form
     length: int

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Final
 
 from phon._core import Batch
-from phon._doors.arrow import Builder, cut_records
+from phon._native.columns.bindings import Builder, cut_records
 from phon._typed import cached
 from phon.errors import EncodeError
 from phon.instance.arrow.columns import EVERYWHERE, REST, Column, OnNull, Storage, plan_columns

@@ -11,10 +11,10 @@ from typing import Final
 
 from phon.schema import types as t
 from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, Vertex
-from phon.schema.names import Namer
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
 from phon.schema.walk import descendants, map_children
+from phon.text.names import Namer
+from phon.text.paths import quote_key
 
 REST: Final = "_phon_rest"
 ARROW_TYPE_PREFIX: Final = "arrow."

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from typing import Final
 
 from phon._core import Batch
-from phon._doors.arrow import Builder
+from phon._native.columns.bindings import Builder
 from phon.errors import EncodeError, PhonError, PhonWarning
 from phon.instance.json_faults import shortened_path
-from phon.schema.wording import first_few
+from phon.text.wording import first_few
 
 UNKNOWN_FIELD: Final = "unknown-field"
 
-# In the order of BuildFault in phon/_kernels/arrow_build.pxd.
+# In the order of BuildFault in phon/_native/columns/build.pxd.
 _FAULTS: Final = (
     ("type", "the value does not have the type of its column"),
     ("range", "the number is outside the range of its column; give the field a wider type"),

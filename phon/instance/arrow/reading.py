@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from typing import Any, Final
 
-from phon._doors.arrow import render, with_true_floats
+from phon._native.columns.bindings import render, with_true_floats
 from phon.errors import DecodeError, PhonError, UsageError
 from phon.instance.arrow.arrays import plain_rows
 from phon.instance.arrow.columns import plan_columns

@@ -16,9 +16,9 @@ from phon.instance.arrow.columns import ARROW_TYPE_PREFIX, Column, Storage
 from phon.instance.arrow.library import pa
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
-from phon.schema.names import Namer, type_name_from
-from phon.schema.pathtext import quote_key
 from phon.schema.schema import Schema
+from phon.text.names import Namer, type_name_from
+from phon.text.paths import quote_key
 
 # The marks of a field, which its metadata has as keys.
 ABSENT: Final = b"phon.absent"

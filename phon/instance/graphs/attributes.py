@@ -11,7 +11,7 @@ import numpy as np
 from phon.errors import EncodeError
 from phon.instance.tree import Tree
 from phon.schema.graph import Edge, SchemaGraph
-from phon.schema.jsonvalue import json_text
+from phon.text.jsonvalue import json_text
 
 UNTYPED_NODE: Final = "node"
 UNTYPED_LINK: Final = "link"

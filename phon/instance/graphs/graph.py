@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phon._doors.graph import push_forward, restrict_graph
+from phon._native.graph.bindings import push_forward, restrict_graph
 from phon.errors import NoEdgeError
 from phon.instance.from_arrays import Violations, integers, numbered, outside, repeated
 from phon.instance.graphs.attributes import Attributes
-from phon.instance.images import Images
 from phon.instance.tree import compiled, graph_of
 from phon.limits import usable_cores
+from phon.migration.tabular.images import Images
 from phon.schema.graph import Edge, SchemaGraph
 
 if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
 Numbers: TypeAlias = NDArray[np.int32]
-DROPPED: Final = -2  # As in phon/_kernels/graph_restrict.pxd.
+DROPPED: Final = -2  # As in phon/_native/edit/graph.pxd.
 
 _EDGES_FOR_A_THREAD = 500_000
 
@@ -162,7 +162,7 @@ class Graph:
         return self._along(migration, extending=True)
 
     def _along(self, migration: CompiledMigration, extending: bool) -> Graph:
-        from phon.instance.graphs.steps import run_steps
+        from phon.migration.tabular.graph_steps import run_steps
 
         graph = self
         for stage in compiled(migration).stages:

@@ -23,8 +23,8 @@ from phon.instance.graphs.graph import Arcs, Graph, Nodes, Numbers, assembled, a
 from phon.instance.layout import Kind
 from phon.instance.tree import Tree
 from phon.schema.graph import Edge, SchemaGraph, Vertex
-from phon.schema.jsonvalue import describe_value, equality_key
-from phon.schema.names import Namer
+from phon.text.jsonvalue import describe_value, equality_key
+from phon.text.names import Namer
 
 _LINK: Final = "link"
 # A vertex has one edge of a name. So where links of one type lead from it to several types, the

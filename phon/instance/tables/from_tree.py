@@ -7,7 +7,7 @@ from typing import Any, Final
 from phon.instance.tables.relation import ForeignKey
 from phon.instance.tables.table import Table
 from phon.instance.tree import Tree
-from phon.schema.pathtext import quote_key
+from phon.text.paths import quote_key
 
 # A key of a record that starts with # is quoted, so these never clash with one.
 _ID: Final = "#id"

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phon.errors import UsageError
-from phon.schema.jsonvalue import equality_key
-from phon.schema.pathtext import quote_key
+from phon.text.jsonvalue import equality_key
+from phon.text.paths import quote_key
 
 _DTYPES: Final[dict[type, type]] = {bool: np.bool_, int: np.int64, float: np.float64}
 

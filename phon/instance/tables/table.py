@@ -13,11 +13,11 @@ from phon.instance.pairs import Indexes, equal_pairs
 from phon.instance.tables.relation import Column, ForeignKey, Relation, as_key, as_values
 from phon.instance.tree import compiled
 from phon.schema.graph import Edge, HyperEdge, SchemaGraph, Vertex
-from phon.schema.names import Namer, did_you_mean
-from phon.schema.pathtext import quote_key
+from phon.text.names import Namer, did_you_mean
+from phon.text.paths import quote_key
 
 if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
 
 REFERENCE: Final = "reference"
 """The kind of the edge of a foreign key."""
@@ -156,8 +156,8 @@ class Table:
         return self._along(migration, extending=True)
 
     def _along(self, migration: CompiledMigration, extending: bool) -> Table:
-        from phon.instance.tables.editor import edited
-        from phon.instance.tables.mapping import pulled, pushed
+        from phon.migration.tabular.table_editor import edited
+        from phon.migration.tabular.table_mapping import pulled, pushed
 
         table = self
         for stage in compiled(migration).stages:

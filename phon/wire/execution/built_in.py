@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
-from phon.batch.arguments import as_path, as_schema, check_inputs, check_unknown_has_schema
-from phon.batch.flows import Destination
-from phon.batch.planning import plan_migration
 from phon.errors import UsageError
 from phon.formats.base import WriteOptions
-from phon.formats.table import format_of
+from phon.formats.registry import format_of
+from phon.jobs.planning import plan_migration
 from phon.migration.migration import Migration
-from phon.schema.names import did_you_mean
+from phon.run.flows import Destination
+from phon.run.inputs import as_path, as_schema, check_inputs, check_unknown_has_schema
 from phon.schema.schema import Schema
+from phon.text.names import did_you_mean
 from phon.wire.execution import stages
 from phon.wire.execution.stages import Plan, Stream
 from phon.wire.execution.values import by_port, filled, leaves_of, streams_in
@@ -24,7 +24,7 @@ from phon.wire.model import Node
 from phon.wire.pure.builtins import kind_of
 
 if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
 
 _POLICIES: Final = (None, "keep", "reject", "drop")
 

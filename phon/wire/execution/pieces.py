@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from phon._core import Batch
-from phon.batch.flows import Rejects
-from phon.batch.work import ChunkWorker, Job
 from phon.errors import PhonError
 from phon.formats.base import Bytes, Decoder, Encoder, Reject, Source
 from phon.instance.json_text import BadRecord, JsonReader, JsonWriter, Parsed, ReadPlan
+from phon.run.flows import Rejects
+from phon.run.work import ChunkWorker, Job
 
 
 class Records(NamedTuple):

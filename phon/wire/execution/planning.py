@@ -14,9 +14,9 @@ from typing import Any, Final
 
 from phon.codec.planning import findings
 from phon.errors import PhonError, UsageError
-from phon.schema.diagnostics import Diagnostic, ProgramError
-from phon.schema.names import did_you_mean
 from phon.schema.values import check_value
+from phon.text.diagnostics import Diagnostic, ProgramError
+from phon.text.names import did_you_mean
 from phon.wire.execution import stages
 from phon.wire.execution.built_in import BUILT_IN, Order, Workshop, carry_out
 from phon.wire.execution.registry import Registry, called, is_built_in

@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, Final, NamedTuple
 
-from phon.batch.arguments import FilePath, Progress, as_schema, thread_count
-from phon.batch.flows import Totals, input_paths, run_flow
-from phon.batch.outputs import refuse_overwriting
-from phon.batch.transfer import warn_of_idle_steps
 from phon.errors import UsageError
 from phon.formats.base import STANDARD_STREAM
-from phon.schema.names import did_you_mean
+from phon.jobs.transfer import warn_of_idle_steps
+from phon.run.flows import Totals, input_paths, run_flow
+from phon.run.inputs import FilePath, Progress, as_schema, thread_count
+from phon.run.outputs import refuse_overwriting
 from phon.schema.schema import Schema
+from phon.text.names import did_you_mean
 from phon.wire.execution.built_in import BUILT_IN, Workshop
 from phon.wire.execution.planning import Planner, check_runnable
 from phon.wire.execution.registry import Executor, Registry
@@ -117,7 +117,7 @@ class Prepared(NamedTuple):
         if client is None:
             totals = run_flow(self.flow, threads, sync=sync, progress=progress)
         else:
-            from phon.batch.dask_running import run_flow_on_dask
+            from phon.run.dask.running import run_flow_on_dask
 
             # Nobody can tell whether a Python executor still does what it did in an earlier run.
             is_known = not any(isinstance(stage, Apply) for stage in plan.stages)

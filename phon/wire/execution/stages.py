@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from phon.batch.arguments import Inputs
-from phon.batch.flows import Destination
+from phon.run.flows import Destination
+from phon.run.inputs import Inputs
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 from phon.wire.execution.registry import Executor
 from phon.wire.model import Port
 
 if TYPE_CHECKING:
-    from phon.migration.compiled import CompiledMigration
+    from phon.migration.plan.compiled import CompiledMigration
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
-from phon.batch.arguments import Inputs
-from phon.batch.flows import Destination, Product, Rejects, Task
-from phon.batch.work import ChunkWorker, Job, Outcome
 from phon.errors import PhonError
 from phon.formats.base import Encoder, Sink
 from phon.instance.json_text import JsonWriter
 from phon.instance.tree import Tree
+from phon.run.flows import Destination, Product, Rejects, Task
+from phon.run.inputs import Inputs
+from phon.run.work import ChunkWorker, Job, Outcome
 from phon.wire.execution.pieces import (
     LINES,
     AsLines,

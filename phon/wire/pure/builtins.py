@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, Final
 
 from phon.errors import PhonError
-from phon.schema.textfile import parse_json
+from phon.text.files import parse_json
 
 _LONGEST_RANGE: Final = 1_000_000
 _KINDS: Final = {

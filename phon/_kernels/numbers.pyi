@@ -1,2 +1,0 @@
-__pyx_capi__: dict[str, object]
-__test__: dict[str, str]

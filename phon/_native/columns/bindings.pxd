@@ -1,0 +1,9 @@
+cimport phon._native.columns.build as arrow_build
+from phon._core cimport Buffer
+
+
+cdef class Builder:
+    cdef arrow_build.Builder state
+    cdef Buffer table
+    cdef list kept  # What the table points into.
+    cdef bint is_complete

@@ -1,0 +1,116 @@
+# Arrow's arrays to JSON Lines, which the reader then checks and anchors like any other input.
+#
+# The functions recurse over the arrays, whose depth is limited, and not over the data.
+from libc.stdint cimport int64_t, uint8_t
+
+from phon._native.base.memory cimport Bytes
+from phon._native.base.scan cimport Scanner
+from phon._native.columns.build cimport Column
+
+
+# As phon.instance.arrow.arrays.Form.
+cdef enum Form:
+    NOTHING = 0
+    BIT
+    # These have values of 8 bytes.
+    INT64
+    UINT64
+    DOUBLE
+    SINGLE  # A double that came from a float.
+    # These have ranges of the bytes in `values`.
+    STRING_TEXT
+    BASE64_TEXT
+    UUID_TEXT
+    JSON_TEXT
+    MEMBERS_TEXT  # A JSON object whose members belong to the parent.
+    # These have ranges of the rows of their children.
+    ELEMENTS
+    ENTRIES  # The children are keys and values.
+    # The children of these have the same rows.
+    FIELDS
+    SLOTS
+
+cdef enum:
+    BAD_RANGE = 1
+
+
+cdef struct Array:
+    uint8_t form
+    uint8_t omits_null
+    size_t offset  # Of row 0 in the bits and values.
+    const uint8_t* validity  # NULL if there is no null.
+    const uint8_t* values
+    const int64_t* starts
+    const int64_t* ends
+    int64_t limit  # Of the ranges.
+    const uint8_t* key  # JSON text, with its colon.
+    size_t key_length
+    const Array* children
+    size_t child_count
+
+
+# One thread's state. Zeroed memory is a valid empty one.
+cdef struct Renderer:
+    Bytes* out
+    bint not_finite  # It has written NaN, Infinity or -Infinity.
+    Scanner scanner
+
+
+# Appends a line for each row. A cell that should be JSON and is not gets a `?` before it, which
+# makes the reader refuse its line. Returns OK, NO_MEMORY or BAD_RANGE.
+cdef int render_rows(Renderer* renderer, const Array* array, size_t rows) noexcept nogil
+
+
+# Delimited text, as RFC 4180 has it but with any delimiter and any of the three line ends.
+#
+# A quote is special only at the start of a cell. Spaces around a quoted cell do not count.
+
+
+# phon.formats.csv.text words these, in the same order.
+cdef enum RowFault:
+    UNCLOSED_QUOTE = 1
+    TEXT_AFTER_QUOTE
+    WRONG_WIDTH
+
+# As phon.formats.csv.source.WhenEmpty.
+cdef enum WhenEmpty:
+    EMPTY_TEXT = 0
+    EMPTY_NULL
+    EMPTY_ABSENT
+
+
+cdef struct Heading:
+    const uint8_t* key  # JSON text, with its colon.
+    size_t key_length
+    uint8_t is_json  # A cell that is JSON is taken as that, and any other as text.
+    uint8_t when_empty
+
+
+cdef struct Row:
+    size_t start
+    size_t end  # Before the line end.
+    size_t line  # From 1.
+    size_t cells
+    size_t fault
+
+
+# One thread's state. Zeroed memory with a delimiter is a valid one.
+cdef struct Parser:
+    uint8_t delimiter
+    bint spaced  # A space after the delimiter is part of it.
+    const Heading* headings
+    size_t heading_count
+    Bytes rows  # Row: one for each line of JSON.
+    size_t line_ends
+    Bytes scratch
+    Scanner scanner
+
+
+# Where the last row that is surely complete ends, or 0.
+cdef size_t last_row_end(const uint8_t* text, size_t size, uint8_t delimiter) noexcept nogil
+# Appends a line of JSON for each row that is not blank: an object, or without headings a list
+# with null for a cell that is empty and unquoted. A faulty row gives a `?`.
+cdef int rows_to_json(Parser* parser, const uint8_t* text, size_t size, Bytes* out) noexcept nogil
+# Appends a line for each row of a struct whose children are all text or JSON. With `guard`, text
+# that a spreadsheet would take for a formula gets an apostrophe before it.
+cdef int write_rows(const Column* record, uint8_t delimiter, bint guard, Bytes* out) noexcept nogil

@@ -1,0 +1,254 @@
+"""Loading a lowered migration, with a check of everything that kernels trust, and running it."""
+
+cimport cython
+from libc.stdint cimport uint32_t
+from libc.string cimport memchr, memset
+
+cimport phon._native.edit.restrict as kernel
+from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
+from phon._native.base.memory cimport OK, append
+from phon._native.base.nodes cimport (
+    KEY_ESCAPED,
+    KEY_POOLED,
+    STRING,
+    UNKNOWN,
+    VALUE_POOLED,
+    Name,
+    Node,
+    stored_key_length,
+)
+from phon._native.edit.restrict cimport (
+    PRUNED,
+    UNRESOLVED,
+    ArcRule,
+    Operation,
+    Resolution,
+    VertexRule,
+)
+from phon._native.edit.revalue cimport CAST_TYPE_COUNT
+from phon._native.expr.bindings cimport Assembler
+from phon._native.json.bindings cimport Anchorer
+
+from phon._native.json.bindings import LoadedShape, Reader
+
+
+cdef Node _constant(Buffer constants, bytes text, object reader) except *:
+    # Appends one JSON value without whitespace, which the reader vouches for.
+    batch, faults, _, _ = reader.read(text, 0, False)
+    if faults or batch.record_count != 1:
+        raise ValueError(f"a constant is not one JSON value: {text[:60]!r}")
+    cdef Node node = (<Batch>batch).forest.nodes[0]
+    node.anchor = node.edge = UNKNOWN
+    node.start += constants.bytes.size
+    node.flags |= VALUE_POOLED
+    if not append(&constants.bytes, <const char*>text, len(text)):
+        raise MemoryError
+    return node
+
+
+@cython.final
+cdef class LoadedProgram:
+    """The tables of phon.migration.lowering in the form that kernels read. Immutable."""
+
+    cdef kernel.Program program
+    cdef Buffer constants, vertices, arcs, resolutions, operations, names, marks
+    cdef Assembler assembler
+    cdef list labels
+    cdef object reader
+
+    def __cinit__(self, mapping, list operations not None, bytes marks not None,
+                  uint32_t vertex_count, uint32_t edge_count, uint32_t step_count):
+        self.constants, self.names, self.marks = Buffer(), Buffer(), Buffer()
+        self.reader = Reader(LoadedShape([], [], [], [], b"", (-1, -1, 0x7F, 0, 0, 0, 1), 1 << 20))
+        self.program.step_count = step_count
+        self.marks.fill(<const char*>marks, len(marks))
+        self.program.transforms.marks = self.marks.bytes.data
+        self.program.transforms.vertex_count = vertex_count
+        self.program.transforms.edge_count = edge_count
+        if mapping is not None:
+            self._load_mapping(mapping.vertices, mapping.arcs, mapping.resolutions)
+        self.assembler, self.labels = Assembler(), []
+        self._load_operations(operations)
+        cdef uint32_t first_key = self._add_names(self.assembler.keys)
+        self.program.transforms.names = <const Name*>self.names.bytes.data
+        self.assembler.code.names = self.program.transforms.names + first_key
+        self.assembler.finish()
+        self.program.code = &self.assembler.code
+        self.program.constants = self.constants.bytes.data
+        self.program.constants_size = self.constants.bytes.size
+        self.reader = None
+
+    cdef Name _name(self, bytes text) except *:
+        if not text:
+            return Name(0, 0, 0)
+        cdef Node node = _constant(self.constants, text, self.reader)
+        if node.kind != STRING:
+            raise ValueError(f"a name is not a JSON string: {text[:60]!r}")
+        escaped = memchr(<const char*>text, c'\\', len(text)) != NULL
+        return Name(node.start, stored_key_length(node.length), KEY_POOLED | KEY_ESCAPED * escaped)
+
+    cdef uint32_t _add_names(self, object texts) except? 0:
+        cdef uint32_t first = self.names.bytes.size // sizeof(Name)
+        cdef Name name
+        for text in texts:
+            name = self._name(text)
+            checked(name.length, 1 << 16, 2)
+            if not append(&self.names.bytes, &name, sizeof(Name)):
+                raise MemoryError
+        return first
+
+    cdef ArcRule _arc(self, tuple rule) except *:
+        edge, action, step, name = rule
+        return ArcRule(
+            edge, checked(action, UNRESOLVED + 1), checked(step, self.program.step_count),
+            self._name(name),
+        )
+
+    cdef int _load_mapping(self, list vertices, list arcs, list resolutions) except -1:
+        cdef Py_ssize_t at
+        self.vertices, self.arcs, self.resolutions = Buffer(), Buffer(), Buffer()
+        vertex_table = <VertexRule*>self.vertices.allocate(len(vertices) * sizeof(VertexRule))
+        arc_table = <ArcRule*>self.arcs.allocate(len(arcs) * sizeof(ArcRule))
+        resolved = <Resolution*>self.resolutions.allocate(len(resolutions) * sizeof(Resolution))
+        for at in range(len(vertices)):
+            anchor, leads_on, merges_keys, gains_keys = vertices[at]
+            vertex_table[at] = VertexRule(
+                PRUNED if anchor is None else anchor, leads_on, bool(merges_keys), bool(gains_keys)
+            )
+        for at in range(len(arcs)):
+            arc_table[at] = self._arc(tuple(arcs[at]))
+        for at, (parent, child, rule) in enumerate(sorted(resolutions)):
+            resolved[at] = Resolution(parent, child, self._arc(tuple(rule)))
+        self.program.has_mapping = True
+        self.program.mapping.vertices = vertex_table
+        self.program.mapping.vertex_count = len(vertices)
+        self.program.mapping.arcs = arc_table
+        self.program.mapping.edge_count = len(arcs)
+        self.program.mapping.resolutions = resolved
+        self.program.mapping.resolution_count = len(resolutions)
+        return 0
+
+    cdef int _load_operations(self, list operations) except -1:
+        cdef Py_ssize_t at
+        cdef list ends = [len(operations)], outer = [kernel.CODE_COUNT]
+        self.operations = Buffer()
+        table = <Operation*>self.operations.allocate(len(operations) * sizeof(Operation))
+        memset(table, 0, len(operations) * sizeof(Operation))
+        for at in range(len(operations)):
+            while ends[len(ends) - 1] == at:
+                ends.pop()
+                outer.pop()
+            table[at].body = checked(operations[at].body, ends[len(ends) - 1] - at)
+            ends.append(at + 1 + table[at].body)
+            checked(len(ends), kernel.MAX_NESTING + 2)
+            self._load_operation(operations[at], &table[at])
+            _check_place(table[at].code, outer[len(outer) - 1])
+            outer.append(table[at].code)
+        self.program.transforms.operations = table
+        self.program.operation_count = len(operations)
+        return 0
+
+    cdef int _load_operation(self, object given, Operation* operation) except -1:
+        cdef const kernel.Transforms* transforms = &self.program.transforms
+        cdef uint32_t code = checked(given.code, kernel.CODE_COUNT)
+        cdef tuple names = tuple(given.names)
+        operation.code = code
+        operation.step = checked(given.step, self.program.step_count)
+        operation.name_count = checked(len(names), 1 << 30, _least_names(code))
+        operation.first_name = self._add_names(names)
+        operation.routine = self.assembler.add_routine(given.routine)
+        operation.inverse = self.assembler.add_routine(given.inverse)
+        self.labels.append(given.label)
+        if code == kernel.MOVE:
+            operation.argument = checked(given.argument, operation.name_count, 1)
+        elif code == kernel.EACH_MARKED:
+            operation.argument = checked(
+                given.argument,
+                <long long>self.marks.bytes.size - transforms.vertex_count - transforms.edge_count,
+            )
+        elif code == kernel.ADD:
+            operation.value = _constant(self.constants, given.value, self.reader)
+        elif code == kernel.COMPUTE or code == kernel.REPLACE:
+            checked(operation.routine.end, 1 << 31, operation.routine.start + 1)
+        elif code == kernel.CAST:
+            operation.argument = checked(given.argument, CAST_TYPE_COUNT)
+        elif code == kernel.REMAP:
+            for old, new in sorted(dict(given.pairs).items()):
+                first = self.assembler.add_constant(str(old))
+                self.assembler.add_constant(new)
+                operation.argument = first - 2 * operation.pair_count
+                operation.pair_count += 1
+        return 0
+
+    cdef tuple _blamed(self, const kernel.Failure* failure):
+        if failure.operation < 0:
+            return 0, "", ""
+        return (
+            self.program.transforms.operations[failure.operation].step,
+            self.labels[failure.operation],
+            "" if failure.instruction < 0 else self.assembler.sources[failure.instruction],
+        )
+
+
+cdef int _check_place(uint32_t code, uint32_t outer) except -1:
+    if (code == kernel.BRANCH) != (outer == kernel.CASE):
+        raise ValueError("branches, and nothing else, must stand in a case")
+    if kernel.REPLACE <= code <= kernel.REMAP and outer > kernel.EACH_VALUE:
+        raise ValueError("only a member can be given another value")
+    return 0
+
+
+cdef int _least_names(uint32_t code) noexcept:
+    if code in (kernel.RENAME, kernel.FLATTEN, kernel.NEST, kernel.MOVE):
+        return 2
+    return code in (kernel.FIELD, kernel.DROP, kernel.ADD, kernel.COMPUTE)
+
+
+@cython.final
+cdef class Runner:
+    """Runs a program on batches, for one thread."""
+
+    cdef kernel.Restrictor restrictor
+    cdef LoadedProgram program
+    cdef Batch result
+
+    def __cinit__(self, LoadedProgram program not None):
+        self.program = program
+        check_status(kernel.open_restrictor(&self.restrictor, &program.program))
+
+    def __dealloc__(self):
+        kernel.close_restrictor(&self.restrictor)
+
+    @property
+    def hits(self):
+        cdef size_t step
+        return [self.restrictor.interpreter.hits[step]
+                for step in range(self.program.program.step_count)]
+
+    @property
+    def filtered(self):
+        """How many records of the last batch a filter removed."""
+        return self.restrictor.filtered
+
+    def run(self, Batch batch not None, bint keep_going, Anchorer anchorer=None):
+        """Returns the result, and the fields of a phon.migration.plan.failures.Failure for each."""
+        cdef Batch result = Batch() if batch is self.result else writable_batch(self.result)
+        cdef int status
+        cdef size_t at
+        self.result = result
+        self.restrictor.anchorer = NULL if anchorer is None else &anchorer.state
+        result.borrow(batch.source)
+        with nogil:
+            status = kernel.restrict(&self.restrictor, &batch.forest, &result.forest, keep_going)
+        if status != OK:
+            result.forest.count = result.forest.records = 0
+            check_status(status)
+        cdef const kernel.Failure* failure = <const kernel.Failure*>self.restrictor.failures.data
+        failures = []
+        for at in range(self.restrictor.failures.size // sizeof(kernel.Failure)):
+            failures.append((
+                failure[at].record, failure[at].fault, failure[at].node,
+                *self.program._blamed(&failure[at]),
+                self.restrictor.details.data[failure[at].details_start:failure[at].details_end],
+            ))
+        return result, failures

@@ -1,0 +1,26 @@
+# The transforms that rearrange the members of an open object.
+#
+# Each returns APPLIED, OK if it found nothing to do, an EditFault, NO_MEMORY or TOO_LARGE.
+from libc.stdint cimport int32_t, uint32_t
+
+from phon._native.base.cells cimport Editor
+from phon._native.base.nodes cimport Name, Node
+
+
+cdef enum:
+    APPLIED = 100
+
+
+cdef int rename(Editor* editor, int32_t cell, Name old, Name new) noexcept nogil
+cdef int drop(Editor* editor, int32_t cell, Name name) noexcept nogil
+cdef int keep(Editor* editor, int32_t cell, const Name* names, uint32_t count) noexcept nogil
+cdef int flatten(Editor* editor, int32_t cell, Name name, Name prefix) noexcept nogil
+cdef int nest(Editor* editor, int32_t cell, Name into, const Name* names, uint32_t count) \
+    noexcept nogil
+cdef int move(Editor* editor, int32_t cell, const Name* source, uint32_t source_count,
+              const Name* target, uint32_t target_count) noexcept nogil
+# The span of `value` is relative to the constants.
+cdef int add(Editor* editor, int32_t cell, Name name, Node value) noexcept nogil
+# Links a new member, with a new id, after `previous`. Returns its cell, or NONE without memory.
+cdef int32_t add_member(Editor* editor, int32_t cell, int32_t previous, Name name, Node value) \
+    noexcept nogil

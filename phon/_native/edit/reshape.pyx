@@ -1,0 +1,221 @@
+"""Rename, drop, keep, flatten, nest, move and add on cells."""
+
+from libc.stdint cimport uint8_t
+from libc.string cimport memcpy
+
+from phon._native.base.cells cimport (
+    COLLISION,
+    NONE,
+    NOT_AN_OBJECT,
+    check_keys,
+    find_member,
+    has_key,
+    insert_after,
+    new_cell,
+    open_cell,
+    refuse,
+    remove_after,
+    spelling_of,
+    split_runs,
+)
+from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, room
+from phon._native.base.nodes cimport (
+    KEY_ESCAPED,
+    KEY_FLAGS,
+    KEY_POOLED,
+    MAX_OFFSET,
+    NULL_VALUE,
+    OBJECT,
+    RUN,
+    UNIQUE_KEYS,
+    UNKNOWN,
+    Quoted,
+    give_name,
+    is_object,
+    key_of,
+    stored_key_length,
+)
+
+
+cdef inline int32_t _find(Editor* editor, int32_t cell, Name name, int32_t* previous) \
+        noexcept nogil:
+    return find_member(editor, cell, spelling_of(editor, name), previous)
+
+
+cdef inline int _collide(Editor* editor, int32_t member) noexcept nogil:
+    return refuse(editor, COLLISION, editor.cells[member].parent, &editor.cells[member].node)
+
+
+cdef bint _is_among(Editor* editor, int32_t member, const Name* names, uint32_t count) \
+        noexcept nogil:
+    cdef uint32_t at
+    for at in range(count):
+        if has_key(editor, member, spelling_of(editor, names[at])):
+            return True
+    return False
+
+
+cdef int32_t add_member(Editor* editor, int32_t cell, int32_t previous, Name name, Node value) \
+        noexcept nogil:
+    cdef int32_t member
+    value.id = editor.texts.next_id
+    editor.texts.next_id += 1
+    give_name(&value, name, editor.constants)
+    member = new_cell(editor, &value, cell)
+    if member != NONE:
+        insert_after(editor, cell, previous, member)
+    return member
+
+
+cdef int32_t _add_object(Editor* editor, int32_t cell, int32_t previous, Name name) noexcept nogil:
+    cdef int32_t member = add_member(
+        editor, cell, previous, name, Node(0, UNKNOWN, UNKNOWN, 0, 0, 0, 0, 0, OBJECT, UNIQUE_KEYS)
+    )
+    if member != NONE:
+        editor.cells[member].first = NONE
+    return member
+
+
+cdef int rename(Editor* editor, int32_t cell, Name old, Name new) noexcept nogil:
+    cdef int32_t previous = NONE, member = _find(editor, cell, old, &previous), rival
+    if member == NONE:
+        return OK
+    rival = _find(editor, cell, new, &previous)
+    if rival == NONE:
+        give_name(&editor.cells[member].node, new, editor.constants)
+    elif rival != member:
+        return _collide(editor, rival)
+    return APPLIED
+
+
+cdef int drop(Editor* editor, int32_t cell, Name name) noexcept nogil:
+    cdef int32_t previous = NONE
+    if _find(editor, cell, name, &previous) == NONE:
+        return OK
+    remove_after(editor, cell, previous)
+    return APPLIED
+
+
+cdef int keep(Editor* editor, int32_t cell, const Name* names, uint32_t count) noexcept nogil:
+    cdef int32_t previous = NONE, member = editor.cells[cell].first
+    while member != NONE:
+        if _is_among(editor, member, names, count):
+            previous, member = member, editor.cells[member].next
+        else:
+            member = remove_after(editor, cell, previous)
+    return APPLIED
+
+
+cdef int _prefix_key(Editor* editor, Node* node, Name prefix) noexcept nogil:
+    cdef size_t length = spelling_of(editor, prefix).length + key_of(editor.texts, node).length - 2
+    cdef uint8_t* out = room(&editor.texts.pool, length)
+    if out == NULL:
+        return NO_MEMORY
+    if editor.texts.pool.size + length > MAX_OFFSET:
+        return TOO_LARGE
+    # Both may lie in the pool, which has just moved.
+    cdef Quoted head = spelling_of(editor, prefix), tail = key_of(editor.texts, node)
+    memcpy(out, head.text, head.length - 1)
+    memcpy(out + head.length - 1, tail.text + 1, tail.length - 1)
+    node.key_start = editor.texts.pool.size
+    node.key_length = stored_key_length(length)
+    node.flags = node.flags & ~KEY_FLAGS | KEY_POOLED
+    if head.escaped or tail.escaped:
+        node.flags |= KEY_ESCAPED
+    editor.texts.pool.size += length
+    return OK
+
+
+cdef int flatten(Editor* editor, int32_t cell, Name name, Name prefix) noexcept nogil:
+    cdef int32_t previous = NONE, inner = _find(editor, cell, name, &previous), member, following
+    cdef int status
+    if inner == NONE:
+        return OK
+    if editor.cells[inner].node.kind == NULL_VALUE:
+        remove_after(editor, cell, previous)
+        return APPLIED
+    if not is_object(&editor.cells[inner].node):
+        return OK
+    status = open_cell(editor, inner) or split_runs(editor, inner) or split_runs(editor, cell)
+    if status != OK:
+        return status
+    if previous != NONE and editor.cells[previous].node.kind == RUN:
+        _find(editor, cell, name, &previous)
+    remove_after(editor, cell, previous)
+    member = editor.cells[inner].first
+    while member != NONE:
+        following = editor.cells[member].next
+        if prefix.length > 2:
+            status = _prefix_key(editor, &editor.cells[member].node, prefix)
+            if status != OK:
+                return status
+        insert_after(editor, cell, previous, member)
+        previous, member = member, following
+    return check_keys(editor, cell, COLLISION) or APPLIED
+
+
+cdef int nest(Editor* editor, int32_t cell, Name into, const Name* names, uint32_t count) \
+        noexcept nogil:
+    cdef int32_t member = editor.cells[cell].first, previous = NONE, following
+    cdef int32_t nested = NONE, last = NONE, rival = NONE
+    while member != NONE:
+        following = editor.cells[member].next
+        if _is_among(editor, member, names, count):
+            remove_after(editor, cell, previous)
+            if nested == NONE:
+                nested = previous = _add_object(editor, cell, previous, into)
+                if nested == NONE:
+                    return NO_MEMORY
+            insert_after(editor, nested, last, member)
+            last = member
+        else:
+            if has_key(editor, member, spelling_of(editor, into)):
+                rival = member
+            previous = member
+        member = following
+    if nested == NONE:
+        return OK
+    return APPLIED if rival == NONE else _collide(editor, rival)
+
+
+cdef int move(Editor* editor, int32_t cell, const Name* source, uint32_t source_count,
+              const Name* target, uint32_t target_count) noexcept nogil:
+    cdef int32_t moved = cell, parent = cell, previous = NONE, member
+    cdef uint32_t at
+    cdef int status
+    for at in range(source_count):
+        parent = moved
+        if not is_object(&editor.cells[parent].node):
+            return OK
+        status = open_cell(editor, parent)
+        if status != OK:
+            return status
+        moved = _find(editor, parent, source[at], &previous)
+        if moved == NONE:
+            return OK
+    remove_after(editor, parent, previous)
+
+    for at in range(target_count - 1):
+        member = _find(editor, cell, target[at], &previous)
+        cell = _add_object(editor, cell, previous, target[at]) if member == NONE else member
+        if cell == NONE:
+            return NO_MEMORY
+        if not is_object(&editor.cells[cell].node):
+            return refuse(editor, NOT_AN_OBJECT, cell, NULL)
+        status = open_cell(editor, cell)
+        if status != OK:
+            return status
+    member = _find(editor, cell, target[target_count - 1], &previous)
+    if member != NONE:
+        return _collide(editor, member)
+    give_name(&editor.cells[moved].node, target[target_count - 1], editor.constants)
+    insert_after(editor, cell, previous, moved)
+    return APPLIED
+
+
+cdef int add(Editor* editor, int32_t cell, Name name, Node value) noexcept nogil:
+    cdef int32_t previous = NONE
+    if _find(editor, cell, name, &previous) != NONE:
+        return OK
+    value.start += editor.constants
+    return NO_MEMORY if add_member(editor, cell, previous, name, value) == NONE else APPLIED

@@ -1,0 +1,185 @@
+# The five steps of restrict in one walk: survival, reachability, contraction and edge resolution
+# for a record's nodes. Fans hold ids, which nodes keep, so they are rebuilt without the walk.
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
+
+from phon._native.base.cells cimport Editor
+from phon._native.base.memory cimport Bytes
+from phon._native.base.nodes cimport Forest, Name, Node
+from phon._native.expr.machine cimport Bytecode, Machine, Routine
+from phon._native.expr.values cimport Store
+from phon._native.json.anchoring cimport Anchorer
+
+
+# As phon.migration.mapping.rules.Action.
+cdef enum Action:
+    CARRY = 0  # The node keeps its key.
+    REKEY
+    CUT
+    UNRESOLVED
+
+cdef enum:
+    PRUNED = -2  # As VertexRule.anchor.
+
+
+cdef struct ArcRule:
+    int32_t edge  # In the target.
+    uint32_t action
+    uint32_t step  # The hit counter of REKEY and CUT.
+    Name name
+
+
+cdef struct VertexRule:
+    int32_t anchor  # In the target.
+    uint8_t leads_on  # Pruned, but something below it may survive.
+    uint8_t merges_keys  # Two of its edges get one name.
+    uint8_t gains_keys  # It gets a name that an unknown field could have.
+
+
+# For a contracted arc. Sorted by parent, then child.
+cdef struct Resolution:
+    int32_t parent  # In the target.
+    int32_t child  # In the source.
+    ArcRule rule
+
+
+cdef struct Mapping:
+    const VertexRule* vertices
+    uint32_t vertex_count
+    const ArcRule* arcs
+    uint32_t edge_count
+    const Resolution* resolutions
+    size_t resolution_count
+
+
+# One thread's state. Zeroed memory is a valid empty one.
+cdef struct Contractor:
+    Bytes stack
+    const Node* faulty  # In the source.
+
+
+# Appends what is left of the record to `into`. The editor lends its texts and scratch space.
+# Returns OK, an EditFault or NO_MEMORY.
+cdef int contract(Contractor* contractor, const Mapping* mapping, Editor* editor,
+                  const Node* record, Forest* into, uint64_t* hits) noexcept nogil
+
+
+# The interpreter of field transforms: a tree of operations, laid out flat, run on cells.
+
+
+# As phon.migration.model.operations.Code.
+cdef enum Code:
+    # These run their body on other cells.
+    FIELD = 0
+    EACH_ITEM
+    EACH_VALUE
+    EACH_MARKED  # Every value whose anchor or edge is marked, inner ones first.
+    # These act on the cell at hand.
+    CLEAR_ITEMS
+    CLEAR_VALUES
+    RENAME
+    DROP
+    KEEP
+    FLATTEN
+    NEST
+    MOVE
+    ADD
+    COMPUTE  # Sets a field.
+    # These act on the cell at hand, whatever its kind.
+    REPLACE
+    CAST
+    REMAP
+    FILTER
+    CASE  # Its body is branches.
+    BRANCH
+    CODE_COUNT
+
+cdef enum:
+    # The interpreter recurses over the program, never over the data. Loading enforces this.
+    MAX_NESTING = 256
+
+
+cdef struct Operation:
+    uint32_t code
+    uint32_t step
+    uint32_t body  # How many of the operations that follow are inside this one.
+    uint32_t first_name
+    uint32_t name_count
+    # MOVE: how many names lead to the source. EACH_MARKED: its first mark. CAST: a CastType.
+    # REMAP: the first of its constants.
+    uint32_t argument
+    uint32_t pair_count  # REMAP.
+    Routine routine  # An expression or a condition.
+    Routine inverse
+    Node value
+
+
+cdef struct Transforms:
+    const Operation* operations
+    const Name* names
+    # For each EACH_MARKED: a byte for each vertex, then one for the root, then one for each edge.
+    const uint8_t* marks
+    uint32_t vertex_count
+    uint32_t edge_count
+
+
+# One thread's state.
+cdef struct Interpreter:
+    const Transforms* transforms
+    Editor editor
+    uint64_t* hits  # For each step, how often it applied.
+    Bytes marked
+    Machine machine
+    Store store
+    const Operation* current
+
+
+# Returns OK, REMOVED, an EditFault, a ValueFault, NO_MEMORY or TOO_LARGE.
+cdef int run(Interpreter* interpreter, const Operation* operations, size_t count, int32_t cell) \
+    noexcept nogil
+
+
+# Restrict for a batch: each record goes through the graph mapping and then the field transforms
+# while it is still in the cache.
+
+
+# Immutable, and checked when it was loaded.
+cdef struct Program:
+    bint has_mapping
+    Mapping mapping
+    Transforms transforms
+    const Bytecode* code
+    size_t operation_count
+    const uint8_t* constants
+    size_t constants_size
+    size_t step_count
+
+
+cdef struct Failure:
+    size_t record
+    int fault
+    Py_ssize_t node  # The index of the source node, if the mapping failed; else -1.
+    Py_ssize_t operation  # Else the index of the operation that failed,
+    Py_ssize_t instruction  # and of its instruction that did, or -1.
+    # Restrictor.details[details_start:details_end] has a line for each key or value at fault, an
+    # empty line, and then what write_path gives.
+    size_t details_start
+    size_t details_end
+
+
+# One thread's state. It must be zeroed before open_restrictor, and closed even if that fails.
+cdef struct Restrictor:
+    const Program* program
+    Anchorer* anchorer  # Borrowed. NULL leaves results with the anchors of the mapping.
+    Contractor contractor
+    Interpreter interpreter
+    Bytes failures  # Failure
+    Bytes details
+    size_t filtered  # Records of the last batch.
+
+
+cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil
+cdef void close_restrictor(Restrictor* restrictor) noexcept nogil
+# Replaces the contents of `target`, which borrows the source text. Records that fail are listed
+# in the restrictor. Returns OK, NO_MEMORY or TOO_LARGE.
+cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going) \
+    noexcept nogil

@@ -1,0 +1,106 @@
+# The virtual machine of expressions: a stack of values, and jumps that only go forward.
+from libc.stdint cimport int32_t, uint32_t
+
+from phon._native.base.nodes cimport Name
+from phon._native.expr.formatting cimport FormatSpec
+from phon._native.expr.functions.strings cimport Casing
+from phon._native.expr.values cimport Heap, Value
+
+
+# As phon.expressions.terms.Op.
+cdef enum Op:
+    OP_CONSTANT = 0
+    OP_IT
+    OP_FIELD
+    OP_JUMP
+    OP_IF  # Takes a value, and jumps unless it is true.
+    # These jump and leave the value if it decides, and else take it.
+    OP_AND
+    OP_OR
+    OP_COALESCE
+    # From here on, an instruction takes its operands and leaves one value.
+    OP_LIST
+    OP_IS_NONE
+    OP_NOT
+    OP_EQUAL
+    OP_NOT_EQUAL
+    OP_IN
+    OP_NOT_IN
+    OP_SLICE
+    # From here on, that value is None if an operand is.
+    OP_INDEX
+    OP_LESS
+    OP_LESS_EQUAL
+    OP_GREATER
+    OP_GREATER_EQUAL
+    OP_LEN
+    OP_SUM
+    OP_MIN
+    OP_MAX
+    OP_ADD
+    OP_SUBTRACT
+    OP_MULTIPLY
+    OP_DIVIDE
+    OP_FLOOR_DIVIDE
+    OP_MODULO
+    OP_POWER
+    OP_NEGATE
+    OP_PLUS
+    OP_ABS
+    OP_ROUND
+    OP_INT
+    OP_FLOAT
+    OP_STR
+    OP_FORMAT
+    OP_TO_RFC3339
+    OP_FROM_RFC3339
+    OP_CONCATENATE
+    OP_LOWER
+    OP_UPPER
+    OP_STRIP
+    OP_LSTRIP
+    OP_RSTRIP
+    OP_SPLIT
+    OP_JOIN
+    OP_REPLACE
+    OP_STARTSWITH
+    OP_ENDSWITH
+    OP_COUNT
+
+
+cdef struct Instruction:
+    uint32_t op
+    uint32_t operands
+    uint32_t argument  # The index of a constant, a name or a format, or where to jump to.
+
+
+# The instructions of one expression. Where there is none, both are the same.
+cdef struct Routine:
+    uint32_t start
+    uint32_t end
+
+
+# Immutable. Loading has checked the indexes, the operand counts and the depth of the stack.
+cdef struct Bytecode:
+    const Instruction* instructions
+    const Value* constants
+    const Name* names
+    const FormatSpec* formats
+    Casing casing
+    size_t stack_size
+
+
+# One thread's state.
+cdef struct Machine:
+    const Bytecode* code
+    Heap heap
+    Value* stack  # Owned, with room for code.stack_size values. A result is its first.
+    # What a ValueFault is about. The instruction is NULL if none was running.
+    const Instruction* faulty
+    Value* bad_operands
+    size_t bad_operand_count
+
+
+# These return OK, a fault or NO_MEMORY. `it` is a cell. They end the life of all earlier values.
+cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil
+cdef int is_satisfied(Machine* machine, Routine routine, int32_t it, bint* truth) noexcept nogil

@@ -1,0 +1,217 @@
+# The values that expressions work on, and the memory that holds them for one evaluation.
+#
+# A value that comes from the record remembers its cell, so a mere copy keeps its spelling. No
+# value points into the pool, which moves when a result is stored.
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint8_t
+
+from phon._native.base.cells cimport NONE, NOT_AN_OBJECT, Editor
+from phon._native.base.memory cimport OK, Bytes
+from phon._native.base.nodes cimport Name
+from phon._native.base.text cimport is_continuation
+from phon._native.base.vector cimport likely, uint128_t
+
+
+cdef enum ValueType:
+    NOTHING = 0
+    BOOLEAN
+    INTEGER
+    REAL
+    CHARS
+    ITEMS
+    MEMBERS  # An object, which is always a cell.
+    UNREAD  # A cell that nothing has looked at. Never a null one.
+
+# These go on from EditFault, and phon.migration.plan.running words them in the same order.
+cdef enum ValueFault:
+    WRONG_TYPE = NOT_AN_OBJECT + 1
+    WRONG_VALUE
+    DIVISION_BY_ZERO
+    NUMBER_TOO_LARGE
+    NO_SUCH_INDEX
+    RESULT_TOO_LARGE
+    FINER_THAN_UNIT
+    NO_JSON_NUMBER
+    INEXACT_CAST
+    NOT_INVERTED
+
+cdef enum:
+    # Of bytes that one evaluation may use, and that expressions may add to one record.
+    RESULT_LIMIT = 1 << 28
+
+# What `order` finds, besides -1, 0 and 1.
+cdef enum:
+    UNORDERED = 2  # A NaN decides.
+    UNDECIDED = 3  # A None decides.
+
+
+cdef struct Value:
+    uint128_t magnitude  # BOOLEAN and INTEGER.
+    double real
+    const uint8_t* data  # The UTF-8 of CHARS, or the Values of ITEMS.
+    uint32_t size
+    int32_t cell  # NONE for a value that was computed.
+    uint8_t type
+    uint8_t negative  # Never for zero.
+
+
+# One thread's state. Zeroed memory with an editor is a valid empty one.
+cdef struct Heap:
+    Editor* editor
+    uint8_t* block  # Each block starts with a pointer to the one before it.
+    size_t block_used
+    size_t block_size
+    size_t total
+    int failure  # Why `allocate` last gave NULL.
+    Bytes pairs
+
+
+cdef void clear_heap(Heap* heap) noexcept nogil
+cdef void release_heap(Heap* heap) noexcept nogil
+cdef uint8_t* allocate_block(Heap* heap, size_t size) noexcept nogil
+
+# These return OK, an EditFault, a ValueFault or NO_MEMORY.
+cdef int read_cell(Heap* heap, Value* value) noexcept nogil
+# Python's ==, and its order of numbers, of strings and of lists.
+cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil
+cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil
+# The cell of an object's member, or NONE. `key` is CHARS.
+cdef int find_key(Heap* heap, const Value* owner, const Value* key, int32_t* member) noexcept nogil
+# Appends a line of JSON that stands for the value in a message.
+cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil
+
+
+cdef inline uint8_t* allocate(Heap* heap, size_t size) noexcept nogil:
+    if not likely(size < heap.block_size - heap.block_used):
+        return allocate_block(heap, size)
+    cdef uint8_t* start = heap.block + heap.block_used
+    heap.block_used += size + 15 & ~<size_t>15
+    return start
+
+
+cdef inline int read(Heap* heap, Value* value) noexcept nogil:
+    return read_cell(heap, value) if value.type == UNREAD else OK
+
+
+cdef inline void set_cell(const Heap* heap, Value* value, int32_t cell) noexcept nogil:
+    value.cell = cell
+    value.type = UNREAD if cell != NONE and heap.editor.cells[cell].node.kind else NOTHING
+
+
+cdef inline int set_none(Value* value) noexcept nogil:
+    value.type, value.cell = NOTHING, NONE
+    return OK
+
+
+cdef inline int set_integer(Value* value, uint128_t magnitude, bint negative) noexcept nogil:
+    value.type, value.cell = INTEGER, NONE
+    value.magnitude, value.negative = magnitude, negative and magnitude != 0
+    return OK
+
+
+cdef inline int set_boolean(Value* value, bint truth) noexcept nogil:
+    set_integer(value, truth != 0, False)
+    value.type = BOOLEAN
+    return OK
+
+
+cdef inline int set_real(Value* value, double real) noexcept nogil:
+    value.type, value.cell, value.real = REAL, NONE, real
+    return OK
+
+
+cdef inline int set_sequence(Value* value, uint8_t type, const void* data, size_t size) \
+        noexcept nogil:
+    value.type, value.cell, value.data, value.size = type, NONE, <const uint8_t*>data, size
+    return OK
+
+
+cdef inline uint8_t* new_chars(Heap* heap, Value* value, size_t size) noexcept nogil:
+    cdef uint8_t* data = allocate(heap, size)
+    set_sequence(value, CHARS, data, size)
+    return data
+
+
+cdef inline Value* new_items(Heap* heap, Value* value, size_t count) noexcept nogil:
+    cdef Value* items = <Value*>allocate(heap, count * sizeof(Value))
+    set_sequence(value, ITEMS, items, count)
+    return items
+
+
+cdef inline bint is_whole(const Value* value) noexcept nogil:
+    return value.type == INTEGER or value.type == BOOLEAN
+
+
+cdef inline bint is_number(const Value* value) noexcept nogil:
+    return BOOLEAN <= value.type <= REAL
+
+
+cdef inline double real_of(const Value* number) noexcept nogil:
+    if number.type == REAL:
+        return number.real
+    cdef double real
+    if likely(number.magnitude >> 63 == 0):
+        real = <double><int64_t>number.magnitude
+    else:
+        real = <double>number.magnitude
+    return -real if number.negative else real
+
+
+cdef inline int64_t clamped(const Value* whole) noexcept nogil:
+    # Far enough out that it acts as the true value does as an index or a count.
+    cdef int64_t magnitude = <int64_t>min(whole.magnitude, <uint128_t>1 << 32)
+    return -magnitude if whole.negative else magnitude
+
+
+cdef inline size_t count_characters(const uint8_t* text, size_t size) noexcept nogil:
+    cdef size_t at, count = 0
+    for at in range(size):
+        count += not is_continuation(text[at])
+    return count
+
+
+cdef inline size_t skip_characters(const Value* chars, size_t at, size_t count) noexcept nogil:
+    # The offset that lies `count` characters after `at`, or the end.
+    while count and at < chars.size:
+        at += 1
+        while at < chars.size and is_continuation(chars.data[at]):
+            at += 1
+        count -= 1
+    return at
+
+
+cdef inline uint32_t next_character(const Value* chars, size_t* at) noexcept nogil:
+    cdef uint32_t code = chars.data[at[0]]
+    at[0] += 1
+    if code >= 0x80:
+        code &= 0x1F if code < 0xE0 else 0x0F if code < 0xF0 else 0x07
+    while at[0] < chars.size and is_continuation(chars.data[at[0]]):
+        code = code << 6 | chars.data[at[0]] & 0x3F
+        at[0] += 1
+    return code
+
+
+cdef inline uint32_t previous_character(const Value* chars, size_t* at) noexcept nogil:
+    at[0] -= 1
+    while at[0] and is_continuation(chars.data[at[0]]):
+        at[0] -= 1
+    cdef size_t start = at[0]
+    return next_character(chars, &start)
+
+
+# Putting values into the record. Computed ones are spelt as JSON in the pool.
+#
+# Each returns OK, a fault, NO_MEMORY or TOO_LARGE, and changes no linked cell unless it succeeds.
+
+
+cdef struct Store:
+    Editor* editor
+    size_t added  # Bytes, to this record.
+    # A copy of this cell is not of its named type: it lacks the field that is being computed.
+    int32_t unfinished
+
+
+# The cell keeps its id and its key.
+cdef int overwrite(Store* store, int32_t cell, const Value* value) noexcept nogil
+# Links a new member after `previous`.
+cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name,
+                      const Value* value) noexcept nogil

@@ -1,0 +1,549 @@
+"""Reading cells as values, comparing values, and storing them in the record."""
+
+from libc.math cimport isfinite, isnan
+from libc.stdint cimport uint8_t
+from libc.string cimport memcmp, memcpy, memset, strlen
+
+from phon._native.base.cells cimport (
+    CLOSED,
+    NONE,
+    Cell,
+    find_member,
+    has_key,
+    insert_after,
+    new_cell,
+    open_cell,
+    split_runs,
+)
+from phon._native.base.equality cimport characters
+from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, grow, release, room
+from phon._native.base.nodes cimport (
+    BYTES,
+    ESCAPED,
+    FALSE_VALUE,
+    FLOAT,
+    INT,
+    KEY_ESCAPED,
+    KEY_FLAGS,
+    KEY_POOLED,
+    LIST,
+    MAX_OFFSET,
+    NULL_VALUE,
+    NUMBER,
+    OBJECT,
+    STRING,
+    TEXT,
+    TRUE_VALUE,
+    UINT,
+    UNKNOWN,
+    VALUE_POOLED,
+    Forest,
+    Node,
+    Quoted,
+    bits_of,
+    float_of,
+    give_name,
+    is_list,
+    is_object,
+    key_of,
+    node_room,
+    span_of,
+)
+from phon._native.base.numbers cimport (
+    EXACT,
+    NUMBER_ROOM,
+    Integer,
+    is_integer_text,
+    parse_float,
+    parse_integer,
+    write_float,
+    write_integer,
+)
+from phon._native.base.text cimport unescape, write_base64, write_quoted
+
+
+cdef enum:
+    HEADER = 16
+    FIRST_BLOCK = 1 << 14
+    BRIEF_CHARACTERS = 100
+
+
+cdef void clear_heap(Heap* heap) noexcept nogil:
+    # One ordinary block is kept.
+    cdef uint8_t* older
+    while heap.total > FIRST_BLOCK and heap.block != NULL:
+        older = (<uint8_t**>heap.block)[0]
+        release(heap.block)
+        heap.block, heap.block_size = older, 0
+    heap.block_used = HEADER if heap.block != NULL else 0
+    heap.total = heap.block_size
+
+
+cdef void release_heap(Heap* heap) noexcept nogil:
+    clear_heap(heap)
+    release(heap.block)
+    release(heap.pairs.data)
+
+
+cdef uint8_t* allocate_block(Heap* heap, size_t size) noexcept nogil:
+    cdef size_t capacity = 0, wanted
+    cdef uint8_t* block = NULL
+    heap.failure = RESULT_TOO_LARGE
+    if size > RESULT_LIMIT or heap.total + size > RESULT_LIMIT:
+        return NULL
+    size = size + 15 & ~<size_t>15
+    wanted = max(size + HEADER, <size_t>FIRST_BLOCK)
+    heap.failure = NO_MEMORY
+    if not grow(&block, &capacity, wanted, 1):
+        return NULL
+    (<uint8_t**>block)[0] = heap.block
+    heap.block, heap.block_size, heap.block_used = block, wanted, HEADER + size
+    heap.total += wanted
+    return block + HEADER
+
+
+cdef inline int _read_number(const uint8_t* text, size_t size, Value* value) noexcept nogil:
+    cdef Integer whole
+    if not is_integer_text(text, size):
+        return set_real(value, parse_float(text, size))
+    if parse_integer(text, size, &whole) != EXACT:
+        return NUMBER_TOO_LARGE
+    return set_integer(value, whole.magnitude, whole.negative)
+
+
+cdef int _read_chars(Heap* heap, const Node* node, Value* value) noexcept nogil:
+    cdef bint quoted = node.kind == STRING, escaped = quoted and node.flags & ESCAPED
+    cdef const uint8_t* text = span_of(heap.editor.texts, node) + quoted
+    cdef size_t size = node.length - 2 * quoted
+    cdef uint8_t* out
+    if node.kind != BYTES and not escaped and not node.flags & VALUE_POOLED:
+        return set_sequence(value, CHARS, text, size)
+    out = allocate(heap, (size + 2) // 3 * 4 if node.kind == BYTES else size)
+    if out == NULL:
+        return heap.failure
+    if node.kind == BYTES:
+        size = write_base64(text, size, out) - out
+    elif escaped:
+        size = unescape(text, size, out)
+    else:
+        memcpy(out, text, size)
+    return set_sequence(value, CHARS, out, size)
+
+
+cdef int _read_items(Heap* heap, int32_t cell, Value* value) noexcept nogil:
+    cdef Editor* editor = heap.editor
+    cdef int status = open_cell(editor, cell)
+    cdef size_t count = 0
+    cdef int32_t member = editor.cells[cell].first
+    cdef Value* item
+    if status != OK:
+        return status
+    while member != NONE:
+        count, member = count + 1, editor.cells[member].next
+    item = <Value*>allocate(heap, count * sizeof(Value))
+    if item == NULL:
+        return heap.failure
+    set_sequence(value, ITEMS, item, count)
+    member = editor.cells[cell].first
+    while member != NONE:
+        set_cell(heap, item, member)
+        item, member = item + 1, editor.cells[member].next
+    return OK
+
+
+cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
+    cdef int32_t cell = value.cell
+    cdef const Node* node = &heap.editor.cells[cell].node
+    cdef uint8_t spelt[NUMBER_ROOM]
+    cdef int status = OK
+    if node.kind == NUMBER:
+        status = _read_number(span_of(heap.editor.texts, node), node.length, value)
+    elif node.kind == STRING or node.kind == TEXT or node.kind == BYTES:
+        status = _read_chars(heap, node, value)
+    elif node.kind <= TRUE_VALUE:
+        set_boolean(value, node.kind == TRUE_VALUE)
+    elif is_list(node):
+        status = _read_items(heap, cell, value)
+    elif is_object(node):
+        value.type = MEMBERS
+    elif node.kind == INT and <int64_t>bits_of(node) < 0:
+        set_integer(value, -bits_of(node), True)
+    elif node.kind == INT or node.kind == UINT:
+        set_integer(value, bits_of(node), False)
+    elif node.kind == FLOAT or not isfinite(float_of(node)):
+        set_real(value, float_of(node))
+    else:
+        # An f32 means what it would after a trip through JSON.
+        set_real(value, parse_float(spelt, write_float(float_of(node), True, spelt) - spelt))
+    value.cell = cell
+    return status
+
+
+cdef int _order_mixed(const Value* whole, double real) noexcept nogil:
+    # Exact: an integer that rounds to the float may still differ from it.
+    cdef double rounded = real_of(whole)
+    cdef uint128_t other
+    cdef int sign = -1 if whole.negative else 1
+    if rounded != real:
+        return -1 if rounded < real else 1 if rounded > real else UNORDERED
+    if sign * real >= 340282366920938463463374607431768211456.0:
+        return -sign
+    other = <uint128_t>(sign * real)
+    return sign * (<int>(whole.magnitude > other) - <int>(whole.magnitude < other))
+
+
+cdef inline int _order_scalars(const Value* a, const Value* b) noexcept nogil:
+    # Both are numbers, or both are strings.
+    cdef int found
+    if a.type == CHARS:
+        found = memcmp(a.data, b.data, min(a.size, b.size))
+        if found == 0:
+            return <int>(a.size > b.size) - <int>(a.size < b.size)
+        return -1 if found < 0 else 1
+    if a.type == REAL and b.type == REAL:
+        return -1 if a.real < b.real else 1 if a.real > b.real else UNORDERED * (a.real != b.real)
+    if b.type == REAL:
+        return _order_mixed(a, b.real)
+    if a.type == REAL:
+        found = _order_mixed(b, a.real)
+        return found if found == UNORDERED else -found
+    if a.negative != b.negative:
+        return -1 if a.negative else 1
+    found = <int>(a.magnitude > b.magnitude) - <int>(a.magnitude < b.magnitude)
+    return -found if a.negative else found
+
+
+cdef inline bint _are_ordered_scalars(const Value* a, const Value* b) noexcept nogil:
+    return (is_number(a) and is_number(b)) or (a.type == CHARS and b.type == CHARS)
+
+
+cdef inline bint _push_pair(Heap* heap, const Value* a, const Value* b) noexcept nogil:
+    return append(&heap.pairs, a, sizeof(Value)) and append(&heap.pairs, b, sizeof(Value))
+
+
+cdef int _pair_members(Heap* heap, int32_t a, int32_t b, bint* same_keys) noexcept nogil:
+    cdef Editor* editor = heap.editor
+    cdef int status = (
+        open_cell(editor, a) or split_runs(editor, a)
+        or open_cell(editor, b) or split_runs(editor, b)
+    )
+    cdef int32_t left = editor.cells[a].first, beside = editor.cells[b].first, right, previous = 0
+    cdef Value one, other
+    cdef Quoted key
+    if status != OK:
+        return status
+    while left != NONE and beside != NONE:
+        key = key_of(editor.texts, &editor.cells[left].node)
+        right = beside if has_key(editor, beside, key) else find_member(editor, b, key, &previous)
+        if right == NONE:
+            break
+        set_cell(heap, &one, left)
+        set_cell(heap, &other, right)
+        if not _push_pair(heap, &one, &other):
+            return NO_MEMORY
+        left, beside = editor.cells[left].next, editor.cells[beside].next
+    same_keys[0] = left == NONE and beside == NONE
+    return OK
+
+
+cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
+    cdef Value pair[2]
+    cdef size_t at, pushed = 0
+    cdef int status
+    heap.pairs.size = 0
+    while True:
+        if a.type == NOTHING or b.type == NOTHING:
+            result[0] = a.type == b.type
+        else:
+            status = read(heap, a) or read(heap, b)
+            if status != OK:
+                return status
+            if _are_ordered_scalars(a, b):
+                result[0] = _order_scalars(a, b) == 0
+            elif a.type == MEMBERS and b.type == MEMBERS:
+                status = _pair_members(heap, a.cell, b.cell, result)
+                if status != OK:
+                    return status
+            else:
+                result[0] = a.type == ITEMS and b.type == ITEMS and a.size == b.size
+                # Lists that repeat lists are far larger than the memory that they take.
+                pushed += a.size * <size_t>result[0]
+                if pushed * sizeof(Value) > RESULT_LIMIT:
+                    return RESULT_TOO_LARGE
+                for at in range(a.size * <size_t>result[0]):
+                    if not _push_pair(heap, <Value*>a.data + at, <Value*>b.data + at):
+                        return NO_MEMORY
+        if not result[0] or heap.pairs.size == 0:
+            return OK
+        heap.pairs.size -= sizeof(pair)
+        memcpy(pair, heap.pairs.data + heap.pairs.size, sizeof(pair))
+        a, b = &pair[0], &pair[1]
+
+
+cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil:
+    cdef size_t at
+    cdef bint same = False
+    cdef int status
+    while True:
+        if a.type == NOTHING or b.type == NOTHING:
+            result[0] = UNDECIDED
+            return OK
+        status = read(heap, a) or read(heap, b)
+        if status != OK:
+            return status
+        if _are_ordered_scalars(a, b):
+            result[0] = _order_scalars(a, b)
+            return OK
+        if a.type != ITEMS or b.type != ITEMS:
+            return WRONG_TYPE
+        for at in range(min(a.size, b.size)):
+            status = equal(heap, <Value*>a.data + at, <Value*>b.data + at, &same)
+            if status != OK:
+                return status
+            if not same:
+                a, b = <Value*>a.data + at, <Value*>b.data + at
+                break
+        else:
+            result[0] = <int>(a.size > b.size) - <int>(a.size < b.size)
+            return OK
+
+
+cdef int find_key(Heap* heap, const Value* owner, const Value* key, int32_t* member) \
+        noexcept nogil:
+    cdef Editor* editor = heap.editor
+    cdef int status = open_cell(editor, owner.cell) or split_runs(editor, owner.cell)
+    cdef const uint8_t* text
+    cdef size_t size = 0
+    member[0] = editor.cells[owner.cell].first
+    while status == OK and member[0] != NONE:
+        text = characters(
+            &editor.comparer, key_of(editor.texts, &editor.cells[member[0]].node), &size
+        )
+        if text == NULL:
+            return NO_MEMORY
+        if size == key.size and memcmp(text, key.data, size) == 0:
+            break
+        member[0] = editor.cells[member[0]].next
+    return status
+
+
+cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
+    cdef uint8_t* to = room(out, 24 * BRIEF_CHARACTERS + NUMBER_ROOM)
+    cdef const char* word = NULL
+    cdef const Node* node = NULL
+    if to == NULL:
+        return NO_MEMORY
+    if value.cell != NONE:
+        node = &heap.editor.cells[value.cell].node
+    if node != NULL and node.kind == NUMBER and node.length <= BRIEF_CHARACTERS:
+        memcpy(to, span_of(heap.editor.texts, node), node.length)
+        to += node.length
+    elif value.type == ITEMS or (node != NULL and is_list(node)):
+        word = b"[]"
+    elif read(heap, value) != OK:
+        word = b'"..."'
+    elif value.type == CHARS:
+        to = write_quoted(value.data, skip_characters(value, 0, BRIEF_CHARACTERS), to)
+    elif value.type == INTEGER:
+        to = write_integer(value.magnitude, value.negative, to)
+    elif value.type == REAL and isfinite(value.real):
+        to = write_float(value.real, False, to)
+    elif value.type == REAL:
+        word = b"NaN" if isnan(value.real) else b"Infinity" if value.real > 0 else b"-Infinity"
+    elif value.type == BOOLEAN:
+        word = b"true" if value.magnitude else b"false"
+    else:
+        word = b"{}" if value.type == MEMBERS else b"null"
+    if word != NULL:
+        memcpy(to, word, strlen(word))
+        to += strlen(word)
+    to[0] = c'\n'
+    out.size = to + 1 - out.data
+    return OK
+
+
+# From values to cells.
+
+
+cdef enum:
+    # Of lists that an expression builds, which the nesting of its text bounds well below this.
+    MAX_LIST_DEPTH = 256
+
+
+cdef inline int _account(Store* store, const Node* node) noexcept nogil:
+    store.added += sizeof(Cell) + key_of(store.editor.texts, node).length
+    if node.kind < OBJECT or node.kind == TEXT or node.kind == BYTES:
+        store.added += node.length
+    return OK if store.added <= RESULT_LIMIT else RESULT_TOO_LARGE
+
+
+cdef inline int _adopt(Store* store, Node* node) noexcept nogil:
+    node.id = store.editor.texts.next_id
+    store.editor.texts.next_id += 1
+    return _account(store, node)
+
+
+cdef int _spell(Forest* texts, const Value* scalar, Node* node) noexcept nogil:
+    cdef uint8_t* start = room(
+        &texts.pool, NUMBER_ROOM + (6 * <size_t>scalar.size if scalar.type == CHARS else 0)
+    )
+    cdef uint8_t* end
+    cdef const char* word = b"null"
+    if start == NULL:
+        return NO_MEMORY
+    node.kind, node.flags = NUMBER, VALUE_POOLED
+    if scalar.type == CHARS:
+        node.kind, end = STRING, write_quoted(scalar.data, scalar.size, start)
+        if end - start != scalar.size + 2:
+            node.flags |= ESCAPED
+    elif scalar.type == INTEGER:
+        end = write_integer(scalar.magnitude, scalar.negative, start)
+    elif scalar.type == REAL:
+        if not isfinite(scalar.real):
+            return NO_JSON_NUMBER
+        end = write_float(scalar.real, False, start)
+    else:
+        node.kind = NULL_VALUE
+        if scalar.type == BOOLEAN:
+            node.kind = TRUE_VALUE if scalar.magnitude else FALSE_VALUE
+            word = b"true" if scalar.magnitude else b"false"
+        end = start + strlen(word)
+        memcpy(start, word, end - start)
+    end[0] = c' '  # Ends the token for whoever scans it.
+    node.start, node.length = texts.pool.size, end - start
+    texts.pool.size += node.length + 1
+    return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
+
+
+cdef int _copy_one(Store* store, int32_t source, int32_t* made) noexcept nogil:
+    # With all below it if it is closed, else without its members.
+    cdef Editor* editor = store.editor
+    cdef Node node = editor.cells[source].node
+    cdef Node* below
+    cdef size_t at
+    cdef int status = _adopt(store, &node)
+    if source == store.unfinished:
+        node.anchor = UNKNOWN
+    made[0] = new_cell(editor, &node, NONE)
+    if made[0] == NONE:
+        return NO_MEMORY
+    if editor.cells[source].first != CLOSED:
+        editor.cells[made[0]].first = NONE
+    elif node.descendants:
+        below = node_room(&editor.work, node.descendants)
+        if below == NULL:
+            return NO_MEMORY
+        memcpy(
+            below, editor.work.nodes + editor.cells[source].below, node.descendants * sizeof(Node)
+        )
+        editor.cells[made[0]].below = editor.work.count
+        editor.work.count += node.descendants
+        for at in range(node.descendants):
+            status = status or _adopt(store, &below[at])
+    return status
+
+
+cdef int _copy(Store* store, int32_t top, int32_t* made) noexcept nogil:
+    cdef Editor* editor = store.editor
+    cdef int32_t source = top, copy = NONE, parent, previous
+    cdef int status = _copy_one(store, top, &copy)
+    made[0] = copy
+    while status == OK:
+        if editor.cells[source].first >= 0:
+            source, parent, previous = editor.cells[source].first, copy, NONE
+        else:
+            while copy != made[0] and editor.cells[source].next == NONE:
+                source, copy = editor.cells[source].parent, editor.cells[copy].parent
+            if copy == made[0]:
+                break
+            source, parent, previous = editor.cells[source].next, editor.cells[copy].parent, copy
+        status = _copy_one(store, source, &copy)
+        if status == OK:
+            insert_after(editor, parent, previous, copy)
+    return status
+
+
+cdef int _build(Store* store, const Value* value, int depth, int32_t* made) noexcept nogil:
+    # An unlinked cell without a key.
+    cdef Editor* editor = store.editor
+    cdef int32_t item = NONE, previous = NONE
+    cdef Node node
+    cdef size_t at
+    cdef int status
+    if value.cell != NONE:
+        status = _copy(store, value.cell, made)
+        if status == OK:
+            give_name(&editor.cells[made[0]].node, Name(0, 0, 0), 0)
+        return status
+    memset(&node, 0, sizeof(Node))
+    node.anchor = node.edge = UNKNOWN
+    node.kind = LIST
+    status = OK if value.type == ITEMS else _spell(editor.texts, value, &node)
+    status = status or (_adopt(store, &node) if depth < MAX_LIST_DEPTH else RESULT_TOO_LARGE)
+    if status != OK:
+        return status
+    made[0] = new_cell(editor, &node, NONE)
+    if made[0] == NONE:
+        return NO_MEMORY
+    if value.type == ITEMS:
+        editor.cells[made[0]].first = NONE
+        for at in range(value.size):
+            status = _build(store, <const Value*>value.data + at, depth + 1, &item)
+            if status != OK:
+                return status
+            insert_after(editor, made[0], previous, item)
+            previous = item
+    return OK
+
+
+cdef int _pool_key(Forest* texts, Node* node) noexcept nogil:
+    # Anchoring takes a key in the source to be the one that the node's edge names.
+    cdef Quoted key = key_of(texts, node)
+    if key.length == 0 or node.flags & KEY_POOLED:
+        return OK
+    cdef uint8_t* to = room(&texts.pool, key.length)
+    if to == NULL:
+        return NO_MEMORY
+    memcpy(to, key.text, key.length)
+    node.key_start = texts.pool.size
+    node.flags |= KEY_POOLED
+    texts.pool.size += key.length
+    return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
+
+
+cdef int overwrite(Store* store, int32_t cell, const Value* value) noexcept nogil:
+    cdef Editor* editor = store.editor
+    cdef int32_t made = NONE, member
+    if value.cell == cell:
+        return OK
+    cdef int status = _build(store, value, 0, &made)
+    if status != OK:
+        return status
+    cdef Cell* target = &editor.cells[cell]
+    cdef Node* new = &editor.cells[made].node
+    new.id, new.key_start = target.node.id, target.node.key_start
+    new.key_length = target.node.key_length
+    new.flags = new.flags & ~KEY_FLAGS | target.node.flags & (KEY_POOLED | KEY_ESCAPED)
+    if new.anchor == UNKNOWN:
+        new.edge = target.node.edge
+    elif new.edge != target.node.edge:
+        # The copy keeps its edge, which tells a named union.
+        status = _pool_key(editor.texts, new)
+    if status == OK:
+        target.node = new[0]
+        target.below, target.first = editor.cells[made].below, editor.cells[made].first
+        member = target.first
+        while member >= 0:
+            editor.cells[member].parent = cell
+            member = editor.cells[member].next
+    return status
+
+
+cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name,
+                      const Value* value) noexcept nogil:
+    cdef int32_t made = NONE
+    cdef int status = _build(store, value, 0, &made)
+    if status == OK:
+        give_name(&store.editor.cells[made].node, name, store.editor.constants)
+        insert_after(store.editor, owner, previous, made)
+    return status

@@ -1,0 +1,296 @@
+"""Loading a lowered graph with a check of all that the reader trusts; reading and writing JSON."""
+
+cimport cython
+from libc.stdint cimport int32_t, uint64_t, uint8_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy, memset
+
+cimport phon._native.json.anchoring as anchoring
+cimport phon._native.json.read as json_read
+cimport phon._native.json.write as json_write
+from phon._core cimport (
+    Batch,
+    Buffer,
+    check_status,
+    checked,
+    simd_level,
+    writable_batch,
+    writable_buffer,
+)
+from phon._native.base.equality cimport Comparer, fingerprint, order_fingerprints, release_comparer
+from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, release
+from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node
+from phon._native.base.numbers cimport Integer
+from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value
+from phon._native.base.vector cimport uint128_t
+from phon._native.json.shape cimport (
+    LITERAL_VERTEX,
+    NEVER_VERTEX,
+    TUPLE_VERTEX,
+    UNION_VERTEX,
+    Choice,
+    KnownKey,
+    Link,
+    Vertex,
+)
+
+
+cdef Link _link(tuple link, Py_ssize_t vertex_count) except *:
+    cdef Link result
+    (
+        result.edge, vertex, result.accepts, result.safe_length[0], result.safe_length[1],
+        result.required, result.emits,
+    ) = link
+    # Only a link that takes every value as it is may lead nowhere.
+    result.vertex = checked(vertex, vertex_count, UNKNOWN if result.accepts == 0x7F else 0)
+    checked(result.required | result.emits, 2)
+    return result
+
+
+cdef Integer _integer(object value) except *:
+    cdef Integer result
+    cdef unsigned long long high = abs(value) >> 64, low = abs(value) & 0xFFFFFFFFFFFFFFFF
+    result.magnitude = <uint128_t>high << 64 | low
+    result.negative = value < 0
+    return result
+
+
+cdef size_t _token_length(Buffer text, size_t start, bint string) except 0:
+    # Of the JSON scalar at `start`.
+    cdef const uint8_t* token = text.bytes.data + checked(start, text.bytes.size)
+    cdef const uint8_t* end = NULL
+    cdef Scanner scanner
+    memset(&scanner, 0, sizeof(Scanner))
+    if token[0] == c'"' or not (string or opens_container(token[0])):
+        end = skip_value(&scanner, token)
+    if end == NULL:
+        raise ValueError(f"no JSON scalar starts at byte {start} of the shape's text")
+    return end - token
+
+
+@cython.final
+cdef class LoadedShape:
+    """The tables of phon.instance.read_plan in the form that kernels read. Immutable."""
+
+    def __cinit__(self, list vertices not None, list keys not None, list slots not None,
+                  list choices not None, bytes text not None, tuple root not None,
+                  size_t max_depth):
+        cdef Py_ssize_t at, count = len(vertices)
+        self.vertices, self.keys, self.slots = Buffer(), Buffer(), Buffer()
+        self.choices, self.text = Buffer(), Buffer()
+        self.text.fill(<const char*>text, len(text))
+        cdef Vertex* vertex_table = <Vertex*>self.vertices.allocate(count * sizeof(Vertex))
+        cdef KnownKey* key_table = <KnownKey*>self.keys.allocate(len(keys) * sizeof(KnownKey))
+        cdef Link* slot_table = <Link*>self.slots.allocate(len(slots) * sizeof(Link))
+        cdef Choice* choice_table = <Choice*>self.choices.allocate(len(choices) * sizeof(Choice))
+
+        for at in range(len(keys)):
+            vertex, start, link = keys[at]
+            key_table[at] = KnownKey(
+                checked(vertex, count), start, _token_length(self.text, start, True),
+                _link(link, count),
+            )
+        for at in range(len(slots)):
+            slot_table[at] = _link(slots[at], count)
+        _load_choices(choices, self.text, count, choice_table)
+        for at in range(count):
+            _load_vertex(
+                vertices[at], self.text, count, len(slots), len(choices), vertex_table + at
+            )
+        for at in range(count):
+            _prepare_choices(vertex_table + at, vertex_table, choice_table)
+        self.shape = Shape(
+            vertex_table, count, key_table, len(keys), slot_table, choice_table,
+            self.text.bytes.data, _link(root, count), max_depth,
+        )
+
+
+cdef int _load_choices(list choices, Buffer text, Py_ssize_t vertex_count, Choice* table) except -1:
+    cdef Comparer comparer
+    cdef Py_ssize_t at, start
+    memset(&comparer, 0, sizeof(Comparer))
+    memset(table, 0, len(choices) * sizeof(Choice))
+    try:
+        for at in range(len(choices)):
+            start, vertex = choices[at]
+            table[at].vertex = checked(vertex, vertex_count)
+            if start >= 0:
+                _token_length(text, start, False)
+                if fingerprint(&comparer, text.bytes.data + start, &table[at].value) == NULL:
+                    raise MemoryError
+    finally:
+        release_comparer(&comparer)
+    return 0
+
+
+cdef int _load_vertex(object row, Buffer text, Py_ssize_t vertex_count, Py_ssize_t slot_count,
+                      Py_ssize_t choice_count, Vertex* vertex) except -1:
+    memset(vertex, 0, sizeof(Vertex))
+    vertex.kind = checked(row.kind, NEVER_VERTEX + 1)
+    vertex.format = row.format
+    vertex.policy = row.policy
+    vertex.opened = checked(row.opened, 2)
+    vertex.recursive = row.recursive
+    vertex.unique = row.unique
+    vertex.required_count = row.required_count
+    vertex.min_count, vertex.max_count = row.count
+    vertex.member = _link(row.member, vertex_count)
+    if vertex.kind == TUPLE_VERTEX:
+        vertex.first_slot = checked(row.first_slot, slot_count - vertex.max_count + 1)
+    vertex.choice_count = row.choice_count
+    vertex.first_choice = checked(row.first_choice, choice_count - vertex.choice_count + 1)
+    vertex.keys = checked(row.keys, vertex_count, UNKNOWN)
+    vertex.when_untagged = checked(row.when_untagged, vertex_count, UNKNOWN)
+    vertex.when_unknown = checked(row.when_unknown, vertex_count, UNKNOWN)
+    if row.tag_start >= 0:
+        vertex.tagged = True
+        vertex.tag_start = row.tag_start
+        vertex.tag_length = _token_length(text, vertex.tag_start, True)
+    if row.bounds is not None:
+        vertex.bounded = True
+        vertex.least, vertex.greatest = _integer(row.bounds[0]), _integer(row.bounds[1])
+    return 0
+
+
+cdef int _prepare_choices(const Vertex* vertex, const Vertex* vertices, Choice* table) except -1:
+    cdef Choice* choices = table + vertex.first_choice
+    cdef const Vertex* case
+    cdef int32_t at
+    if vertex.kind == LITERAL_VERTEX or vertex.tagged:
+        qsort(choices, vertex.choice_count, sizeof(Choice), order_fingerprints)
+    elif vertex.kind == UNION_VERTEX:
+        for at in range(<int32_t>vertex.choice_count):
+            case = &vertices[choices[at].vertex]
+            if case.kind == UNION_VERTEX and not case.tagged:
+                raise ValueError("a union without a tag holds another")
+    return 0
+
+
+# Reading, writing and anchoring batches. Each object here serves one thread.
+
+
+@cython.final
+cdef class Reader:
+    cdef json_read.Reader reader
+    cdef LoadedShape shape
+    cdef Batch batch
+
+    def __cinit__(self, LoadedShape shape not None, bint allow_nan=False):
+        self.shape = shape
+        check_status(json_read.open_reader(&self.reader, &shape.shape))
+        self.reader.scanner.spaces |= <uint64_t>(not allow_nan) << FINITE_ONLY
+        self.reader.level = simd_level()
+
+    def __dealloc__(self):
+        json_read.close_reader(&self.reader)
+
+    def read(self, const uint8_t[::1] data not None, int framing, bint keep_going):
+        """Returns the batch, the bad records, and the counts of newlines and dropped fields."""
+        cdef size_t size = data.shape[0], at
+        cdef Batch batch = writable_batch(self.batch)
+        cdef Buffer source = writable_buffer(batch.source)
+        cdef int status
+        checked(framing, json_read.ELEMENTS + 1)
+        if size > MAX_OFFSET:
+            check_status(TOO_LARGE)
+        if size >= source.bytes.capacity:
+            # Batches that borrow the old text keep it alive, so it must not move under them.
+            source = Buffer()
+            source.allocate(size + size // 8)
+        cdef uint8_t* text = source.allocate(size)
+        batch.borrow(source)
+        self.batch = batch
+        with nogil:
+            if size:
+                memcpy(text, &data[0], size)
+            status = json_read.read_records(
+                &self.reader, &batch.forest, size, <json_read.Framing>framing, keep_going
+            )
+        if status != OK:
+            batch.forest.count = batch.forest.records = 0
+            check_status(status)
+        cdef json_read.BadRecord* bad = <json_read.BadRecord*>self.reader.bad_records.data
+        faults = []
+        for at in range(self.reader.bad_records.size // sizeof(json_read.BadRecord)):
+            faults.append((bad[at].fault, bad[at].fatal, bad[at].start, bad[at].end, bad[at].at))
+        return batch, faults, self.reader.newlines, self.reader.dropped
+
+
+@cython.final
+cdef class Anchorer:
+    """Gives nodes the anchors of a shape. `names_key` tells which of their edges are fields."""
+
+    def __cinit__(self, LoadedShape shape not None, bytes names_key not None):
+        cdef size_t size = len(names_key) * sizeof(anchoring.Precedent)
+        self.shape, self.names_key, self.precedents = shape, names_key, Buffer()
+        self.state.precedents = <anchoring.Precedent*>self.precedents.allocate(size)
+        memset(self.state.precedents, 0, size)
+        self.state.writer.allow_nan = True
+        self.state.names_key, self.state.edge_count = names_key, len(names_key)
+        check_status(json_read.open_reader(&self.state.reader, &shape.shape))
+
+    def __dealloc__(self):
+        anchoring.release_anchorer(&self.state)
+
+    @property
+    def met_span(self):
+        """Whether a value that the shape describes had no nodes for its members."""
+        return self.state.met_span != 0
+
+    def anchor(self, Batch batch not None):
+        cdef int status
+        if batch.frozen:
+            raise ValueError("a frozen batch cannot be anchored anew")
+        with nogil:
+            status = anchoring.anchor(&self.state, &batch.forest, 0)
+        check_status(status)
+
+
+@cython.final
+cdef class Writer:
+    cdef json_write.Writer writer
+    cdef Buffer text
+
+    def __dealloc__(self):
+        release(self.writer.stack.data)
+
+    def write(self, Batch batch not None, bint allow_nan):
+        """Returns the lines, and for each record left out the node that JSON cannot spell."""
+        cdef Buffer text = writable_buffer(self.text)
+        cdef size_t at = 0
+        cdef int status
+        self.text, self.writer.allow_nan = text, allow_nan
+        text.bytes.size = 0
+        faulty = []
+        while True:
+            with nogil:
+                status = json_write.write_lines(&self.writer, &batch.forest, &at, &text.bytes)
+            if check_status(status) == OK:
+                memset(text.bytes.data + text.bytes.size, 0, PADDING)
+                return memoryview(text), faulty
+            faulty.append(self.writer.faulty - batch.forest.nodes)
+
+
+# Giving edited nodes the anchors that they had in their source.
+
+
+cdef void _restore(const Forest* source, Forest* edited) noexcept nogil:
+    cdef size_t at, found = 0
+    cdef Node* node
+    for at in range(edited.count):
+        node = &edited.nodes[at]
+        node.anchor = node.edge = UNKNOWN
+        if node.id >= source.next_id:
+            continue
+        while found < source.count and source.nodes[found].id != node.id:
+            found += 1
+        if found < source.count:
+            node.anchor, node.edge = source.nodes[found].anchor, source.nodes[found].edge
+
+
+def restore_anchors(Batch source not None, Batch edited not None):
+    """A new node gets no anchor. The edits must have left the old ones in their order."""
+    if edited.frozen or edited is source:
+        raise ValueError("a frozen batch cannot be anchored anew")
+    with nogil:
+        _restore(&source.forest, &edited.forest)

@@ -1,0 +1,117 @@
+"""CSV and TSV files as sources."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from enum import IntEnum
+
+from phon.errors import PhonError, UsageError
+from phon.formats.base import Decoder, ReadOptions, Reject, Source
+from phon.formats.csv.columns import cell_columns
+from phon.formats.csv.dialect import Row
+from phon.formats.csv.text import ENCODING_HINT, CsvInput, row_error
+from phon.formats.rendered import rows_of
+from phon.instance.arrow.columns import Column, Storage
+from phon.instance.json_text import BadRecord, JsonReader, Parsed, ReadPlan
+from phon.schema import types as t
+from phon.schema.schema import Schema
+from phon.text.jsonvalue import json_text
+
+_Heading = tuple[bytes, bool, int]
+_Piece = tuple[bytes, int]
+"""Rows, and how many lines before them no other piece accounts for."""
+
+
+class WhenEmpty(IntEnum):
+    TEXT = 0
+    NULL = 1
+    ABSENT = 2
+
+
+def _when_empty(options: ReadOptions) -> WhenEmpty:
+    empty = options.extra.get("empty") or "text"
+    if empty not in ("text", "null", "absent"):
+        raise UsageError(f"empty must be one of text, null, absent, not {empty!r}")
+    return WhenEmpty[empty.upper()]
+
+
+def header_schema(path: str, options: ReadOptions) -> Schema | None:
+    """A string for each column. None for a named pipe, which cannot be read twice."""
+    if not os.path.isfile(path):
+        return None
+    when_empty, text = _when_empty(options), t.Primitive("string")
+    is_absent = when_empty == WhenEmpty.ABSENT
+    type = text if when_empty == WhenEmpty.TEXT else t.Option(text, absent=is_absent)
+    with closing(CsvInput(path, options)) as file:
+        fields = tuple(t.Field(name, type, not is_absent) for name in file.header)
+    return Schema(t.Struct("Record", fields)) if fields else None
+
+
+class CsvSource(Source[_Piece]):
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        when_empty = _when_empty(options)
+        columns = {column.name: column for column in cell_columns(options.schema)}
+        self._input = CsvInput(path, options)
+        self._headings = [
+            _heading(name, columns.get(name), when_empty) for name in self._input.header
+        ]
+        self.name = self._input.text.name
+        self.position = 0
+
+    def chunks(self) -> Iterator[_Piece]:
+        lines_before = self._input.lines_before
+        try:
+            for piece in self._input.pieces():
+                self.position = self._input.text.position
+                yield piece, lines_before
+                lines_before = 0
+        except PhonError as error:
+            error.file = self.name
+            raise
+
+    def decoder(self, plan: ReadPlan) -> Decoder[_Piece]:
+        return _CsvDecoder(self._input, self._headings, plan)
+
+    def close(self) -> None:
+        self._input.close()
+
+
+def _heading(name: str, column: Column | None, when_empty: WhenEmpty) -> _Heading:
+    key = f"{json_text(name)}:".encode()
+    if column is None:
+        return key, False, when_empty
+    if column.required or column.merges_null:
+        when_empty = WhenEmpty.NULL if column.nullable else WhenEmpty.TEXT
+    else:
+        when_empty = WhenEmpty.ABSENT
+    return key, column.storage == Storage.JSON, when_empty
+
+
+class _CsvDecoder(Decoder[_Piece]):
+    def __init__(self, source: CsvInput, headings: list[_Heading], plan: ReadPlan) -> None:
+        self._name = source.text.name
+        self._width = len(headings)
+        self._parser = source.parser(headings)
+        self._reader = JsonReader(plan)
+
+    def decode(self, chunk: _Piece, keep_going: bool) -> Parsed:
+        self._text, self._lines_before = chunk
+        self._lines = memoryview(b"")  # Lets the parser use its buffer again.
+        self._lines, line_ends = self._parser.parse(self._text)
+        parsed = self._reader.read(self._lines, keep_going=keep_going)
+        return parsed._replace(newlines=self._lines_before + line_ends)
+
+    def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
+        rejects = []
+        for index, (_, _, error, fatal) in rows_of(bytes(self._lines), records):
+            row = Row(*self._parser.row(index))
+            if row.fault:
+                error = row_error(row, self._width)
+            elif error.code == "encoding":
+                error.message = ENCODING_HINT
+            line = self._lines_before + row.line
+            error.file, error.line, error.offset = self._name, line, None
+            rejects.append(Reject(self._text[row.start : row.end], line, error, fatal))
+        return rejects

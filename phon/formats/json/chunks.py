@@ -1,0 +1,161 @@
+"""Cuts a stream of JSON text into pieces that each hold whole records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from phon._core import count_newlines, find_boundary
+from phon.errors import DecodeError
+from phon.formats.base import CHUNK_BYTES, Bytes
+from phon.formats.json.layout import is_beyond_repair, skip_blank
+from phon.instance.json_text import Framing
+
+# One stray quote hides every later boundary. Where text runs this long without one, its start is
+# checked, so that a broken file is not loaded whole.
+_SUSPECT_BYTES: Final = 4 * 1024 * 1024
+
+
+class Piece(NamedTuple):
+    text: Bytes
+    column: int = 0
+    """How many bytes of its first line come before it."""
+    is_cut_short: bool = False
+    """It ends inside a record that is over the size limit."""
+
+
+class _Window:
+    """The text that has been read and not yet handed out."""
+
+    def __init__(self, blocks: Iterator[bytes], size: int) -> None:
+        self._blocks = blocks
+        self._size = size
+        self.text = bytearray()
+        self.ended = False
+
+    def fill(self) -> None:
+        """Read on. Growing by half keeps the searches through a long record linear in all."""
+        wanted = max(self._size, len(self.text) + len(self.text) // 2)
+        for block in self._blocks:
+            self.text += block
+            if len(self.text) >= wanted:
+                return
+        self.ended = True
+
+    def take(self, count: int) -> bytearray:
+        taken, self.text = self.text, self.text[count:]
+        del taken[count:]
+        return taken
+
+    def is_hopeless(self, framing: Framing) -> bool:
+        return len(self.text) > _SUSPECT_BYTES and is_beyond_repair(
+            self.text[:CHUNK_BYTES], framing
+        )
+
+
+def split_records(
+    blocks: Iterator[bytes], framing: Framing, size: int, record_bytes: int
+) -> Iterator[Piece]:
+    """Pieces that end at a line's end, for every framing but ELEMENTS."""
+    window = _Window(blocks, size)
+    while True:
+        window.fill()
+        if window.ended:
+            break
+        if framing == Framing.LINES:
+            end = window.text.rfind(b"\n") + 1
+        else:
+            end, _ = find_boundary(window.text, 0)
+            if not end and window.is_hopeless(framing):
+                end = len(window.text)
+        if end:
+            yield Piece(window.take(end))
+        elif len(window.text) > record_bytes:
+            yield Piece(window.text, is_cut_short=True)
+            return
+    if window.text:
+        yield Piece(window.text)
+
+
+class _ArrayWindow(_Window):
+    """Keeps its place in the file, since the array's own punctuation can be at fault."""
+
+    line = 1
+    column = 0
+
+    def take(self, count: int) -> bytearray:
+        taken = super().take(count)
+        newlines = count_newlines(taken)
+        self.line += newlines
+        self.column = count - taken.rfind(b"\n") - 1 if newlines else self.column + count
+        return taken
+
+    def take_piece(self, count: int) -> Piece:
+        column = self.column
+        return Piece(self.take(count), column)
+
+    def pass_blank(self) -> Iterator[Piece]:
+        """Go to the next token. The whitespace is handed out so that its lines are counted."""
+        while True:
+            blank = skip_blank(self.text)
+            if blank:
+                yield self.take_piece(blank)
+            if self.text or self.ended:
+                return
+            self.fill()
+
+    def fault(self, message: str, code: str) -> DecodeError:
+        return DecodeError(message, code=code, line=self.line, column=self.column + 1)
+
+
+def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterator[Piece]:
+    """The elements of one top-level array, without its brackets or the commas between pieces."""
+    window = _ArrayWindow(blocks, size)
+    yield from window.pass_blank()
+    if not window.text:
+        return
+    if not window.text.startswith(b"["):
+        raise window.fault("expected '[' to start the array of records", "syntax")
+    window.take(1)
+    yield from _split_elements(window, record_bytes)
+    if not window.text:
+        raise window.fault("the file ends before the array's closing ']'", "truncated")
+    if not window.text.startswith(b"]"):
+        raise window.fault("expected ',' or ']' in the array of records", "syntax")
+    window.take(1)
+    yield from window.pass_blank()
+    if window.text:
+        raise window.fault(
+            "more text follows the array of records; "
+            "if each array is one record, use --layout lines or --layout values",
+            "trailing",
+        )
+
+
+def _split_elements(window: _ArrayWindow, record_bytes: int) -> Iterator[Piece]:
+    """Stops at the closing bracket, or at the end of a file that lacks it."""
+    after_comma = False
+    while True:
+        end, closed = find_boundary(window.text, 1)
+        comma = window.text.rfind(b",", 0, end) if closed else -1
+        if comma >= 0 and skip_blank(window.text, comma + 1) == end:
+            end, closed = comma + 1, False  # One message for it, wherever the chunks end.
+        is_last = closed or (not end and window.ended)
+        if not closed:
+            end = len(window.text) if is_last else end - 1
+        if end >= 0:
+            is_empty = skip_blank(window.text) >= end
+            yield window.take_piece(end)
+            if is_empty and window.text and (after_comma or not is_last):
+                raise window.fault(f"expected a record, found {chr(window.text[0])!r}", "syntax")
+            if is_last:
+                return
+            window.take(1)
+            after_comma = True
+        elif window.is_hopeless(Framing.ELEMENTS):
+            yield window.take_piece(len(window.text))
+            return
+        elif len(window.text) > record_bytes:
+            yield Piece(window.text, window.column, is_cut_short=True)
+            return
+        window.fill()

@@ -1,0 +1,252 @@
+"""JSON files as sources: JSON Lines, an array of records, or a sequence of documents."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Final
+
+from phon.errors import DecodeError, EncodeError, PhonError, PhonWarning
+from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
+from phon.formats.json.chunks import Piece, split_array, split_records
+from phon.formats.json.layout import detect_layout, skip_blank
+from phon.formats.text_input import TextInput, read_failed
+from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
+from phon.limits import how_to_raise
+from phon.schema.schema import Schema
+
+_FRAMINGS: Final[dict[Layout, Framing]] = {
+    "lines": Framing.LINES,
+    "array": Framing.ELEMENTS,
+    "values": Framing.VALUES,
+    "concatenated": Framing.CONCATENATED,
+}
+_CONCATENATED_HINT: Final = "if records follow each other on a line, use --layout concatenated"
+OPTION_HINTS: Final = {
+    "not-finite": "--allow-nan accepts it",
+    "encoding": "if the file has another encoding, name it with --encoding",
+}
+_HINTS: Final = {
+    (Framing.LINES, "truncated"): "if records span several lines, use --layout values",
+    (Framing.LINES, "trailing"): _CONCATENATED_HINT,
+    (Framing.VALUES, "trailing"): _CONCATENATED_HINT,
+    **{(framing, "depth"): how_to_raise("nesting") for framing in Framing},
+    **{(framing, code): hint for framing in Framing for code, hint in OPTION_HINTS.items()},
+}
+# Read beyond a range in the same call, in the hope that its last line ends there.
+_OVERLAP_BYTES: Final = 16 * 1024
+
+
+def open_lines(path: str, options: ReadOptions) -> JsonSource:
+    return JsonSource(path, options, is_document=False)
+
+
+def open_document(path: str, options: ReadOptions) -> JsonSource:
+    return JsonSource(path, options, is_document=True)
+
+
+class JsonSource(Source[Piece | range]):
+    """A chunk is a piece of the text, or a range of a plain file for the decoder to read itself.
+
+    A range owns the lines that follow its newlines; the first one owns the first line too.
+    """
+
+    def __init__(self, path: str, options: ReadOptions, *, is_document: bool) -> None:
+        self._input = TextInput(path, options)
+        self._chunk_bytes = options.chunk_bytes
+        self.name = self._input.name
+        self.position = 0
+        self.has_byte_order_mark = self._input.has_byte_order_mark
+        self._record_bytes = options.limits.record_bytes
+        try:
+            self.layout = options.layout or self._detect(options, is_document)
+            self._framing = _FRAMINGS[self.layout]
+        except BaseException:
+            self.close()
+            raise
+
+    def _detect(self, options: ReadOptions, is_document: bool) -> Layout:
+        layout = detect_layout(
+            self._input.sample,
+            is_all=self._input.sample_is_all,
+            is_document=is_document,
+            records_are_lists=_records_are_lists(options.schema),
+        )
+        if layout == "array" and not is_document:
+            warnings.warn(
+                f"{self.name} holds one JSON array, so its elements are read as the records; "
+                "--layout array says so, and --layout lines makes the array one record",
+                PhonWarning,
+                stacklevel=1,
+            )
+        return layout
+
+    def chunks(self) -> Iterator[Piece | range]:
+        text, size = self._input.text_range, self._chunk_bytes
+        if text is not None and self._framing == Framing.LINES and hasattr(os, "preadv"):
+            for start in range(0, text.stop, size):
+                self.position = min(start + size, text.stop)
+                yield range(start, self.position)
+            return
+        if self._framing == Framing.ELEMENTS:
+            pieces = split_array(self._input.blocks, size, self._record_bytes)
+        else:
+            pieces = split_records(self._input.blocks, self._framing, size, self._record_bytes)
+        try:
+            for piece in pieces:
+                self.position = self._input.position
+                yield piece
+        except PhonError as error:
+            error.file = self.name
+            raise
+
+    def decoder(self, plan: ReadPlan) -> Decoder[Piece | range]:
+        return _JsonDecoder(self._input, self._framing, plan, self._record_bytes)
+
+    def close(self) -> None:
+        self._input.close()
+
+
+def _records_are_lists(schema: Schema | None) -> bool:
+    if schema is None:
+        return False
+    graph = schema.graph
+    kinds = {graph.vertex(name).kind for name in graph.anchors_of(graph.root)}
+    return bool(kinds & {"list", "tuple"}) and "object" not in kinds
+
+
+class _LineReader:
+    """Reads the lines that a range owns.
+
+    The buffer is mapped, and so starts on a page as the ranges do: some processors copy several
+    times slower to an address slightly past the source's within a page.
+    """
+
+    def __init__(self, source: TextInput, text: range, chunk_bytes: int) -> None:
+        self._source = source
+        self._text = text
+        self._buffer = mmap.mmap(-1, chunk_bytes + _OVERLAP_BYTES, flags=mmap.MAP_PRIVATE)
+
+    def read(self, owned: range, record_bytes: int) -> Piece:
+        size, available = len(owned), self._text.stop - owned.start
+        filled = self._fill(owned.start, 0, min(size + _OVERLAP_BYTES, available))
+        start = self._text.start
+        if owned.start:
+            start = self._buffer.find(b"\n", 0, size) + 1
+            if not start:
+                return Piece(b"")
+        end = self._buffer.find(b"\n", size, filled) + 1
+        while not end and filled < available:
+            if filled - size > record_bytes:
+                return Piece(memoryview(self._buffer)[start:filled], is_cut_short=True)
+            searched = filled
+            filled = self._fill(owned.start, filled, min(2 * filled - size, available))
+            end = self._buffer.find(b"\n", searched, filled) + 1
+        return Piece(memoryview(self._buffer)[start : end or filled])
+
+    def _fill(self, base: int, filled: int, wanted: int) -> int:
+        """Make the buffer hold `wanted` bytes from offset `base`, of which it has `filled`."""
+        if wanted > len(self._buffer):
+            larger = mmap.mmap(-1, wanted, flags=mmap.MAP_PRIVATE)
+            larger[:filled] = memoryview(self._buffer)[:filled]
+            self._buffer = larger
+        file, view = self._source.file, memoryview(self._buffer)
+        while filled < wanted:
+            try:
+                count = os.preadv(file.fileno(), [view[filled:wanted]], base + filled)
+            except OSError as error:
+                raise read_failed(self._source.name, error) from None
+            if not count:
+                raise DecodeError(
+                    "the file shrank while it was read", code="input", file=self._source.name
+                )
+            filled += count
+        return filled
+
+
+class _JsonDecoder(Decoder[Piece | range]):
+    def __init__(
+        self, source: TextInput, framing: Framing, plan: ReadPlan, record_bytes: int
+    ) -> None:
+        self._record_bytes = record_bytes
+        self._source = source
+        self._framing = framing
+        self._reader = JsonReader(plan)
+        self._lines: _LineReader | None = None
+        self._text: Bytes = b""
+        self._column = 0
+
+    def decode(self, chunk: Piece | range, keep_going: bool) -> Parsed:
+        if isinstance(chunk, range):
+            if self._lines is None:
+                assert self._source.text_range is not None
+                self._lines = _LineReader(self._source, self._source.text_range, len(chunk))
+            chunk = self._lines.read(chunk, self._record_bytes)
+        self._text, self._column, is_cut_short = chunk
+        if is_cut_short:
+            return self._refuse_from(self._last_start(), keep_going)
+        parsed = self._reader.read(self._text, self._framing, keep_going=keep_going)
+        if len(self._text) > self._record_bytes:
+            spans = [*map(parsed.batch.record_span, range(parsed.batch.record_count))]
+            for start, end in sorted([*spans, *(bad[:2] for bad in parsed.rejected)]):
+                if end - start > self._record_bytes:
+                    return self._refuse_from(start, keep_going)
+        return parsed
+
+    def _last_start(self) -> int:
+        """Where the record that was cut short starts. Outside a range, it stands alone."""
+        if self._lines is None:
+            return skip_blank(self._text)
+        return bytes(self._text[: -self._record_bytes]).rfind(b"\n") + 1
+
+    def _refuse_from(self, start: int, keep_going: bool) -> Parsed:
+        """The records before one that is too large. It could not be set aside, so it is fatal."""
+        before = (
+            bytes(self._text[:start]).rstrip(b" \t\r\n,")
+            if self._framing == Framing.ELEMENTS
+            else self._text[:start]
+        )
+        parsed = self._reader.read(before, self._framing, keep_going=keep_going)
+        message = f"the record is larger than {self._record_bytes:,} bytes"
+        error = DecodeError(f"{message}; {how_to_raise('record_bytes')}", code="limit")
+        self._text = self._text[: start + 1]
+        return parsed._replace(rejected=[*parsed.rejected, BadRecord(start, start, error, True)])
+
+    def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
+        text = bytes(self._text)
+        cursor = _Cursor(text, self._column)
+        rejects = []
+        for start, end, error, fatal in records:
+            first_line, _ = cursor.move_to(start)
+            if self._framing == Framing.LINES:
+                start, newline = cursor.line_start, text.find(b"\n", end)
+                end = len(text) if newline < 0 else newline
+            error.file, error.line = self._source.name, first_line
+            if error.offset is not None:
+                error.line, error.column = cursor.move_to(error.offset)
+                error.offset = None
+            hint = _HINTS.get((self._framing, error.code))
+            # The output's format bounds depth too, and no option changes that.
+            if hint and not (error.code == "depth" and isinstance(error, EncodeError)):
+                error.message += f"; {hint}"
+            rejects.append(Reject(text[start:end], first_line, error, fatal))
+        return rejects
+
+
+class _Cursor:
+    """Turns ascending offsets into lines and columns, in one pass over the text."""
+
+    def __init__(self, text: bytes, column: int) -> None:
+        self._text = text
+        self._offset = 0
+        self._line = 1
+        self.line_start = -column
+
+    def move_to(self, offset: int) -> tuple[int, int]:
+        if newlines := self._text.count(b"\n", self._offset, offset):
+            self._line += newlines
+            self.line_start = self._text.rfind(b"\n", self._offset, offset) + 1
+        self._offset = max(offset, self._offset)
+        return self._line, offset - self.line_start + 1

@@ -1,0 +1,47 @@
+"""Files to an Arrow table: `read_arrow`."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+from phon.errors import UsageError
+from phon.formats.base import WriteOptions
+from phon.run.driver import Driver
+from phon.run.inputs import (
+    FilePath,
+    FilePaths,
+    Reading,
+    check_inputs,
+    check_unknown_has_schema,
+)
+from phon.schema.schema import Schema
+
+
+def read_arrow(
+    src: FilePaths,
+    schema: Schema | FilePath | None = None,
+    *,
+    threads: int | None = None,
+    **reading: Unpack[Reading],
+) -> Any:
+    """The records of one or more files as a `pyarrow.Table`. The options are those of `migrate`.
+
+    Each chunk becomes a record batch on the thread that read it, so no Tree of the whole is made.
+    Without a schema, a first pass infers one.
+    """
+    from phon.formats.arrow.sink import TableSink
+
+    inputs = check_inputs(src, schema, threads=threads, **reading)
+    check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
+    if inputs.options.schema is None:
+        from phon.jobs.infer import infer_inputs
+
+        if inputs.size is None:
+            raise UsageError("a pipe cannot be read twice to infer its schema; give one")
+        inputs = inputs.with_schema(infer_inputs(inputs)[0])
+    sink = TableSink(WriteOptions(inputs.options.schema, extra=inputs.options.extra))
+    chunk_bytes = inputs.options.chunk_bytes * sink.chunk_factor
+    inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
+    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
+        driver.run()
+    return sink.table()

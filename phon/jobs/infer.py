@@ -1,0 +1,86 @@
+"""Files to a schema: `infer`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack
+
+from phon._core import Batch
+from phon.formats.base import Encoder, Sink
+from phon.instance.inferring import add_lines
+from phon.instance.json_text import JsonWriter
+from phon.run.driver import Driver
+from phon.run.inputs import Decoding, FilePaths, Inputs, Progress, check_inputs
+from phon.run.report import Report
+from phon.schema.importers.inference import Inferrer
+from phon.schema.schema import Schema
+
+if TYPE_CHECKING:
+    from phon.migration.plan.compiled import CompiledMigration
+
+
+class _InferringSink(Sink[bytes], Encoder[bytes]):
+    takes_spans = True
+
+    def __init__(self, inferrer: Inferrer) -> None:
+        self._inferrer = inferrer
+        self._writer = JsonWriter(allow_nan=True)
+
+    def encoder(self) -> Encoder[bytes]:
+        return self
+
+    def encode(self, batch: Batch) -> tuple[bytes, tuple[()]]:
+        return bytes(self._writer.write(batch)), ()
+
+    def append(self, block: bytes) -> None:
+        add_lines(self._inferrer, block)
+
+
+def infer(
+    src: FilePaths,
+    *,
+    overrides: Mapping[str, str] | None = None,
+    **decoding: Unpack[Decoding],
+) -> Schema:
+    """A schema that accepts every record of one or more files, all of which are read.
+
+    `overrides` maps a path, written as in a migration, to "map" or "struct" for the objects
+    there, or to "dynamic" to leave its values undescribed.
+    """
+    return infer_files(src, overrides=overrides, **decoding)[0]
+
+
+def infer_files(
+    src: FilePaths,
+    *,
+    overrides: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+    **decoding: Unpack[Decoding],
+) -> tuple[Schema, Report]:
+    return infer_inputs(check_inputs(src, None, **decoding), overrides, progress)
+
+
+def infer_inputs(
+    inputs: Inputs,
+    overrides: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+    *,
+    migration: CompiledMigration | None = None,
+    skip_bad: bool = False,
+) -> tuple[Schema, Report]:
+    """The schema of the records, as they are after `migration` if there is one."""
+    # Inference holds the GIL, so more threads would only wait.
+    inputs = inputs._replace(threads=1)
+    plan = (
+        inputs.read_plan(spans=True)
+        if migration is None
+        else inputs.plan_for(migration, spans=True)
+    )
+    on_reject = (lambda *_: None) if skip_bad else None
+    inferrer = Inferrer(overrides)
+    sink = _InferringSink(inferrer)
+    with Driver(
+        inputs, plan, sink, migration=migration, on_reject=on_reject, progress=progress
+    ) as driver:
+        driver.run()
+    return inferrer.schema(), driver.report._replace(written=0)

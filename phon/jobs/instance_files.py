@@ -1,0 +1,188 @@
+"""Tables and graphs from files, and to files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Final
+
+from phon.errors import DecodeError, OutputError, PhonError, PhonWarning, UsageError
+from phon.formats.base import ReadOptions
+from phon.formats.csv import folder as csv_folder
+from phon.formats.json.source import OPTION_HINTS
+from phon.formats.sqlite.migrating import migrate_database
+from phon.formats.sqlite.tables import read_database, write_database
+from phon.formats.text_input import TextInput, unreadable
+from phon.instance.graphs.graph import Graph
+from phon.instance.tables.table import Table, uncarried_of
+from phon.instance.tree import Tree
+from phon.jobs.instances import is_database
+from phon.limits import get_limits, how_to_raise
+from phon.run.inputs import FilePath, as_path
+from phon.run.outputs import Outputs
+from phon.text.files import check_encoding
+
+if TYPE_CHECKING:
+    from phon.migration.plan.compiled import CompiledMigration
+
+_BLOCK_BYTES: Final = 1024 * 1024
+
+
+def read_tables(path: FilePath, *, encoding: str | None = None) -> Table:
+    """Load a SQLite file, or a folder with a CSV file for each table."""
+    source = _readable(path)
+    if os.path.isdir(source):
+        return csv_folder.read_folder(source, _text_options(encoding))
+    return read_database(source)
+
+
+def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
+    """Save as CSV files if the path is a folder or has no extension, and else as a SQLite file.
+
+    A PhonWarning names whatever the output cannot carry.
+    """
+    if not isinstance(table, Table):
+        raise UsageError(f"expected a Table, found {type(table).__name__}")
+    target = as_path(path, "the output")
+    lost = list(uncarried_of(table))
+    if is_folder(target):
+        lost += csv_folder.uncarried(table)
+        _write_folder(table, target, sync)
+    else:
+        with _scratch_for(target) as scratch:
+            write_database(table, scratch)
+            _publish_database(scratch, target, sync)
+    _warn([f"{target} does not carry: {'; '.join(lost)}"] if lost else [])
+
+
+def read_graph(
+    path: FilePath, type_key: str = "type", *, encoding: str | None = None, allow_nan: bool = False
+) -> Graph:
+    """Load node-link JSON. The member `type_key` of a node or link names its type."""
+    source = _readable(path)
+    try:
+        text = _whole_text(source, _text_options(encoding))
+        if not allow_nan:
+            Tree.from_json(text)
+        return Graph.from_json(text, type_key)
+    except PhonError as error:
+        error.file = source
+        if (hint := OPTION_HINTS.get(error.code)) and "--" not in error.message:
+            error.message += f"; {hint}"
+        raise
+
+
+def write_graph(graph: Graph, path: FilePath, *, sync: bool = False) -> None:
+    """Save as node-link JSON."""
+    if not isinstance(graph, Graph):
+        raise UsageError(f"expected a Graph, found {type(graph).__name__}")
+    target = as_path(path, "the output")
+    if os.path.splitext(target)[1].lower() not in ("", ".json"):
+        raise UsageError("a graph goes to a .json file", file=target)
+    with Outputs(sync=sync) as outputs:
+        outputs.open(target).write(graph.to_json())
+
+
+def migrate_database_file(
+    source: str, target: str, migration: CompiledMigration, sync: bool
+) -> tuple[int, int]:
+    """Returns the numbers of rows before and after."""
+    with _scratch_for(target, source) as scratch:
+        migrated = migrate_database(_readable(source), migration.stages, scratch)
+        _publish_database(migrated.path, target, sync)
+    _warn(migrated.notes)
+    return migrated.rows_before, migrated.rows_after
+
+
+def is_folder(path: str, database: str | None = None) -> bool:
+    """A new path without an extension is one, unless the `database` it comes from has none too."""
+    if os.path.exists(path) or path == "-" or path.endswith(os.sep):
+        return os.path.isdir(path) or path.endswith(os.sep)
+    return not os.path.splitext(path)[1] and (not database or bool(os.path.splitext(database)[1]))
+
+
+def size_of(path: str) -> int:
+    paths = csv_folder.files_in(path).values() if os.path.isdir(path) else [path]
+    return sum(map(os.path.getsize, paths))
+
+
+def _text_options(encoding: str | None) -> ReadOptions:
+    check_encoding(encoding)
+    return ReadOptions(encoding=encoding, limits=get_limits())
+
+
+def _whole_text(path: str, options: ReadOptions) -> bytes:
+    most, text = options.limits.record_bytes, bytearray()
+    with closing(TextInput(path, options)) as file:
+        for block in file.blocks:
+            text += block
+            if len(text) > most:
+                message = f"the graph is larger than {most:,} bytes; {how_to_raise('record_bytes')}"
+                raise DecodeError(message, code="limit")
+    return bytes(text)
+
+
+def _readable(path: FilePath) -> str:
+    source = as_path(path, "the input")
+    try:
+        os.stat(source)
+    except OSError as error:
+        raise unreadable(source, error) from None
+    return source
+
+
+@contextmanager
+def _scratch_for(target: str, source: str = "") -> Iterator[str]:
+    """A path where SQLite can build the database that is to be the target."""
+    extension = os.path.splitext(target)[1]
+    if extension and not is_database(target) and extension != os.path.splitext(source)[1]:
+        raise UsageError("tables go to a .sqlite or .db file, or to a folder", file=target)
+    for suffix in ("-wal", "-journal"):
+        with suppress(OSError):
+            if os.path.getsize(os.path.realpath(target) + suffix):
+                message = (
+                    f"SQLite would apply the {suffix} file beside this one to the new database"
+                )
+                raise OutputError(f"{message}; close the old one first", file=target)
+    try:
+        with TemporaryDirectory(prefix="phon-") as folder:
+            yield os.path.join(folder, "database")
+    except OSError as error:
+        raise OutputError(f"cannot write: {error.strerror or error}", file=target) from None
+
+
+def _publish_database(path: str, target: str, sync: bool) -> None:
+    with Outputs(sync=sync) as outputs, open(path, "rb") as file:
+        output = outputs.open(target)
+        while block := file.read(_BLOCK_BYTES):
+            output.write(block)
+
+
+def _write_folder(table: Table, folder: str, sync: bool) -> None:
+    paths = {name: os.path.join(folder, csv_folder.file_name(name)) for name in table.names}
+    is_new = not os.path.isdir(folder)
+    for stale in () if is_new else csv_folder.files_in(folder).values():
+        if stale not in paths.values():
+            raise OutputError("this file would be taken for one of the new tables", file=stale)
+    try:
+        if is_new:
+            os.mkdir(folder)
+    except OSError as error:
+        raise OutputError(f"cannot make the folder: {error.strerror}", file=folder) from None
+    try:
+        with Outputs(sync=sync) as outputs:
+            for name, path in paths.items():
+                csv_folder.write_table(table, name, outputs.open(path).write)
+    except BaseException:
+        if is_new:
+            with suppress(OSError):
+                os.rmdir(folder)
+        raise
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, PhonWarning, stacklevel=3)

@@ -1,0 +1,166 @@
+"""Files to a file: `migrate` and `convert`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack, cast
+
+from phon.errors import UsageError
+from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
+from phon.jobs.planning import AnyMigration, plan_migration
+from phon.jobs.transfer import transfer
+from phon.migration.plan.compiled import CompiledMigration
+from phon.run.inputs import (
+    FilePath,
+    FilePaths,
+    Inputs,
+    Progress,
+    Reading,
+    as_paths,
+    as_schema,
+    check_inputs,
+    check_unknown_has_schema,
+)
+from phon.run.outputs import refuse_overwriting
+from phon.run.report import Report
+from phon.schema.schema import Schema
+from phon.text.files import falling_back_on
+
+
+def migrate(
+    src: FilePaths,
+    dst: FilePath,
+    migration: AnyMigration | Sequence[AnyMigration] | None = None,
+    schema: Schema | FilePath | None = None,
+    threads: int | None = None,
+    rejects: FilePath | None = None,
+    undo: FilePath | None = None,
+    *,
+    to: Schema | FilePath | None = None,
+    shape: InstanceKind | None = None,
+    client: Any = None,
+    sync: bool = False,
+    progress: Progress | None = None,
+    **reading: Unpack[Reading],
+) -> Report:
+    """Apply a migration, or several in turn, to the records of files, and write them to `dst`.
+
+    `dst` appears whole or not at all. The first bad record raises its error, unless `rejects`
+    names a file to take the bad records. `undo` names a file from which `phon.undo` can restore
+    the input. With `to`, the compatibility rules take the records the rest of the way to that
+    schema. The extensions pick the formats, and "-" is standard input or output.
+
+    `threads` defaults to all cores and has no effect on the result. `client` is a Dask client, a
+    scheduler's address or "local". `shape` says whether the input is records ("tree"), a "table"
+    or a "graph", where that cannot be told. `sync` waits until the output is on the disk.
+    `progress(done, total)` is told of the bytes read, from any thread.
+
+    `unknown` says what happens to fields that the schema lacks; by default they are kept unless
+    the schema closes their object. `layout` and `encoding` override what is detected in text.
+    `allow_nan` reads and writes NaN and Infinity. `format_options` go to formats that know them.
+    """
+    migrations = _listed(migration)
+    refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
+    paths = as_paths(src)
+    encoding = reading.get("encoding")
+    with falling_back_on(encoding):
+        if migrations and (shape := shape_of(paths[0], migrations[0], shape, encoding)) != "tree":
+            given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
+            given |= {**reading, "encoding": None, "a second input": paths[1:]}
+            allow_nan = shape == "graph" and bool(given.pop("allow_nan", False))
+            _refuse_for(shape, given)
+            compiled = plan_migration(migrations)
+            return migrate_instance(
+                paths[0],
+                dst,
+                compiled,
+                shape=shape,
+                sync=sync,
+                encoding=encoding,
+                allow_nan=allow_nan,
+            )
+        inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    if client is None:
+        return transfer(
+            inputs, dst, compiled, rejects=rejects, undo=undo, sync=sync, progress=progress
+        )
+    from phon.jobs.dask_migrating import migrate_on_dask
+
+    _refuse_for("run on Dask", {"undo": undo})
+    return migrate_on_dask(
+        inputs, dst, compiled, client=client, rejects=rejects, sync=sync, progress=progress
+    )
+
+
+def preview(
+    paths: Sequence[str],
+    migrations: Sequence[AnyMigration],
+    explain: bool,
+    dry_run: bool,
+    shape: InstanceKind | None,
+    *,
+    schema: Schema | FilePath | None,
+    to: Schema | FilePath | None,
+    threads: int | None,
+    **reading: Unpack[Reading],
+) -> dict[str, str]:
+    """The "plan" and the "dry_run" of what `migrate` would do. A plan needs no input."""
+    from phon.jobs.dry_run import dry_run as first_records
+
+    encoding = reading.get("encoding")
+    kind = shape_of(paths[0], migrations[0], shape, encoding) if paths and migrations else "tree"
+    if kind != "tree" or not (paths or dry_run):
+        _refuse_for(kind, {"a dry run": dry_run})
+        return {"plan": plan_migration(migrations, schema, to).explain()}
+    inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    shown = {"plan": compiled.explain()} if explain else {}
+    return shown | ({"dry_run": first_records(inputs, compiled)} if dry_run else {})
+
+
+def _prepare(
+    src: FilePaths,
+    migrations: Sequence[AnyMigration],
+    schema: Schema | FilePath | None,
+    to: Schema | FilePath | None,
+    threads: int | None,
+    **reading: Unpack[Reading],
+) -> tuple[Inputs, CompiledMigration]:
+    """Check all that can be checked before a record is read."""
+    source = as_schema(schema)
+    is_compiled = bool(migrations) and isinstance(migrations[0], CompiledMigration)
+    if source is None and is_compiled:
+        own = cast(CompiledMigration, migrations[0]).source
+        source = own if isinstance(own, Schema) else None
+    inputs = check_inputs(src, source, threads=threads, **reading)
+    compiled = plan_migration(migrations, source if is_compiled else inputs.options.schema, to)
+    check_unknown_has_schema(inputs.unknown, compiled.source is not None)
+    return inputs, compiled
+
+
+def _listed(given: AnyMigration | Sequence[AnyMigration] | None) -> list[AnyMigration]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [cast(AnyMigration, given)]
+
+
+def _refuse_for(what: str, options: Mapping[str, object]) -> None:
+    if given := [name for name, value in options.items() if value]:
+        raise UsageError(f"a {what} cannot take {' or '.join(given)}")
+
+
+def convert(
+    src: FilePaths,
+    dst: FilePath,
+    schema: Schema | FilePath | None = None,
+    threads: int | None = None,
+    rejects: FilePath | None = None,
+    *,
+    sync: bool = False,
+    progress: Progress | None = None,
+    **reading: Unpack[Reading],
+) -> Report:
+    """Copy records into the format of `dst`, checking them. The options are those of `migrate`."""
+    refuse_overwriting([schema], [dst, rejects])
+    inputs = check_inputs(src, schema, threads=threads, **reading)
+    check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
+    return transfer(inputs, dst, None, rejects=rejects, sync=sync, progress=progress)

@@ -1,0 +1,46 @@
+"""One compiled migration from what a run is given: migrations, a schema, a schema to arrive at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from phon.errors import UsageError
+from phon.migration.migration import Migration
+from phon.migration.plan.compiled import CompiledMigration
+from phon.run.inputs import FilePath, as_path, as_schema
+from phon.schema.schema import Schema
+
+AnyMigration = Migration | CompiledMigration | FilePath
+
+
+def plan_migration(
+    migrations: Sequence[AnyMigration],
+    schema: Schema | FilePath | None = None,
+    to: Schema | FilePath | None = None,
+) -> CompiledMigration:
+    """The migrations in turn. With `to`, the compatibility rules then go the rest of the way."""
+    source, goal = as_schema(schema), as_schema(to)
+    if not migrations and goal is None:
+        raise UsageError("there is nothing to do: give a migration, or a schema to migrate to")
+    first, *others = migrations or [Migration()]
+    compiled = _compiled(first, source)
+    if source is not None and source != compiled.source:
+        raise UsageError("the migration was not compiled for the schema that is given")
+    for migration in others:
+        reached = compiled.target if isinstance(compiled.target, Schema) else None
+        compiled = compiled.then(_compiled(migration, reached))
+    if goal is None:
+        return compiled
+    if not isinstance(compiled.target, Schema):
+        raise UsageError("to migrate to a schema, give the schema that the records have now")
+    from phon.migration.derive.derivation import arriving_at
+
+    return arriving_at(compiled, goal)
+
+
+def _compiled(migration: AnyMigration, schema: Schema | None) -> CompiledMigration:
+    if isinstance(migration, CompiledMigration):
+        return migration
+    if not isinstance(migration, Migration):
+        migration = Migration.load(as_path(migration, "a migration that is not a Migration"))
+    return migration.compile(schema)

@@ -1,0 +1,178 @@
+"""Any file that phon knows to what it holds: `phon show`."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import Counter
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Final, NamedTuple, Unpack
+
+from phon.errors import DecodeError, PhonError, PhonWarning, SchemaError, UsageError
+from phon.formats.registry import split_extensions
+from phon.formats.text_input import unreadable
+from phon.jobs.instances import is_database
+from phon.run.inputs import Decoding, check_inputs
+from phon.run.undo import file as undo_file
+from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
+from phon.schema.schema import Schema
+from phon.text.files import parse_json, read_text
+
+if TYPE_CHECKING:
+    from phon.migration.steps import Step
+
+_SCHEMA_TYPES: Final = (
+    *AVRO_KINDS,
+    *("object", "array", "string", "number", "integer", "boolean", "null"),
+)
+
+
+class Summary(NamedTuple):
+    facts: dict[str, Any]
+    """JSON data, with the kind of file under "format"."""
+    schema: Schema | None = None
+    steps: tuple[Step, ...] | None = None
+
+
+def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decoding]) -> Summary:
+    file, named = split_root(path)
+    extension, compression = split_extensions(file)
+    if named or root or os.path.isdir(file) or extension == ".avsc":
+        if not os.path.isdir(file) and extension not in (".json", ".avsc", ""):
+            raise UsageError("only a schema file has a root to pick", file=file)
+        return _schema(path, root)
+    if _starts_with(file, undo_file.MAGIC):
+        return _undo(file)
+    if is_database(file):
+        return _database(file)
+    if extension == ".phon":
+        return _phon(file)
+    if extension == ".toml":
+        return _migration(file)
+    if extension in (".jd", ".wire"):
+        command = "compose" if extension == ".jd" else "wire draw"
+        raise UsageError(f"`phon {command}` shows a {extension} file", file=file)
+    if extension == ".json" and compression is None:
+        match document := _small_document(file):
+            case {"steps": list(), **others} if not others:
+                return _migration(file)
+            case dict() | list() if document and is_schema(document):
+                if not _is_data(document):
+                    return _schema(file, None)
+                message = f"{file}: shown as a record, since no schema has its `type`"
+                warnings.warn(message, PhonWarning, stacklevel=2)
+    return _records(file, **decoding)
+
+
+def _starts_with(path: str, magic: bytes) -> bool:
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            return file.read(len(magic)) == magic
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _small_document(path: str) -> Any:
+    """None for whatever no schema or migration can be. Reading it as records says what is wrong."""
+    with suppress(SchemaError):
+        return parse_json(read_text(path), path) if os.path.isfile(path) else None
+    return None
+
+
+def _is_data(document: Any) -> bool:
+    """Records often have a `type` or `properties` too, as GeoJSON does."""
+    kind = document.get("type") if isinstance(document, dict) else None
+    return isinstance(kind, str) and kind not in _SCHEMA_TYPES and "$schema" not in document
+
+
+def _schema(path: str, root: str | None) -> Summary:
+    from phon.schema.identity import id_text
+
+    schema = load_schema(path, root)
+    schema_id = None
+    with suppress(SchemaError):  # A tangled schema has no id, and is no less usable.
+        schema_id = id_text(schema.id)
+    return Summary({"format": "schema", "schema_id": schema_id}, schema)
+
+
+def _migration(path: str) -> Summary:
+    from phon.migration.migration import Migration
+
+    return Summary({"format": "migration"}, steps=Migration.load(path).steps)
+
+
+def _phon(path: str) -> Summary:
+    from phon.formats.phon.summary import summarise
+
+    facts = summarise(path)
+    document = facts.pop("schema", None)
+    return Summary(facts, None if document is None else Schema.from_dict(document))
+
+
+def _records(path: str, **decoding: Unpack[Decoding]) -> Summary:
+    from phon.jobs.infer import infer_inputs
+    from phon.jobs.validate import validate_files
+
+    inputs = check_inputs(path, None, **decoding)
+    schema = inputs.options.schema
+    damage: list[dict[str, Any]] = []
+    if schema is None:
+        schema, report = infer_inputs(inputs)
+    else:
+        report = validate_files(
+            path, None, lambda violation: damage.append(violation._asdict()), **decoding
+        )
+    facts = {
+        "format": "records",
+        "records": report.read,
+        "bytes": report.bytes_read if inputs.size is None else inputs.size,
+        "schema_source": "inferred" if inputs.options.schema is None else "the file",
+        "damage": damage,
+    }
+    return Summary(facts, schema)
+
+
+def _undo(path: str) -> Summary:
+    facts: dict[str, Any] = {"format": "undo file", "version": undo_file.VERSION}
+    counts: Counter[undo_file.Frame] = Counter()
+    try:
+        with open(path, "rb") as file:
+            for kind, payload in undo_file.read_frames(file):
+                counts[kind] += 1
+                if kind == undo_file.Frame.RUN:
+                    run = undo_file.frame_fields(payload, input=str, output=str)
+                    facts |= {"input_format": run["input"], "output_format": run["output"]}
+                elif kind == undo_file.Frame.END:
+                    end = undo_file.frame_fields(payload, read=int, written=int)
+                    facts |= {"input_records": end["read"], "output_records": end["written"]}
+            size = file.tell()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except PhonError as error:
+        error.file = path
+        raise
+    return Summary({**facts, "blocks": counts[undo_file.Frame.BLOCK], "bytes": size})
+
+
+def _database(path: str) -> Summary:
+    from phon.formats.sqlite.database import opened, reporting
+
+    check_inputs(path, None)
+    with reporting(DecodeError, path), opened(path) as database:
+        tables = [
+            {
+                "name": name,
+                "rows": database.count(name),
+                "columns": {column.name: column.declared for column in database.columns(name)},
+                "primary_key": database.primary_key(name),
+                "foreign_keys": [
+                    {"columns": key.columns, "table": key.parent, "to": key.parent_columns}
+                    for key in database.references(name)
+                ],
+            }
+            for name, info in database.tables().items()
+            if info.kind == "table"
+        ]
+    return Summary({"format": "SQLite", "bytes": os.path.getsize(path), "tables": tables})

@@ -1,0 +1,189 @@
+"""The migration that two schemas imply by the compatibility rules, their aliases and defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import filterfalse
+from typing import Any, Final
+
+from phon._typed import cached
+from phon.codec.planning import Finding, findings
+from phon.errors import (
+    IncompatibleError,
+    MigrationError,
+    UsageError,
+)
+from phon.migration import steps as s
+from phon.migration.derive.pairing import Pairing, Unit
+from phon.migration.derive.placement import Placement
+from phon.migration.derive.refusals import Refusals, Refusing
+from phon.migration.migration import Migration
+from phon.migration.model.footprint import footprint, overlap, takes
+from phon.migration.model.names import names_made
+from phon.migration.plan.anchored import AnchoredSteps, vertices_at
+from phon.migration.plan.coercion import Coercion, verdicts_of
+from phon.migration.plan.compiled import CompiledMigration
+from phon.migration.plan.compiler import CompiledSteps
+from phon.migration.plan.running import PassRunner
+from phon.schema import types as t
+from phon.schema.graph import SchemaGraph
+from phon.schema.paths import Path
+from phon.schema.schema import Schema
+from phon.schema.units import spellings_of, unit_of
+from phon.schema.values import check_value
+from phon.text.paths import is_within, quote_key
+
+_MOST_LISTED: Final = 20
+
+
+def derive(old: Schema, new: Schema) -> Migration:
+    """The steps from `old` to `new`. Raises IncompatibleError where the rules give none."""
+    pairing = _paired(old, new, exclusive=False)
+    _refuse([*findings(old, new), *pairing.findings])
+    placed = Placement(pairing, by_key=False)
+    for unit in placed.named:
+        if not placed.has_own_name(unit):
+            raise MigrationError(
+                f"no path tells the values of {quote_key(unit.key)} that change from those that "
+                "do not, so this cannot be written as steps; pass both schemas to migrate instead"
+            )
+    return Migration(placed.steps)
+
+
+def arriving_at(compiled: CompiledMigration, new: Schema) -> CompiledMigration:
+    """The migration, followed by what the rules derive for the rest of the way to `new`."""
+    pairing, found = _remainder(compiled, new)
+    _refuse(found, has_steps=bool(compiled.steps))
+    derived = _compiled(pairing)
+    is_idle = isinstance(compiled, CompiledSteps) and not compiled.steps
+    return derived if is_idle else compiled.then(derived)
+
+
+def check_steps(old: Schema, new: Schema, migration: Migration) -> list[Finding]:
+    """All that keeps the steps, and then the compatibility rules, from leading to `new`."""
+    return _remainder(migration.compile(old), new)[1]
+
+
+@cached(16)
+def filling_defaults(schema: Schema) -> CompiledMigration:
+    """Gives each absent field its default."""
+    return _compiled(Pairing(schema, schema, fills_defaults=True))
+
+
+def _paired(old: object, new: object, *, exclusive: bool = True) -> Pairing:
+    if not (isinstance(old, Schema) and isinstance(new, Schema)):
+        raise UsageError("a migration is derived from two Schemas; see load_schema")
+    return Pairing(old, new, exclusive=exclusive)
+
+
+def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
+    if found:
+        lines = [
+            "the steps do not lead to the new schema:"
+            if has_steps
+            else "the rules give no way to the new schema; `phon check` drafts steps for it:",
+            *(f"  {finding.path}: {finding.reason}" for finding in found[:_MOST_LISTED]),
+        ]
+        lines += [f"  and {len(found) - _MOST_LISTED} more"] * (len(found) > _MOST_LISTED)
+        if any(finding.rule == "unit" for finding in found):
+            lines.append("to change a unit, convert the value with a `compute` step")
+        raise IncompatibleError("\n".join(lines))
+
+
+def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[Finding]]:
+    pairing = _paired(compiled.target, new)
+    found = [*filterfalse(_takes_a_unit, findings(pairing.old, new)), *pairing.findings]
+    if found and isinstance(last := compiled.stages[-1], CompiledSteps) and last.source:
+        fitting = tuple(_constants_that_fit(last.source, last.steps, new))
+        found = [each for each in found if not any(is_within(each.path, x) for x in fitting)]
+    return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
+
+
+def _takes_a_unit(found: Finding) -> bool:
+    """Whether a plain value is one spelling of the reader's amount, as a string is of a decimal."""
+    if not (isinstance(found.writer, t.Primitive) and unit_of(found.reader)):
+        return False
+    spellings = (each.name for each in spellings_of(found.reader))
+    return found.rule == "type" and found.writer.name in spellings
+
+
+def _constants_that_fit(old: Schema, steps: Sequence[s.Step], new: Schema) -> Iterator[str]:
+    """A constant has no one type: `add version = 2` fits a u8 as well as an i64."""
+    graph = new.graph
+    for at, (step, verdict) in enumerate(zip(steps, verdicts_of(steps, old), strict=True)):
+        if not isinstance(step, s.Add) or verdict.coercion is not Coercion.RETRACTION:
+            continue
+        later = [path for each in steps[at + 1 :] for path in footprint(each)]
+        if step.path.type_name is not None or overlap([step.path], later):
+            continue
+        holders = vertices_at(graph, [graph.root], step.path.parent.segments)
+        edges = [e for name in holders for e in graph.edges_from(name) if takes(e, step.key)]
+        if edges and not any(
+            check_value(graph, step.value, "reject", at=edge.target)
+            for edge in edges
+            if not (step.value is None and edge.nullable)
+        ):
+            yield _spelt(step.path)
+
+
+def _made_in_vain(steps: Sequence[s.Step], pairing: Pairing) -> Iterator[Finding]:
+    """The rules drop a field that the reader lacks. If a step made it, its name is a slip."""
+    graph, dropped = pairing.new.graph, {key for _, key in pairing.dropped}
+    for path in names_made(steps):
+        if path.type_name is not None:
+            is_lost = path.segments[:-1] == () and (path.type_name, path.last) in pairing.dropped
+        else:
+            is_lost = path.last in dropped and not vertices_at(graph, [graph.root], path.segments)
+        if is_lost:
+            reason = "a step makes this field, but the new schema has no place for it"
+            yield Finding(_spelt(path), "shape", reason, None, t.Primitive("never"))
+
+
+def _spelt(path: Path) -> str:
+    text = str(path)
+    return text if text[0] in "@$" else f"${text}" if text[0] == "[" else f"$.{text}"
+
+
+def _compiled(pairing: Pairing) -> Derived:
+    placed = Placement(pairing, by_key=True)
+    graph = Schema(pairing.root, pairing.types).graph
+    starts = {unit.key: _vertices_of(graph, unit) for unit in placed.named}
+    if lost := next((key for key, vertices in starts.items() if not vertices), None):
+        raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
+    return Derived(pairing.old, pairing.new, graph, placed.steps, starts, pairing.refusals)
+
+
+def _vertices_of(graph: SchemaGraph, unit: Unit) -> tuple[str, ...]:
+    """The cases of a union stand for it: one inside another union leaves no other trace."""
+    name = unit.place or quote_key(unit.key)
+    return tuple(
+        anchor
+        for vertex in graph.vertices
+        if vertex.type_name == unit.key
+        or vertex.name == name
+        or (unit.place is not None and vertex.name.startswith(f"{name}:"))
+        for anchor in graph.anchors_of(vertex.name)
+        if graph.vertex(anchor).kind != "union"
+    )
+
+
+class Derived(AnchoredSteps):
+    """Derived steps, which report a record that the new schema cannot hold in its own terms."""
+
+    def __init__(
+        self,
+        old: Schema,
+        new: Schema,
+        graph: SchemaGraph,
+        steps: Iterable[s.Step],
+        starts: Mapping[str, Collection[str]],
+        refusals: Refusals,
+    ) -> None:
+        self._refusals = refusals
+        super().__init__(old, new, graph, steps, starts)
+
+    def _arguments(self, steps: Iterable[s.Step]) -> tuple[Any, ...]:
+        return *super()._arguments(steps), self._refusals
+
+    def restrictor(self) -> PassRunner:
+        return Refusing(super().restrictor(), self._refusals)

@@ -1,0 +1,88 @@
+"""What can be known, before any record is read, of the fields that a step meets."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from phon.migration.model.footprint import anchors_below, takes
+from phon.migration.model.names import Names
+from phon.schema.graph import Edge, SchemaGraph, Vertex
+from phon.schema.paths import Path, Segment
+
+
+class Values(NamedTuple):
+    """The values at a path."""
+
+    vertices: list[Vertex]
+    is_blind: bool
+    """Whether there may be others, which nothing describes."""
+
+    @property
+    def objects(self) -> list[Vertex]:
+        return [vertex for vertex in self.vertices if vertex.kind == "object"]
+
+
+@dataclass(frozen=True)
+class KnownFields:
+    graph: SchemaGraph | None
+    names: Names
+    starts: Mapping[str, Collection[str]] | None = None
+    """The vertices of each `@Name`, where those are not the graph's type names."""
+    stale: Collection[Segment] = ()
+    """Keys that earlier steps have touched without the graph showing it."""
+
+    def at(self, path: Path) -> Values:
+        graph = self.graph
+        if graph is None or any(segment in self.stale for segment in path.segments):
+            return Values([], True)
+        starts: Collection[str] = [graph.root]
+        if path.type_name is not None and self.starts is not None:
+            starts = self.starts[path.type_name]
+        elif path.type_name is not None:
+            starts = [v.name for v in graph.vertices if v.type_name == path.type_name]
+        level = {anchor for start in starts for anchor in graph.anchors_of(start)}
+        is_blind = False
+        for segment in path.segments:
+            is_blind |= any(graph.vertex(name).kind == "any" for name in level)
+            edges = (e for name in level for e in graph.edges_from(name) if takes(e, segment))
+            level = anchors_below(graph, edges)
+        vertices = [v for name in sorted(level) if (v := graph.vertex(name)).kind != "union"]
+        return Values(vertices, is_blind or any(vertex.kind == "any" for vertex in vertices))
+
+    def members(self, vertex: Vertex) -> tuple[Edge, ...]:
+        return () if self.graph is None else self.graph.edges_from(vertex.name)
+
+    def edges(self, path: Path) -> list[Edge]:
+        """The edges by which the values at a path hang from their parents."""
+        if path.last is None or path.last in self.stale:
+            return []
+        parents = self.at(path.parent).vertices
+        return [e for parent in parents for e in self.members(parent) if takes(e, path.last)]
+
+    def is_blind(self, path: Path) -> bool:
+        """Whether the graph cannot tell if the field is there."""
+        return path.last in self.stale or self.at(path.parent).is_blind
+
+    def is_absent(self, path: Path) -> bool:
+        return not self.is_blind(path) and not self.edges(path)
+
+    def is_free(self, path: Path) -> bool:
+        """Whether neither the schema nor an earlier step gives records a field here."""
+        return not self.edges(path) and not (self.is_blind(path) and self.names.may_hold(path))
+
+    def is_required(self, path: Path) -> bool:
+        """Whether every object at the path's parent has the field."""
+        required = [edge for edge in self.edges(path) if edge.required and edge.is_field]
+        return not self.is_blind(path) and len(required) == len(self.at(path.parent).objects)
+
+    def may_be_null(self, path: Path) -> bool:
+        values = self.at(path)
+        is_listed = any(v.kind == "null" or "null" in v.literals for v in values.vertices)
+        return values.is_blind or is_listed or any(edge.nullable for edge in self.edges(path))
+
+    def is_object(self, path: Path) -> bool:
+        """Whether the value, where it is present, is sure to be an object."""
+        values = self.at(path)
+        return not self.may_be_null(path) and values.objects == values.vertices

@@ -1,0 +1,158 @@
+"""Steps whose path starts at `@Name`, and so edit every use of that type."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeVar
+
+from phon.errors import MigrationError
+from phon.migration.steps import Add, Cast, Drop, Filter, Remap, Rename, Step
+from phon.schema import types as t
+from phon.schema.editing.enums import with_payload
+from phon.schema.editing.forms import TypeEdit
+from phon.schema.editing.named_types import TypeTable, name_of
+from phon.schema.editing.objects import some_of
+from phon.schema.paths import Each
+from phon.schema.schema import Schema
+from phon.schema.walk import fields_of, map_children, variant_payload
+from phon.text.paths import quote_key
+
+_Holder = TypeVar("_Holder", t.Struct, t.Variant)
+
+
+def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: bool) -> Schema:
+    name = step.path.type_name or ""
+    # Records are edited from the inside out, but a recursive type has no innermost use, so types
+    # are edited from the outside in. That comes to the same unless the two edits meet.
+    if not _may_reenter(step):
+        table.barred_name = name
+    return _Rewriter(table, name, edit, injective).run()
+
+
+def check_findable(source: TypeTable, name: str) -> None:
+    """Refuse a union that is a case of another: reading notes only the innermost case."""
+    root = source.resolve(source.schema.root)
+    cases: list[t.Type] = [root] if isinstance(root, t.Option) else []
+    for part in source.parts(root):
+        if isinstance(part, t.Enum) and part.untagged:
+            cases += (source.resolve(variant_payload(variant)) for variant in part.variants)
+    for case in cases:
+        found = source.resolve(some_of(source, case)) if isinstance(case, t.Option) else case
+        if isinstance(found, t.Enum) and found.name == name:
+            raise MigrationError(
+                f"{quote_key(name)} is a union inside another union, so its values cannot be "
+                "found by its name; start the path at the outer union or at a variant's type"
+            )
+
+
+def _may_reenter(step: Step) -> bool:
+    """Whether the step leaves alone the keys that lead to where it acts."""
+    if isinstance(step, Filter):
+        return True  # It only makes room for less, which is the same in either order.
+    if not isinstance(step, Rename | Drop | Add | Cast | Remap):
+        return False
+    if not isinstance(step.path.last, str):
+        return False
+    touched = {Each.VALUE, step.path.last, step.to if isinstance(step, Rename) else None}
+    return touched.isdisjoint(step.path.parent.segments)
+
+
+class _Rewriter:
+    def __init__(self, table: TypeTable, name: str, edit: TypeEdit, injective: bool) -> None:
+        self._table = table
+        self._name = name
+        self._edit = edit
+        self._injective = injective
+        self._pending: list[str] = []
+        self._enclosing: list[t.Type] = []
+
+    def run(self) -> Schema:
+        root = self._rewrite(self._table.schema.root)
+        rewritten: dict[str, t.Type] = {}
+        while self._pending:
+            if (key := self._pending.pop()) not in rewritten:
+                rewritten[key] = self._rewrite(self._table.definition(key))
+        return self._table.finish(root, rewritten)
+
+    def _is_affected(self, type: t.Type) -> bool:
+        return self._table.holds(type, [self._name])
+
+    def _rewrite(self, type: t.Type) -> t.Type:
+        if name_of(type) != self._name:
+            return self._rewrite_inside(type)
+        if type in self._enclosing:
+            # The edit has pulled a recursive type up into itself, which only an entry can express.
+            return self._follow(self._table.copy(t.Ref(self._name), type))
+        self._enclosing.append(type)
+        rewritten = self._rewrite_inside(self._edited(type))
+        self._enclosing.pop()
+        return rewritten
+
+    def _rewrite_inside(self, type: t.Type) -> t.Type:
+        match type:
+            case t.Ref():
+                return self._follow(type)
+            case t.Set() if not self._injective and self._is_affected(type):
+                type = t.List(type.element)
+            case t.Map() if self._may_merge_keys(type):
+                type = t.List(t.Tuple((type.key, type.value)))
+            case t.Struct():
+                type = self._without_stale_defaults(type)
+            case t.Enum():
+                self._check_tags(type)
+                variants = tuple(map(self._without_stale_defaults, type.variants))
+                type = replace(type, variants=variants)
+        return map_children(type, self._rewrite)
+
+    def _follow(self, use: t.Ref) -> t.Ref:
+        if use.args:
+            if not self._is_affected(use):
+                return use
+            # The edit may reach into the arguments, so each instantiation becomes an entry.
+            use = self._table.copy(use, self._table.resolve(use))
+        self._pending.append(use.key)
+        return use
+
+    def _edited(self, type: t.Type) -> t.Type:
+        return _renamed(self._edit(_renamed(type, "")), self._name)
+
+    def _may_merge_keys(self, mapping: t.Map) -> bool:
+        if self._injective or self._table.is_object(mapping):
+            return False
+        return self._is_affected(mapping.key)
+
+    def _without_stale_defaults(self, holder: _Holder) -> _Holder:
+        fields = (
+            replace(field, default=t.MISSING)
+            if isinstance(field.default, dict | list)
+            and field.default != []
+            and self._is_affected(field.type)
+            else field
+            for field in holder.fields
+        )
+        return replace(holder, fields=tuple(fields))
+
+    def _check_tags(self, enum: t.Enum) -> None:
+        """Refuse to change the discriminator of an enum through the type of one payload."""
+        key = enum.discriminator
+        for variant in enum.variants if key else ():
+            payload = self._table.resolve(variant_payload(variant))
+            if name_of(payload) != self._name:
+                continue
+            alone = replace(enum, name="", variants=(with_payload(variant, _renamed(payload, "")),))
+            edited = self._edit(alone)
+            declared = [
+                any(field.name == key for field in fields_of(type))
+                for type in (payload, self._edited(payload))
+            ]
+            edited_key = edited.discriminator if isinstance(edited, t.Enum) else None
+            if edited_key != key or declared[0] != declared[1]:
+                owner = quote_key(enum.name)
+                raise MigrationError(
+                    f"{quote_key(key or '')} is the discriminator of {owner}, and cannot change "
+                    f"in one variant alone; start the path at @{owner}"
+                )
+
+
+def _renamed(type: t.Type, name: str) -> t.Type:
+    return replace(type, name=name) if isinstance(type, t.Struct | t.Enum) else type

@@ -1,0 +1,73 @@
+"""Steps on rows, nodes and links. Each is taken as the record `{"name of its table or type": it}`.
+
+So a path starts with that name, and a step means exactly what it means on a Tree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from phon.errors import MigrationError, PhonError
+from phon.instance.tree import Tree
+from phon.text.jsonvalue import json_text
+from phon.text.names import did_you_mean
+
+if TYPE_CHECKING:
+    from phon.migration.plan.compiled import CompiledMigration
+    from phon.migration.steps import Step
+
+RowFunction = Callable[[Iterable[bytes]], list[bytes | None]]
+"""From JSON objects to what a step makes of each; None for one that it filters out."""
+
+
+@dataclass(frozen=True)
+class RowSteps:
+    """What `CompiledMigration.row_steps` gives."""
+
+    numbered: Sequence[tuple[int, Step]]
+    """Each with its index in the stage."""
+    compile: Callable[[Step], CompiledMigration]
+
+    def function(self, step: Step, name: str) -> RowFunction:
+        """One step on its own. An error's `line` counts the rows given."""
+        alone = self.compile(step)
+        opening = b"{%s:" % json_text(name).encode()
+
+        def run(rows: Iterable[bytes]) -> list[bytes | None]:
+            text = b"".join(b"%s%s}\n" % (opening, row) for row in rows)
+            records = Tree.from_json(text, allow_nan=True)
+            try:
+                lines = alone.restrict(records).to_json(allow_nan=True).splitlines()
+            except PhonError as error:
+                error.message = error.message.removeprefix(f"step 1 ({step}): ")
+                raise
+            return [line[len(opening) : -1] or None for line in lines]
+
+        return run
+
+
+@contextmanager
+def naming(number: int, step: Step) -> Iterator[None]:
+    """Say in any error which step it came from."""
+    try:
+        yield
+    except PhonError as error:
+        error.message = f"step {number + 1} ({step}): {error.message}"
+        raise
+
+
+def keys_of(step: Step, what: str) -> tuple[Any, ...]:
+    """The segments of the path. Only `keep` may have none."""
+    segments = step.path.segments
+    starts_well = isinstance(segments[0], str) if segments else step.verb == "keep"
+    if step.path.type_name is not None or not starts_well:
+        raise MigrationError(f"here a path must start with the name of a {what}")
+    return segments
+
+
+def check_known(name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        raise MigrationError(f"there is no {what} {name!r}{did_you_mean(name, known)}")

@@ -1,0 +1,177 @@
+"""Checks the arguments that the batch functions share, before any record is read."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+
+from phon._typed import choices
+from phon.errors import UsageError
+from phon.formats import base
+from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.registry import own_schema
+from phon.formats.text_input import unreadable
+from phon.instance.json_text import ReadPlan
+from phon.limits import get_limits, usable_cores
+from phon.schema.graph import DYNAMIC_GRAPH
+from phon.schema.schema import Schema
+from phon.schema.values import Unknown
+from phon.text.files import falling_back_on
+
+if TYPE_CHECKING:
+    from phon.migration.plan.compiled import CompiledMigration
+
+FilePath = str | os.PathLike[str]
+FilePaths = FilePath | Iterable[FilePath]
+Progress = Callable[[int, int | None], None]
+"""Told the bytes read so far, and the size of all inputs if that is known."""
+
+
+class Decoding(TypedDict, total=False):
+    """The keyword arguments that say how to make sense of a file.
+
+    `layout` and `encoding` override what is detected in text. `allow_nan` reads and writes NaN,
+    Infinity and -Infinity as Python's json does. `format_options` go to formats that know them.
+    """
+
+    layout: Layout | None
+    encoding: str | None
+    allow_nan: bool
+    format_options: Mapping[str, Any] | None
+
+
+class Reading(Decoding, total=False):
+    """`unknown` says what happens to fields that the schema lacks: "keep", "reject" or "drop".
+    By default they are kept, unless the schema closes their object."""
+
+    unknown: Unknown
+
+
+class Inputs(NamedTuple):
+    """The files of a run, and how to read them."""
+
+    paths: tuple[str, ...]
+    options: ReadOptions
+    unknown: Unknown
+    threads: int
+    size: int | None
+    allow_nan: bool = False
+
+    def read_plan(self, *, spans: bool) -> ReadPlan:
+        """A plan that checks the records. With `spans` it makes no nodes inside them."""
+        schema = self.options.schema
+        graph = DYNAMIC_GRAPH if schema is None else schema.graph
+        return ReadPlan(
+            graph,
+            unknown=self.unknown,
+            opened=() if spans else None,
+            max_depth=self.options.limits.nesting,
+            allow_nan=self.allow_nan,
+        )
+
+    def plan_for(self, migration: CompiledMigration, *, spans: bool) -> ReadPlan:
+        """A plan for a migration. With `spans` it makes only the nodes that the steps need."""
+        plan = migration.read_plan(self.unknown, self.options.limits.nesting)
+        whole = {} if spans or migration.source is None else {"opened": None}
+        return plan.changed(allow_nan=self.allow_nan, **whole)
+
+    def with_schema(self, schema: Schema | None) -> Inputs:
+        return self._replace(options=self.options._replace(schema=schema))
+
+
+def check_inputs(
+    src: FilePaths,
+    schema: Schema | FilePath | None,
+    *,
+    threads: int | None = None,
+    unknown: Unknown = None,
+    layout: Layout | None = None,
+    encoding: str | None = None,
+    allow_nan: bool = False,
+    format_options: Mapping[str, Any] | None = None,
+) -> Inputs:
+    """Without `schema`, the run has the one that its first file carries, if any."""
+    with falling_back_on(encoding):
+        schema = as_schema(schema)
+    paths = as_paths(src)
+    _check_choice("unknown", unknown, ("keep", "reject", "drop"))
+    _check_choice("layout", layout, choices(Layout))
+    sizes = [_size_of(path) for path in paths]
+    extra = check_format_options(format_options)
+    options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
+    return Inputs(
+        paths,
+        options
+        if schema
+        else options._replace(schema=own_schema(paths[0], options), schema_is_own=True),
+        unknown,
+        thread_count(threads),
+        None if None in sizes else sum(filter(None, sizes)),
+        allow_nan,
+    )
+
+
+def check_format_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    for name in given or ():
+        _check_choice("a format option", name, tuple(FORMAT_OPTIONS))
+    return dict(given or {})
+
+
+def check_unknown_has_schema(unknown: Unknown, has_schema: bool) -> None:
+    if unknown in ("reject", "drop") and not has_schema:
+        raise UsageError(f"only a schema can tell which fields are unknown, to {unknown} them")
+
+
+def as_paths(src: FilePaths) -> tuple[str, ...]:
+    several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
+    given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
+    paths = tuple(as_path(path, "an input") for path in given)
+    if not paths:
+        raise UsageError("no input file is given")
+    if paths.count(STANDARD_STREAM) > 1:
+        raise UsageError("standard input can be read only once")
+    return paths
+
+
+def as_path(path: object, role: str) -> str:
+    if isinstance(path, str | os.PathLike):
+        text = os.fsdecode(path)
+        if text and "\0" not in text:
+            return text
+    raise UsageError(f"{role} must be a file's path, not {path!r:.60}")
+
+
+def as_schema(schema: Schema | FilePath | None) -> Schema | None:
+    if schema is None or isinstance(schema, Schema):
+        return schema
+    from phon.schema.importers.loading import load_schema
+
+    return load_schema(as_path(schema, "a schema that is not a Schema"))
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        return usable_cores()
+    if not isinstance(threads, int) or threads < 1:
+        raise UsageError(f"threads must be a whole number from 1 up, not {threads!r}")
+    return threads
+
+
+def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _size_of(path: str) -> int | None:
+    if path == STANDARD_STREAM:
+        return None
+    try:
+        status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return status.st_size if stat.S_ISREG(status.st_mode) else None

@@ -1,0 +1,62 @@
+"""An output as the JSON lines that an undo file's blocks refer to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+from phon.errors import DecodeError
+from phon.formats.base import ReadOptions
+from phon.formats.registry import is_json, open_source
+from phon.formats.text_input import TextInput
+from phon.instance.json_text import JsonWriter, ReadPlan
+from phon.schema.graph import DYNAMIC_GRAPH
+
+
+def lines_as_stored(path: str, options: ReadOptions) -> Iterator[bytes]:
+    """The bytes of a JSON Lines file, decompressed."""
+    with closing(TextInput(path, options._replace(encoding="utf-8"))) as text:
+        yield from text.blocks
+
+
+def lines_read_back(path: str, options: ReadOptions) -> Iterator[bytes]:
+    """The records of a file of any format, each as a line."""
+    graph = DYNAMIC_GRAPH if options.schema is None else options.schema.graph
+    if is_json(path):
+        graph, options = DYNAMIC_GRAPH, options._replace(layout="array")
+    writer = JsonWriter(allow_nan=True)
+    with closing(open_source(path, options)) as source:
+        decoder = source.decoder(ReadPlan(graph, unknown="keep", allow_nan=True))
+        for chunk in source.chunks():
+            parsed = decoder.decode(chunk, False)
+            for reject in decoder.locate(parsed.rejected):
+                raise DecodeError(f"cannot read the output: {reject.error.message}", file=path)
+            yield bytes(writer.write(parsed.batch))
+
+
+class Cutter:
+    """Hands out a stream of blocks in pieces of other sizes. A piece is short at the end."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks = blocks
+        self._pending = bytearray()
+
+    def take_bytes(self, count: int) -> bytes:
+        self._fill(len, count)
+        return self._take(count)
+
+    def take_lines(self, count: int) -> bytes:
+        self._fill(lambda block: block.count(b"\n"), count)
+        rest = self._pending.split(b"\n", count)[-1]
+        return self._take(len(self._pending) - len(rest))
+
+    def _fill(self, measure: Callable[[bytes | bytearray], int], wanted: int) -> None:
+        wanted -= measure(self._pending)
+        while wanted > 0 and (block := next(self._blocks, None)) is not None:
+            self._pending += block
+            wanted -= measure(block)
+
+    def _take(self, size: int) -> bytes:
+        taken = bytes(memoryview(self._pending)[:size])
+        del self._pending[:size]
+        return taken

@@ -1,0 +1,26 @@
+"""Positions in a record, as messages write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Final
+
+from phon.text.jsonvalue import json_text
+
+_PLAIN_KEY: Final = re.compile(r"[\w-]+")
+
+
+def quote_key(key: str) -> str:
+    """The key itself if it is made of letters, digits, `_` and `-`, else as a JSON string."""
+    return key if _PLAIN_KEY.fullmatch(key) else json_text(key)
+
+
+def format_path(parts: Iterable[str | int]) -> str:
+    """Keys and list indexes as a path such as `$.legs[1].km`."""
+    steps = (f".{quote_key(part)}" if isinstance(part, str) else f"[{part}]" for part in parts)
+    return "$" + "".join(steps)
+
+
+def is_within(path: str, outer: str) -> bool:
+    return path == outer or path.startswith((f"{outer}.", f"{outer}["))
