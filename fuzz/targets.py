@@ -82,7 +82,9 @@ def json_text(data: bytes) -> None:
     parsed = reader.read(text, Framing(choice // 16 % 4), keep_going=True)
     result = _STEPS.restrictor().run(parsed.batch, keep_going=True).batch
     output = JsonWriter().write(result)
-    restored = restore(bytes(DeltaMaker().make(result, output.obj, ())), bytes(output), len(text))
+    restored = restore(
+        bytes(DeltaMaker().make(result, output.obj, (), 0, len(text))), bytes(output), len(text)
+    )
     assert bytes(restored).translate(None, b" \t\r\n") == text.translate(None, b" \t\r\n")
 
 

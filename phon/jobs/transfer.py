@@ -35,15 +35,17 @@ def transfer(
     with Outputs(inputs.paths, sync=sync) as outputs, ExitStack() as cleanup:
         output = outputs.open(path, may_replace_input=True)
         sink = open_sink(path, output.write, options)
-        set_aside = recorder = None
+        set_aside = spec = recorder = None
         if rejects is not None:
             rejects_path = as_path(rejects, "the rejects file")
             set_aside = RejectsWriter(rejects_path, outputs.open(rejects_path).write)
         if undo is not None:
-            from phon.run.undo.recording import UndoRecorder
+            from phon.run.undo.recording import UndoSpec
 
             undo_file = outputs.open(as_path(undo, "the undo file"))
-            recorder = cleanup.enter_context(UndoRecorder(inputs, path, options, undo_file.write))
+            spec = UndoSpec(inputs, path, options)
+            recorder = spec.recorder(undo_file.write)
+            cleanup.callback(recorder.close)
         if migration is None:
             plan = inputs.read_plan(spans=sink.takes_spans)
         else:
@@ -55,6 +57,7 @@ def transfer(
             migration=migration,
             on_reject=None if set_aside is None else set_aside.add,
             progress=progress,
+            undo=spec,
             recorder=recorder,
         ) as driver:
             driver.run()
@@ -62,7 +65,7 @@ def transfer(
         if set_aside is not None:
             set_aside.finish()
         if recorder is not None:
-            recorder.finish(output, driver.report)
+            recorder.finish(output.readable_path(), driver.report.read, driver.report.written)
         if migration is not None and migration.source is None and driver.report.written:
             warn_of_idle_steps(migration, driver.hits)
     return driver.report

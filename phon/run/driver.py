@@ -17,7 +17,7 @@ from phon.run.work import ChunkWorker, Job, Outcome
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
-    from phon.run.undo.recording import UndoRecorder
+    from phon.run.undo.recording import UndoRecorder, UndoSpec
 
 
 class Driver:
@@ -36,11 +36,11 @@ class Driver:
         migration: CompiledMigration | None = None,
         on_reject: Callable[[int, Reject], None] | None = None,
         progress: Progress | None = None,
+        undo: UndoSpec | None = None,
         recorder: UndoRecorder | None = None,
     ) -> None:
         self._inputs = inputs
-        witness = None if recorder is None else recorder.witness
-        self._job = Job(plan, migration, on_reject is not None, witness)
+        self._job = Job(plan, migration, on_reject is not None, undo)
         self._recorder = recorder
         self._sink = sink
         self._on_reject = on_reject
@@ -100,8 +100,8 @@ class Driver:
     def _each_chunk(self) -> Iterator[tuple[Source[Any], Any]]:
         for path in self._inputs.paths:
             source = open_source(path, self._inputs.options)
-            if self._recorder is not None:
-                source = self._recorder.as_text(source)
+            if self._job.undo is not None:
+                source = self._job.undo.as_text(source)
             self._open_sources.add(source)
             is_empty = True
             for chunk in source.chunks():
@@ -120,11 +120,13 @@ class Driver:
                 self._close(self._source)
             self._bytes_before, self._lines_before = self._bytes_read, 0
             self._source = outcome.source
+            if self._recorder is not None:
+                self._recorder.start_input()
         for index, reject in outcome.rejects:
             self._set_aside(self._read + index, reject)
         self._sink.append(outcome.block)
-        if self._recorder is not None:
-            self._recorder.append(outcome.source, outcome.testimony)
+        if self._recorder is not None and outcome.undo_block is not None:
+            self._recorder.append(outcome.undo_block)
         outcome.release()
         self._chunks_done += 1
         self._lines_before += outcome.newlines

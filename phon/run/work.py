@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phon._core import Batch
 from phon.errors import PhonError
@@ -14,13 +14,8 @@ from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 if TYPE_CHECKING:
     from phon.codec.plans import Plan
     from phon.migration.plan.compiled import CompiledMigration
+    from phon.run.undo.recording import UndoBlock, UndoSpec
     from phon.schema.schema import Schema
-
-
-class Witness(Protocol):
-    """Sees each chunk's result on the thread that made it, as an undo file must."""
-
-    def __call__(self, result: Batch, block: Any, refused: Sequence[int]) -> Any: ...
 
 
 class Job(NamedTuple):
@@ -29,7 +24,7 @@ class Job(NamedTuple):
     plan: ReadPlan
     migration: CompiledMigration | None = None
     keep_going: bool = False
-    new_witness: Callable[[], Witness] | None = None
+    undo: UndoSpec | None = None
 
 
 class Outcome(NamedTuple):
@@ -46,8 +41,7 @@ class Outcome(NamedTuple):
     newlines: int
     rejects: Sequence[tuple[int, Reject]]
     """In order, each with the record's index in the chunk."""
-    testimony: Any = None
-    """What the job's witness returned."""
+    undo_block: UndoBlock | None = None
 
 
 class ChunkWorker:
@@ -58,7 +52,7 @@ class ChunkWorker:
         self._new_encoder = new_encoder
         self._idle_encoders: list[Encoder[Any]] = []
         self._restrictor = None if job.migration is None else job.migration.restrictor()
-        self._witness = None if job.new_witness is None else job.new_witness()
+        self._observer = None if job.undo is None else job.undo.observer()
         self._source: Source[Any] | None = None
         self._may_transcode = False
         self._decoder: Decoder[Any]
@@ -72,7 +66,7 @@ class ChunkWorker:
         source, chunk = task
         if source is not self._source:
             self._source, self._decoder = source, source.decoder(self._job.plan)
-            self._may_transcode = self._witness is None
+            self._may_transcode = self._observer is None
         if (outcome := self._transcoded(source, chunk)) is not None:
             return outcome
         keep_going = self._job.keep_going
@@ -96,7 +90,9 @@ class ChunkWorker:
             parsed.unknown_dropped,
             parsed.newlines,
             self._locate(parsed, failed) if failed or parsed.rejected else (),
-            self._witness and self._witness(batch, block, [at for at, _ in refused]),
+            self._observer(source, chunk, batch, block, [at for at, _ in refused])
+            if self._observer
+            else None,
         )
 
     def _transcoded(self, source: Source[Any], chunk: Any) -> Outcome | None:

@@ -53,7 +53,7 @@ def test_the_delta_gives_back_the_source(values, steps, spaced):
     parsed = JsonReader(compiled.read_plan()).read(text, keep_going=True)
     result = compiled.restrictor().run(parsed.batch, keep_going=True).batch
     output = JsonWriter().write(result)
-    delta = bytes(DeltaMaker().make(result, output.obj, ()))
+    delta = bytes(DeltaMaker().make(result, output.obj, (), 0, len(text)))
     restored = bytes(restore(delta, bytes(output), len(text)))
     assert restored == apply_delta(delta, bytes(output))
     if spaced:

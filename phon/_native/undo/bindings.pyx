@@ -21,8 +21,9 @@ cdef class DeltaMaker:
         release(self.segments.items)
         release(self.segments.stack.data)
 
-    def make(self, Batch result not None, Buffer output not None, left_out):
-        """The delta that turns `output` into the text that `result` was read from.
+    def make(self, Batch result not None, Buffer output not None, left_out, size_t start,
+             size_t stop):
+        """The delta that turns `output` into a stretch of the text that `result` was read from.
 
         `output` is what the JSON writer made of the records whose index is not in `left_out`.
         """
@@ -30,16 +31,18 @@ cdef class DeltaMaker:
         cdef bytearray marks = bytearray(result.forest.records + 1)
         cdef const uint8_t* marked = marks
         cdef int status
+        if not start <= stop <= source.bytes.size:
+            raise ValueError("the stretch lies outside the text")
         for record in left_out:
             marks[checked(record, result.forest.records)] = 1
         self.delta = delta
         delta.bytes.size = 0
         with nogil:
             status = find_segments(
-                &self.segments, &result.forest, source.bytes.size, marked, output.bytes.data,
+                &self.segments, &result.forest, start, stop, marked, output.bytes.data,
                 output.bytes.size,
             ) or write_delta(
-                &self.segments, source.bytes.data, source.bytes.size, output.bytes.data,
+                &self.segments, source.bytes.data, start, stop, output.bytes.data,
                 output.bytes.size, &delta.bytes,
             )
         if check_status(status) != OK:

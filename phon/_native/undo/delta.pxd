@@ -27,7 +27,7 @@ cdef struct Segments:
 
 # `output` holds a line for each record but those that `left_out` marks, and ends in padding. The
 # segments come in source order and do not overlap there. Returns OK, MISMATCH or NO_MEMORY.
-cdef int find_segments(Segments* segments, const Forest* result, size_t source_size,
+cdef int find_segments(Segments* segments, const Forest* result, size_t start, size_t source_size,
                        const uint8_t* left_out, const uint8_t* output, size_t output_size) \
     noexcept nogil
 
@@ -40,8 +40,9 @@ cdef enum:
 
 
 # Appends to `delta`. Both texts end in padding. Returns OK or NO_MEMORY.
-cdef int write_delta(const Segments* segments, const uint8_t* source, size_t source_size,
-                     const uint8_t* output, size_t output_size, Bytes* delta) noexcept nogil
+cdef int write_delta(const Segments* segments, const uint8_t* source, size_t start,
+                     size_t source_size, const uint8_t* output, size_t output_size,
+                     Bytes* delta) noexcept nogil
 # Appends at most `most` bytes to `restored`. It trusts nothing, and needs no padding.
 # Returns OK, BROKEN or NO_MEMORY.
 cdef int apply_delta(const uint8_t* delta, size_t delta_size, const uint8_t* output,

@@ -229,11 +229,11 @@ cdef void _put_in_order(Segments* segments, const uint8_t* source, const uint8_t
     segments.count = kept
 
 
-cdef int find_segments(Segments* segments, const Forest* result, size_t source_size,
+cdef int find_segments(Segments* segments, const Forest* result, size_t start, size_t source_size,
                        const uint8_t* left_out, const uint8_t* output, size_t output_size) \
         noexcept nogil:
     cdef Matcher matcher = Matcher(
-        segments, result.source, source_size, output, 0, 0, 0, 0, 0, 0, True
+        segments, result.source, source_size, output, start, start, 0, 0, 0, 0, True
     )
     cdef const Node* root = result.nodes
     cdef Py_ssize_t at = 0
@@ -344,9 +344,10 @@ cdef inline bint _same_bytes(const uint8_t* a, const uint8_t* b, size_t size) no
     return memcmp(a, b, size) == 0
 
 
-cdef int write_delta(const Segments* segments, const uint8_t* source, size_t source_size,
-                     const uint8_t* output, size_t output_size, Bytes* delta) noexcept nogil:
-    cdef size_t at, source_end = 0, output_end = 0
+cdef int write_delta(const Segments* segments, const uint8_t* source, size_t start,
+                     size_t source_size, const uint8_t* output, size_t output_size,
+                     Bytes* delta) noexcept nogil:
+    cdef size_t at, source_end = start, output_end = 0
     cdef uint64_t length, jump, quotes, rest
     cdef int64_t distance
     cdef const Segment* segment

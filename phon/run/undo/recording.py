@@ -7,8 +7,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, Final, NamedTuple, Self, cast
+from typing import Any, Final, NamedTuple, cast
 
 import zstandard
 
@@ -22,8 +21,6 @@ from phon.formats.registry import is_json, is_json_lines, own_schema, split_exte
 from phon.instance.json_text import JsonWriter
 from phon.migration.mapping.patches import make_patch
 from phon.run.inputs import Inputs
-from phon.run.outputs import Output
-from phon.run.report import Report
 from phon.run.undo.file import Block, Frame, FrameWriter, digest
 from phon.run.undo.output_text import Cutter, lines_read_back
 from phon.schema.graph import DYNAMIC_GRAPH
@@ -34,14 +31,38 @@ _LEVEL: Final = -1
 _DELIMITERS: Final = {".csv": ",", ".tsv": "tab"}
 
 
-class _Testimony(NamedTuple):
+class UndoBlock(NamedTuple):
+    """All that the recorder needs to know of one result. It can be pickled."""
+
+    input: dict[str, Any]
+    """How the input file stores its text."""
     block: Block
     written: bytes
     """The records as JSON lines, where the output may spell them otherwise."""
 
 
-class _Witness:
-    """Makes the blocks of one thread."""
+class UndoSpec:
+    """What the threads or processes of one run must agree on to undo it. It can be pickled."""
+
+    def __init__(self, inputs: Inputs, dst: str, options: WriteOptions) -> None:
+        self.dst = dst
+        self.read_back = ReadOptions(limits=inputs.options.limits, extra=_dialect(dst, options))
+        self.description = _describe_run(inputs, dst, self.read_back)
+
+    @staticmethod
+    def as_text(source: Source[Any]) -> Source[Any]:
+        """The source, with batches whose spans the delta can refer to."""
+        return source if isinstance(source, JsonSource) else JsonTextSource(source)
+
+    def observer(self) -> UndoObserver:
+        return UndoObserver(is_json_lines(self.dst), not is_json(self.dst))
+
+    def recorder(self, write: Write) -> UndoRecorder:
+        return UndoRecorder(self, write)
+
+
+class UndoObserver:
+    """Makes the undo blocks of one thread."""
 
     def __init__(self, sink_writes_lines: bool, keep_text: bool) -> None:
         self._sink_writes_lines = sink_writes_lines
@@ -50,7 +71,20 @@ class _Witness:
         self._writer = JsonWriter(allow_nan=True)
         self._compressor = zstandard.ZstdCompressor(_LEVEL)
 
-    def __call__(self, result: Batch, block: Any, refused: Sequence[int]) -> _Testimony:
+    def __call__(
+        self,
+        source: Source[Any],
+        chunk: Any,
+        result: Batch,
+        block: Any,
+        refused: Sequence[int],
+        span: tuple[int, int | None] | None = None,
+    ) -> UndoBlock:
+        """`block` is what the sink's encoder made of `result`, but for the `refused` records.
+
+        Where a chunk gives several results, `span` is the stretch of its text that this one
+        covers. The spans tile the text, and the last one stops at None.
+        """
         if self._sink_writes_lines:
             lines = block.plain
         else:
@@ -58,10 +92,16 @@ class _Witness:
             if refused:
                 left_out, each = set(refused), bytes(lines).splitlines(keepends=True)
                 lines = padded(b"".join(x for at, x in enumerate(each) if at not in left_out))
-        delta = self._maker.make(result, cast(Buffer, lines.obj), refused)
+        start, stop = span or (0, None)
+        stop = len(result.text) if stop is None else stop
+        delta = self._maker.make(result, cast(Buffer, lines.obj), refused, start, stop)
         size, compressed = len(lines), self._compressor.compress(delta)
-        return _Testimony(
-            Block(size, digest(lines), size, len(result.text), compressed),
+        stored = {"layout": "lines", "byte_order_mark": False}
+        if isinstance(source, JsonSource):
+            stored = {"layout": source.layout, "byte_order_mark": source.has_byte_order_mark}
+        return UndoBlock(
+            stored,
+            Block(size, digest(lines), size, stop - start, compressed),
             bytes(lines) if self._keep_text else b"",
         )
 
@@ -73,37 +113,29 @@ class UndoRecorder:
     in a temporary file until the output can be read, and each gains a patch for the difference.
     """
 
-    def __init__(self, inputs: Inputs, dst: str, options: WriteOptions, write: Write) -> None:
-        self._dst = dst
-        self._read_back = ReadOptions(limits=inputs.options.limits, extra=_dialect(dst, options))
+    def __init__(self, spec: UndoSpec, write: Write) -> None:
+        self._dst = spec.dst
+        self._read_back = spec.read_back
         self._frames = FrameWriter(write)
-        self._frames.add(Frame.RUN, _describe_run(inputs, dst, self._read_back))
-        self._spool = None if is_json(dst) else tempfile.TemporaryFile()  # noqa: SIM115
-        self._source: Source[Any] | None = None
-        self.witness = partial(_Witness, is_json_lines(dst), not is_json(dst))
+        self._frames.add(Frame.RUN, spec.description)
+        self._spool = None if is_json(spec.dst) else tempfile.TemporaryFile()  # noqa: SIM115
+        self._starts_input = True
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         if self._spool is not None:
             self._spool.close()
 
-    @staticmethod
-    def as_text(source: Source[Any]) -> Source[Any]:
-        """The source, with batches whose spans the delta can refer to."""
-        return source if isinstance(source, JsonSource) else JsonTextSource(source)
+    def start_input(self) -> None:
+        """The next block is the first of another input file."""
+        self._starts_input = True
 
-    def append(self, source: Source[Any], testimony: _Testimony) -> None:
-        if source is not self._source:
-            self._source = source
-            start = {"layout": "lines", "byte_order_mark": False}
-            if isinstance(source, JsonSource):
-                start = {"layout": source.layout, "byte_order_mark": source.has_byte_order_mark}
-            self._add(Frame.INPUT, start)
-        self._add(Frame.BLOCK, testimony)
+    def append(self, undo_block: UndoBlock) -> None:
+        if self._starts_input:
+            self._starts_input = False
+            self._add(Frame.INPUT, undo_block.input)
+        self._add(Frame.BLOCK, undo_block)
 
-    def _add(self, kind: Frame, content: _Testimony | dict[str, Any]) -> None:
+    def _add(self, kind: Frame, content: UndoBlock | dict[str, Any]) -> None:
         if self._spool is None:
             self._frames.add(kind, content if isinstance(content, dict) else content.block.pack())
             return
@@ -112,17 +144,16 @@ class UndoRecorder:
         except OSError as error:
             raise OutputError(f"cannot write a temporary file: {error.strerror}") from None
 
-    def finish(self, output: Output, report: Report) -> None:
-        """To be called when the whole output has been written."""
+    def finish(self, output: str | None, read: int, written: int) -> None:
+        """To be called when the whole output has been written, with a path that reads it."""
         if self._spool is not None:
             with self._staged(output) as path:
                 self._patch_blocks(Cutter(lines_read_back(path, self._read_back)))
-        self._frames.add(Frame.END, {"read": report.read, "written": report.written})
+        self._frames.add(Frame.END, {"read": read, "written": written})
 
     @contextmanager
-    def _staged(self, output: Output) -> Iterator[str]:
+    def _staged(self, staged: str | None) -> Iterator[str]:
         """The output so far, under a name that tells its format."""
-        staged = output.readable_path()
         if staged is None:
             raise UsageError(
                 "to be undone, an output of this format must be a file", file=self._dst
@@ -140,7 +171,7 @@ class UndoRecorder:
         while self._spool.tell() < size:
             kind, content = pickle.load(self._spool)
             if kind == Frame.BLOCK:
-                block, written = content
+                _, block, written = content
                 lines = read_back.take_lines(written.count(b"\n"))
                 content = block._replace(
                     output_size=len(lines),
