@@ -65,7 +65,7 @@ def with_phon(workload: Workload) -> Arrays:
 
 
 def on_one_core(workload: Workload) -> Arrays:
-    with mock.patch("phon.instance.graphs.graph.usable_cores", lambda: 1):
+    with mock.patch("phon.migration.tabular.graph_mapping.usable_cores", lambda: 1):
         return with_phon(workload)
 
 

@@ -6,16 +6,23 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final
 
-from phon._native.codec.bindings import Program
+from phon._core import Batch
+from phon._native.codec.bindings import NodeDecoder, Program
+from phon._native.json.bindings import Anchorer
 from phon.codec.anchors import assign_anchors
 from phon.codec.listing import listing
 from phon.codec.lowering import lower
 from phon.codec.planning import findings
-from phon.errors import IncompatibleError, UsageError
+from phon.errors import IncompatibleError
+from phon.instance.anchoring import full_plan
+from phon.instance.batches import byte_view
+from phon.instance.interrupts import interruptible
+from phon.instance.json_text import BadRecord, Parsed
 from phon.instance.tree import Tree
 from phon.schema import types as t
 from phon.schema.describe import describe_type
 from phon.schema.schema import Schema
+from phon.text.arguments import expect, expect_count
 
 if TYPE_CHECKING:
     from typing_extensions import Buffer
@@ -40,9 +47,8 @@ class Plan:
 
     def __init__(self, writer: Schema, reader: Schema | None = None) -> None:
         reader = writer if reader is None else reader
-        for given in (writer, reader):
-            if not isinstance(given, Schema):
-                raise UsageError(f"expected a phon.Schema, found {type(given).__name__}")
+        for name, given in (("writer", writer), ("reader", reader)):
+            expect(name, given, Schema, "a Schema")
         if writer is not reader and (found := findings(writer, reader)):
             others = (f"\n{finding.path}: {finding.reason}" for finding in found[1:])
             raise IncompatibleError(found[0].reason + "".join(others), path=found[0].path)
@@ -56,17 +62,16 @@ class Plan:
 
     def decode_tree(self, data: Buffer, count: int = 1) -> Tree:
         """A record for each of the `count` messages that lie back to back in `data`."""
-        from phon.codec.batches import BatchDecoder
-
-        if count < 0:
-            raise UsageError(f"the count cannot be {count}")
-        parsed = BatchDecoder(self).decode(data, count)
+        expect_count("count", count)
+        block = byte_view(data)
+        parsed = interruptible(len(block), BatchDecoder(self).decode, block, count)
         for bad in parsed.rejected:
             raise bad.error
         return Tree(parsed.batch, self.reader)
 
     @cached_property
     def _node_program(self) -> tuple[Program, bool]:
+        """The program for Trees, and whether it anchors their nodes by itself."""
         code = lower(self.writer, self.reader)
         is_anchored = assign_anchors(code.roots[0], self.reader.graph)
         return (code.load() if is_anchored else self._program), is_anchored
@@ -84,13 +89,33 @@ class Plan:
         return f"<Plan: {describe_type(self.writer.root)} as {describe_type(self.reader.root)}>"
 
 
+class BatchDecoder:
+    """Reads blocks of messages through a plan, for one thread, as batches.py describes."""
+
+    def __init__(self, plan: Plan) -> None:
+        program, is_anchored = plan._node_program
+        self._decoder = NodeDecoder(program)
+        self._anchorer = None if is_anchored else Anchorer(full_plan(plan.reader.graph).shape, b"")
+
+    def decode(self, block: Buffer, count: int, keep_going: bool = False) -> Parsed:
+        """The `count` messages that fill the block, anchored to the reader's graph.
+
+        It stops at the first bad message, or with `keep_going` at the first fatal one: a message
+        whose end cannot be found, which takes the rest of the block with it. Spans and offsets
+        count from the start of the block.
+        """
+        batch, faults = self._decoder.decode(block, count, keep_going)
+        if self._anchorer is not None:
+            self._anchorer.anchor(batch)
+        return Parsed(batch, [BadRecord(*fault) for fault in faults], 0, 0)
+
+    def record_span(self, batch: Batch, index: int) -> tuple[int, int]:
+        """Where a record lay in the last block. `batch` may be a migration's result."""
+        return self._decoder.record_span(batch, index)
+
+
 def program_of(plan: Plan) -> Program:
     return plan._program
-
-
-def node_program_of(plan: Plan) -> tuple[Program, bool]:
-    """The program for Trees, and whether it anchors their nodes by itself."""
-    return plan._node_program
 
 
 # By the identity of the schemas, which each plan keeps alive: comparing them would take longer

@@ -17,6 +17,7 @@ NODE_FIELDS: Final = [
     ("kind", "u1"),
     ("flags", "u1"),
 ]
+NODE_BYTES: Final = 32
 LONG_KEY: Final = 0xFFFF
 VALUE_POOLED: Final = 1
 KEY_POOLED: Final = 2

@@ -8,12 +8,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon._core import Batch, join_batches
-from phon._typed import cached
 from phon.errors import UsageError
+from phon.instance.anchoring import full_plan, graph_of, same_graph
+from phon.instance.batches import children_of, nodes_of, parents_of, read_json, write_json
 from phon.instance.fans import Fan
-from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
-from phon.instance.layout import NODE_FIELDS, Kind
+from phon.instance.layout import Kind
+from phon.instance.protocols import InstanceMigration, compiled
 from phon.schema.graph import DYNAMIC_GRAPH, Edge, SchemaGraph
+from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 from phon.text.wording import counted
 
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
 
     from phon.instance.graphs.graph import Graph
     from phon.instance.tables.table import Table
-    from phon.migration.plan.compiled import CompiledMigration
-    from phon.schema.schema import Schema
+
+__all__ = ["Node", "Tree", "compiled", "full_plan", "graph_of", "same_graph"]
 
 _NODES_PREVIEWED: Final = 10_000
 _CHARACTERS_PREVIEWED: Final = 60
@@ -72,14 +74,7 @@ class Tree:
         allow_nan: bool = False,
     ) -> Tree:
         """Read JSON values, each starting on a new line. Every one is a record."""
-        text = data.encode(errors="surrogatepass") if isinstance(data, str) else data
-        plan = full_plan(graph_of(schema), unknown)
-        reader = JsonReader(plan.changed(allow_nan=True) if allow_nan else plan)
-        parsed = reader.read(text, Framing.VALUES)
-        for bad in parsed.rejected:
-            bad.error.line = bytes(text[: bad.error.offset]).count(b"\n") + 1
-            raise bad.error
-        return cls(parsed.batch, schema)
+        return cls(read_json(data, graph_of(schema), unknown, allow_nan=allow_nan), schema)
 
     @classmethod
     def from_python(
@@ -124,9 +119,9 @@ class Tree:
     @classmethod
     def from_arrow(cls, data: Any, schema: Schema | None = None) -> Tree:
         """A record for each row of an Arrow table, batch or stream."""
-        from phon.instance.arrow import from_arrow
+        from phon.instance.arrow.reading import batch_of
 
-        return from_arrow(data, schema)
+        return cls(*batch_of(data, schema))
 
     @classmethod
     def concat(cls, trees: Iterable[Tree]) -> Tree:
@@ -173,9 +168,7 @@ class Tree:
     @cached_property
     def nodes(self) -> NDArray[np.void]:
         """The one structured array of which `ids`, `anchors`, `edges` and `kinds` are columns."""
-        import numpy as np
-
-        return np.frombuffer(memoryview(self._batch), dtype=np.dtype(NODE_FIELDS))
+        return nodes_of(self._batch)
 
     @property
     def ids(self) -> NDArray[np.uint32]:
@@ -198,9 +191,7 @@ class Tree:
 
     @cached_property
     def parents(self) -> NDArray[np.int32]:
-        parents = _index_array(self.node_count)
-        self._batch.fill_parents(parents)
-        return _read_only(parents)
+        return parents_of(self._batch)
 
     @property
     def child_offsets(self) -> NDArray[np.int32]:
@@ -213,9 +204,7 @@ class Tree:
 
     @cached_property
     def _csr(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        offsets, children = _index_array(self.node_count + 1), _index_array(self.node_count + 1)
-        self._batch.fill_children(offsets, children)
-        return _read_only(offsets), _read_only(children)[: offsets[-1]]
+        return children_of(self._batch)
 
     def node(self, index: int) -> Node:
         """The node at a position of the arrays."""
@@ -243,13 +232,15 @@ class Tree:
         unions = graph.anchors_of(graph.edges[edge].target if edge >= 0 else graph.root)
         return next(filter(None, (graph.vertex(name).discriminator for name in unions)), "$type")
 
-    def restrict(self, migration: CompiledMigration) -> Tree:
+    def restrict(self, migration: InstanceMigration) -> Tree:
         """The same as `migration.restrict(tree)`."""
-        return compiled(migration).restrict(self)
+        result: Tree = compiled(migration).restrict(self)
+        return result
 
-    def extend(self, migration: CompiledMigration) -> Tree:
+    def extend(self, migration: InstanceMigration) -> Tree:
         """The same as `migration.extend(tree)`."""
-        return compiled(migration).extend(self)
+        result: Tree = compiled(migration).extend(self)
+        return result
 
     def to_python(self) -> list[Any]:
         """The records, with the values that Python's json module gives."""
@@ -257,30 +248,28 @@ class Tree:
 
     def to_json(self, *, allow_nan: bool = False) -> bytes:
         """The records as JSON Lines."""
-        return bytes(JsonWriter(allow_nan=allow_nan).write(self._batch))
+        return write_json(self._batch, allow_nan=allow_nan)
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` with a row for each record."""
-        from phon.instance.arrow import to_arrow
+        from phon.instance.arrow.building import table_of
 
-        return to_arrow(self)
+        return table_of(self._batch, self.schema)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        from phon.instance.arrow import export_stream
-
-        return export_stream(self, requested_schema)
+        return self.to_arrow().__arrow_c_stream__(requested_schema)
 
     def to_tables(self, name: str = "records") -> Table:
         """A table `name` with a row for each record, and a child table for each list."""
         from phon.instance.tables.from_tree import tables_of
 
-        return tables_of(self, name)
+        return tables_of(self.to_python(), name)
 
     def to_graph(self) -> Graph:
         """The same nodes, with an edge from each parent to each of its children."""
-        from phon.instance.graphs.from_tree import graph_of_tree
+        from phon.instance.graphs.from_tree import graph_of_batch
 
-        return graph_of_tree(self)
+        return graph_of_batch(self._batch, self.graph)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tree, (self._batch, self._described_by, self._fans)
@@ -295,38 +284,3 @@ class Tree:
             return f"<Tree: {sizes}>"
         cut = len(first) > _CHARACTERS_PREVIEWED or len(self) > 1
         return f"<Tree: {sizes}: {first[:_CHARACTERS_PREVIEWED]}{' ...' * cut}>"
-
-
-def graph_of(described_by: Schema | SchemaGraph | None) -> SchemaGraph:
-    if described_by is None:
-        return DYNAMIC_GRAPH
-    return described_by if isinstance(described_by, SchemaGraph) else described_by.graph
-
-
-def compiled(migration: CompiledMigration) -> CompiledMigration:
-    """The migration, if it is a compiled one. Its class lies in a layer above this one."""
-    if not hasattr(migration, "source_graph"):
-        found = type(migration).__name__
-        raise UsageError(f"expected a compiled migration, found {found}; see Migration.compile")
-    return migration
-
-
-def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
-    return one is other or one == other
-
-
-@cached(16)
-def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
-    """The plan that gives a node to everything that the graph describes."""
-    return ReadPlan(graph, unknown=unknown)
-
-
-def _index_array(size: int) -> NDArray[np.int32]:
-    import numpy as np
-
-    return np.empty(size, dtype=np.int32)
-
-
-def _read_only(array: NDArray[np.int32]) -> NDArray[np.int32]:
-    array.flags.writeable = False
-    return array

@@ -74,7 +74,7 @@ def _addresses_graph(path: str, head: str, migration: AnyMigration, encoding: st
         starts.update(step.path.segments[:1] or getattr(step, "fields", ()))
     if not starts or not starts.isdisjoint(("nodes", "links", "edges")):
         return False
-    from phon.instance.graphs.graph import attributes_of
+    from phon.instance.graphs.graph import parts_of
     from phon.instance.graphs.node_link import type_names
     from phon.jobs.instance_files import read_graph
 
@@ -85,8 +85,8 @@ def _addresses_graph(path: str, head: str, migration: AnyMigration, encoding: st
         return not starts.isdisjoint(_TYPE.findall(head)) and not any(
             f'"{start}":' in head for start in starts
         )
-    members = (json.loads(key) for key, _ in attributes_of(graph).members)
-    return starts.isdisjoint(members) and not starts.isdisjoint(type_names(graph))
+    members = (json.loads(key) for key, _ in parts_of(graph).attributes.members)
+    return starts.isdisjoint(members) and not starts.isdisjoint(type_names(parts_of(graph)))
 
 
 def _loaded(migration: AnyMigration) -> Migration | CompiledMigration:

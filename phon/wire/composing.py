@@ -10,10 +10,11 @@ from lark import Token
 from phon.text.diagnostics import ProgramError
 from phon.text.names import did_you_mean
 from phon.wire.faults import fault
-from phon.wire.graph import CONNECT, FAN, OVERLAY, Assembly, Graph
+from phon.wire.graph import Assembly, Graph
 from phon.wire.model import Node
 from phon.wire.parsing import Syntax, name_of
 from phon.wire.scopes import Family, Scope, described
+from phon.wire.wiring import CONNECT, FAN, OVERLAY
 
 
 def is_graph(syntax: Syntax, scope: Scope) -> bool:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from phon.text.dot import quote
-from phon.wire.graph import Graph
 from phon.wire.model import Call, Endpoint, Node
+from phon.wire.wiring import Wiring
 
 
-def dot_text(graph: Graph) -> str:
+def dot_text(graph: Wiring) -> str:
     """Executors are boxes, pure nodes are rounded, adapters are diamonds and open ports dashed."""
     ids = {name: f"n{number}" for number, name in enumerate(graph.nodes)}
     lines = [

@@ -5,25 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, Final, NamedTuple
+from typing import Any
 
-from phon.errors import UsageError
+from phon.text.arguments import expect_each
 from phon.text.diagnostics import Diagnostic, Location
 from phon.wire.adapters import fan
+from phon.wire.drawing import dot_text
 from phon.wire.faults import fault, listed
 from phon.wire.model import Call, Contract, Edge, Endpoint, Node
-
-OVERLAY: Final = "<>"
-CONNECT: Final = "=>"
-FAN: Final = "*"
-
-
-class Step(NamedTuple):
-    """One operator applied to what was built before it."""
-
-    operator: str
-    operand: Graph | Node
-    adapter: Node | None = None
+from phon.wire.printing import program_text
+from phon.wire.wiring import CONNECT, FAN, OVERLAY, Step, steps_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,21 +45,15 @@ class Graph:
 
     def _combined(self, operator: str, others: tuple[Graph, ...]) -> Graph:
         assembly = Assembly(self)
-        for other in others:
-            if not isinstance(other, Graph):
-                raise UsageError(f"expected a Graph, found {type(other).__name__}")
+        for other in expect_each("others", others, Graph, "a Graph"):
             assembly.add(operator, other)
         return assembly.finish()
 
     def to_source(self) -> str:
         """A Wire program that elaborates to this graph, with its adapters written out."""
-        from phon.wire.printing import program_text
-
         return program_text(self)
 
     def to_dot(self) -> str:
-        from phon.wire.drawing import dot_text
-
         return dot_text(self)
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,11 +79,6 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph of {len(self.nodes)} nodes and {len(self.edges)} edges>"
-
-
-def steps_of(graph: Graph) -> tuple[Step, ...]:
-    """How the graph is built from the empty one."""
-    return graph._steps
 
 
 class Assembly:

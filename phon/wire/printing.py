@@ -10,20 +10,20 @@ from collections.abc import Sequence
 
 from phon.errors import UsageError
 from phon.wire.faults import depth_limited
-from phon.wire.graph import CONNECT, FAN, OVERLAY, Graph, steps_of
 from phon.wire.model import Call, Contract, Member, Node, Port
 from phon.wire.parsing import spelt
 from phon.wire.pure.printing import TermPrinter
 from phon.wire.pure.terms import RecordOf, static_fields
+from phon.wire.wiring import CONNECT, FAN, OVERLAY, Wiring, steps_of
 
 
-def program_text(graph: Graph) -> str:
+def program_text(graph: Wiring) -> str:
     with depth_limited(None):
         return _Printer(graph).text()
 
 
 class _Printer:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Wiring) -> None:
         self._graph = graph
         self._contracts: dict[str, Contract] = {}
         self._parts: list[str] = []
@@ -113,7 +113,7 @@ class _Printer:
             lines.append(f"where {text(body.where, labels)};")
         return "\n".join(f"  {line}" for line in lines)
 
-    def _expression(self, part: Graph | Node) -> tuple[str, bool]:
+    def _expression(self, part: Wiring | Node) -> tuple[str, bool]:
         """The text, and whether it is a chain and so binds less tightly than an overlay."""
         if isinstance(part, Node):
             member = self._kept_member(part)

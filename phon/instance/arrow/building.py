@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from phon._core import Batch
 from phon._native.columns.bindings import Builder, cut_records
@@ -17,9 +17,6 @@ from phon.instance.arrow.library import pa
 from phon.instance.arrow.schemas import arrow_schema, is_wrapped, with_phon_schema
 from phon.limits import usable_cores
 from phon.schema.schema import Schema
-
-if TYPE_CHECKING:
-    from phon.instance.tree import Tree
 
 _NODES_IN_A_BATCH: Final = 200_000
 
@@ -103,22 +100,22 @@ class BatchBuilder:
         return self._layout.export(self._builder), refused
 
 
-def table_of(tree: Tree) -> Any:
+def table_of(batch: Batch, schema: Schema | None) -> Any:
     """All records are at hand, so objects get a rest column only where unknown fields occur."""
     from phon.instance.inferring import infer_batch
 
-    schema = tree.schema or infer_batch(tree.batch)
+    schema = schema or infer_batch(batch)
     layout, keeping = layout_of(schema), []
     try:
-        table = _build(layout, tree.batch)
+        table = _build(layout, batch)
     except EncodeError as error:
         if error.code != UNKNOWN_FIELD:
             raise
         layout = layout_of(schema, EVERYWHERE)
-        batches = _build(layout, tree.batch).to_batches()
-        keeping = sorted({path for batch in batches for path in _paths_with_rest(layout, batch)})
+        batches = _build(layout, batch).to_batches()
+        keeping = sorted({path for rows in batches for path in _paths_with_rest(layout, rows)})
         layout = layout_of(schema, frozenset(keeping))
-        table = _build(layout, tree.batch)
+        table = _build(layout, batch)
     layout.warn()
     warn_about(f"fields that the schema lacks are JSON text in {REST}, at", keeping)
     return table

@@ -1,4 +1,4 @@
-"""Arrow's record batches to batches and Trees.
+"""Arrow's record batches to batches of nodes.
 
 A kernel spells the rows as JSON and the JSON reader takes them from there, so Arrow input is
 checked, anchored and rejected by the same code as all other input.
@@ -11,15 +11,17 @@ from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from typing import Any, Final
 
+from phon._core import Batch, join_batches
 from phon._native.columns.bindings import render, with_true_floats
-from phon.errors import DecodeError, PhonError, UsageError
+from phon.errors import DecodeError, PhonError
+from phon.instance.anchoring import full_plan
 from phon.instance.arrow.arrays import plain_rows
 from phon.instance.arrow.columns import plan_columns
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.schemas import phon_schema
 from phon.instance.json_text import JsonReader, Parsed, ReadPlan
-from phon.instance.tree import Tree, full_plan
 from phon.schema.schema import Schema
+from phon.text.arguments import expect, wrong
 
 # A dictionary that all batches share weighs on each of them in full.
 _LEAST_ROWS: Final = 16
@@ -110,25 +112,22 @@ class RowReader:
         return parsed
 
 
-def tree_of(data: Any, schema: Schema | None) -> Tree:
+def batch_of(data: Any, schema: Schema | None) -> tuple[Batch, Schema]:
+    """The rows of an Arrow stream, and their schema, which is the one given if there is one."""
     if not hasattr(data, "__arrow_c_stream__"):
-        raise UsageError(
-            f"expected an Arrow table or anything with __arrow_c_stream__, "
-            f"found {type(data).__name__}"
-        )
-    if not (schema is None or isinstance(schema, Schema)):
-        raise UsageError(f"expected a Schema, found {type(schema).__name__}")
+        raise wrong("data", data, "an Arrow table or anything with __arrow_c_stream__")
+    expect("schema", schema, Schema | None, "a Schema")
     with arrow_faults("Arrow data"):
         stream = pa.RecordBatchReader.from_stream(data)
         own_schema = phon_schema(stream.schema)
         schema = schema or own_schema
         reader = RowReader(full_plan(schema.graph), schema)
-        trees, rows_before = [], 0
+        batches, rows_before = [], 0
         for rows in evened(stream, _SLICE_BYTES):
             parsed = reader.read(rows)
             for bad in parsed.rejected:
                 bad.error.line = rows_before + parsed.batch.record_count + 1
                 raise bad.error
-            trees.append(Tree(parsed.batch, schema))
+            batches.append(parsed.batch.freeze())
             rows_before += len(rows)
-    return trees[0] if len(trees) == 1 else Tree.concat(trees or [Tree.from_json(b"", schema)])
+    return batches[0] if len(batches) == 1 else join_batches(batches), schema

@@ -9,7 +9,7 @@ from typing import Any, Final, NamedTuple
 import numpy as np
 
 from phon.errors import EncodeError
-from phon.instance.tree import Tree
+from phon.instance.batches import nodes_of, parents_of, read_json
 from phon.schema.graph import Edge, SchemaGraph
 from phon.text.jsonvalue import json_text
 
@@ -34,7 +34,7 @@ class Attributes(NamedTuple):
     """The keys and values of the document, with NODES and LINKS where those lists stand."""
     type_key: str = "type"
     former: Any = None
-    """The Graph that knows the types of what `extend` has left without an anchor."""
+    """The parts of the Graph that knows the types of what `extend` has left without an anchor."""
 
 
 class Members:
@@ -44,14 +44,15 @@ class Members:
         self._objects = objects
         self._keys = keys = list(dict.fromkeys(keys))
         graph = SchemaGraph(["object", "value"], [Edge("object", "value", key) for key in keys])
-        tree = Tree.from_json(b"\n".join(objects), graph, allow_nan=True)
-        owners = np.cumsum(tree.parents < 0) - 1
+        batch = read_json(b"\n".join(objects), graph, allow_nan=True)
+        nodes = nodes_of(batch)
+        owners = np.cumsum(parents_of(batch) < 0) - 1
         sizes = np.array([len(text) + 1 for text in objects], np.int64)
-        found = tree.edges >= 0
+        found = nodes["edge"] >= 0
         self._spans = np.zeros((len(keys), len(objects), 2), np.int64)
-        starts = tree.nodes["start"][found] - (np.cumsum(sizes) - sizes)[owners[found]]
-        spans = np.stack([starts, starts + tree.nodes["length"][found]], axis=1)
-        self._spans[tree.edges[found], owners[found]] = spans
+        starts = nodes["start"][found] - (np.cumsum(sizes) - sizes)[owners[found]]
+        spans = np.stack([starts, starts + nodes["length"][found]], axis=1)
+        self._spans[nodes["edge"][found], owners[found]] = spans
 
     def spans(self, key: str) -> list[list[int]]:
         """Where the value starts and ends in each object; (0, 0) where it is absent."""
@@ -65,7 +66,7 @@ class Members:
     def values(self, key: str) -> list[Any]:
         """None where the member is absent."""
         lines = b"\n".join(text or b"null" for text in self.texts(key))
-        return Tree.from_json(lines, allow_nan=True).to_python()
+        return read_json(lines, allow_nan=True).to_python()
 
     def types(self, key: str, default: str) -> list[str]:
         return [value if isinstance(value, str) else default for value in self.values(key)]

@@ -2,43 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Final, NamedTuple, TypeAlias
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phon._native.graph.bindings import push_forward, restrict_graph
-from phon.errors import NoEdgeError
+from phon._native.graph.bindings import restrict_graph
+from phon.instance.anchoring import graph_of
 from phon.instance.from_arrays import Violations, integers, numbered, outside, repeated
 from phon.instance.graphs.attributes import Attributes
-from phon.instance.tree import compiled, graph_of
-from phon.limits import usable_cores
-from phon.migration.tabular.images import Images
+from phon.instance.graphs.node_link import read_node_link, write_node_link
+from phon.instance.graphs.parts import DROPPED, Arcs, Nodes, Numbers, Parts
+from phon.instance.protocols import InstanceMigration, compiled
 from phon.schema.graph import Edge, SchemaGraph
-
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
-    from phon.schema.schema import Schema
-
-Numbers: TypeAlias = NDArray[np.int32]
-DROPPED: Final = -2  # As in phon/_native/edit/graph.pxd.
-
-_EDGES_FOR_A_THREAD = 500_000
-
-
-class Nodes(NamedTuple):
-    ids: NDArray[np.uint32]
-    anchors: Numbers
-
-
-class Arcs(NamedTuple):
-    ids: NDArray[np.uint32] | None
-    """None stands for 0, 1, 2 and so on."""
-    sources: Numbers
-    targets: Numbers
-    edges: Numbers
+from phon.schema.schema import Schema
 
 
 class Graph:
@@ -96,15 +75,11 @@ class Graph:
     @classmethod
     def from_json(cls, data: str | bytes, type_key: str = "type") -> Graph:
         """Read node-link JSON. The member `type_key` of a node or link names its type."""
-        from phon.instance.graphs.node_link import read_node_link
-
-        return read_node_link(data, type_key)
+        return assembled(read_node_link(data, type_key))
 
     def to_json(self) -> bytes:
         """The graph as node-link JSON."""
-        from phon.instance.graphs.node_link import write_node_link
-
-        return write_node_link(self)
+        return write_node_link(parts_of(self))
 
     @property
     def graph(self) -> SchemaGraph:
@@ -122,10 +97,8 @@ class Graph:
     @cached_property
     def edge_ids(self) -> NDArray[np.uint32]:
         """An edge keeps its id through a migration."""
-        ids = self._arcs.ids
-        if ids is None:
-            ids = np.arange(self.edge_count, dtype=np.uint32)
-            ids.flags.writeable = False
+        ids = self._arcs.all_ids()
+        ids.flags.writeable = False
         return ids
 
     @property
@@ -153,75 +126,30 @@ class Graph:
         """The number of nodes."""
         return self.node_count
 
-    def restrict(self, migration: CompiledMigration) -> Graph:
+    def restrict(self, migration: InstanceMigration) -> Graph:
         """The nodes whose vertex survives, and the edges that survive with both their ends."""
-        return self._along(migration, extending=False)
+        return compiled(migration).run_tabular(self, extending=False)
 
-    def extend(self, migration: CompiledMigration) -> Graph:
+    def extend(self, migration: InstanceMigration) -> Graph:
         """Every node and edge, anchored at its image, or at -1 if it has none."""
-        return self._along(migration, extending=True)
-
-    def _along(self, migration: CompiledMigration, extending: bool) -> Graph:
-        from phon.migration.tabular.graph_steps import run_steps
-
-        graph = self
-        for stage in compiled(migration).stages:
-            if stage.is_mapping:
-                graph = graph._extended(stage) if extending else graph._restricted(stage)
-            else:
-                graph = run_steps(graph, stage.row_steps(extending))
-        return graph
-
-    def _restricted(self, migration: CompiledMigration) -> Graph:
-        threads = min(usable_cores(), self.edge_count // _EDGES_FOR_A_THREAD)
-        nodes, arcs = restrict_graph(self._nodes, self._arcs, *self._tables(migration), threads)
-        return assembled(migration.target_graph, Nodes(*nodes), Arcs(*arcs), self._attributes)
-
-    def _extended(self, migration: CompiledMigration) -> Graph:
-        vertex_images, edge_images = self._tables(migration)
-        anchors = push_forward(self.anchors, vertex_images)
-        edges = push_forward(self.edges, edge_images)
-        nodes, arcs = Nodes(self.ids, anchors), self._arcs._replace(edges=edges)
-        attributes = self._attributes
-        if DROPPED in vertex_images or DROPPED in edge_images:
-            attributes = attributes._replace(former=self)
-        return assembled(migration.target_graph, nodes, arcs, attributes)
-
-    def _tables(self, migration: CompiledMigration) -> tuple[Numbers, Numbers]:
-        """The images of vertices and of edges, each after that of -1."""
-        images = Images(migration, self.graph)
-        numbers = images.target.vertex_numbers
-        names = map(images.vertex, self.graph.vertex_numbers)
-        vertices = (DROPPED if name is None else numbers[name] for name in names)
-        edges = self._edge_images(images)
-        return np.array([-1, *vertices], np.int32), np.array([-1, *edges], np.int32)
-
-    def _edge_images(self, images: Images) -> Iterator[int]:
-        for number, edge in enumerate(self.graph.edges):
-            try:
-                image = images.edge(edge)
-            except NoEdgeError:
-                if number in self.edges:
-                    raise
-                image = None
-            yield DROPPED if image is None else images.target.edge_numbers[image]
+        return compiled(migration).run_tabular(self, extending=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return assembled, (self._graph, self._nodes, self._arcs, self._attributes)
+        return assembled, (parts_of(self),)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.node_count:,} nodes, {self.edge_count:,} edges>"
 
 
-def assembled(graph: SchemaGraph, nodes: Nodes, arcs: Arcs, attributes: Attributes) -> Graph:
+def assembled(parts: Parts) -> Graph:
     """A Graph that takes over arrays known to be right."""
     result = object.__new__(Graph)
-    result._hold(graph, nodes, arcs, attributes)
+    result._hold(*parts)
     return result
 
 
-def attributes_of(graph: Graph) -> Attributes:
-    return graph._attributes
+def parts_of(graph: Graph) -> Parts:
+    return Parts(graph._graph, graph._nodes, graph._arcs, graph._attributes)
 
 
 def induced(graph: Graph, kept: NDArray[np.bool_]) -> Graph:
@@ -231,7 +159,8 @@ def induced(graph: Graph, kept: NDArray[np.bool_]) -> Graph:
     marks = np.array([DROPPED, DROPPED, 0], np.int32)
     edges = np.arange(-1, len(graph.graph.edges), dtype=np.int32)
     (ids, _), arcs = restrict_graph(marked, graph._arcs, marks, edges)
-    return assembled(graph.graph, Nodes(ids, graph.anchors[kept]), Arcs(*arcs), graph._attributes)
+    nodes = Nodes(ids, graph.anchors[kept])
+    return assembled(Parts(graph.graph, nodes, Arcs(*arcs), graph._attributes))
 
 
 def _misfits(

@@ -10,6 +10,7 @@ from typing import Any, Final, NamedTuple
 import numpy as np
 
 from phon.errors import DecodeError
+from phon.instance.batches import nodes_of, read_json, write_json
 from phon.instance.graphs.attributes import (
     LINKS,
     NODES,
@@ -19,9 +20,8 @@ from phon.instance.graphs.attributes import (
     Members,
     with_types,
 )
-from phon.instance.graphs.graph import Arcs, Graph, Nodes, Numbers, assembled, attributes_of
+from phon.instance.graphs.parts import Arcs, Nodes, Numbers, Parts
 from phon.instance.layout import Kind
-from phon.instance.tree import Tree
 from phon.schema.graph import Edge, SchemaGraph, Vertex
 from phon.text.jsonvalue import describe_value, equality_key
 from phon.text.names import Namer
@@ -40,7 +40,7 @@ class Elements(NamedTuple):
     types: list[str]
 
 
-def read_node_link(data: str | bytes, type_key: str) -> Graph:
+def read_node_link(data: str | bytes, type_key: str) -> Parts:
     members, lists = _document(data)
     nodes, links = lists["nodes"], lists[name := "links" if "links" in lists else "edges"]
     in_nodes = Members(nodes, ["id", type_key])
@@ -76,15 +76,15 @@ def _identity(value: Any) -> Hashable:
 
 def _document(data: str | bytes) -> tuple[tuple[Any, ...], dict[str, list[bytes]]]:
     """The members of the document, and the objects of its two lists."""
-    tree = Tree.from_json(data, allow_nan=True)
-    if len(tree) != 1 or tree.kinds[0] not in (Kind.OBJECT, Kind.RAW_OBJECT):
+    batch = read_json(data, allow_nan=True)
+    if batch.record_count != 1 or nodes_of(batch)["kind"][0] not in (Kind.OBJECT, Kind.RAW_OBJECT):
         raise DecodeError('a graph is one JSON object, with "nodes" and "edges" or "links"')
-    text = tree.to_json(allow_nan=True)
-    tree = Tree.from_json(text, SchemaGraph([Vertex("document", "object")]), allow_nan=True)
+    text = write_json(batch, allow_nan=True)
+    batch = read_json(text, SchemaGraph([Vertex("document", "object")]), allow_nan=True)
     members: list[tuple[bytes, bytes | int]] = []
     lists = {}
-    for at, (start, length) in enumerate(tree.nodes[["start", "length"]][1:].tolist(), 1):
-        key, value = tree.batch.key_at(at), text[start : start + length]
+    for at, (start, length) in enumerate(nodes_of(batch)[["start", "length"]][1:].tolist(), 1):
+        key, value = batch.key_at(at), text[start : start + length]
         name = json.loads(key)
         if name in ("nodes", "links", "edges") and value.startswith(b"["):
             lists[name] = _objects(value, name)
@@ -98,8 +98,8 @@ def _document(data: str | bytes) -> tuple[tuple[Any, ...], dict[str, list[bytes]
 
 def _objects(text: bytes, name: str) -> list[bytes]:
     graph = SchemaGraph(["list", "item"], [Edge("list", "item", None, "item")])
-    tree = Tree.from_json(text, graph, allow_nan=True)
-    spans = tree.nodes[["start", "length"]][1:].tolist()
+    batch = read_json(text, graph, allow_nan=True)
+    spans = nodes_of(batch)[["start", "length"]][1:].tolist()
     objects = [text[start : start + length] for start, length in spans]
     for at, item in enumerate(objects):
         if not item.startswith(b"{"):
@@ -109,7 +109,7 @@ def _objects(text: bytes, name: str) -> list[bytes]:
 
 def typed_graph(
     nodes: Elements, links: Elements, sources: Numbers, targets: Numbers, attributes: Attributes
-) -> Graph:
+) -> Parts:
     """A Graph with a vertex for each type of node, below a root at which nothing is anchored."""
     vertices = {name: number for number, name in enumerate(dict.fromkeys(nodes.types), 1)}
     arcs = [
@@ -133,7 +133,7 @@ def typed_graph(
     )
     anchors = np.array([vertices[name] for name in nodes.types], np.int32)
     edge_numbers = np.array([numbers[arc] for arc in arcs], np.int32)
-    return assembled(
+    return Parts(
         graph,
         Nodes(np.fromiter(nodes.objects, np.uint32), anchors),
         Arcs(np.fromiter(links.objects, np.uint32), sources, targets, edge_numbers),
@@ -141,13 +141,15 @@ def typed_graph(
     )
 
 
-def elements_of(graph: Graph) -> tuple[Elements, Elements]:
+def elements_of(graph: Parts) -> tuple[Elements, Elements]:
     """The nodes and the links. A type is as the anchor says, whatever the object does."""
-    stored = attributes_of(graph)
-    ids, link_ids = graph.ids.tolist(), graph.edge_ids.tolist()
+    stored = graph.attributes
+    ids, link_ids = graph.nodes.ids.tolist(), graph.arcs.all_ids().tolist()
     if stored.nodes is None or stored.links is None:
         ends = zip(
-            graph.ids[graph.sources].tolist(), graph.ids[graph.targets].tolist(), strict=True
+            graph.nodes.ids[graph.arcs.sources].tolist(),
+            graph.nodes.ids[graph.arcs.targets].tolist(),
+            strict=True,
         )
         nodes = {id: b'{"id":%d}' % id for id in ids}
         links = dict(zip(link_ids, (b'{"source":%d,"target":%d}' % e for e in ends), strict=True))
@@ -158,13 +160,13 @@ def elements_of(graph: Graph) -> tuple[Elements, Elements]:
     return Elements(nodes, [*node_types.values()]), Elements(links, [*link_types.values()])
 
 
-def _types(graph: Graph) -> tuple[dict[int, str], dict[int, str]]:
+def _types(graph: Parts) -> tuple[dict[int, str], dict[int, str]]:
     """Of the nodes and of the links, by id."""
-    former = attributes_of(graph).former
+    former = graph.attributes.former
     old_nodes, old_links = ({}, {}) if former is None else _types(former)
     vertices, edges = [*graph.graph.vertex_numbers], [*map(_link_type, graph.graph.edges)]
-    nodes = zip(graph.ids.tolist(), graph.anchors.tolist(), strict=True)
-    links = zip(graph.edge_ids.tolist(), graph.edges.tolist(), strict=True)
+    nodes = zip(graph.nodes.ids.tolist(), graph.nodes.anchors.tolist(), strict=True)
+    links = zip(graph.arcs.all_ids().tolist(), graph.arcs.edges.tolist(), strict=True)
     return (
         {id: vertices[at] if at >= 0 else old_nodes.get(id, UNTYPED_NODE) for id, at in nodes},
         {id: edges[at] if at >= 0 else old_links.get(id, UNTYPED_LINK) for id, at in links},
@@ -179,8 +181,8 @@ def _link_type(edge: Edge) -> str:
     return bare if bare != name else name.rsplit(_ARROW, 1)[0]
 
 
-def write_node_link(graph: Graph) -> bytes:
-    stored = attributes_of(graph)
+def write_node_link(graph: Parts) -> bytes:
+    stored = graph.attributes
     lists = [
         b"[%s]" % b",".join(with_types([*objects.values()], types, stored.type_key, default))
         for (objects, types), default in zip(
@@ -191,6 +193,6 @@ def write_node_link(graph: Graph) -> bytes:
     return b"{%s}\n" % b",".join(members)
 
 
-def type_names(graph: Graph) -> set[str]:
+def type_names(graph: Parts) -> set[str]:
     """Those of its nodes and of its links."""
     return {name for types in _types(graph) for name in types.values()}

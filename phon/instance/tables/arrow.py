@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 from phon.errors import EncodeError, UsageError
 from phon.instance.arrow.library import pa
-from phon.instance.tables.relation import Column, ForeignKey, Relation
-from phon.instance.tables.table import PrimaryKeys, Table, assembled, relations_of
+from phon.instance.tables.relation import Column, Relation, as_values
 
 
-def from_arrow(
-    given: Mapping[str, Any], primary_keys: PrimaryKeys | None, foreign_keys: Iterable[ForeignKey]
-) -> Table:
-    tables = {name: _as_table(name, data) for name, data in given.items()}
-    values = {
-        name: {key: _values(table[key]) for key in table.column_names}
-        for name, table in tables.items()
+def columns_of(name: str, data: Any) -> dict[str, Column]:
+    table = _as_table(name, data)
+    return {
+        field.name: Column(
+            as_values(_values(table[field.name])),
+            not_null=not field.nullable,
+            arrow_type=field.type,
+        )
+        for field in table.schema
     }
-    plain = Table(values, primary_keys=primary_keys, foreign_keys=foreign_keys)
-    relations = {}
-    for name, relation in relations_of(plain).items():
-        columns = {
-            field.name: Column(column.values, not_null=not field.nullable, arrow_type=field.type)
-            for field, column in zip(tables[name].schema, relation.columns.values(), strict=True)
-        }
-        relations[name] = relation._replace(columns=columns)
-    return assembled(relations, plain.foreign_keys)
 
 
 def _as_table(name: str, data: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A Tree as tables."""
+"""The records of a Tree as tables."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import Any, Final
 
 from phon.instance.tables.relation import ForeignKey
 from phon.instance.tables.table import Table
-from phon.instance.tree import Tree
 from phon.text.paths import quote_key
 
 # A key of a record that starts with # is quoted, so these never clash with one.
@@ -16,10 +15,10 @@ _POSITION: Final = "#position"
 _VALUE: Final = "#value"
 
 
-def tables_of(tree: Tree, name: str) -> Table:
+def tables_of(records: list[Any], name: str) -> Table:
     rows: dict[str, list[dict[str, Any]]] = {name: []}
     parents: dict[str, str] = {}
-    pending: list[tuple[str, int | None, list[Any]]] = [(name, None, tree.to_python())]
+    pending: list[tuple[str, int | None, list[Any]]] = [(name, None, records)]
     for table, parent, elements in pending:
         for position, element in enumerate(elements):
             row: dict[str, Any] = {_ID: len(rows[table])}

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from numpy.typing import NDArray
 
 from phon.errors import UsageError
 from phon.instance.pairs import Indexes, equal_pairs
+from phon.instance.protocols import InstanceMigration, compiled
 from phon.instance.tables.relation import Column, ForeignKey, Relation, as_key, as_values
-from phon.instance.tree import compiled
 from phon.schema.graph import Edge, HyperEdge, SchemaGraph, Vertex
 from phon.text.names import Namer, did_you_mean
 from phon.text.paths import quote_key
-
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
 
 REFERENCE: Final = "reference"
 """The kind of the edge of a foreign key."""
@@ -73,9 +70,14 @@ class Table:
         foreign_keys: Iterable[ForeignKey] = (),
     ) -> Table:
         """From whatever `pyarrow.table` takes, for each name."""
-        from phon.instance.tables.arrow import from_arrow
+        from phon.instance.tables.arrow import columns_of
 
-        return from_arrow(dict(_named(tables, "tables")), primary_keys, foreign_keys)
+        given = {name: columns_of(name, data) for name, data in _named(tables, "tables")}
+        values = {name: {k: c.values for k, c in each.items()} for name, each in given.items()}
+        table = cls(values, primary_keys=primary_keys, foreign_keys=foreign_keys)
+        for name, columns in given.items():
+            table._relations[name] = table._relations[name]._replace(columns=columns)
+        return table
 
     def to_arrow(self) -> dict[str, Any]:
         """A `pyarrow.Table` for each name."""
@@ -144,28 +146,16 @@ class Table:
                 hyper_edges.append(HyperEdge(label, table, zip(key.columns, ends, strict=True)))
         return SchemaGraph(vertices, edges, hyper_edges)
 
-    def restrict(self, migration: CompiledMigration) -> Table:
+    def restrict(self, migration: InstanceMigration) -> Table:
         """The tables and columns that survive, under their new names. No column is copied."""
-        return self._along(migration, extending=False)
+        return compiled(migration).run_tabular(self, extending=False)
 
-    def extend(self, migration: CompiledMigration) -> Table:
+    def extend(self, migration: InstanceMigration) -> Table:
         """Every table of the target, uniting those that meet there, with nulls in the gaps.
 
         Nothing is removed: a table or column without an image keeps its name.
         """
-        return self._along(migration, extending=True)
-
-    def _along(self, migration: CompiledMigration, extending: bool) -> Table:
-        from phon.migration.tabular.table_editor import edited
-        from phon.migration.tabular.table_mapping import pulled, pushed
-
-        table = self
-        for stage in compiled(migration).stages:
-            if stage.is_mapping:
-                table = pushed(table, stage) if extending else pulled(table, stage)
-            else:
-                table = edited(table, stage.row_steps(extending))
-        return table
+        return compiled(migration).run_tabular(self, extending=True)
 
     def __repr__(self) -> str:
         sizes = (f"{name!r} {r.length:,} x {len(r.columns)}" for name, r in self._relations.items())

@@ -223,6 +223,12 @@ class CompiledMigration:
 
         return extend(self, tree)
 
+    def run_tabular(self, instance: Any, extending: bool) -> Any:
+        """Restrict or extend a Table or a Graph."""
+        from phon.migration.tabular.running import run_stages
+
+        return run_stages(instance, self.stages, extending)
+
     def _conformed(self, tree: Tree) -> Tree:
         if not isinstance(tree, Tree):
             raise UsageError(f"expected a Tree to restrict, found {type(tree).__name__}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from phon.errors import MigrationError, PhonError, PhonWarning
 from phon.instance.graphs.attributes import Members
-from phon.instance.graphs.graph import Graph, attributes_of
+from phon.instance.graphs.graph import Graph, assembled, parts_of
 from phon.instance.graphs.node_link import Elements, elements_of, typed_graph
 from phon.migration.tabular.row_steps import RowSteps, check_known, keys_of, naming
 
@@ -43,8 +43,8 @@ class _List:
 
 
 def run_steps(graph: Graph, steps: RowSteps) -> Graph:
-    stored = attributes_of(graph)
-    node_elements, link_elements = elements_of(graph)
+    stored = parts_of(graph).attributes
+    node_elements, link_elements = elements_of(parts_of(graph))
     keyed = () if (b'"multigraph"', b"false") in stored.members else ("key",)
     nodes = _List("node", node_elements, ("id", stored.type_key))
     links = _List("link", link_elements, ("source", "target", *keyed, stored.type_key))
@@ -57,9 +57,8 @@ def run_steps(graph: Graph, steps: RowSteps) -> Graph:
     kept_links = links.present() & kept_nodes[graph.sources] & kept_nodes[graph.targets]
     places = (np.cumsum(kept_nodes) - 1).astype(np.int32)
     sources, targets = places[graph.sources[kept_links]], places[graph.targets[kept_links]]
-    return typed_graph(
-        nodes.elements(kept_nodes), links.elements(kept_links), sources, targets, stored
-    )
+    kept = nodes.elements(kept_nodes), links.elements(kept_links)
+    return assembled(typed_graph(*kept, sources, targets, stored))
 
 
 def _apply(step: Any, lists: list[_List], steps: RowSteps) -> bool:

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
 from phon.errors import NoEdgeError, UsageError
-from phon.instance.tree import same_graph
+from phon.instance.anchoring import same_graph
 from phon.schema.graph import Edge, SchemaGraph
 
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
+
+class GraphMapping(Protocol):
+    """The part of a compiled migration that is read here."""
+
+    @property
+    def source_graph(self) -> SchemaGraph: ...
+    @property
+    def target_graph(self) -> SchemaGraph: ...
+    @property
+    def surviving_verts(self) -> frozenset[str] | None: ...
+    @property
+    def surviving_edges(self) -> frozenset[Edge] | None: ...
+    @property
+    def vertex_remap(self) -> Mapping[str, str]: ...
+    @property
+    def edge_remap(self) -> Mapping[Edge, Edge]: ...
 
 
 class Images:
     """Nothing is contracted here: an edge survives only between two vertices that do."""
 
-    def __init__(self, migration: CompiledMigration, source: SchemaGraph) -> None:
+    def __init__(self, migration: GraphMapping, source: SchemaGraph) -> None:
         if not same_graph(source, migration.source_graph):
             raise UsageError("the migration was not compiled for this instance's `graph`")
         self._migration = migration

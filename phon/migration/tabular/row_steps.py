@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, PhonError
+from phon.instance.protocols import InstanceMigration
 from phon.instance.tree import Tree
 from phon.text.jsonvalue import json_text
 from phon.text.names import did_you_mean
 
 if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
     from phon.migration.steps import Step
 
 RowFunction = Callable[[Iterable[bytes]], list[bytes | None]]
@@ -29,7 +29,7 @@ class RowSteps:
 
     numbered: Sequence[tuple[int, Step]]
     """Each with its index in the stage."""
-    compile: Callable[[Step], CompiledMigration]
+    compile: Callable[[Step], InstanceMigration]
 
     def function(self, step: Step, name: str) -> RowFunction:
         """One step on its own. An error's `line` counts the rows given."""

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from phon.errors import RestrictError
 from phon.instance.tables.relation import ForeignKey, Relation, moved_key
 from phon.instance.tables.table import REFERENCE, Table, assembled, relations_of, uncarried_of
-from phon.migration.tabular.images import Images
+from phon.migration.tabular.images import GraphMapping, Images
 from phon.migration.tabular.uniting import Union
 from phon.schema.graph import Edge, SchemaGraph
-
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
 
 
 class _Names:
     """The new name of each table and column that survives."""
 
-    def __init__(self, table: Table, migration: CompiledMigration, keep_all: bool) -> None:
+    def __init__(self, table: Table, migration: GraphMapping, keep_all: bool) -> None:
         self._table, self._keep_all = table, keep_all
         self._images = images = Images(migration, table.graph)
         self.target_tables = _fields(images.target, images.target.root)
@@ -74,14 +70,14 @@ def _fields(graph: SchemaGraph, vertex: str) -> Mapping[str, Edge]:
     return {edge.name or "": edge for edge in edges if edge.is_field and edge.kind != REFERENCE}
 
 
-def pulled(table: Table, migration: CompiledMigration) -> Table:
+def pulled(table: Table, migration: GraphMapping) -> Table:
     names = _Names(table, migration, keep_all=False)
     relations = {names.tables[old]: relation for old, relation in names.relations().items()}
     keys = (new for _, new in names.foreign_keys())
     return assembled(relations, keys, uncarried_of(table), migration.target_graph)
 
 
-def pushed(table: Table, migration: CompiledMigration) -> Table:
+def pushed(table: Table, migration: GraphMapping) -> Table:
     names, target = _Names(table, migration, keep_all=True), migration.target_graph
     columns = {n: list(_fields(target, edge.target)) for n, edge in names.target_tables.items()}
     columns |= {name: [] for name in names.tables.values() if name not in columns}

@@ -1,0 +1,29 @@
+"""The graphs to which instances are anchored."""
+
+from __future__ import annotations
+
+from phon._typed import cached
+from phon.instance.read_plan import ReadPlan
+from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
+from phon.schema.schema import Schema
+from phon.schema.values import Unknown
+from phon.text.arguments import expect
+
+
+def graph_of(described_by: Schema | SchemaGraph | None, name: str = "schema") -> SchemaGraph:
+    """`name` is the argument to blame for anything else."""
+    if described_by is None:
+        return DYNAMIC_GRAPH
+    if isinstance(described_by, SchemaGraph):
+        return described_by
+    return expect(name, described_by, Schema, "a Schema (see load_schema) or a SchemaGraph").graph
+
+
+def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
+    return one is other or one == other
+
+
+@cached(16)
+def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
+    """The plan that gives a node to everything that the graph describes."""
+    return ReadPlan(graph, unknown=unknown)

@@ -1,0 +1,70 @@
+"""Checking the arguments of public functions, so that a wrong one is named."""
+
+from __future__ import annotations
+
+import os
+import reprlib
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from types import UnionType
+from typing import Any, Final, TypeAlias, TypeVar
+
+from phon.errors import UsageError
+
+T = TypeVar("T")
+Classes: TypeAlias = type | UnionType | tuple[Any, ...]
+
+PATH: Final = (str, os.PathLike)
+
+
+def wrong(name: str, value: object, what: str) -> UsageError:
+    """The error for an argument that should have been `what`, such as "a Tree"."""
+    found = type(value).__name__
+    if value is None or type(value) is bool:
+        found = str(value)
+    elif isinstance(value, str | float) or (isinstance(value, int) and value.bit_length() < 99):
+        found += f" {reprlib.repr(value)}"
+    return UsageError(f"`{name}` must be {what}, found {found}", code="argument")
+
+
+def expect(name: str, value: T, classes: Classes, what: str) -> T:
+    if not isinstance(value, classes):
+        raise wrong(name, value, what)
+    return value
+
+
+def expect_text(name: str, value: T, optional: bool = False) -> T:
+    return expect(name, value, str | None if optional else str, "text")
+
+
+def expect_count(name: str, value: T, optional: bool = False) -> T:
+    """A whole number from 0 up."""
+    is_count = isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
+    if not (is_count or (optional and value is None)):
+        raise wrong(name, value, "a whole number from 0 up")
+    return value
+
+
+def expect_each(name: str, values: Iterable[T], classes: Classes, what: str) -> tuple[T, ...]:
+    """The items of a list or the like, each of which is `what`. Text is not taken for a list."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise wrong(name, values, "a list")
+    items = tuple(values)
+    for index, item in enumerate(items):
+        if not isinstance(item, classes):
+            raise wrong(f"{name}[{index}]", item, what)
+    return items
+
+
+def expect_mapping(
+    name: str, given: T, classes: Classes = object, what: str = "", keys: Classes = str
+) -> T:
+    """A mapping from `keys`, each of whose values is `what`."""
+    if not isinstance(given, Mapping):
+        raise wrong(name, given, "a mapping")
+    for key, value in given.items():
+        if not isinstance(key, keys):
+            raise UsageError(f"`{name}` cannot have the key {reprlib.repr(key)}", code="argument")
+        if not isinstance(value, classes):
+            raise wrong(f"{name}[{key!r}]", value, what)
+    return given
