@@ -28,7 +28,8 @@ MODULES = [phon, phon.types, phon.transforms, phon.polynomial, phon.compose, pho
 INTERNAL = {
     "phon.Compatibility": "()",
     "phon.CompiledMigration": (
-        "codec_plan fused_steps is_mapping read_plan restrictor row_steps target_graph run_tabular"
+        "codec_plan fused_steps is_mapping read_plan restrictor row_steps target_graph run_tabular "
+        "programs"
     ),
     "phon.Complement": "()",
     "phon.Conflict": "()",

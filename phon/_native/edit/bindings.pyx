@@ -1,6 +1,7 @@
 """Loading a lowered migration, with a check of everything that kernels trust, and running it."""
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uint32_t
 from libc.string cimport memchr, memset
 
@@ -180,13 +181,14 @@ cdef class LoadedProgram:
                 operation.pair_count += 1
         return 0
 
-    cdef tuple _blamed(self, const kernel.Failure* failure):
-        if failure.operation < 0:
-            return 0, "", ""
+    def blamed(self, Py_ssize_t operation, Py_ssize_t instruction):
+        """The step of an operation, its place in a case, and the text of an instruction."""
+        checked(operation, self.program.operation_count)
+        checked(instruction, len(self.assembler.sources), -1)
         return (
-            self.program.transforms.operations[failure.operation].step,
-            self.labels[failure.operation],
-            "" if failure.instruction < 0 else self.assembler.sources[failure.instruction],
+            self.program.transforms.operations[operation].step,
+            self.labels[operation],
+            "" if instruction < 0 else self.assembler.sources[instruction],
         )
 
 
@@ -210,11 +212,13 @@ cdef class Runner:
 
     cdef kernel.Restrictor restrictor
     cdef LoadedProgram program
-    cdef Batch result
+    cdef Anchorer anchorer
+    cdef Batch source, result
 
-    def __cinit__(self, LoadedProgram program not None):
-        self.program = program
+    def __cinit__(self, LoadedProgram program not None, Anchorer anchorer=None):
+        self.program, self.anchorer = program, anchorer
         check_status(kernel.open_restrictor(&self.restrictor, &program.program))
+        self.restrictor.anchorer = NULL if anchorer is None else &anchorer.state
 
     def __dealloc__(self):
         kernel.close_restrictor(&self.restrictor)
@@ -226,29 +230,62 @@ cdef class Runner:
                 for step in range(self.program.program.step_count)]
 
     @property
-    def filtered(self):
-        """How many records of the last batch a filter removed."""
-        return self.restrictor.filtered
+    def origins(self):
+        """For each record of the last result, the index of the one that it was made from."""
+        return memoryview(self.restrictor.origins.data[:self.restrictor.origins.size]).cast("I")
 
-    def run(self, Batch batch not None, bint keep_going, Anchorer anchorer=None):
-        """Returns the result, and the fields of a phon.migration.plan.failures.Failure for each."""
-        cdef Batch result = Batch() if batch is self.result else writable_batch(self.result)
+    def start(self, Batch batch not None):
+        """Take a batch, which must stay as it is until its last stretch has been asked for."""
+        self.source = batch
+        self.restrictor.at = self.restrictor.record = 0
+
+    def next_stretch(self, bint keep_going, size_t budget, check=None):
+        """The result, the failures, how many were filtered, where it stops, and if it is the last.
+
+        Long work looks for signals and calls `check` now and then; either may raise.
+        """
+        cdef Batch source = self.source
+        if source is None:
+            raise ValueError("no batch is under way")
+        cdef Batch result = Batch() if source is self.result else writable_batch(self.result)
+        cdef bint is_reused = result is self.result and self.restrictor.at != 0
         cdef int status
-        cdef size_t at
-        self.result = result
-        self.restrictor.anchorer = NULL if anchorer is None else &anchorer.state
-        result.borrow(batch.source)
+        self.source, self.result = None, result
+        result.borrow(source.source)
         with nogil:
-            status = kernel.restrict(&self.restrictor, &batch.forest, &result.forest, keep_going)
-        if status != OK:
+            status = kernel.begin_stretch(
+                &self.restrictor, &source.forest, &result.forest, is_reused
+            ) or kernel.restrict(
+                &self.restrictor, &source.forest, &result.forest, keep_going, budget
+            )
+        while status == kernel.PAUSED:
+            PyErr_CheckSignals()
+            if check is not None:
+                check()
+            with nogil:
+                status = kernel.restrict(
+                    &self.restrictor, &source.forest, &result.forest, keep_going, budget
+                )
+        if status < OK:
             result.forest.count = result.forest.records = 0
             check_status(status)
+        if status == kernel.FULL:
+            self.source = source
+        return (
+            result, self._failures(), self.restrictor.filtered, self.restrictor.record,
+            status != kernel.FULL,
+        )
+
+    cdef list _failures(self):
+        # Each is a phon.migration.plan.failures.Failure.
         cdef const kernel.Failure* failure = <const kernel.Failure*>self.restrictor.failures.data
-        failures = []
-        for at in range(self.restrictor.failures.size // sizeof(kernel.Failure)):
+        cdef const char* details = <const char*>self.restrictor.details.data
+        cdef list failures = []
+        for _ in range(self.restrictor.failures.size // sizeof(kernel.Failure)):
             failures.append((
-                failure[at].record, failure[at].fault, failure[at].node,
-                *self.program._blamed(&failure[at]),
-                self.restrictor.details.data[failure[at].details_start:failure[at].details_end],
+                failure.record, failure.fault, failure.node, failure.operation,
+                failure.instruction, details[failure.operands_start:failure.path_start],
+                details[failure.path_start:failure.path_end],
             ))
-        return result, failures
+            failure += 1
+        return failures

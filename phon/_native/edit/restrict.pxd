@@ -160,10 +160,10 @@ cdef struct Failure:
     Py_ssize_t node  # The index of the source node, if the mapping failed; else -1.
     Py_ssize_t operation  # Else the index of the operation that failed,
     Py_ssize_t instruction  # and of its instruction that did, or -1.
-    # Restrictor.details[details_start:details_end] has a line for each key or value at fault, an
-    # empty line, and then what write_path gives.
-    size_t details_start
-    size_t details_end
+    # In Restrictor.details: a line for each key or value at fault, and then what write_path gives.
+    size_t operands_start
+    size_t path_start
+    size_t path_end
 
 
 # One thread's state. It must be zeroed before open_restrictor, and closed even if that fails.
@@ -174,12 +174,27 @@ cdef struct Restrictor:
     Interpreter interpreter
     Bytes failures  # Failure
     Bytes details
-    size_t filtered  # Records of the last batch.
+    Bytes origins  # uint32_t: for each record of the result, the index of its source record.
+    size_t filtered  # Records of this stretch.
+    size_t size  # About how many bytes the result takes when it is written out.
+    size_t at  # The next source node,
+    size_t record  # and the index of its record.
+
+
+# Why `restrict` returns before the source's end.
+cdef enum Halt:
+    FULL = 1
+    FAILED
+    PAUSED  # It has run for some milliseconds. Calling it again goes on with the same stretch.
 
 
 cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil
 cdef void close_restrictor(Restrictor* restrictor) noexcept nogil
-# Replaces the contents of `target`, which borrows the source text. Records that fail are listed
-# in the restrictor. Returns OK, NO_MEMORY or TOO_LARGE.
-cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going) \
-    noexcept nogil
+# Empties `target`, which borrows the source text, for the records from restrictor.at on. If it
+# held an earlier stretch of this source, it `is_reused`. Returns OK, NO_MEMORY or TOO_LARGE.
+cdef int begin_stretch(Restrictor* restrictor, const Forest* source, Forest* target,
+                       bint is_reused) noexcept nogil
+# Appends results until their size passes the budget. Records that fail are listed in the
+# restrictor. Returns OK at the source's end, a Halt, NO_MEMORY or TOO_LARGE.
+cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going,
+                  size_t budget) noexcept nogil

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport UINT32_MAX, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 cimport phon._native.edit.reshape as reshape
 cimport phon._native.edit.revalue as revalue
@@ -28,7 +29,9 @@ from phon._native.base.cells cimport (
 from phon._native.base.equality cimport ALL_DISTINCT, find_repeat
 from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, ensure, grow, release
 from phon._native.base.nodes cimport (
+    BYTES,
     KEY_POOLED,
+    LIST,
     MAX_OFFSET,
     OBJECT,
     RUN,
@@ -430,6 +433,9 @@ cdef enum:
     LARGE_FOREST = 100_000
     PREFETCHED_NODES = 256
     MOST_BAD_OPERANDS = 4
+    NODE_SIZE = 8  # Punctuation, or a binary number.
+    PAUSE_MICROSECONDS = 50_000
+    MOST_UNTIMED_RECORDS = 64
 
 
 cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcept nogil:
@@ -458,6 +464,7 @@ cdef void close_restrictor(Restrictor* restrictor) noexcept nogil:
     release(restrictor.interpreter.machine.stack)
     release(restrictor.failures.data)
     release(restrictor.details.data)
+    release(restrictor.origins.data)
 
 
 cdef inline int _restrict_record(Restrictor* restrictor, const Node* record, Forest* target) \
@@ -511,20 +518,19 @@ cdef int _note_failure(Restrictor* restrictor, const Forest* source, size_t reco
         noexcept nogil:
     cdef const Interpreter* interpreter = &restrictor.interpreter
     cdef Editor* editor = &restrictor.interpreter.editor
-    cdef Failure failure = Failure(record, fault, -1, -1, -1, restrictor.details.size, 0)
+    cdef Failure failure = Failure(record, fault, -1, -1, -1, restrictor.details.size, 0, 0)
     if restrictor.contractor.faulty == NULL and interpreter.current != NULL:
         failure.operation = interpreter.current - restrictor.program.transforms.operations
     if interpreter.machine.faulty != NULL:
         failure.instruction = interpreter.machine.faulty - restrictor.program.code.instructions
     if _note_bad_operands(restrictor, fault) != OK:
         return NO_MEMORY
-    if not append(&restrictor.details, <const char*>b"\n", 1):
-        return NO_MEMORY
+    failure.path_start = restrictor.details.size
     if restrictor.contractor.faulty != NULL:
         failure.node = restrictor.contractor.faulty - source.nodes
     elif write_path(editor, editor.faulty, &restrictor.details) != OK:
         return NO_MEMORY
-    failure.details_end = restrictor.details.size
+    failure.path_end = restrictor.details.size
     return OK if append(&restrictor.failures, &failure, sizeof(Failure)) else NO_MEMORY
 
 
@@ -546,34 +552,83 @@ cdef inline void _prefetch(const Forest* source, size_t record, const Node* out)
         at += node.descendants + 1
 
 
-cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going) \
-        noexcept nogil:
+cdef inline size_t _written_size(const Node* node, const Node* end) noexcept nogil:
+    cdef size_t size = NODE_SIZE * (end - node)
+    cdef uint32_t is_span
+    while node != end:
+        is_span = (node.kind < OBJECT) | ((node.kind > LIST) & (node.kind <= BYTES))
+        size += <size_t>node.key_length + (node.length & -is_span)
+        node += 1
+    return size
+
+
+# Reads the clock after each slow record, and seldom among quick ones.
+cdef struct Timer:
+    uint64_t started
+    uint64_t last
+    uint32_t stride
+    uint32_t countdown
+
+
+cdef bint _is_due(Timer* timer) noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    cdef uint64_t now = <uint64_t>time.tv_sec * 1_000_000 + time.tv_nsec // 1000
+    timer.started = timer.started or now
+    timer.stride = min(2 * timer.stride, <uint32_t>MOST_UNTIMED_RECORDS)
+    if now - timer.last > 1000:
+        timer.stride = 1
+    timer.last, timer.countdown = now, timer.stride
+    return now - timer.started > PAUSE_MICROSECONDS
+
+
+cdef int begin_stretch(Restrictor* restrictor, const Forest* source, Forest* target,
+                       bint is_reused) noexcept nogil:
     cdef const Program* program = restrictor.program
     cdef Editor* editor = &restrictor.interpreter.editor
-    cdef size_t at = 0, record = 0, first, pooled
-    cdef int status
     target.count = target.records = target.pool.size = 0
     target.source, target.next_id = source.source, source.next_id
-    restrictor.failures.size = restrictor.details.size = restrictor.filtered = 0
+    restrictor.failures.size = restrictor.details.size = restrictor.origins.size = 0
+    restrictor.filtered = restrictor.size = 0
     editor.texts, editor.constants = target, source.pool.size
     if source.pool.size + program.constants_size > MAX_OFFSET:
         return TOO_LARGE
-    if not (
+    if is_reused:
+        target.pool.size = source.pool.size + program.constants_size
+    elif not (
         append(&target.pool, source.pool.data, source.pool.size)
         and append(&target.pool, program.constants, program.constants_size)
-        and node_room(target, source.count) != NULL
+        and node_room(target, source.count - restrictor.at) != NULL
     ):
         return NO_MEMORY
+    return OK
 
-    while at < source.count:
+
+cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, bint keep_going,
+                  size_t budget) noexcept nogil:
+    cdef const Program* program = restrictor.program
+    cdef Timer timer = Timer(0, 0, 1, 1)
+    cdef size_t first, pooled, size
+    cdef const Node* root
+    cdef uint32_t record
+    cdef int status, halt = OK
+    while restrictor.at < source.count and halt == OK:
+        root, record = &source.nodes[restrictor.at], restrictor.record
+        restrictor.at += root.descendants + 1
+        restrictor.record += 1
         first, pooled = target.count, target.pool.size
         if program.operation_count:
-            _prefetch(source, at + source.nodes[at].descendants + 1, target.nodes + first)
-        status = _restrict_record(restrictor, &source.nodes[at], target)
+            _prefetch(source, restrictor.at, target.nodes + first)
+        status = _restrict_record(restrictor, root, target)
         if status == OK and restrictor.anchorer != NULL:
             status = anchor_nodes(restrictor.anchorer, target, first)
         if status == OK:
             target.records += 1
+            if not append(&restrictor.origins, &record, sizeof(uint32_t)):
+                return NO_MEMORY
+            size = _written_size(target.nodes + first, target.nodes + target.count)
+            # A value that is computed and then dropped stays in the pool.
+            restrictor.size += max(size, target.pool.size - pooled)
         elif status == REMOVED:
             restrictor.filtered += 1
             target.pool.size = pooled
@@ -581,7 +636,11 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
             status = status if status < 0 else _note_failure(restrictor, source, record, status)
             target.pool.size = pooled
             if status != OK or not keep_going:
-                return status
-        at += source.nodes[at].descendants + 1
-        record += 1
-    return TOO_LARGE if target.next_id > UINT32_MAX else OK
+                return status or FAILED
+        if restrictor.at < source.count:
+            timer.countdown -= 1
+            if restrictor.size > budget:
+                halt = FULL
+            elif timer.countdown == 0 and _is_due(&timer):
+                halt = PAUSED
+    return TOO_LARGE if target.next_id > UINT32_MAX else halt

@@ -16,7 +16,7 @@ from phon.errors import (
 from phon.migration import steps as s
 from phon.migration.derive.pairing import Pairing, Unit
 from phon.migration.derive.placement import Placement
-from phon.migration.derive.refusals import Refusals, Refusing
+from phon.migration.derive.refusals import Refusals
 from phon.migration.migration import Migration
 from phon.migration.model.footprint import footprint, overlap, takes
 from phon.migration.model.names import names_made
@@ -24,7 +24,7 @@ from phon.migration.plan.anchored import AnchoredSteps, vertices_at
 from phon.migration.plan.coercion import Coercion, verdicts_of
 from phon.migration.plan.compiled import CompiledMigration
 from phon.migration.plan.compiler import CompiledSteps
-from phon.migration.plan.running import PassRunner
+from phon.migration.plan.running import Program
 from phon.schema import types as t
 from phon.schema.graph import SchemaGraph
 from phon.schema.paths import Path
@@ -185,5 +185,5 @@ class Derived(AnchoredSteps):
     def _arguments(self, steps: Iterable[s.Step]) -> tuple[Any, ...]:
         return *super()._arguments(steps), self._refusals
 
-    def restrictor(self) -> PassRunner:
-        return Refusing(super().restrictor(), self._refusals)
+    def programs(self) -> list[Program]:
+        return [Program(self._program, self.steps, reword=self._refusals.reworded)]

@@ -9,10 +9,7 @@ from __future__ import annotations
 import re
 from typing import Final
 
-from phon._core import Batch
 from phon.errors import PhonError, RestrictError, WriterOnlyVariantError
-from phon.migration.plan.relay import Leg, Relay
-from phon.migration.plan.running import PassRunner, Restricted
 
 _NUMBER: Final = re.compile(r"""["']#(\d+) """)
 
@@ -37,16 +34,3 @@ class Refusals:
         if is_variant:
             return WriterOnlyVariantError(message, path=error.path)
         return RestrictError(message, code="missing", path=error.path)
-
-
-class Refusing(Relay):
-    """Reports each failed condition as its refusal."""
-
-    def __init__(self, restrictor: PassRunner, refusals: Refusals) -> None:
-        super().__init__([Leg(restrictor)])
-        self._refusals = refusals
-
-    def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
-        result = super().run(batch, keep_going=keep_going)
-        rejected = [(at, self._refusals.reworded(error)) for at, error in result.rejected]
-        return result._replace(rejected=rejected)

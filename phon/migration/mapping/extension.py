@@ -18,8 +18,7 @@ from phon.migration.plan.compiled import (
     run_on_tree,
 )
 from phon.migration.plan.compiler import CompiledSteps
-from phon.migration.plan.relay import Leg, Relay, reanchored
-from phon.migration.plan.running import PassRunner
+from phon.migration.plan.running import PassRunner, Program, reanchored
 from phon.migration.steps import without_removals
 from phon.schema.schema import Schema
 
@@ -27,14 +26,14 @@ from phon.schema.schema import Schema
 def extend(compiled: CompiledMigration, tree: Tree) -> Tree:
     for stage in compiled.stages:
         tree = conformed(stage, tree)
-        batch = run_on_tree(_keeping_all(stage), tree)
+        batch = run_on_tree(PassRunner(_keeping_all(stage)), tree)
         tree = finished(stage, tree, reanchored(batch, graph_of(stage.target)))
     if isinstance(compiled.target, Schema):
         return filling_defaults(compiled.target).restrict(tree)
     return tree
 
 
-def _keeping_all(stage: CompiledMigration) -> PassRunner:
+def _keeping_all(stage: CompiledMigration) -> list[Program]:
     if isinstance(stage, AnchoredSteps):
         return _with_fewer_steps(stage)
     if isinstance(stage, CompiledSteps):
@@ -42,18 +41,16 @@ def _keeping_all(stage: CompiledMigration) -> PassRunner:
         starts: dict[str, list[str]] = {}
         for vertex in graph.vertices:
             starts.setdefault(vertex.type_name or "", []).append(vertex.name)
-        return AnchoredSteps(
-            graph, graph, graph, without_removals(stage.steps), starts
-        ).restrictor()
+        return AnchoredSteps(graph, graph, graph, without_removals(stage.steps), starts).programs()
     rules = _carrying_all(stage, rules_of(stage))
-    mapping = PassRunner(LoadedProgram(rules, [], b"", 0, 0, 1), ())
+    mapping = Program(LoadedProgram(rules, [], b"", 0, 0, 1))
     if (edits := edits_of(stage)) is None:
-        return mapping
-    return Relay([Leg(_with_fewer_steps(edits), keeps_anchors=True), Leg(mapping)])
+        return [mapping]
+    return [_with_fewer_steps(edits)[0]._replace(keeps_anchors=True), mapping]
 
 
-def _with_fewer_steps(stage: AnchoredSteps) -> PassRunner:
-    return stage.with_steps(without_removals(stage.steps)).restrictor()
+def _with_fewer_steps(stage: AnchoredSteps) -> list[Program]:
+    return stage.with_steps(without_removals(stage.steps)).programs()
 
 
 def _carrying_all(stage: CompiledMigration, rules: Rules) -> Rules:

@@ -19,7 +19,7 @@ from phon.migration.model.footprint import (
 from phon.migration.model.operations import Lowering
 from phon.migration.model.rebasing import leaves_of, relative, starts_at_a_type
 from phon.migration.plan.compiled import CompiledMigration, finished, run_on_tree
-from phon.migration.plan.relay import reanchored
+from phon.migration.plan.running import reanchored
 from phon.migration.steps import Compute, Drop, Keep, Rename, Step
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.paths import Path, Segment

@@ -10,12 +10,11 @@ from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.migration.plan.anchored import AnchoredSteps
 from phon.migration.plan.compiled import CompiledMigration
 from phon.migration.plan.compiler import CompiledSteps
-from phon.migration.plan.relay import Leg, Relay
+from phon.migration.plan.running import Program
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon.instance.tree import Tree
-    from phon.migration.plan.running import PassRunner
 
 
 class Chain(CompiledMigration):
@@ -45,16 +44,16 @@ class Chain(CompiledMigration):
         # Later stages may look anywhere, so all that the source describes gets nodes.
         return super().read_plan(unknown, max_depth)
 
-    def restrictor(self) -> PassRunner:
-        legs = [Leg(self._busy[0].restrictor())]
+    def programs(self) -> list[Program]:
+        programs = self._busy[0].programs()
         for before, stage in pairwise(self._busy):
+            first, *rest = stage.programs()
             if isinstance(stage, CompiledSteps) and stage.source is None:
-                legs.append(Leg(stage.unanchored_restrictor()))
-            elif before.is_mapping and stage.is_mapping:
-                legs.append(Leg(stage.restrictor()))
-            else:
-                legs.append(Leg(stage.restrictor(), stage.source_graph))
-        return Relay(legs)
+                first = Program(stage._unanchored_program, stage.steps)
+            elif not (before.is_mapping and stage.is_mapping):
+                first = first._replace(graph=stage.source_graph)
+            programs += [first, *rest]
+        return programs
 
     def restrict(self, tree: Tree) -> Tree:
         for stage in self._stages:

@@ -13,8 +13,7 @@ from phon.instance.fans import Fan
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.migration.mapping.rules import Rules, mapping_rules
-from phon.migration.plan.relay import Leg, Relay, reanchored
-from phon.migration.plan.running import PassRunner
+from phon.migration.plan.running import PassRunner, Program, reanchored
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.values import Unknown
 
@@ -193,10 +192,12 @@ class CompiledMigration:
 
     def restrictor(self) -> PassRunner:
         """Runs the migration, for one thread, on batches that `read_plan` was used for."""
+        return PassRunner(self.programs())
+
+    def programs(self) -> list[Program]:
         if self._edits is None:
-            return PassRunner(self._program, self.steps)
-        edits = Leg(self._edits.restrictor(), keeps_anchors=True)
-        return Relay([edits, Leg(PassRunner(self._program, ()))])
+            return [Program(self._program, self.steps)]
+        return [self._edits.programs()[0]._replace(keeps_anchors=True), Program(self._program)]
 
     def row_steps(self, extending: bool = False) -> RowSteps:
         """This stage as steps on rows, nodes and links. When `extending`, less all that removes."""

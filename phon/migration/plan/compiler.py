@@ -16,7 +16,7 @@ from phon.migration.model.footprint import entered_vertices, footprint, graph_of
 from phon.migration.model.operations import Lowering
 from phon.migration.plan.compiled import CompiledMigration, finished, run_on_tree
 from phon.migration.plan.fusion import fuse
-from phon.migration.plan.running import PassRunner
+from phon.migration.plan.running import PassRunner, Program
 from phon.migration.steps import Flatten, Step, without_removals
 from phon.migration.tabular.row_steps import RowSteps
 from phon.schema.values import Unknown
@@ -87,7 +87,7 @@ class CompiledSteps(CompiledMigration):
 
     def unanchored_restrictor(self) -> PassRunner:
         """Like `restrictor`, for batches of any graph. It finds fields by their keys alone."""
-        return PassRunner(self._unanchored_program, self.steps)
+        return PassRunner([Program(self._unanchored_program, self.steps)])
 
     def row_steps(self, extending: bool = False) -> RowSteps:
         numbered = [
@@ -115,7 +115,7 @@ class CompiledSteps(CompiledMigration):
         program = self._unanchored_program if self.source is None else self._program
         shape = full_plan(graph_of(self.target), "keep").shape
         anchorer = Anchorer(shape, bytes(edge.is_field for edge in self.target_graph.edges))
-        batch = run_on_tree(PassRunner(program, self.steps, anchorer), tree)
+        batch = run_on_tree(PassRunner([Program(program, self.steps)], anchorer), tree)
         if anchorer.met_span:
             batch = batch.expanded()
             Anchorer(shape, b"").anchor(batch)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
-from typing import Final, NamedTuple
+from functools import lru_cache
+from typing import Final, TypeAlias
 
 from phon._core import Batch
+from phon._native.edit.bindings import LoadedProgram
 from phon.errors import NoEdgeError, PhonError, RestrictError, RootPrunedError
 from phon.instance.json_faults import shortened_path
 from phon.migration.steps import Rename, Step
@@ -32,42 +35,81 @@ _FAULTS: Final[tuple[tuple[type[RestrictError], str, str], ...]] = (
     (RestrictError, "cast", "{all} has no exact value of that type"),
     (RestrictError, "inverse", "the inverse gives {first}, but the value was {last}"),
 )
+# One operand whose JSON text is already what a message would show.
+_PLAIN: Final = re.compile(rb'("[ !#-\[\]-~]{0,40}"|-?[1-9][0-9]{0,38}|0|null|true|false)\n')
+
+# The record, the fault, the source node if the mapping failed, else the operation and its
+# instruction, a line for each bad operand, and a line for each part of the path, innermost first.
+Failure: TypeAlias = tuple[int, int, int, int, int, bytes, bytes]
 
 
-class Failure(NamedTuple):
-    """As in phon/_native/edit/restrict.pxd."""
+class Wording:
+    """Turns the failures of one program into errors. What many of them share is worded once."""
 
-    record: int
-    fault: int
-    node: int
-    step: int
-    place: str
-    """Where in a case the fault is."""
-    source: str
-    """The part of an expression that failed."""
-    details: bytes
+    def __init__(self, program: LoadedProgram, steps: Sequence[Step]) -> None:
+        self._program, self._steps = program, steps
+        self._sites: dict[tuple[int, int, int], tuple[str, str, str]] = {}
+        self._renames: dict[bytes, str] = {}
 
-    def error(self, batch: Batch, steps: Sequence[Step]) -> PhonError:
-        error_class, code, message = _FAULTS[self.fault - 1]
-        lines = self.details.splitlines()
-        gap = lines.index(b"")
-        bad_operands = [json.loads(line, parse_float=_number) for line in lines[:gap]] or [""]
-        parts = [part if part.startswith(b'"') else int(part) for part in lines[:gap:-1]]
-        blamed = [self.step] if self.step < len(steps) else []
-        if self.node >= 0:
-            parts = batch.locate(self.node)[1]
-            renames = ((at, step) for at, step in enumerate(steps) if isinstance(step, Rename))
-            blamed = [at for at, step in renames if step.to == bad_operands[0]]
-        shown = [describe_value(bad_operand) for bad_operand in bad_operands]
-        message = message.format(
-            source=f"`{self.source}`" if self.source else "the value",
-            all=" and ".join(shown),
-            first=shown[0],
-            last=shown[-1],
-        )
-        named = " or ".join(f"step {at + 1} ({steps[at]})" for at in blamed)
-        message = ": ".join(part for part in (named, self.place, message) if part)
-        return error_class(message, code=code, path=shortened_path(parts))
+    def errors(self, failures: Sequence[Failure], source: Batch) -> list[tuple[int, PhonError]]:
+        errors: list[tuple[int, PhonError]] = []
+        for record, fault, node, operation, instruction, operands, way in failures:
+            error_class, code, _ = _FAULTS[fault - 1]
+            site = fault, operation, instruction
+            before, slot, after = self._sites.get(site) or self._site(site)
+            if slot:
+                plain = slot == "{all}" and _PLAIN.fullmatch(operands)
+                before += plain[1].decode() if plain else _shown(slot, operands)
+            if node < 0:
+                path = _path(way)
+            else:
+                path = shortened_path(source.locate(node)[1])
+                before = self._renames_to(operands) + before
+            errors.append((record, error_class(before + after, code=code, path=path)))
+        return errors
+
+    def _site(self, site: tuple[int, int, int]) -> tuple[str, str, str]:
+        """The words before the operands, a template for the operands, and the words after them."""
+        fault, operation, instruction = site
+        named = place = source = ""
+        if operation >= 0:
+            step, place, source = self._program.blamed(operation, instruction)
+            named = self._named(step) if step < len(self._steps) else ""
+        before, slot, after = _parts(_FAULTS[fault - 1][2])
+        before = before.replace("{source}", f"`{source}`" if source else "the value")
+        self._sites[site] = "".join(f"{x}: " for x in (named, place) if x) + before, slot, after
+        return self._sites[site]
+
+    def _renames_to(self, key: bytes) -> str:
+        """The mapping knows no steps, so a collision in it is laid to those that give the name."""
+        if key not in self._renames:
+            name = json.loads(key) if key else None
+            steps = enumerate(self._steps)
+            blamed = [at for at, step in steps if isinstance(step, Rename) and step.to == name]
+            if not blamed:
+                return ""
+            self._renames[key] = " or ".join(map(self._named, blamed)) + ": "
+        return self._renames[key]
+
+    def _named(self, step: int) -> str:
+        return f"step {step + 1} ({self._steps[step]})"
+
+
+def _parts(message: str) -> tuple[str, str, str]:
+    found = re.fullmatch(r"(.*?)(\{(?:all|first|last).*\})(.*)", message)
+    return (found[1], found[2], found[3]) if found else (message, "", "")
+
+
+def _shown(slot: str, operands: bytes) -> str:
+    values = [json.loads(line, parse_float=_number) for line in operands.splitlines()] or [""]
+    shown = [describe_value(value) for value in values]
+    return slot.format(all=" and ".join(shown), first=shown[0], last=shown[-1])
+
+
+@lru_cache(maxsize=1024)
+def _path(way: bytes) -> str:
+    parts = reversed(way.splitlines())
+    return shortened_path(part if part.startswith(b'"') else int(part) for part in parts)
 
 
 def _number(text: str) -> Decimal | float:

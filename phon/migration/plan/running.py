@@ -1,42 +1,163 @@
-"""Running a loaded program on batches."""
+"""Running the programs of a migration's passes in turn on batches."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import sys
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+from typing import Final, NamedTuple, TypeAlias
 
-from phon._core import Batch
+from phon._core import Batch, join_batches
 from phon._native.edit.bindings import LoadedProgram, Runner
-from phon._native.json.bindings import Anchorer
+from phon._native.json.bindings import Anchorer, restore_anchors
 from phon.errors import PhonError
-from phon.migration.plan.failures import Failure
+from phon.instance.tree import full_plan
+from phon.migration.plan.failures import Wording
 from phon.migration.steps import Step
+from phon.schema.graph import SchemaGraph
+
+PART_BYTES: Final = 8 << 20
+
+Check: TypeAlias = Callable[[], object] | None
+Failed: TypeAlias = list[tuple[int, PhonError]]
+
+
+class Program(NamedTuple):
+    """A loaded program, and what must happen around it."""
+
+    loaded: LoadedProgram
+    steps: Sequence[Step] = ()
+    graph: SchemaGraph | None = None
+    """What to anchor the batch to first, where the program before leaves other anchors."""
+    keeps_anchors: bool = False
+    """Whether to undo what the steps do to anchors: a replaced value loses its own, and a copy has
+    that of its original."""
+    reword: Callable[[PhonError], PhonError] | None = None
 
 
 class Restricted(NamedTuple):
     batch: Batch
-    rejected: list[tuple[int, PhonError]]
+    rejected: Failed
     """With the index of each record that failed."""
     filtered: int
 
 
-class PassRunner:
-    """Serves one thread. Its result borrows the source's text, and its next call overwrites it."""
+class Part(NamedTuple):
+    """What became of the records of a source batch from `first` up to `stop`."""
 
-    def __init__(
-        self, program: LoadedProgram, steps: Sequence[Step], anchorer: Anchorer | None = None
-    ) -> None:
-        self._anchorer = anchorer
-        self._runner = Runner(program)
-        self._steps = steps
+    batch: Batch
+    failed: Failed
+    """In order, each with the index of its record in the source batch."""
+    filtered: int
+    first: int
+    stop: int
+    is_last: bool
+
+
+class PassRunner:
+    """Serves one thread. A result borrows the source's text, and the next one overwrites it.
+
+    The `anchorer` is given the results of the last program.
+    """
+
+    def __init__(self, programs: Sequence[Program], anchorer: Anchorer | None = None) -> None:
+        self._programs = programs
+        self._runners = [Runner(program.loaded) for program in programs[:-1]]
+        self._runners.append(Runner(programs[-1].loaded, anchorer))
+        self._wordings = [Wording(program.loaded, program.steps) for program in programs]
 
     @property
     def hits(self) -> list[int]:
         """How often each step has applied."""
-        return self._runner.hits[: len(self._steps)]
+        pairs = zip(self._programs, self._runners, strict=True)
+        return [count for program, runner in pairs for count in runner.hits[: len(program.steps)]]
+
+    def origins(self) -> Sequence[int]:
+        """For each record of the last result, the index of its record in the source batch."""
+        return self._origins(len(self._runners) - 1)
 
     def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
         """Restrict up to the first record that fails, or with `keep_going` all of them."""
-        result, failures = self._runner.run(batch, keep_going, self._anchorer)
-        rejected = [(each[0], Failure(*each).error(batch, self._steps)) for each in failures]
-        return Restricted(result, rejected, self._runner.filtered)
+        return Restricted(*next(self.parts(batch, keep_going, budget=sys.maxsize))[:3])
+
+    def parts(
+        self, batch: Batch, keep_going: bool, *, check: Check = None, budget: int = PART_BYTES
+    ) -> Iterator[Part]:
+        """As `run`, in at least one part. A part ends with the record that passes the budget.
+
+        The budget is of bytes as they would be written out, for the result of each program.
+        During long work `check` is called some twenty times a second, and may raise.
+        """
+        return self._parts(len(self._programs) - 1, batch, keep_going, check, budget)
+
+    def _parts(
+        self, last: int, batch: Batch, keep_going: bool, check: Check, budget: int
+    ) -> Iterator[Part]:
+        """The results of the programs up to `last`."""
+        if last == 0:
+            yield from self._own_parts(0, batch, keep_going, check, budget)
+            return
+        for outer in self._parts(last - 1, batch, keep_going, check, budget):
+            first = outer.first
+            for inner in self._own_parts(last, outer.batch, keep_going, check, budget):
+                has_failed = bool(inner.failed) and not keep_going
+                if inner.first == 0 and inner.is_last and not inner.failed:
+                    yield outer._replace(
+                        batch=inner.batch, filtered=outer.filtered + inner.filtered
+                    )
+                    continue
+                part = _traced(outer, inner, self._origins(last - 1), first, has_failed)
+                yield part
+                if has_failed:
+                    return
+                first = part.stop
+
+    def _origins(self, last: int) -> Sequence[int]:
+        origins: Sequence[int] = self._runners[last].origins
+        for runner in reversed(self._runners[:last]):
+            origins = list(map(runner.origins.__getitem__, origins))
+        return origins
+
+    def _own_parts(
+        self, number: int, batch: Batch, keep_going: bool, check: Check, budget: int
+    ) -> Iterator[Part]:
+        program, runner = self._programs[number], self._runners[number]
+        if program.graph is not None:
+            batch = reanchored(batch, program.graph)
+        runner.start(batch)
+        first, is_last = 0, False
+        while not is_last:
+            result, failures, filtered, stop, is_last = runner.next_stretch(
+                keep_going, budget, check
+            )
+            if program.keeps_anchors:
+                restore_anchors(batch, result)
+            failed = self._wordings[number].errors(failures, batch) if failures else []
+            if program.reword is not None:
+                failed = [(at, program.reword(error)) for at, error in failed]
+            yield Part(result, failed, filtered, first, stop, is_last)
+            first = stop
+
+
+def _traced(outer: Part, inner: Part, origins: Sequence[int], first: int, has_failed: bool) -> Part:
+    """A part of `outer`'s result, in terms of the records that this was made from."""
+    stop = outer.stop if inner.is_last and not has_failed else origins[inner.stop - 1] + 1
+    low, high = (bisect_left(outer.failed, at, key=itemgetter(0)) for at in (first, stop))
+    failed = outer.failed[low:high] + [(origins[at], error) for at, error in inner.failed]
+    failed.sort(key=itemgetter(0))
+    filtered = stop - first - len(failed) - inner.batch.record_count
+    is_last = has_failed or (inner.is_last and outer.is_last)
+    return Part(inner.batch, failed, filtered, first, stop, is_last)
+
+
+def reanchored(batch: Batch, graph: SchemaGraph) -> Batch:
+    """The records, anchored to the graph by their keys. A batch that is not frozen is reused."""
+    shape = full_plan(graph, "keep").shape
+    batch = join_batches([batch]) if batch.frozen else batch
+    anchorer = Anchorer(shape, b"")
+    anchorer.anchor(batch)
+    if anchorer.met_span:
+        batch = batch.expanded()
+        anchorer.anchor(batch)
+    return batch
