@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Final, Literal, NamedTuple
 
 from phon.codec import planning
-from phon.codec.drift import Drift, drifts
+from phon.codec.planning import BinaryRules, Drift
 from phon.errors import UsageError
 from phon.schema import types as t
 from phon.schema.describe import describe_type
@@ -60,11 +60,12 @@ def compatibility(
     for version, older in enumerate(schemas):
         ways: dict[Way, tuple[Schema, Schema]] = {"backward": (older, new), "forward": (new, older)}
         for way, (writer, reader) in ways.items():
-            obstacles = planning.findings(writer, reader)
-            found += [with_fix(obstacle, way, version) for obstacle in obstacles]
-            for drift in drifts(writer, reader):
-                for rule, reason, fix in _risks(drift, way, reader):
-                    risks.append(Finding(drift.path, way, rule, reason, fix, version))
+            for each in BinaryRules(writer, reader):
+                if isinstance(each, Drift):
+                    told = _risks(each, way, reader)
+                    risks += [Finding(each.path, way, *words, version) for words in told]
+                else:
+                    found.append(with_fix(each, way, version))
     return verdict(found, risks, waive)
 
 

@@ -13,12 +13,12 @@ from phon.codec import faults, natives
 from phon.codec.classes import builder_of
 from phon.codec.defaults import completed
 from phon.codec.ops import ANY_RANK, MAX_RANK, Code, Op, Trait, blocks_of
-from phon.codec.planning import match_names
 from phon.codec.sizes import measure
 from phon.errors import SchemaError
 from phon.instance.layout import Kind
 from phon.instance.tree import Tree
 from phon.schema import types as t
+from phon.schema.compare import match_names
 from phon.schema.describe import spelt_value
 from phon.schema.schema import Schema
 from phon.schema.view import is_key_type, is_literal, wraps_some

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, TypeAlias
 
 from phon.schema import types as t
+from phon.schema.compare import Comparison, Pair, contents, match_names
 from phon.schema.describe import describe_type
 from phon.schema.schema import Schema
 from phon.schema.units import unit_of, units_differ
 from phon.schema.walk import variant_payload
-from phon.text.paths import quote_key
 
 Rule: TypeAlias = (
     Literal["required-field"]
@@ -22,7 +21,6 @@ Rule: TypeAlias = (
     | Literal["payload"]
     | Literal["capability"]
 )
-_Named = TypeVar("_Named", t.Field, t.Variant)
 
 
 class Finding(NamedTuple):
@@ -38,94 +36,62 @@ class Finding(NamedTuple):
     reader: t.Type
 
 
-class _Pair(NamedTuple):
+class Drift(NamedTuple):
+    """A difference that a plan gets over, but that costs data or fails on some records."""
+
     path: str
-    writer: t.Type
-    reader: t.Type
+    rule: Literal["writer-only-field", "reader-only-field", "writer-only-variant"]
+    member: t.Field | t.Variant
+    lacking: t.Struct | t.Enum
+    """The type, on the other side, that has no such member."""
 
 
 def findings(writer: Schema, reader: Schema) -> list[Finding]:
     """All that stands in the way of a plan. A pair of named types is reported at its first use."""
-    found = []
-    seen: set[tuple[t.Type, t.Type]] = set()
-    pending = deque([_Pair("$", writer.root, reader.root)])
-    while pending:
-        pair = pending.popleft()
-        old, new = writer.resolve(pair.writer), reader.resolve(pair.reader)
-        is_named = isinstance(pair.writer, t.Ref) or isinstance(pair.reader, t.Ref)
-        if is_named and type(old) is type(new) and not isinstance(old, t.Primitive):
-            if (pair.writer, pair.reader) in seen:
-                continue
-            seen.add((pair.writer, pair.reader))
-        for result in _compare(pair.path, old, new):
-            if isinstance(result, Finding):
-                found.append(result)
-            else:
-                pending.append(result)
-    return found
+    return [found for found in BinaryRules(writer, reader) if isinstance(found, Finding)]
 
 
-def match_names(written: Sequence[_Named], wanted: Sequence[_Named]) -> dict[str, _Named]:
-    """The reader's field or variant for each of the writer's names. A name beats an alias."""
-    names = {member.name for member in written}
-    matched = {member.name: member for member in wanted if member.name in names}
-    for member in wanted:
-        if member.name not in names:
-            free = (alias for alias in member.aliases if alias in names and alias not in matched)
-            if (alias := next(free, None)) is not None:
-                matched[alias] = member
-    return matched
+def drifts(writer: Schema, reader: Schema) -> list[Drift]:
+    """The members that only one side has."""
+    return [found for found in BinaryRules(writer, reader) if isinstance(found, Drift)]
 
 
-def _compare(path: str, old: t.Type, new: t.Type) -> Iterator[Finding | _Pair]:
-    def differs(rule: Rule) -> Finding:
-        reason = f"written as {_described(old)}, but read as {_described(new)}"
-        return Finding(path, rule, reason, old, new)
+class BinaryRules(Comparison[Finding | Drift]):
+    """The old schema is the writer's, and the new one the reader's."""
 
-    match old, new:
-        case _ if units_differ(old, new):
+    def compare(self, pair: Pair) -> Iterator[Finding | Drift | Pair]:
+        path, old, new, _ = pair
+        if units_differ(old, new):
             reason = f"written in the unit {unit_of(old)}, but read in {unit_of(new)}"
             yield Finding(path, "unit", reason, old, new)
-        case t.Primitive(), t.Primitive() if old.name == new.name:
-            pass
-        case t.Dynamic(), t.Dynamic():
-            pass
-        case t.Struct(), t.Struct():
-            yield from _compare_fields(path, old.fields, new.fields)
-        case t.Enum(), t.Enum():
-            yield from _compare_variants(path, old, new)
-        case t.Option(), t.Option():
-            yield _Pair(path, old.element, new.element)
-        case (t.List(written), t.List(wanted)) | (t.Set(written), t.Set(wanted)):
-            yield _Pair(f"{path}[]", written, wanted)
-        case t.Map(), t.Map():
-            yield _Pair(f"{path}{{}}", old.key, new.key)
-            yield _Pair(f"{path}.*", old.value, new.value)
-        case t.Tuple(), t.Tuple():
-            if len(old.elements) != len(new.elements):
-                yield differs("arity")
-                return
-            for at, elements in enumerate(zip(old.elements, new.elements, strict=True)):
-                yield _Pair(f"{path}[{at}]", *elements)
-        case t.Array(), t.Array():
-            if old.dimensions != new.dimensions:
-                yield differs("shape")
-            yield _Pair(f"{path}[]", old.element, new.element)
-        case t.Tensor(), t.Tensor():
-            if old.rank != new.rank:
-                yield differs("shape")
-            yield _Pair(f"{path}[]", old.element, new.element)
-        case t.Channel(), t.Channel():
-            if old.direction != new.direction:
-                yield differs("capability")
-            yield _Pair(f"{path}[]", old.element, new.element)
+        elif isinstance(old, t.Struct) and isinstance(new, t.Struct):
+            yield from _compare_fields(pair, old, new)
+        elif isinstance(old, t.Enum) and isinstance(new, t.Enum):
+            yield from _compare_variants(pair, old, new)
+        else:
+            if rule := _broken_rule(old, new):
+                reason = f"written as {_described(old)}, but read as {_described(new)}"
+                yield Finding(path, rule, reason, old, new)
+            if rule not in ("type", "arity"):
+                yield from contents(pair)
+
+
+def _broken_rule(old: t.Type, new: t.Type) -> Rule | None:
+    match old, new:
+        case t.Primitive(), t.Primitive() if old.name != new.name:
+            return "type"
+        case t.Tuple(), t.Tuple() if len(old.elements) != len(new.elements):
+            return "arity"
+        case t.Array(), t.Array() if old.dimensions != new.dimensions:
+            return "shape"
+        case t.Tensor(), t.Tensor() if old.rank != new.rank:
+            return "shape"
+        case t.Channel(), t.Channel() if old.direction != new.direction:
+            return "capability"
         case t.External(), t.External():
-            if old.kind != new.kind or (old.metadata is None) != (new.metadata is None):
-                yield differs("capability")
-            if old.metadata is not None and new.metadata is not None:
-                yield _Pair(f"{path}.metadata", old.metadata, new.metadata)
-        case _:
-            yield differs("type")
+            is_alike = old.kind == new.kind and (old.metadata is None) == (new.metadata is None)
+            return None if is_alike else "capability"
+    return None if type(old) is type(new) else "type"
 
 
 def _described(type: t.Type) -> str:
@@ -137,30 +103,34 @@ def _described(type: t.Type) -> str:
     return describe_type(type)
 
 
-def _compare_fields(
-    path: str, written: Sequence[t.Field], wanted: Sequence[t.Field]
-) -> Iterator[Finding | _Pair]:
-    matched = match_names(written, wanted)
-    sources = {matched[field.name].name: field for field in written if field.name in matched}
-    for field in wanted:
-        place = f"{path}.{quote_key(field.name)}"
+def _compare_fields(pair: Pair, old: t.Struct, new: t.Struct) -> Iterator[Finding | Drift | Pair]:
+    matched = match_names(old.fields, new.fields)
+    sources = {}
+    for field in old.fields:
+        if field.name in matched:
+            sources[matched[field.name].name] = field
+        else:
+            yield Drift(pair.path_to(field), "writer-only-field", field, new)
+    for field in new.fields:
+        path = pair.path_to(field)
         if field.name in sources:
-            yield _Pair(place, sources[field.name].type, field.type)
-        elif field.required:
+            yield Pair(path, sources[field.name].type, field.type)
+            continue
+        yield Drift(path, "reader-only-field", field, old)
+        if field.required:
             reason = "the reader requires this field, but the writer lacks it"
-            yield Finding(place, "required-field", reason, None, field.type)
+            yield Finding(path, "required-field", reason, None, field.type)
 
 
-def _compare_variants(path: str, old: t.Enum, new: t.Enum) -> Iterator[Finding | _Pair]:
+def _compare_variants(pair: Pair, old: t.Enum, new: t.Enum) -> Iterator[Finding | Drift | Pair]:
     matched = match_names(old.variants, new.variants)
     for written in old.variants:
         if (wanted := matched.get(written.name)) is None:
+            yield Drift(pair.path_to(written), "writer-only-variant", written, new)
             continue
-        pair = _Pair(
-            f"{path}.{quote_key(wanted.name)}", variant_payload(written), variant_payload(wanted)
-        )
+        inner = Pair(pair.path_to(wanted), variant_payload(written), variant_payload(wanted))
         if written.shape == wanted.shape:
-            yield pair
+            yield inner
         else:
             reason = f"written as a {written.shape} variant, but read as a {wanted.shape} variant"
-            yield Finding(pair.path, "payload", reason, pair.writer, pair.reader)
+            yield Finding(inner.path, "payload", reason, inner.old, inner.new)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 from phon.errors import SchemaError
 from phon.limits import get_limits, how_to_raise
 from phon.schema import types as t
+from phon.schema.definitions import Definitions
 from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.units import MEASURABLE
 from phon.schema.values import check_value
@@ -18,16 +19,13 @@ from phon.text.jsonvalue import equality_key, is_json
 from phon.text.names import did_you_mean
 from phon.text.paths import quote_key
 
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
-
 BUILT_IN_NAMES: Final = frozenset({*t.PRIMITIVE_NAMES, "dynamic"})
 MAX_NESTING: Final = 64
 """How deep one definition may be. Through references there is no limit."""
 _MAX_ARGUMENT_PARTS: Final = 256
 
 
-def check_schema(schema: Schema) -> None:
+def check_schema(schema: Definitions) -> None:
     """Raise a SchemaError for the first fault."""
     for key in schema.types:
         if key in BUILT_IN_NAMES:
@@ -46,7 +44,7 @@ def check_schema(schema: Schema) -> None:
         raise SchemaError(f"{_place(defaulted[at][0])}: {fault}")
 
 
-def misfit_defaults(schema: Schema, fields: Sequence[t.Field]) -> Iterator[tuple[int, str]]:
+def misfit_defaults(schema: Definitions, fields: Sequence[t.Field]) -> Iterator[tuple[int, str]]:
     """The index of each field whose default is not of its type, and what is wrong."""
     # One made-up record holds them all, so that one graph serves.
     members = tuple(t.Field(str(at), field.type, False) for at, field in enumerate(fields))
@@ -183,7 +181,7 @@ def _check_alias_cycles(types: Mapping[str, t.Type]) -> None:
         sound.update(chain)
 
 
-def _concrete_parts(schema: Schema) -> Iterator[tuple[str | None, t.Type]]:
+def _concrete_parts(schema: Definitions) -> Iterator[tuple[str | None, t.Type]]:
     """Every part of every definition, a generic one once for each way in which it is used."""
     pending: list[tuple[str | None, t.Type]] = [(None, schema.root)]
     for key, definition in schema.types.items():
@@ -215,7 +213,7 @@ def _is_oversized(use: t.Ref) -> bool:
     return len(depths) > _MAX_ARGUMENT_PARTS or max(depths) > MAX_NESTING // 2
 
 
-def _payload_faults(enum: t.Enum, schema: Schema) -> Iterator[str]:
+def _payload_faults(enum: t.Enum, schema: Definitions) -> Iterator[str]:
     if enum.discriminator is None:
         return
     for variant in enum.variants:

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.checks import check_schema
+from phon.schema.definitions import Definitions
 from phon.schema.describe import describe_type
 from phon.schema.graph import SchemaGraph
 from phon.schema.importers.native import read_native, write_native
 from phon.schema.view import graph_of
-from phon.schema.walk import substitute
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Schema:
+class Schema(Definitions):
     """The type of a record. It is checked when built, and immutable."""
 
     root: t.Type
@@ -58,7 +57,7 @@ class Schema:
         """A JSON Schema, of draft 2020-12, that takes the JSON which this schema takes."""
         from phon.schema.importers.json_schema.exporter import export_json_schema
 
-        return export_json_schema(self)
+        return export_json_schema(self, self.graph)
 
     @cached_property
     def id(self) -> int:
@@ -72,19 +71,7 @@ class Schema:
         """The positions in a record, and what JSON may stand at each."""
         return graph_of(self, self.root)
 
-    def resolve(self, type: t.Type) -> t.Type:
-        """The definition that a reference leads to, with its type arguments filled in."""
-        while isinstance(type, t.Ref):
-            if type.key not in self.types:
-                raise SchemaError(f"unknown type {type.key!r}")
-            found = self.types[type.key]
-            if isinstance(found, t.Struct | t.Enum) and type.args:
-                arguments = dict(zip(found.params, type.args, strict=True))
-                found = substitute(replace(found, params=()), arguments)
-            type = found
-        if isinstance(type, t.Var):
-            raise SchemaError(f"type parameter {type.name!r} has no argument")
-        return type
+    resolve = Definitions.resolve
 
     def __hash__(self) -> int:
         return hash((self.root, frozenset(self.types.items())))

@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from phon.errors import SchemaError
 from phon.schema import types as t
-from phon.schema.schema import Schema
+from phon.schema.definitions import Definitions
 from phon.schema.units import units_differ
 from phon.schema.view import STRING_FORMATS, wraps_some
 from phon.text.jsonvalue import describe_value, is_number
@@ -19,7 +19,7 @@ _NEVER: Final = t.Primitive("never")
 _UNIT: Final = t.Primitive("unit")
 _NUMBERS: Final = frozenset({*t.INTEGER_BOUNDS, "f32", "f64"})
 _MAX_MERGE_DEPTH: Final = 16
-_NO_NAMES: Final = Schema(t.Dynamic())
+_NO_NAMES: Final = Definitions(t.Dynamic(), {})
 
 
 def integer_type(least: int, greatest: int) -> t.Primitive:
@@ -56,7 +56,7 @@ def type_of_value(value: Any, name: str) -> t.Type:
     raise SchemaError(f"expected a JSON value, found {describe_value(value)}")
 
 
-def unify(schema: Schema, a: t.Type, b: t.Type) -> t.Type:
+def unify(schema: Definitions, a: t.Type, b: t.Type) -> t.Type:
     """A type for a field that holds the JSON of either `a` or `b`.
 
     Structs merge, and a field that one lacks becomes optional. Two types that the schema names,
@@ -76,7 +76,7 @@ def union_of(name: str, cases: Iterable[tuple[str, t.Type]]) -> t.Enum:
 
 
 class _Unifier:
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Definitions) -> None:
         self._schema = schema
         self._merging: list[tuple[t.Type, t.Type]] = []
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from phon.schema import types as t
+from phon.schema.definitions import Definitions
 from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.graph import (
     ITEM,
@@ -24,9 +25,6 @@ from phon.schema.graph import (
 from phon.schema.walk import variant_payload
 from phon.text.names import Namer
 from phon.text.paths import quote_key
-
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
 
 STRING_FORMATS: Final[dict[str, StringFormat | None]] = {
     "string": None,
@@ -47,12 +45,12 @@ _U64: Final = t.Primitive("u64")
 _UNIT: Final = t.Primitive("unit")
 
 
-def graph_of(schema: Schema, root: t.Type) -> SchemaGraph:
+def graph_of(schema: Definitions, root: t.Type) -> SchemaGraph:
     """The graph of `root`, whose references lead into `schema`."""
     return _Builder(schema).build(root)
 
 
-def is_key_type(schema: Schema, type: t.Type) -> bool:
+def is_key_type(schema: Definitions, type: t.Type) -> bool:
     """Whether a map with such keys is a JSON object, rather than a list of pairs."""
     match schema.resolve(type):
         case t.Primitive(name=name):
@@ -62,7 +60,7 @@ def is_key_type(schema: Schema, type: t.Type) -> bool:
     return False
 
 
-def wraps_some(schema: Schema, option: t.Option) -> bool:
+def wraps_some(schema: Definitions, option: t.Option) -> bool:
     """Whether some(x) is written `[x]`, because x alone could be taken for none."""
     element = schema.resolve(option.element)
     return isinstance(element, t.Option) or element == _UNIT
@@ -76,7 +74,7 @@ def is_literal(enum: t.Enum) -> bool:
 class _Builder:
     """Names each vertex when it is first met and fills it in later, so nothing recurses."""
 
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Definitions) -> None:
         self._schema = schema
         self._namer = Namer()
         self._vertices: dict[str, Vertex] = {}

@@ -24,3 +24,8 @@ def format_path(parts: Iterable[str | int]) -> str:
 
 def is_within(path: str, outer: str) -> bool:
     return path == outer or path.startswith((f"{outer}.", f"{outer}["))
+
+
+def enclosing_paths(path: str) -> list[str]:
+    """All that the path is within, itself included."""
+    return [*(path[: step.start()] for step in re.finditer(r"[.[{]", path)), path]

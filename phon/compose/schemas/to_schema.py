@@ -39,7 +39,8 @@ def schema_of(model: Model, root: str, *, allow_conflicts: bool = False) -> Sche
         message = "the types conflict; rename a field with --same, or allow --conflicts union"
         raise MergeConflictError(message, list(writer.conflicts))
     # A default stops fitting when a field inside it is renamed, or its place is refined.
-    return without_misfit_defaults(type, types)
+    fitting = without_misfit_defaults(type, types)
+    return Schema(fitting.root, fitting.types)
 
 
 class _Writer:

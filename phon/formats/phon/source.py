@@ -13,7 +13,7 @@ from phon._core import Batch
 from phon._native.json.bindings import Anchorer
 from phon.codec import plans
 from phon.codec.batches import BatchDecoder
-from phon.codec.drift import drifts
+from phon.codec.planning import drifts
 from phon.errors import DecodeError, IncompatibleError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Messages, ReadOptions, Reject, Source
 from phon.formats.phon.blocks import Block, BlockReader, Damage, lost_with

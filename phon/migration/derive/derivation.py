@@ -14,7 +14,8 @@ from phon.errors import (
     UsageError,
 )
 from phon.migration import steps as s
-from phon.migration.derive.pairing import Pairing, Unit
+from phon.migration.derive.edits import Unit
+from phon.migration.derive.pairing import Pairing
 from phon.migration.derive.placement import Placement
 from phon.migration.derive.refusals import Refusals
 from phon.migration.migration import Migration

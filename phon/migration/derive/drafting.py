@@ -8,15 +8,16 @@ from dataclasses import replace
 from difflib import SequenceMatcher
 from typing import Final
 
-from phon.codec.planning import match_names
 from phon.errors import MigrationError
 from phon.migration import steps as s
 from phon.migration.derive.derivation import check_steps
-from phon.migration.derive.pairing import HERE, Edit, Link, Pairing, Role, Site, Switch
+from phon.migration.derive.edits import HERE, Edit, Link, Role, Site, Switch
+from phon.migration.derive.pairing import Pairing
 from phon.migration.derive.placement import Placement
 from phon.migration.loading import steps_to_dict, to_toml
 from phon.migration.migration import Migration
 from phon.schema import types as t
+from phon.schema.compare import match_names
 from phon.schema.describe import describe_type, spelt_value
 from phon.schema.schema import Schema
 

@@ -9,15 +9,17 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
-from typing import Final, NamedTuple, TypeAlias
+from dataclasses import replace
 
-from phon.codec.planning import Finding, match_names
+from phon.codec.planning import Finding
 from phon.migration import steps as s
+from phon.migration.derive.edits import HERE, Edit, Link, Role, Site, Unit
+from phon.migration.derive.pairing_enums import pair_enums, rekey, respell
 from phon.migration.derive.refusals import Refusals
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
-from phon.schema.paths import Each, Path, Segment
+from phon.schema.compare import match_names
+from phon.schema.paths import Each
 from phon.schema.schema import Schema
 from phon.schema.values import check_value
 from phon.schema.view import is_key_type, wraps_some
@@ -25,59 +27,6 @@ from phon.schema.walk import children, map_children
 from phon.text.jsonvalue import equality_key
 from phon.text.names import Namer
 from phon.text.paths import quote_key
-
-HERE: Final = Path()
-
-
-@dataclass(eq=False)
-class Unit:
-    """An entry of the unfolded schema. The paths of its edits start at its values."""
-
-    key: str
-    name: str
-    """What the writer calls the type; empty if it has no name."""
-    is_read: bool = True
-    is_enum: bool = False
-    edits: list[Edit] = field(default_factory=list)
-    uses: int = 0
-    has_path: bool = True
-    """Whether a path can tell each of its uses from other values."""
-    place: str | None = None
-    """Where there is no entry: how the names of its vertices start."""
-
-
-class Link(NamedTuple):
-    path: Path
-    unit: Unit
-
-
-class Switch(NamedTuple):
-    branches: list[tuple[str | None, list[Edit]]]
-    is_exhaustive: bool
-
-
-Edit: TypeAlias = s.Step | Link | Switch
-
-
-class Site(NamedTuple):
-    """Where a value is: below the unit that `edits` belongs to, and in the words of a finding."""
-
-    path: Path | None
-    edits: list[Edit]
-    where: str
-
-    def down(self, segment: Segment | None, words: str) -> Site:
-        path = None if self.path is None or segment is None else self.path / segment
-        return Site(path, self.edits, self.where + words)
-
-
-class Role(NamedTuple):
-    """What sets the payload of a variant apart from other uses of its type."""
-
-    owner: Hashable = None
-    tags: tuple[str | None, str | None] = (None, None)
-    """The writer's and the reader's discriminator, where the union looks after it."""
-    refusal: str | None = None
 
 
 class Pairing:
@@ -109,8 +58,6 @@ class Pairing:
         self, written: t.Type, wanted: t.Type | None, site: Site, role: Role | None = None
     ) -> t.Type:
         """The writer's type, unfolded. Without `wanted`, nothing reads it."""
-        from phon.migration.derive.pairing_enums import respell
-
         old = self.old.resolve(written)
         new = None if wanted is None else self.new.resolve(wanted)
         new = new if type(new) is type(old) else None
@@ -138,8 +85,6 @@ class Pairing:
     def _new_unit(
         self, written: t.Type, old: t.Type, new: t.Type | None, site: Site, role: Role
     ) -> Unit:
-        from phon.migration.derive.pairing_enums import pair_enums
-
         name = old.name if isinstance(old, t.Struct | t.Enum) else ""
         key = self._namer.take(name or (written.key if isinstance(written, t.Ref) else "Payload"))
         is_read = new is not None or role.refusal is not None
@@ -162,8 +107,6 @@ class Pairing:
         return unit
 
     def _container(self, old: t.Type, new: t.Type | None, site: Site) -> t.Type:
-        from phon.migration.derive.pairing_enums import rekey
-
         inner = site.down(Each.ITEM, "[]")
         sites = [inner]
         match old:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from phon.codec.planning import match_names
 from phon.migration import steps as s
-from phon.migration.derive.pairing import HERE, Edit, Pairing, Role, Site, Switch, Unit
+from phon.migration.derive.edits import HERE, Edit, Pairer, Role, Site, Switch, Unit
 from phon.migration.model.rebasing import where_present
 from phon.schema import types as t
+from phon.schema.compare import match_names
 from phon.schema.describe import spelling, spelt_value
 from phon.schema.view import is_key_type
 from phon.schema.walk import fields_of, variant_payload
@@ -17,7 +17,7 @@ from phon.text.paths import quote_key
 
 
 def pair_enums(
-    pairing: Pairing, unit: Unit, old: t.Enum, new: t.Enum | None, site: Site, refusal: str | None
+    pairing: Pairer, unit: Unit, old: t.Enum, new: t.Enum | None, site: Site, refusal: str | None
 ) -> t.Enum:
     """The writer's enum, unfolded."""
     if new is not None and _tagging(old) != _tagging(new) and _tagging_matters(old, new):
@@ -29,7 +29,7 @@ def pair_enums(
     return replace(old, name=unit.key, params=(), aliases=(), variants=enums.variants())
 
 
-def respell(pairing: Pairing, old: t.Enum, new: t.Enum, site: Site) -> None:
+def respell(pairing: Pairer, old: t.Enum, new: t.Enum, site: Site) -> None:
     """Replace the unit variants that the reader spells otherwise. Their parent has to do that."""
     changes = _respellings(old, new)
     if not changes or old.discriminator is not None:
@@ -51,7 +51,7 @@ def respell(pairing: Pairing, old: t.Enum, new: t.Enum, site: Site) -> None:
         site.edits.append(s.Compute(site.path, f"{choices}it"))
 
 
-def rekey(pairing: Pairing, old: t.Map, new: t.Map, site: Site) -> None:
+def rekey(pairing: Pairer, old: t.Map, new: t.Map, site: Site) -> None:
     """The same for a map whose keys are variants."""
     before, after = pairing.old.resolve(old.key), pairing.new.resolve(new.key)
     if not (isinstance(before, t.Enum) and isinstance(after, t.Enum)):
@@ -70,7 +70,7 @@ def rekey(pairing: Pairing, old: t.Map, new: t.Map, site: Site) -> None:
 class _Enums:
     def __init__(
         self,
-        pairing: Pairing,
+        pairing: Pairer,
         unit: Unit,
         old: t.Enum,
         new: t.Enum | None,
@@ -187,7 +187,7 @@ def _is(subject: str, value: Any) -> str:
     return f"{subject} is None" if value is None else f"{subject} == {value!r}"
 
 
-def _refused(pairing: Pairing, enum: t.Enum, variant: t.Variant) -> str:
+def _refused(pairing: Pairer, enum: t.Enum, variant: t.Variant) -> str:
     names = quote_key(variant.name), quote_key(enum.name)
     return pairing.refusals.condition("the new schema lacks the variant {} of {}".format(*names))
 

@@ -8,7 +8,8 @@ from typing import Final
 
 from phon.errors import MigrationError
 from phon.migration import steps as s
-from phon.migration.derive.pairing import HERE, Edit, Link, Pairing, Switch, Unit
+from phon.migration.derive.edits import HERE, Edit, Link, Switch, Unit
+from phon.migration.derive.pairing import Pairing
 from phon.migration.model.rebasing import rebased
 from phon.schema.graph import reachable
 from phon.schema.paths import Path

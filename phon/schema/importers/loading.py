@@ -123,7 +123,8 @@ def _is_json_schema(document: Any) -> bool:
 def _load_json_schema(document: Any, file: str, root: str | None) -> Schema:
     from phon.schema.importers.json_schema.importer import import_json_schema
 
-    return import_json_schema(document, file, root)
+    found = import_json_schema(document, file, root)
+    return Schema(found.root, found.types)
 
 
 # The first language that recognises a document loads it.

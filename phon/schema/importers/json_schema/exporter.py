@@ -6,16 +6,14 @@ import copy
 import json
 import re
 from collections import Counter, defaultdict
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from phon.schema import types as t
-from phon.schema.graph import VALUE, Edge, StringFormat, Vertex, reachable
+from phon.schema.definitions import Definitions
+from phon.schema.graph import VALUE, Edge, SchemaGraph, StringFormat, Vertex, reachable
 from phon.schema.walk import descendants
 from phon.text.jsonvalue import equality_key
 from phon.text.names import Namer
-
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
 
 _Json = dict[str, Any]
 
@@ -40,15 +38,15 @@ _STRINGS: Final[dict[StringFormat | None, _Json]] = {
 }
 
 
-def export_json_schema(schema: Schema) -> _Json:
-    return _Exporter(schema).document()
+def export_json_schema(schema: Definitions, graph: SchemaGraph) -> _Json:
+    return _Exporter(schema, graph).document()
 
 
 class _Exporter:
     """Each vertex has one dict, which others hold before it is filled in, so nothing recurses."""
 
-    def __init__(self, schema: Schema) -> None:
-        self._graph = graph = schema.graph
+    def __init__(self, schema: Definitions, graph: SchemaGraph) -> None:
+        self._graph = graph
         self._defaults = _defaults(schema)
         self._parts: dict[str, _Json] = {n: {} for n in reachable([graph.root], self._inner)}
         uses = Counter([graph.root, *(i for name in self._parts for i in self._inner(name))])
@@ -172,7 +170,7 @@ def _integer_keys(keys: Vertex) -> _Json:
     return {"pattern": f"^(0|{sign}[1-9][0-9]*)$"}
 
 
-def _defaults(schema: Schema) -> dict[tuple[str | None, str | None], Any]:
+def _defaults(schema: Definitions) -> dict[tuple[str | None, str | None], Any]:
     """By the names of struct and field, where all the structs of that name agree."""
     found: dict[tuple[str | None, str | None], list[Any]] = defaultdict(list)
     for definition in (schema.root, *schema.types.values()):

@@ -16,6 +16,7 @@ from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES, MAX_NESTING
 from phon.schema.defaults import without_misfit_defaults
+from phon.schema.definitions import Definitions
 from phon.schema.importers.json_schema.cases import ONE_OF_OVERLAP, Case, Expander, own_name
 from phon.schema.importers.json_schema.members import Members, property_names, required_names
 from phon.schema.importers.json_schema.nodes import Node
@@ -27,7 +28,6 @@ from phon.schema.importers.json_schema.unions import (
     may_overlap,
     variant_spelt,
 )
-from phon.schema.schema import Schema
 from phon.schema.unify import union_of
 from phon.schema.walk import descendants
 from phon.text.jsonvalue import is_json
@@ -38,7 +38,7 @@ _NEVER: Final = t.Primitive("never")
 _MAX_INLINE_PARTS: Final = 24
 
 
-def import_json_schema(document: Any, file: str, root: str | None = None) -> Schema:
+def import_json_schema(document: Any, file: str, root: str | None = None) -> Definitions:
     """The schema of a parsed JSON Schema. `root` is a definition's name or a `#/pointer`."""
     references = References(document, file)
     expander = Expander(references)
@@ -81,16 +81,13 @@ class _Importer:
         self._struct_keys: dict[Hashable, str] = {}
         self._unfilled: deque[tuple[str, str, Case]] = deque()
 
-    def schema(self, node: Node) -> Schema:
+    def schema(self, node: Node) -> Definitions:
         root = self._type([node], own_name(node) or "Record")
         while self._unfilled:
             key, name, case = self._unfilled.popleft()
             self._types[key] = self._struct(name, case)
-        try:
-            return Schema(root, self._types)
-        except SchemaError:
-            # JSON Schema allows a default that does not fit; a phon schema does not.
-            return without_misfit_defaults(root, self._types)
+        # JSON Schema allows a default that does not fit; a phon schema does not.
+        return without_misfit_defaults(root, self._types)
 
     def _type(self, nodes: Sequence[Node], hint: str) -> t.Type:
         """The type of the values that fit all of `nodes`. `hint` names it if nothing else does."""
