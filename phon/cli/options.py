@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from phon._typed import choices
-from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout
+from phon.formats.base import STANDARD_STREAM, Layout
+from phon.formats.registry import FORMAT_OPTIONS
 from phon.text.files import falling_back_on
 
 Command = TypeVar("Command", bound=Callable[..., Any])

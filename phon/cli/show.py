@@ -16,7 +16,7 @@ from phon.text.paths import quote_key
 from phon.text.wording import counted
 
 if TYPE_CHECKING:
-    from phon.jobs.show import Summary
+    from phon.formats.base import Summary
     from phon.migration.steps import Step
 
 

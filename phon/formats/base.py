@@ -1,4 +1,4 @@
-"""What a file format provides, so that the batch driver can read and write it on many threads.
+"""What a file format provides, so that a run can read and write it on many threads.
 
 A `Source` cuts a file into chunks, and a `Decoder` on each thread turns a chunk into a Batch. An
 `Encoder` on each thread turns a Batch into a block, and a `Sink` takes the blocks in order.
@@ -8,23 +8,28 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Final, Generic, Literal, NamedTuple, TypeVar
 
 from phon.errors import PhonError
 from phon.limits import Limits
+from phon.storage.location import STANDARD_STREAM as STANDARD_STREAM
+from phon.storage.location import Location
 
 if TYPE_CHECKING:
     from phon._core import Batch
     from phon.codec.plans import Plan
+    from phon.instance.graphs.graph import Graph
     from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+    from phon.instance.tables.table import Table
+    from phon.migration.steps import Step
     from phon.schema.schema import Schema
 
 CHUNK_BYTES: Final = 1024 * 1024
 """One piece of work. Smaller ones cost more handovers between threads, larger ones the cache."""
 
-STANDARD_STREAM: Final = "-"
-
 Layout = Literal["lines"] | Literal["array"] | Literal["values"] | Literal["concatenated"]
+InstanceKind = Literal["tree"] | Literal["table"] | Literal["graph"]
 Bytes = bytes | bytearray | memoryview
 Write = Callable[[Bytes], object]
 Chunk = TypeVar("Chunk")
@@ -42,19 +47,12 @@ class FormatOption(NamedTuple):
     for_output: bool = True
 
 
-FORMAT_OPTIONS: Final = {
-    "delimiter": FormatOption(
-        "The delimiter of CSV input.  [default: detected]", "CHAR", str, False
-    ),
-    "header_line": FormatOption(
-        "The line of the CSV header.  [default: detected]", "N", int, False
-    ),
-    "empty": FormatOption("What an empty CSV cell is: text, null or absent.", "HOW", str, False),
-    "output_delimiter": FormatOption("The delimiter of CSV output.", "CHAR"),
-    "guard_formulas": FormatOption("Keep spreadsheets from running CSV cells as formulas."),
-    "bom": FormatOption("Start CSV output with a byte-order mark."),
-    "keep_unknown": FormatOption("Give unknown fields a JSON column in Parquet, Arrow or CSV."),
-    "compression": FormatOption("The codec inside a .phon, Parquet or Arrow output.", "NAME"),
+# The options that several formats know.
+KEEP_UNKNOWN: Final = {
+    "keep_unknown": FormatOption("Give unknown fields a JSON column in Parquet, Arrow or CSV.")
+}
+COMPRESSION: Final = {
+    "compression": FormatOption("The codec inside a .phon, Parquet or Arrow output.", "NAME")
 }
 
 
@@ -64,7 +62,7 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     chunk_bytes: int = CHUNK_BYTES
     extra: Mapping[str, Any] = {}
-    """Of `FORMAT_OPTIONS`."""
+    """Options that only some formats know."""
     limits: Limits = Limits()
     schema_is_own: bool = False
     """Nobody chose the schema: it is the one that the first input carries."""
@@ -177,3 +175,92 @@ class Sink(ABC, Generic[Block]):
 
     def finish(self) -> None:
         """End the output. Not called after a failure."""
+
+
+class Summary(NamedTuple):
+    """What `phon show` says of a file."""
+
+    facts: dict[str, Any]
+    """JSON data, with the kind of file under "format"."""
+    schema: Schema | None = None
+    steps: tuple[Step, ...] | None = None
+
+
+class Format(ABC):
+    """A format of records.
+
+    Every format is loaded at start-up, so its methods import what they need when they are called.
+    """
+
+    extensions: tuple[str, ...]
+    """The first stands for the format where one has to be named."""
+    magic: bytes | None = None
+    """A regular expression for the first 16 bytes, by which a file is known under any name."""
+    options: Mapping[str, FormatOption] = MappingProxyType({})
+    needs_schema = False
+    """The sink cannot write without one."""
+    schema_is_header = False
+    """A file's own schema only names its columns, which another schema may give types."""
+    splittable: Literal["ranges", "blocks"] | None = None
+    """How several processes share an uncompressed file: each reads the chunks that are "ranges"
+    where it likes, or finds its "blocks" by passing over those before them."""
+    keeps_text = False
+    """The source's batches are spans of the file's own JSON text, and the sink keeps them."""
+    writes_lines = False
+    """The sink writes a line of JSON for each record and nothing else, so outputs can be joined."""
+
+    @abstractmethod
+    def source(self, location: Location, options: ReadOptions) -> Source[Any]: ...
+
+    @abstractmethod
+    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]: ...
+
+    def schema_of(self, location: Location, options: ReadOptions) -> Schema | None:
+        """The schema that a file carries."""
+        return None
+
+    def summary(self, location: Location) -> Summary | None:
+        """None if there is no more to say than reading the records tells."""
+        return None
+
+    def read_back_options(self, written: WriteOptions) -> ReadOptions:
+        """What reads an output as it was written, with nothing left to detect."""
+        return ReadOptions()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Format) and other.extensions == self.extensions
+
+    def __hash__(self) -> int:
+        return hash(self.extensions)
+
+
+class Edited(NamedTuple):
+    """A new local file that steps have made of a whole one."""
+
+    path: str
+    rows_before: int
+    rows_after: int
+    notes: list[str]
+
+
+class InstanceFormat(ABC):
+    """A format of tables or of a graph, which is loaded or edited whole and not streamed."""
+
+    kind: ClassVar[InstanceKind]
+
+    @abstractmethod
+    def claims(
+        self, location: Location, steps: Callable[[], Sequence[Step]], encoding: str | None
+    ) -> bool:
+        """Whether an input that these steps are to migrate has this format."""
+
+    @abstractmethod
+    def load(
+        self, location: Location, options: ReadOptions, allow_nan: bool = False
+    ) -> Table | Graph: ...
+
+    def size(self, location: Location) -> int:
+        return location.size() or 0
+
+    def summary(self, location: Location) -> Summary | None:
+        return None

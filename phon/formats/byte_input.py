@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import select
-import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Final
+from typing import Final
 
-from phon.formats.base import CHUNK_BYTES, STANDARD_STREAM
-from phon.formats.compression import COMPRESSIONS
-from phon.formats.registry import split_extensions
-from phon.formats.text_input import read_failed, unreadable
+from phon.formats.base import CHUNK_BYTES
+from phon.formats.compression import COMPRESSIONS, split_extensions
+from phon.storage.location import Location
 
 _MAX_READ_BYTES: Final = 16 << 20
 
@@ -19,25 +16,16 @@ _MAX_READ_BYTES: Final = 16 << 20
 class ByteInput:
     """It unpacks a file whose name says that it is compressed."""
 
-    def __init__(self, path: str) -> None:
-        self.name = "<stdin>" if path == STANDARD_STREAM else path
+    def __init__(self, location: Location) -> None:
+        self.name = location.name
         self.position = 0
         """How many bytes of the file have been read."""
         self.offset = 0
         """How many bytes have been taken."""
         self._ahead = bytearray()
-        try:
-            if path == STANDARD_STREAM:
-                stdin: Any = sys.stdin.buffer
-                self._ahead += stdin.read1()
-                self.position = len(self._ahead)
-                self._file = open(stdin.fileno(), "rb", 0, closefd=False)  # noqa: SIM115
-            else:
-                self._file = open(path, "rb", 0)  # noqa: SIM115
-        except OSError as error:
-            raise unreadable(self.name, error) from None
+        self._file = location.open()
         self._unpacked: Iterator[bytes] | None = None
-        if compression := split_extensions(path)[1]:
+        if compression := split_extensions(location)[1]:
             stored = iter(partial(self._read_stored, CHUNK_BYTES), b"")
             self._unpacked = filter(None, COMPRESSIONS[compression].decompress(stored))
 
@@ -74,10 +62,6 @@ class ByteInput:
         return self._read_stored(size) if self._unpacked is None else next(self._unpacked, b"")
 
     def _read_stored(self, size: int) -> bytes:
-        try:
-            while (data := self._file.read(min(size, _MAX_READ_BYTES))) is None:
-                select.select([self._file], [], [])  # Whoever shares the pipe made it non-blocking.
-        except OSError as error:
-            raise read_failed(self.name, error) from None
+        data = self._file.read(min(size, _MAX_READ_BYTES))
         self.position += len(data)
         return data

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import struct
 import zlib
@@ -10,6 +11,7 @@ from typing import Final, NamedTuple
 
 from phon.errors import DecodeError
 from phon.formats.base import CHUNK_BYTES, Bytes, Write
+from phon.storage.location import PathOrLocation, locate
 
 _GZIP_HEADER: Final = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"  # deflate; no name, no time
 _GZIP_WINDOW: Final = 16 + zlib.MAX_WBITS
@@ -149,6 +151,14 @@ COMPRESSIONS: Final = {
         re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), _unzstd, _ZstdPacker
     ),
 }
+
+
+def split_extensions(path: PathOrLocation) -> tuple[str, str | None]:
+    """The extension that names the format (or ""), and the one that names the compression."""
+    stem, last = os.path.splitext(locate(path).name.lower())
+    if last in COMPRESSIONS:
+        return os.path.splitext(stem)[1], last
+    return last, None
 
 
 def open_packer(compression: str | None, write: Write, threads: int = 1) -> Packer:

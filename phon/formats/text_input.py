@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import codecs
 import json
-import os
-import select
-import stat
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import IO, Any, Final
+from typing import Final
 
-from phon.errors import DecodeError, PhonError, PhonWarning, UsageError
-from phon.formats.base import STANDARD_STREAM, ReadOptions
-from phon.formats.compression import COMPRESSIONS
-from phon.formats.registry import split_extensions
+from phon.errors import DecodeError, PhonError, PhonWarning
+from phon.formats.base import ReadOptions
+from phon.formats.compression import COMPRESSIONS, split_extensions
 from phon.limits import Limits, how_to_raise
+from phon.storage.location import PathOrLocation, locate
+from phon.storage.location import unreadable as unreadable
 
 SAMPLE_BYTES: Final = 256 * 1024
 _MAGIC_BYTES: Final = 6
@@ -33,19 +30,13 @@ _BYTE_ORDER_MARKS: Final = (
 class TextInput:
     """An open input. `blocks` yields its whole text, of which `sample` is the start."""
 
-    def __init__(self, path: str, options: ReadOptions) -> None:
-        self.name = "<stdin>" if path == STANDARD_STREAM else path
+    def __init__(self, path: PathOrLocation, options: ReadOptions) -> None:
+        self.file = locate(path).open()
+        self.name = self.file.name
         self.position = 0
         """How many bytes of the file have been read."""
         self.text_range: range | None = None
         """Where in the file the text lies, if it is stored there as it is."""
-        self._is_stdin = path == STANDARD_STREAM
-        if self._is_stdin and not hasattr(sys.stdin, "buffer"):
-            raise UsageError("standard input is closed or gives no bytes", code="input")
-        try:
-            self.file: IO[bytes] = sys.stdin.buffer if self._is_stdin else open(path, "rb", 0)  # noqa: SIM115
-        except OSError as error:
-            raise unreadable(path, error) from None
         try:
             self._start(options, split_extensions(path)[1])
         except BaseException as error:
@@ -78,48 +69,22 @@ class TextInput:
         head, self.blocks = _peek(blocks, SAMPLE_BYTES)
         self.sample = head[:SAMPLE_BYTES]
         self.sample_is_all = len(head) < SAMPLE_BYTES
-        if not (compression or encoding != "utf-8" or self._is_stdin):
-            status = os.fstat(self.file.fileno())
-            # Files that the kernel makes up as they are read have sizes that mean nothing.
-            if stat.S_ISREG(status.st_mode) and status.st_size > options.chunk_bytes:
-                self.text_range = range(mark, status.st_size)
+        size = self.file.size
+        # Files that the kernel makes up as they are read have sizes that mean nothing.
+        if not compression and encoding == "utf-8" and size and size > options.chunk_bytes:
+            self.text_range = range(mark, size)
 
     def _read_blocks(self, size: int) -> Iterator[bytes]:
         """Blocks of one size, so that the timing of a pipe has no effect on the result."""
-        file: Any = self.file
-        parts = []
-        try:
-            if hasattr(file, "raw"):
-                # A thread that waits inside a buffered read would abort the interpreter's exit.
-                parts.append(file.read1())
-                file = file.raw
-            missing, ended = size - sum(map(len, parts)), False
-            while not ended:
-                while missing > 0 and not ended:
-                    part = file.read(missing)
-                    if part is None:  # Whoever shares this pipe made it non-blocking.
-                        select.select([file], [], [])
-                        continue
-                    parts.append(part)
-                    missing, ended = missing - len(part), not part
-                block = b"".join(parts)
-                self.position += len(block)
-                yield block
-                parts, missing = [], size
-        except OSError as error:
-            raise read_failed(self.name, error) from None
+        while True:
+            block = self.file.read_fully(size)
+            self.position += len(block)
+            yield block
+            if len(block) < size:
+                return
 
     def close(self) -> None:
-        if not self._is_stdin:
-            self.file.close()
-
-
-def unreadable(path: str, error: OSError) -> UsageError:
-    return UsageError(f"cannot open the input: {error.strerror}", code="input", file=path)
-
-
-def read_failed(name: str, error: OSError) -> DecodeError:
-    return DecodeError(f"cannot read the input: {error.strerror}", code="input", file=name)
+        self.file.close()
 
 
 def _peek(blocks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

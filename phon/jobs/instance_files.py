@@ -5,24 +5,23 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Final
 
-from phon.errors import DecodeError, OutputError, PhonError, PhonWarning, UsageError
+from phon.errors import OutputError, PhonWarning, UsageError
 from phon.formats.base import ReadOptions
+from phon.formats.csv import CSV_FOLDER
 from phon.formats.csv import folder as csv_folder
-from phon.formats.json.source import OPTION_HINTS
-from phon.formats.sqlite.migrating import migrate_database
-from phon.formats.sqlite.tables import read_database, write_database
-from phon.formats.text_input import TextInput, unreadable
+from phon.formats.node_link import NODE_LINK
+from phon.formats.sqlite import SQLITE
+from phon.formats.sqlite.tables import write_database
 from phon.instance.graphs.graph import Graph
 from phon.instance.tables.table import Table, uncarried_of
-from phon.instance.tree import Tree
-from phon.jobs.instances import is_database
-from phon.limits import get_limits, how_to_raise
+from phon.limits import get_limits
 from phon.run.inputs import FilePath, as_path
 from phon.run.outputs import Outputs
+from phon.storage.location import locate
 from phon.text.files import check_encoding
 
 if TYPE_CHECKING:
@@ -33,10 +32,8 @@ _BLOCK_BYTES: Final = 1024 * 1024
 
 def read_tables(path: FilePath, *, encoding: str | None = None) -> Table:
     """Load a SQLite file, or a folder with a CSV file for each table."""
-    source = _readable(path)
-    if os.path.isdir(source):
-        return csv_folder.read_folder(source, _text_options(encoding))
-    return read_database(source)
+    source = locate(as_path(path, "the input"))
+    return (CSV_FOLDER if source.is_folder else SQLITE).load(source, _text_options(encoding))
 
 
 def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
@@ -62,17 +59,8 @@ def read_graph(
     path: FilePath, type_key: str = "type", *, encoding: str | None = None, allow_nan: bool = False
 ) -> Graph:
     """Load node-link JSON. The member `type_key` of a node or link names its type."""
-    source = _readable(path)
-    try:
-        text = _whole_text(source, _text_options(encoding))
-        if not allow_nan:
-            Tree.from_json(text)
-        return Graph.from_json(text, type_key)
-    except PhonError as error:
-        error.file = source
-        if (hint := OPTION_HINTS.get(error.code)) and "--" not in error.message:
-            error.message += f"; {hint}"
-        raise
+    source = locate(as_path(path, "the input"))
+    return NODE_LINK.load(source, _text_options(encoding), allow_nan, type_key)
 
 
 def write_graph(graph: Graph, path: FilePath, *, sync: bool = False) -> None:
@@ -91,7 +79,7 @@ def migrate_database_file(
 ) -> tuple[int, int]:
     """Returns the numbers of rows before and after."""
     with _scratch_for(target, source) as scratch:
-        migrated = migrate_database(_readable(source), migration.stages, scratch)
+        migrated = SQLITE.edit(locate(source), migration, scratch)
         _publish_database(migrated.path, target, sync)
     _warn(migrated.notes)
     return migrated.rows_before, migrated.rows_after
@@ -104,41 +92,16 @@ def is_folder(path: str, database: str | None = None) -> bool:
     return not os.path.splitext(path)[1] and (not database or bool(os.path.splitext(database)[1]))
 
 
-def size_of(path: str) -> int:
-    paths = csv_folder.files_in(path).values() if os.path.isdir(path) else [path]
-    return sum(map(os.path.getsize, paths))
-
-
 def _text_options(encoding: str | None) -> ReadOptions:
     check_encoding(encoding)
     return ReadOptions(encoding=encoding, limits=get_limits())
-
-
-def _whole_text(path: str, options: ReadOptions) -> bytes:
-    most, text = options.limits.record_bytes, bytearray()
-    with closing(TextInput(path, options)) as file:
-        for block in file.blocks:
-            text += block
-            if len(text) > most:
-                message = f"the graph is larger than {most:,} bytes; {how_to_raise('record_bytes')}"
-                raise DecodeError(message, code="limit")
-    return bytes(text)
-
-
-def _readable(path: FilePath) -> str:
-    source = as_path(path, "the input")
-    try:
-        os.stat(source)
-    except OSError as error:
-        raise unreadable(source, error) from None
-    return source
 
 
 @contextmanager
 def _scratch_for(target: str, source: str = "") -> Iterator[str]:
     """A path where SQLite can build the database that is to be the target."""
     extension = os.path.splitext(target)[1]
-    if extension and not is_database(target) and extension != os.path.splitext(source)[1]:
+    if extension not in ("", os.path.splitext(source)[1]) and not SQLITE.claims(locate(target)):
         raise UsageError("tables go to a .sqlite or .db file, or to a folder", file=target)
     for suffix in ("-wal", "-journal"):
         with suppress(OSError):
@@ -164,9 +127,10 @@ def _publish_database(path: str, target: str, sync: bool) -> None:
 def _write_folder(table: Table, folder: str, sync: bool) -> None:
     paths = {name: os.path.join(folder, csv_folder.file_name(name)) for name in table.names}
     is_new = not os.path.isdir(folder)
-    for stale in () if is_new else csv_folder.files_in(folder).values():
-        if stale not in paths.values():
-            raise OutputError("this file would be taken for one of the new tables", file=stale)
+    for stale in () if is_new else csv_folder.files_in(locate(folder)).values():
+        if stale.name not in paths.values():
+            message = "this file would be taken for one of the new tables"
+            raise OutputError(message, file=stale.name)
     try:
         if is_new:
             os.mkdir(folder)

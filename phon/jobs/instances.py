@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-import json
 import os
-import re
 import time
-from typing import TYPE_CHECKING, Final, Literal
+from typing import TYPE_CHECKING
 
 from phon._typed import choices
-from phon.errors import PhonError, UsageError
+from phon.errors import UsageError
+from phon.formats.base import InstanceKind as InstanceKind
+from phon.formats.node_link import NODE_LINK
+from phon.formats.registry import instance_format
 from phon.run.inputs import FilePath, as_path
 from phon.run.outputs import refuse_overwriting
 from phon.run.report import Report
+from phon.storage.location import locate
 
 if TYPE_CHECKING:
     from phon.jobs.planning import AnyMigration
     from phon.migration.migration import Migration
     from phon.migration.plan.compiled import CompiledMigration
-
-InstanceKind = Literal["tree"] | Literal["table"] | Literal["graph"]
-
-SQLITE_EXTENSIONS: Final = (".sqlite", ".sqlite3", ".db", ".db3")
-_SQLITE_MAGIC: Final = b"SQLite format 3\0"
-_HEAD_BYTES: Final = 64 * 1024
-_MAY_BE_GRAPH: Final = re.compile(r'\s*\{.*?"(?:nodes|links|edges)"\s*:\s*\[', re.S)
-_TYPE: Final = re.compile(r'"type"\s*:\s*"([^"]*)"')
 
 
 def shape_of(
@@ -34,59 +28,19 @@ def shape_of(
     shape: InstanceKind | None = None,
     encoding: str | None = None,
 ) -> InstanceKind:
-    """`shape` if it is given. A node-link file is a record unless the steps say otherwise."""
+    """`shape` if it is given, and else that of the format which claims the input."""
     if shape is not None:
         if shape not in choices(InstanceKind):
             raise UsageError(
                 f"shape must be one of {', '.join(choices(InstanceKind))}, not {shape!r}"
             )
         return shape
-    name = as_path(path, "an input")
-    if os.path.isdir(name) or is_database(name):
-        return "table"
-    if migration is not None and name.lower().endswith(".json"):
-        head = _head(name)
-        text = head.decode(json.detect_encoding(head), "replace")
-        if _MAY_BE_GRAPH.match(text) and _addresses_graph(name, text, migration, encoding):
-            return "graph"
-    return "tree"
-
-
-def is_database(path: str) -> bool:
-    return path.lower().endswith(SQLITE_EXTENSIONS) or _head(path).startswith(_SQLITE_MAGIC)
-
-
-def _head(path: str) -> bytes:
-    """Nothing for a pipe, from which reading would take the data away."""
-    try:
-        if path == "-" or not os.path.isfile(path):
-            return b""
-        with open(path, "rb") as file:
-            return file.read(_HEAD_BYTES)
-    except OSError:
-        return b""
-
-
-def _addresses_graph(path: str, head: str, migration: AnyMigration, encoding: str | None) -> bool:
-    """Whether a step starts at a type of the graph, and none at a member of its document."""
-    starts: set[object] = set()
-    for step in _loaded(migration).steps:
-        starts.update(step.path.segments[:1] or getattr(step, "fields", ()))
-    if not starts or not starts.isdisjoint(("nodes", "links", "edges")):
-        return False
-    from phon.instance.graphs.graph import parts_of
-    from phon.instance.graphs.node_link import type_names
-    from phon.jobs.instance_files import read_graph
-
-    try:
-        graph = read_graph(path, encoding=encoding, allow_nan=True)
-    except PhonError:
-        # Taken for a record, a broken graph would pass unchanged.
-        return not starts.isdisjoint(_TYPE.findall(head)) and not any(
-            f'"{start}":' in head for start in starts
-        )
-    members = (json.loads(key) for key, _ in parts_of(graph).attributes.members)
-    return starts.isdisjoint(members) and not starts.isdisjoint(type_names(parts_of(graph)))
+    format = instance_format(
+        as_path(path, "an input"),
+        lambda: () if migration is None else _loaded(migration).steps,
+        encoding,
+    )
+    return "tree" if format is None else format.kind
 
 
 def _loaded(migration: AnyMigration) -> Migration | CompiledMigration:
@@ -142,6 +96,6 @@ def migrate_instance(
         read=before,
         written=after,
         filtered=before - after,
-        bytes_read=files.size_of(source),
+        bytes_read=(instance_format(source) or NODE_LINK).size(locate(source)),
         seconds=time.perf_counter() - started,
     )

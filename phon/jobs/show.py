@@ -6,32 +6,21 @@ import os
 import warnings
 from collections import Counter
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Final, NamedTuple, Unpack
+from typing import Any, Final, Unpack
 
-from phon.errors import DecodeError, PhonError, PhonWarning, SchemaError, UsageError
-from phon.formats.registry import split_extensions
-from phon.formats.text_input import unreadable
-from phon.jobs.instances import is_database
+from phon.errors import PhonError, PhonWarning, SchemaError, UsageError
+from phon.formats.base import Summary
+from phon.formats.registry import input_format, instance_format, split_extensions
 from phon.run.inputs import Decoding, check_inputs
 from phon.run.undo import file as undo_file
 from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
-from phon.schema.schema import Schema
+from phon.storage.location import locate, unreadable
 from phon.text.files import parse_json, read_text
-
-if TYPE_CHECKING:
-    from phon.migration.steps import Step
 
 _SCHEMA_TYPES: Final = (
     *AVRO_KINDS,
     *("object", "array", "string", "number", "integer", "boolean", "null"),
 )
-
-
-class Summary(NamedTuple):
-    facts: dict[str, Any]
-    """JSON data, with the kind of file under "format"."""
-    schema: Schema | None = None
-    steps: tuple[Step, ...] | None = None
 
 
 def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decoding]) -> Summary:
@@ -41,12 +30,11 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
         if not os.path.isdir(file) and extension not in (".json", ".avsc", ""):
             raise UsageError("only a schema file has a root to pick", file=file)
         return _schema(path, root)
-    if _starts_with(file, undo_file.MAGIC):
+    location = locate(file)
+    if location.head(len(undo_file.MAGIC)) == undo_file.MAGIC:
         return _undo(file)
-    if is_database(file):
-        return _database(file)
-    if extension == ".phon":
-        return _phon(file)
+    if summary := (instance_format(location) or input_format(location)).summary(location):
+        return summary
     if extension == ".toml":
         return _migration(file)
     if extension in (".jd", ".wire"):
@@ -62,16 +50,6 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
                 message = f"{file}: shown as a record, since no schema has its `type`"
                 warnings.warn(message, PhonWarning, stacklevel=2)
     return _records(file, **decoding)
-
-
-def _starts_with(path: str, magic: bytes) -> bool:
-    if not os.path.isfile(path):
-        return False
-    try:
-        with open(path, "rb") as file:
-            return file.read(len(magic)) == magic
-    except OSError as error:
-        raise unreadable(path, error) from None
 
 
 def _small_document(path: str) -> Any:
@@ -101,14 +79,6 @@ def _migration(path: str) -> Summary:
     from phon.migration.migration import Migration
 
     return Summary({"format": "migration"}, steps=Migration.load(path).steps)
-
-
-def _phon(path: str) -> Summary:
-    from phon.formats.phon.summary import summarise
-
-    facts = summarise(path)
-    document = facts.pop("schema", None)
-    return Summary(facts, None if document is None else Schema.from_dict(document))
 
 
 def _records(path: str, **decoding: Unpack[Decoding]) -> Summary:
@@ -154,25 +124,3 @@ def _undo(path: str) -> Summary:
         error.file = path
         raise
     return Summary({**facts, "blocks": counts[undo_file.Frame.BLOCK], "bytes": size})
-
-
-def _database(path: str) -> Summary:
-    from phon.formats.sqlite.database import opened, reporting
-
-    check_inputs(path, None)
-    with reporting(DecodeError, path), opened(path) as database:
-        tables = [
-            {
-                "name": name,
-                "rows": database.count(name),
-                "columns": {column.name: column.declared for column in database.columns(name)},
-                "primary_key": database.primary_key(name),
-                "foreign_keys": [
-                    {"columns": key.columns, "table": key.parent, "to": key.parent_columns}
-                    for key in database.references(name)
-                ],
-            }
-            for name, info in database.tables().items()
-            if info.kind == "table"
-        ]
-    return Summary({"format": "SQLite", "bytes": os.path.getsize(path), "tables": tables})

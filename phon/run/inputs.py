@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
-from phon.formats.base import FORMAT_OPTIONS, STANDARD_STREAM, Layout, ReadOptions
-from phon.formats.registry import own_schema
+from phon.formats.base import STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.registry import FORMAT_OPTIONS, own_schema
 from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits, usable_cores

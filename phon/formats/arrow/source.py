@@ -5,19 +5,18 @@ from __future__ import annotations
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from typing import Any, ClassVar, Final
 
 from phon.errors import DecodeError, PhonWarning, UsageError
+from phon.formats.arrow.files import open_file
 from phon.formats.base import Decoder, ReadOptions, Reject, Source
-from phon.formats.registry import split_extensions
+from phon.formats.compression import split_extensions
 from phon.formats.rendered import rows_of
-from phon.formats.text_input import unreadable
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.reading import RowReader, arrow_faults, evened, weight_of
 from phon.instance.arrow.schemas import SCHEMA_KEY, chunk_factor, phon_schema
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
-from phon.schema.schema import Schema
+from phon.storage.location import Location
 
 _FILE_MAGIC: Final = b"ARROW1"
 _END_OF_STREAM: Final = b"\xff\xff\xff\xff\0\0\0\0"
@@ -26,24 +25,20 @@ _ROWS_PROBED: Final = 16
 _PAGE_BUFFER_BYTES: Final = 64 * 1024
 
 
-class _ArrowSource(Source[Any]):
+class ArrowSource(Source[Any]):
     """A chunk is a record batch."""
 
     _what: ClassVar[str]
 
-    def __init__(self, path: str, options: ReadOptions) -> None:
-        self.name = path
+    def __init__(self, location: Location, options: ReadOptions) -> None:
+        self.name = location.name
         self.position = 0
         self._options = options
-        if split_extensions(path)[1]:
-            raise UsageError(f"a compressed {self._what} must be unpacked first", file=path)
+        if split_extensions(location)[1]:
+            raise UsageError(f"a compressed {self._what} must be unpacked first", file=self.name)
+        self._file = open_file(location, self._what)
         try:
-            open(path, "rb").close()  # pyarrow words the reason less plainly.
-            self._file = pa.OSFile(path)
-        except OSError as error:
-            raise unreadable(path, error) from None
-        try:
-            with arrow_faults(self._what, path):
+            with arrow_faults(self._what, self.name):
                 columns = self._open()
                 self.schema = phon_schema(columns)
                 self._chunk_bytes = options.chunk_bytes * chunk_factor(columns)
@@ -79,7 +74,7 @@ class _ArrowSource(Source[Any]):
         self._file.close()
 
 
-class ParquetSource(_ArrowSource):
+class ParquetSource(ArrowSource):
     _what = "Parquet file"
 
     def _open(self) -> Any:
@@ -112,7 +107,7 @@ class ParquetSource(_ArrowSource):
             )
 
 
-class IpcSource(_ArrowSource):
+class IpcSource(ArrowSource):
     """The content tells the file format from the stream format."""
 
     _what = "Arrow file"
@@ -158,13 +153,3 @@ class _RowDecoder(Decoder[Any]):
             error.file, error.line = self._name, row + 1
             rejects.append(Reject(lines[start:end], row + 1, error, fatal))
         return rejects
-
-
-def parquet_schema(path: str, options: ReadOptions) -> Schema:
-    with closing(ParquetSource(path, options)) as source:
-        return source.schema
-
-
-def ipc_schema(path: str, options: ReadOptions) -> Schema:
-    with closing(IpcSource(path, options)) as source:
-        return source.schema

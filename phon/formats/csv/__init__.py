@@ -1,0 +1,91 @@
+"""CSV and TSV files as records, and folders of them as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Final
+
+from phon.formats.base import (
+    KEEP_UNKNOWN,
+    Format,
+    FormatOption,
+    InstanceFormat,
+    ReadOptions,
+    Sink,
+    Source,
+    Write,
+    WriteOptions,
+)
+from phon.storage.location import Location
+
+if TYPE_CHECKING:
+    from phon.instance.tables.table import Table
+    from phon.migration.steps import Step
+    from phon.schema.schema import Schema
+
+_OPTIONS: Final = {
+    "delimiter": FormatOption(
+        "The delimiter of CSV input.  [default: detected]", "CHAR", str, False
+    ),
+    "header_line": FormatOption(
+        "The line of the CSV header.  [default: detected]", "N", int, False
+    ),
+    "empty": FormatOption("What an empty CSV cell is: text, null or absent.", "HOW", str, False),
+    "output_delimiter": FormatOption("The delimiter of CSV output.", "CHAR"),
+    "guard_formulas": FormatOption("Keep spreadsheets from running CSV cells as formulas."),
+    "bom": FormatOption("Start CSV output with a byte-order mark."),
+    **KEEP_UNKNOWN,
+}
+
+
+class Delimited(Format):
+    options = _OPTIONS
+    needs_schema = True
+    splittable = "blocks"
+    schema_is_header = True
+
+    def __init__(self, extension: str, delimiter: str) -> None:
+        self.extensions = (extension,)
+        self._delimiter = delimiter
+
+    def source(self, location: Location, options: ReadOptions) -> Source[Any]:
+        from phon.formats.csv.source import CsvSource
+
+        return CsvSource(location, options)
+
+    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
+        from phon.formats.csv.sink import CsvSink
+
+        return CsvSink(write, options, self._delimiter)
+
+    def schema_of(self, location: Location, options: ReadOptions) -> Schema | None:
+        from phon.formats.csv.source import header_schema
+
+        return header_schema(location, options)
+
+    def read_back_options(self, written: WriteOptions) -> ReadOptions:
+        delimiter = written.extra.get("output_delimiter") or self._delimiter
+        return ReadOptions(extra={"delimiter": delimiter, "header_line": 1})
+
+
+class CsvFolder(InstanceFormat):
+    kind = "table"
+
+    def claims(
+        self, location: Location, steps: Callable[[], Sequence[Step]], encoding: str | None
+    ) -> bool:
+        return location.is_folder
+
+    def load(self, location: Location, options: ReadOptions, allow_nan: bool = False) -> Table:
+        from phon.formats.csv.folder import read_folder
+
+        return read_folder(location, options)
+
+    def size(self, location: Location) -> int:
+        from phon.formats.csv.folder import files_in
+
+        return sum(file.size() or 0 for file in files_in(location).values())
+
+
+CSV_FOLDER: Final = CsvFolder()
+FORMATS = (Delimited(".csv", ","), Delimited(".tsv", "tab"), CSV_FOLDER)

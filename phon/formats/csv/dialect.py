@@ -15,6 +15,7 @@ from phon.errors import UsageError
 _DELIMITERS: Final = b",;\t|"
 _ROWS_SAMPLED: Final = 200
 _MOST_TITLE_ROWS: Final = 10
+_CONVINCING_SHARE: Final = 0.9
 _EXCEL_HINT: Final = re.compile(rb'"?sep=([^"\r\n])"?(?=[\r\n])', re.IGNORECASE)
 
 
@@ -41,6 +42,11 @@ def as_delimiter(given: object) -> int:
     return ord(text)
 
 
+def misleads(name: str) -> bool:
+    """Whether a header of this one name would be taken for several, unless it is quoted."""
+    return any(chr(delimiter) in name for delimiter in _DELIMITERS)
+
+
 def parse_rows(parser: Parser, text: bytes) -> Iterator[tuple[Row, list[str | None]]]:
     """The rows that are not blank. A faulty one has no cells."""
     lines, _ = parser.parse(text)
@@ -50,15 +56,19 @@ def parse_rows(parser: Parser, text: bytes) -> Iterator[tuple[Row, list[str | No
 
 
 def detect(sample: bytes, usual: int, stated: int | None, header_line: int | None) -> Dialect:
-    """The delimiter is the one under which most rows are as wide as the header."""
+    """The `usual` delimiter wins if it splits the header, and nearly all rows alike.
+
+    Otherwise it is the one under which most rows are as wide as the header.
+    """
     hint = _EXCEL_HINT.match(sample)
     if hint and stated is None:
         stated = hint[1][0]
     first_line = header_line or (2 if hint else 1)
     candidates = [stated] if stated is not None else [*dict.fromkeys([usual, *_DELIMITERS])]
     trials = [_trial(sample, each, first_line, header_line is None) for each in candidates]
-    if usual == ord("\t") and trials[0][0] > (0, 0):
-        return trials[0][1]
+    (share, _), dialect = trials[0]
+    if share >= _CONVINCING_SHARE or (share and usual == ord("\t")):
+        return dialect
     return max(trials, key=lambda trial: trial[0])[1]
 
 

@@ -10,37 +10,33 @@ from typing import Any, Final
 from phon.errors import EncodeError, UsageError
 from phon.formats.base import ReadOptions, Write
 from phon.formats.csv.text import read_rows, write_rows
-from phon.formats.text_input import unreadable
 from phon.instance.python_input import json_lines
 from phon.instance.tables.table import Table, relations_of
 from phon.instance.tree import Tree
+from phon.storage.location import Location
 
 _UNFIT_FOR_A_FILE: Final = re.compile(r"[/\\\x00-\x1f\ud800-\udfff]|^\.|^$")
 
 
-def files_in(folder: str) -> dict[str, str]:
-    """The path of each .csv and .tsv file that is not hidden, by the name of its table."""
-    try:
-        names = sorted(os.listdir(folder))
-    except OSError as error:
-        raise unreadable(folder, error) from None
-    paths: dict[str, str] = {}
-    for name in names:
+def files_in(folder: Location) -> dict[str, Location]:
+    """Each .csv and .tsv file that is not hidden, by the name of its table."""
+    files: dict[str, Location] = {}
+    for name, file in folder.children().items():
         table, extension = os.path.splitext(name)
         if extension.lower() in (".csv", ".tsv") and not name.startswith("."):
-            if table in paths:
-                raise UsageError(f"two files hold the table {table!r}", file=folder)
-            paths[table] = os.path.join(folder, name)
-    return paths
+            if table in files:
+                raise UsageError(f"two files hold the table {table!r}", file=folder.name)
+            files[table] = file
+    return files
 
 
-def read_folder(folder: str, options: ReadOptions) -> Table:
+def read_folder(folder: Location, options: ReadOptions) -> Table:
     tables = {}
-    for name, path in files_in(folder).items():
-        header, rows = read_rows(path, options)
+    for name, file in files_in(folder).items():
+        header, rows = read_rows(file, options)
         tables[name] = {key: [row[at] for row in rows] for at, key in enumerate(header)}
     if not tables:
-        raise UsageError("the folder holds no .csv or .tsv file", file=folder)
+        raise UsageError("the folder holds no .csv or .tsv file", file=folder.name)
     return Table(tables)
 
 

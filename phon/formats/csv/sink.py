@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Callable
-from typing import ClassVar
 
 from phon._core import Batch
 from phon._native.columns.bindings import Builder
@@ -13,7 +12,7 @@ from phon.errors import EncodeError
 from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, open_packer
 from phon.formats.csv.columns import cell_columns
-from phon.formats.csv.dialect import as_delimiter
+from phon.formats.csv.dialect import as_delimiter, misleads
 from phon.formats.csv.text import write_rows
 from phon.instance.arrow.columns import REST, Column, Storage
 from phon.instance.arrow.filling import Refused, fill, warn_about
@@ -21,11 +20,9 @@ from phon.text.names import Namer
 
 
 class CsvSink(Sink[Packed]):
-    _usual_delimiter: ClassVar[str] = ","
-
-    def __init__(self, write: Write, options: WriteOptions) -> None:
+    def __init__(self, write: Write, options: WriteOptions, usual_delimiter: str) -> None:
         extra = options.extra
-        self._delimiter = as_delimiter(extra.get("output_delimiter") or self._usual_delimiter)
+        self._delimiter = as_delimiter(extra.get("output_delimiter") or usual_delimiter)
         self._guard = bool(extra.get("guard_formulas"))
         self._allow_nan = options.allow_nan
         self._cells = cell_columns(options.schema)
@@ -46,6 +43,9 @@ class CsvSink(Sink[Packed]):
         if extra.get("bom"):
             self._packer.write(codecs.BOM_UTF8)
         header = [cell.name for cell in self._cells]
+        if len(header) == 1 and misleads(header[0]) and not self._guard:
+            self._packer.write('"{}"\n'.format(header[0].replace('"', '""')).encode())
+            return
         write_rows(
             self._packer.write,
             header,
@@ -66,10 +66,6 @@ class CsvSink(Sink[Packed]):
 
     def finish(self) -> None:
         self._packer.finish()
-
-
-class TsvSink(CsvSink):
-    _usual_delimiter = "\t"
 
 
 class _RowEncoder(Encoder[Packed]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from enum import IntEnum
@@ -17,6 +16,7 @@ from phon.instance.arrow.columns import Column, Storage
 from phon.instance.json_text import BadRecord, JsonReader, Parsed, ReadPlan
 from phon.schema import types as t
 from phon.schema.schema import Schema
+from phon.storage.location import Location
 from phon.text.jsonvalue import json_text
 
 _Heading = tuple[bytes, bool, int]
@@ -37,23 +37,21 @@ def _when_empty(options: ReadOptions) -> WhenEmpty:
     return WhenEmpty[empty.upper()]
 
 
-def header_schema(path: str, options: ReadOptions) -> Schema | None:
-    """A string for each column. None for a named pipe, which cannot be read twice."""
-    if not os.path.isfile(path):
-        return None
+def header_schema(location: Location, options: ReadOptions) -> Schema | None:
+    """A string for each column."""
     when_empty, text = _when_empty(options), t.Primitive("string")
     is_absent = when_empty == WhenEmpty.ABSENT
     type = text if when_empty == WhenEmpty.TEXT else t.Option(text, absent=is_absent)
-    with closing(CsvInput(path, options)) as file:
+    with closing(CsvInput(location, options)) as file:
         fields = tuple(t.Field(name, type, not is_absent) for name in file.header)
     return Schema(t.Struct("Record", fields)) if fields else None
 
 
 class CsvSource(Source[_Piece]):
-    def __init__(self, path: str, options: ReadOptions) -> None:
+    def __init__(self, location: Location, options: ReadOptions) -> None:
         when_empty = _when_empty(options)
         columns = {column.name: column for column in cell_columns(options.schema)}
-        self._input = CsvInput(path, options)
+        self._input = CsvInput(location, options)
         self._headings = [
             _heading(name, columns.get(name), when_empty) for name in self._input.header
         ]

@@ -14,13 +14,14 @@ from phon._native.columns.bindings import Builder, Parser, last_row_end
 from phon._native.columns.bindings import write_rows as rows_as_text
 from phon.errors import DecodeError, PhonError, PhonWarning, UsageError
 from phon.formats.base import ReadOptions, Write
+from phon.formats.compression import split_extensions
 from phon.formats.csv.dialect import Row, as_delimiter, detect, parse_rows
-from phon.formats.registry import split_extensions
 from phon.formats.text_input import SAMPLE_BYTES, TextInput
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.arrow.filling import fill
 from phon.instance.tree import Tree
 from phon.limits import how_to_raise
+from phon.storage.location import Location, PathOrLocation, locate
 from phon.text.jsonvalue import describe_value
 from phon.text.names import Namer
 
@@ -51,15 +52,16 @@ def row_error(row: Row, header_width: int) -> DecodeError:
 class CsvInput:
     """An open file whose header has been read. `lines_before` says how far that took it."""
 
-    def __init__(self, path: str, options: ReadOptions) -> None:
-        self.text = TextInput(path, options)
+    def __init__(self, location: Location, options: ReadOptions) -> None:
+        self.text = TextInput(location, options)
         self._options = options
         self.header: list[str] = []
         self.lines_before = 0
         self._is_spaced = False
         self._line_below_title: int | None = None
         try:
-            self._read_header("\t" if split_extensions(path)[0] == ".tsv" else ",", options.extra)
+            usual = "\t" if split_extensions(location)[0] == ".tsv" else ","
+            self._read_header(usual, options.extra)
         except BaseException as error:
             self.close()
             if isinstance(error, PhonError):
@@ -161,11 +163,11 @@ class CsvInput:
 
 
 def read_rows(
-    path: str, options: ReadOptions | None = None
+    path: PathOrLocation, options: ReadOptions | None = None
 ) -> tuple[list[str], list[list[str | None]]]:
     """The header, and the rows that are not blank. An empty cell is None unless it is quoted."""
     rows = []
-    with closing(CsvInput(path, options or ReadOptions())) as file:
+    with closing(CsvInput(locate(path), options or ReadOptions())) as file:
         parser, width, lines_before = file.parser(), len(file.header), file.lines_before
         for piece in file.pieces():
             is_ascii = piece.isascii()

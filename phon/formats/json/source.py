@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import mmap
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Final
@@ -12,10 +11,11 @@ from phon.errors import DecodeError, EncodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
 from phon.formats.json.chunks import Piece, split_array, split_records
 from phon.formats.json.layout import detect_layout, skip_blank
-from phon.formats.text_input import TextInput, read_failed
+from phon.formats.text_input import TextInput
 from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
 from phon.limits import how_to_raise
 from phon.schema.schema import Schema
+from phon.storage.location import Location
 
 _FRAMINGS: Final[dict[Layout, Framing]] = {
     "lines": Framing.LINES,
@@ -39,22 +39,14 @@ _HINTS: Final = {
 _OVERLAP_BYTES: Final = 16 * 1024
 
 
-def open_lines(path: str, options: ReadOptions) -> JsonSource:
-    return JsonSource(path, options, is_document=False)
-
-
-def open_document(path: str, options: ReadOptions) -> JsonSource:
-    return JsonSource(path, options, is_document=True)
-
-
 class JsonSource(Source[Piece | range]):
     """A chunk is a piece of the text, or a range of a plain file for the decoder to read itself.
 
     A range owns the lines that follow its newlines; the first one owns the first line too.
     """
 
-    def __init__(self, path: str, options: ReadOptions, *, is_document: bool) -> None:
-        self._input = TextInput(path, options)
+    def __init__(self, location: Location, options: ReadOptions, *, is_document: bool) -> None:
+        self._input = TextInput(location, options)
         self._chunk_bytes = options.chunk_bytes
         self.name = self._input.name
         self.position = 0
@@ -85,7 +77,7 @@ class JsonSource(Source[Piece | range]):
 
     def chunks(self) -> Iterator[Piece | range]:
         text, size = self._input.text_range, self._chunk_bytes
-        if text is not None and self._framing == Framing.LINES and hasattr(os, "preadv"):
+        if text is not None and self._framing == Framing.LINES:
             for start in range(0, text.stop, size):
                 self.position = min(start + size, text.stop)
                 yield range(start, self.position)
@@ -152,18 +144,8 @@ class _LineReader:
             larger = mmap.mmap(-1, wanted, flags=mmap.MAP_PRIVATE)
             larger[:filled] = memoryview(self._buffer)[:filled]
             self._buffer = larger
-        file, view = self._source.file, memoryview(self._buffer)
-        while filled < wanted:
-            try:
-                count = os.preadv(file.fileno(), [view[filled:wanted]], base + filled)
-            except OSError as error:
-                raise read_failed(self._source.name, error) from None
-            if not count:
-                raise DecodeError(
-                    "the file shrank while it was read", code="input", file=self._source.name
-                )
-            filled += count
-        return filled
+        self._source.file.read_into(memoryview(self._buffer)[filled:wanted], base + filled)
+        return wanted
 
 
 class _JsonDecoder(Decoder[Piece | range]):

@@ -14,6 +14,7 @@ from phon.formats.phon.layout import FRAME_BYTES, BlockKind, Frame
 from phon.limits import Limits, how_to_raise
 from phon.schema import types as t
 from phon.schema.schema import Schema
+from phon.storage.location import Location
 from phon.text.files import parse_json
 
 _UNKNOWN_LOSS: Final = "; any records after it are lost, and cannot be counted"
@@ -65,8 +66,8 @@ class BlockReader:
     A file without the magic holds one bare value, and reads as one block of one dynamic record.
     """
 
-    def __init__(self, path: str, limits: Limits) -> None:
-        self.input = ByteInput(path)
+    def __init__(self, location: Location, limits: Limits) -> None:
+        self.input = ByteInput(location)
         self._limits = limits
         self._max_block_bytes = limits.record_bytes + layout.BLOCK_BYTES
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -21,21 +20,20 @@ from phon.formats.phon.layout import BlockKind
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.instance.tree import full_plan, same_graph
 from phon.schema.schema import Schema
+from phon.storage.location import Location
 from phon.text.wording import first_few
 
 _LISTED_PATHS: Final = 5
 
 
-def schema_of(path: str, options: ReadOptions) -> Schema | None:
-    if os.path.exists(path) and not os.path.isfile(path):
-        return None  # A pipe can be read only once.
-    with closing(BlockReader(path, options.limits)) as reader:
+def schema_of(location: Location, options: ReadOptions) -> Schema | None:
+    with closing(BlockReader(location, options.limits)) as reader:
         return None if reader.is_bare else reader.schema
 
 
 class PhonSource(Source[Block | Damage]):
-    def __init__(self, path: str, options: ReadOptions) -> None:
-        self._reader = BlockReader(path, options.limits)
+    def __init__(self, location: Location, options: ReadOptions) -> None:
+        self._reader = BlockReader(location, options.limits)
         self.name = self._reader.input.name
         self.position = 0
         self._is_schema_chosen = not options.schema_is_own

@@ -14,11 +14,12 @@ from phon.formats.phon.layout import VERSION, BlockKind
 from phon.instance.json_text import JsonWriter
 from phon.limits import get_limits
 from phon.schema.identity import id_text
+from phon.storage.location import PathOrLocation, locate
 
 
-def summarise(path: str) -> dict[str, Any]:
+def summarise(path: PathOrLocation) -> dict[str, Any]:
     """A batch file's schema, counts and damage, or a bare value. Every checksum is verified."""
-    with closing(BlockReader(path, get_limits())) as reader:
+    with closing(BlockReader(locate(path), get_limits())) as reader:
         summary = _bare_value(reader) if reader.is_bare else _batch(reader)
         return {**summary, "bytes": reader.input.position}
 

@@ -111,7 +111,7 @@ def opened(path: str, *, writable: bool = False) -> Iterator[Database]:
         raise UsageError(
             f"this Python has SQLite {sqlite3.sqlite_version}; 3.37 or later is needed"
         )
-    uri = f"{Path(os.path.abspath(path)).as_uri()}?mode={'rwc' if writable else 'ro'}"
+    uri = f"{Path(os.path.realpath(path)).as_uri()}?mode={'rwc' if writable else 'ro'}"
     with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
         yield Database(connection)
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from phon.errors import DecodeError, OutputError, RestrictError
+from phon.formats.base import Edited
 from phon.formats.sqlite.database import Database, opened, quote, reporting, rowid_name
 from phon.formats.sqlite.editor import SqliteEditor
 from phon.migration.tabular.table_steps import run_steps
@@ -15,14 +16,7 @@ if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
 
 
-class Migrated(NamedTuple):
-    path: str
-    rows_before: int
-    rows_after: int
-    notes: list[str]
-
-
-def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: str) -> Migrated:
+def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: str) -> Edited:
     """`scratch` starts the paths of new files, of which one is the result."""
     draft, packed = f"{scratch}.draft", f"{scratch}.packed"
     with reporting(OutputError), opened(draft, writable=True) as database:
@@ -43,7 +37,7 @@ def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: 
     if is_wal:
         with reporting(OutputError), opened(path, writable=True) as database:
             database.run("PRAGMA journal_mode=WAL")
-    return Migrated(path, before, after, editor.notes)
+    return Edited(path, before, after, editor.notes)
 
 
 def _row_count(database: Database) -> int:

@@ -65,7 +65,7 @@ def parts_of(flow: Flow) -> list[Part]:
 def _cut(whole: Part, inputs: Inputs, part_bytes: int) -> Iterator[Part]:
     path = inputs.paths[whole.file]
     size, step = _status(path).st_size, None
-    has_blocks = format_of(path).schema_of is not None and not split_extensions(path)[1]
+    has_blocks = format_of(path).splittable == "blocks" and not split_extensions(path)[1]
     with closing(open_source(path, inputs.options)) as source:
         # A schema that does not fit the file is found here, before any task starts.
         source.decoder(inputs.read_plan(spans=True))

@@ -1,0 +1,45 @@
+"""A location as a file that pyarrow can read."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from phon.errors import UsageError
+from phon.instance.arrow.library import pa
+from phon.storage.location import Location, Reader
+
+
+def open_file(location: Location, what: str) -> Any:
+    reader = location.open()
+    if reader.size is None:
+        reader.close()
+        raise UsageError(f"a {what} cannot be read from a stream; save it first", file=reader.name)
+    if location.local_path is None:
+        return pa.PythonFile(_RangedFile(reader, reader.size), "r")
+    reader.close()
+    return pa.OSFile(os.fsencode(location.local_path))
+
+
+class _RangedFile:
+    closed = False
+
+    def __init__(self, reader: Reader, size: int) -> None:
+        self._reader = reader
+        self._size = size
+        self._position = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> None:
+        self._position = offset + (0, self._position, self._size)[whence]
+
+    def tell(self) -> int:
+        return self._position
+
+    def read(self, size: int) -> bytearray:
+        size = max(0, min(size, self._size - self._position))
+        self._position += size
+        return self._reader.read_range(self._position - size, size)
+
+    def close(self) -> None:
+        self.closed = True
+        self._reader.close()
