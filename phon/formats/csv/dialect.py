@@ -42,11 +42,6 @@ def as_delimiter(given: object) -> int:
     return ord(text)
 
 
-def misleads(name: str) -> bool:
-    """Whether a header of this one name would be taken for several, unless it is quoted."""
-    return any(chr(delimiter) in name for delimiter in _DELIMITERS)
-
-
 def parse_rows(parser: Parser, text: bytes) -> Iterator[tuple[Row, list[str | None]]]:
     """The rows that are not blank. A faulty one has no cells."""
     lines, _ = parser.parse(text)

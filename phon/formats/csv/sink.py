@@ -12,7 +12,7 @@ from phon.errors import EncodeError
 from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, open_packer
 from phon.formats.csv.columns import cell_columns
-from phon.formats.csv.dialect import as_delimiter, misleads
+from phon.formats.csv.dialect import as_delimiter
 from phon.formats.csv.text import write_rows
 from phon.instance.arrow.columns import REST, Column, Storage
 from phon.instance.arrow.filling import Refused, fill, warn_about
@@ -43,9 +43,6 @@ class CsvSink(Sink[Packed]):
         if extra.get("bom"):
             self._packer.write(codecs.BOM_UTF8)
         header = [cell.name for cell in self._cells]
-        if len(header) == 1 and misleads(header[0]) and not self._guard:
-            self._packer.write('"{}"\n'.format(header[0].replace('"', '""')).encode())
-            return
         write_rows(
             self._packer.write,
             header,
