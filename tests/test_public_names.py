@@ -28,8 +28,7 @@ MODULES = [phon, phon.types, phon.transforms, phon.polynomial, phon.compose, pho
 INTERNAL = {
     "phon.Compatibility": "()",
     "phon.CompiledMigration": (
-        "codec_plan fused_steps is_mapping read_plan restrictor row_steps target_graph run_tabular "
-        "programs"
+        "codec_plan is_mapping passes read_plan restrictor run_tabular source_graph target_graph"
     ),
     "phon.Complement": "()",
     "phon.Conflict": "()",

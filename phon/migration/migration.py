@@ -21,7 +21,7 @@ from phon.migration.steps import STEP_CLASSES, Step
 
 if TYPE_CHECKING:
     from phon.migration.plan.coercion import Coercion
-    from phon.migration.plan.compiler import CompiledSteps
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
 
@@ -63,7 +63,7 @@ class Migration:
         """The migration that the compatibility rules derive from two schemas."""
         from phon.migration.derive.derivation import derive
 
-        return derive(old, new)
+        return cls(derive(old, new))
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`. A number that a float would change is a Decimal."""
@@ -73,12 +73,13 @@ class Migration:
         """Write a .toml or .json file."""
         save_steps(self.steps, path)
 
-    def compile(self, schema: Schema | None = None) -> CompiledSteps:
+    def compile(self, schema: Schema | None = None) -> CompiledMigration:
         """Check the steps against the schema, if there is one, and fuse them into one plan."""
-        from phon.migration.plan.compiler import CompiledSteps
+        from phon.migration.plan.compiled import of_passes
+        from phon.migration.plan.passes.steps import StepsPass
 
         with self._origin.locating():
-            return CompiledSteps(self.steps, schema)
+            return of_passes([StepsPass(self.steps, schema)])
 
     def then(self, other: Migration) -> Migration:
         """The steps of this migration, then those of the other."""

@@ -33,7 +33,7 @@ def section(
         raise UsageError("a projection must be a single graph mapping; see phon.mapping")
     if not isinstance(base, Tree) or not same_graph(base.graph, projection.target_graph):
         raise UsageError("the base must be a Tree of the projection's target")
-    images = Images(projection, projection.source_graph)
+    images = Images(projection.passes[0].mapping, projection.source_graph)
     _, source, old_pool = base.batch.__reduce__()[1]
     pool = bytearray(old_pool)
     nodes = _lifted(base, images, pool)

@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon.migration.mapping.complement import restrict_with_complement
 from tests.strategies.steps import records, step_lists
 
 RECORD = {"a": 1, "box": {"w": 2, "secret": {"pin": [3]}}}
@@ -14,7 +13,7 @@ STEPS = phon.Migration().drop("box.secret").flatten("box").rename("a", "id").add
 
 def test_the_complement_names_what_happened_to_each_node():
     source = phon.Tree.from_python([RECORD])
-    target, complement = restrict_with_complement(STEPS.compile(), source)
+    target, complement = STEPS.compile().restrict_with_complement(source)
     assert target.to_python() == [{"id": 1, "w": 2, "v": 2}]
     assert complement.removed.tolist() == [2, 4, 5, 6]
     assert complement.absorbed_by.tolist() == [0, 0, 0, 0]
@@ -25,7 +24,7 @@ def test_the_complement_names_what_happened_to_each_node():
 
 def test_restore_takes_any_tree_with_the_same_records_and_no_other():
     source = phon.Tree.from_python([RECORD])
-    target, complement = restrict_with_complement(STEPS.compile(), source)
+    target, complement = STEPS.compile().restrict_with_complement(source)
     complement = pickle.loads(pickle.dumps(complement))
     assert complement.restore(phon.Tree.from_json(target.to_json())).to_python() == [RECORD]
     with pytest.raises(phon.RestrictError, match="another tree"):
@@ -37,7 +36,7 @@ def test_restore_takes_any_tree_with_the_same_records_and_no_other():
 def test_restore_after_restrict_is_the_identity(values, steps):
     source = phon.Tree.from_python(values)
     try:
-        target, complement = restrict_with_complement(phon.Migration(steps).compile(), source)
+        target, complement = phon.Migration(steps).compile().restrict_with_complement(source)
     except phon.RestrictError:
         return
     restored = complement.restore(target)

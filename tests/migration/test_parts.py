@@ -14,7 +14,7 @@ from phon.migration.plan.running import PassRunner
 
 def runner(*migrations):
     """One program for each migration."""
-    return PassRunner([each.compile().programs()[0] for each in migrations])
+    return PassRunner([each.compile().passes[0].programs()[0] for each in migrations])
 
 
 @pytest.mark.parametrize(

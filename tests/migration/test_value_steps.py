@@ -11,6 +11,7 @@ from phon._native.edit.bindings import LoadedProgram
 from phon.expressions.bytecode import Instruction
 from phon.expressions.terms import Op
 from phon.migration.model.operations import Code, Operation
+from phon.migration.plan.running import PassRunner
 from phon.schema.describe import describe_type
 from phon.schema.values import check_value
 
@@ -130,7 +131,7 @@ def test_enum_symbols_are_renamed_and_merged(migrate):
     fallback = {"when": "sky not in ['SUN', 'RAIN']", "steps": M.compute("sky", "'OTHER'")}
     migration = M.remap("sky", {"DRIZZLE": "RAIN"}).case("$", [fallback])
     assert migrate(migration, *lines) == expected
-    restrictor = migration.compile().unanchored_restrictor()
+    restrictor = PassRunner([migration.compile().passes[0].unanchored_program])
     restrictor.run(phon.Tree.from_json("\n".join(lines).encode()).batch)
     assert restrictor.hits == [3, 1]
 
@@ -158,7 +159,7 @@ def test_a_copy_keeps_its_named_type(migrate):
 
 def test_only_what_an_expression_reads_keeps_later_steps_from_fusing(migrate):
     migration = M.filter("$", "a.x > 0").compute("b", "c[0].x").drop("a.y").drop("a.x")
-    assert migration.drop("c[].y").compile().fused_steps == (2, 4)
+    assert migration.drop("c[].y").compile().passes[0].fused_steps == {2, 4}
     # The names would collide, but the record is gone by then.
     assert migrate(M.filter("$", "ok").rename("a", to="b"), '{"ok":false,"a":1,"b":2}') == []
 

@@ -38,7 +38,7 @@ class Sqlite(InstanceFormat):
         """Run steps inside a copy, which keeps the views, triggers and indexes."""
         from phon.formats.sqlite.migrating import migrate_database
 
-        return migrate_database(_path_of(location), migration.stages, scratch)
+        return migrate_database(_path_of(location), migration.passes, scratch)
 
     def summary(self, location: Location) -> Summary:
         from phon.formats.sqlite.summary import tables_in

@@ -13,10 +13,10 @@ from phon.formats.sqlite.editor import SqliteEditor
 from phon.migration.tabular.table_steps import run_steps
 
 if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
+    from phon.migration.plan.passes.base import Pass
 
 
-def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: str) -> Edited:
+def migrate_database(source: str, passes: Iterable[Pass], scratch: str) -> Edited:
     """`scratch` starts the paths of new files, of which one is the result."""
     draft, packed = f"{scratch}.draft", f"{scratch}.packed"
     with reporting(OutputError), opened(draft, writable=True) as database:
@@ -29,8 +29,8 @@ def migrate_database(source: str, stages: Iterable[CompiledMigration], scratch: 
             database.run("PRAGMA foreign_keys=OFF")
             editor = SqliteEditor(database)
             before = _row_count(database)
-        for stage in stages:
-            run_steps(editor, stage.row_steps(), partial(reporting, RestrictError))
+        for each in passes:
+            run_steps(editor, each.row_steps(), partial(reporting, RestrictError))
         editor.finish()
         after = _row_count(database)
         path = packed if _packs(database, packed) else draft

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import filterfalse
-from typing import Any, Final
+from typing import Final, Protocol
 
-from phon._typed import cached
 from phon.codec.planning import Finding, findings
 from phon.errors import (
     IncompatibleError,
@@ -14,20 +13,16 @@ from phon.errors import (
     UsageError,
 )
 from phon.migration import steps as s
-from phon.migration.derive.edits import Unit
 from phon.migration.derive.pairing import Pairing
+from phon.migration.derive.passes import derived_pass
 from phon.migration.derive.placement import Placement
-from phon.migration.derive.refusals import Refusals
-from phon.migration.migration import Migration
 from phon.migration.model.footprint import footprint, overlap, takes
 from phon.migration.model.names import names_made
-from phon.migration.plan.anchored import AnchoredSteps, vertices_at
 from phon.migration.plan.coercion import Coercion, verdicts_of
-from phon.migration.plan.compiled import CompiledMigration
-from phon.migration.plan.compiler import CompiledSteps
-from phon.migration.plan.running import Program
+from phon.migration.plan.compiled import CompiledMigration, of_passes
+from phon.migration.plan.passes.anchored import vertices_at
+from phon.migration.plan.passes.steps import StepsPass
 from phon.schema import types as t
-from phon.schema.graph import SchemaGraph
 from phon.schema.paths import Path
 from phon.schema.schema import Schema
 from phon.schema.units import spellings_of, unit_of
@@ -37,7 +32,13 @@ from phon.text.paths import is_within, quote_key
 _MOST_LISTED: Final = 20
 
 
-def derive(old: Schema, new: Schema) -> Migration:
+class Compilable(Protocol):
+    """A Migration, whose own module imports this one."""
+
+    def compile(self, schema: Schema, /) -> CompiledMigration: ...
+
+
+def derive(old: Schema, new: Schema) -> list[s.Step]:
     """The steps from `old` to `new`. Raises IncompatibleError where the rules give none."""
     pairing = _paired(old, new, exclusive=False)
     _refuse([*findings(old, new), *pairing.findings])
@@ -48,27 +49,21 @@ def derive(old: Schema, new: Schema) -> Migration:
                 f"no path tells the values of {quote_key(unit.key)} that change from those that "
                 "do not, so this cannot be written as steps; pass both schemas to migrate instead"
             )
-    return Migration(placed.steps)
+    return placed.steps
 
 
 def arriving_at(compiled: CompiledMigration, new: Schema) -> CompiledMigration:
     """The migration, followed by what the rules derive for the rest of the way to `new`."""
     pairing, found = _remainder(compiled, new)
     _refuse(found, has_steps=bool(compiled.steps))
-    derived = _compiled(pairing)
-    is_idle = isinstance(compiled, CompiledSteps) and not compiled.steps
+    derived = of_passes([derived_pass(pairing)])
+    is_idle = all(isinstance(each, StepsPass) and not each.steps for each in compiled.passes)
     return derived if is_idle else compiled.then(derived)
 
 
-def check_steps(old: Schema, new: Schema, migration: Migration) -> list[Finding]:
+def check_steps(old: Schema, new: Schema, migration: Compilable) -> list[Finding]:
     """All that keeps the steps, and then the compatibility rules, from leading to `new`."""
     return _remainder(migration.compile(old), new)[1]
-
-
-@cached(16)
-def filling_defaults(schema: Schema) -> CompiledMigration:
-    """Gives each absent field its default."""
-    return _compiled(Pairing(schema, schema, fills_defaults=True))
 
 
 def _paired(old: object, new: object, *, exclusive: bool = True) -> Pairing:
@@ -94,7 +89,7 @@ def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
 def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[Finding]]:
     pairing = _paired(compiled.target, new)
     found = [*filterfalse(_takes_a_unit, findings(pairing.old, new)), *pairing.findings]
-    if found and isinstance(last := compiled.stages[-1], CompiledSteps) and last.source:
+    if found and isinstance(last := compiled.passes[-1], StepsPass) and last.source:
         fitting = tuple(_constants_that_fit(last.source, last.steps, new))
         found = [each for each in found if not any(is_within(each.path, x) for x in fitting)]
     return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
@@ -143,48 +138,3 @@ def _made_in_vain(steps: Sequence[s.Step], pairing: Pairing) -> Iterator[Finding
 def _spelt(path: Path) -> str:
     text = str(path)
     return text if text[0] in "@$" else f"${text}" if text[0] == "[" else f"$.{text}"
-
-
-def _compiled(pairing: Pairing) -> Derived:
-    placed = Placement(pairing, by_key=True)
-    graph = Schema(pairing.root, pairing.types).graph
-    starts = {unit.key: _vertices_of(graph, unit) for unit in placed.named}
-    if lost := next((key for key, vertices in starts.items() if not vertices), None):
-        raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
-    return Derived(pairing.old, pairing.new, graph, placed.steps, starts, pairing.refusals)
-
-
-def _vertices_of(graph: SchemaGraph, unit: Unit) -> tuple[str, ...]:
-    """The cases of a union stand for it: one inside another union leaves no other trace."""
-    name = unit.place or quote_key(unit.key)
-    return tuple(
-        anchor
-        for vertex in graph.vertices
-        if vertex.type_name == unit.key
-        or vertex.name == name
-        or (unit.place is not None and vertex.name.startswith(f"{name}:"))
-        for anchor in graph.anchors_of(vertex.name)
-        if graph.vertex(anchor).kind != "union"
-    )
-
-
-class Derived(AnchoredSteps):
-    """Derived steps, which report a record that the new schema cannot hold in its own terms."""
-
-    def __init__(
-        self,
-        old: Schema,
-        new: Schema,
-        graph: SchemaGraph,
-        steps: Iterable[s.Step],
-        starts: Mapping[str, Collection[str]],
-        refusals: Refusals,
-    ) -> None:
-        self._refusals = refusals
-        super().__init__(old, new, graph, steps, starts)
-
-    def _arguments(self, steps: Iterable[s.Step]) -> tuple[Any, ...]:
-        return *super()._arguments(steps), self._refusals
-
-    def programs(self) -> list[Program]:
-        return [Program(self._program, self.steps, reword=self._refusals.reworded)]

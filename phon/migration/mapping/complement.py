@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -17,7 +18,7 @@ from phon.instance.layout import Kind
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.patches import apply_patch, make_patch
-from phon.migration.plan.compiled import CompiledMigration, conformed
+from phon.migration.plan.passes.base import Pass
 from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
 
@@ -85,16 +86,18 @@ class _WayBack:
         return _with_nodes(tree, nodes, self._described_by, self._fans)
 
 
-def restrict_with_complement(compiled: CompiledMigration, tree: Tree) -> tuple[Tree, Complement]:
+def restrict_with_complement(passes: Sequence[Pass], tree: Tree) -> tuple[Tree, Complement]:
     """The target, and what was removed, moved, overwritten and added on the way.
 
     Ids are those of the source as the migration sees it. That is the tree itself if it has the
     migration's schema; without a schema, the tree with a node for every value.
     """
-    source = given = conformed(compiled, tree)
-    if compiled.source is None:
+    source = given = passes[0].conformed(tree)
+    if passes[0].source is None:
         source = Tree(given.batch.expanded(), given.schema or given.graph, given.fans)
-    target = compiled.restrict(source)
+    target = source
+    for each in passes:
+        target = each.restrict(target)
     survives = np.isin(source.ids, target.ids)
     is_old = np.isin(target.ids, source.ids)
     before = np.flatnonzero(survives)[np.argsort(source.ids[survives])]

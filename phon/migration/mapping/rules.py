@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from phon.errors import AmbiguousEdgeError, MigrationError, NoEdgeError, RootPrunedError
 from phon.instance.read_plan import UNKNOWN
+from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.schema.graph import VALUE, Edge, reachable
 from phon.text.jsonvalue import json_text
-
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
 
 
 class Action(IntEnum):
@@ -45,25 +43,22 @@ class Rules(NamedTuple):
     """For a contracted arc: the parent's vertex in the target, and the child's in the source."""
 
 
-def mapping_rules(
-    compiled: CompiledMigration, no_step: int, edited: Collection[Edge] = ()
-) -> Rules:
-    """Raises what restrict would raise on some valid instance. Hits go to counter `no_step`.
+def mapping_rules(mapping: GraphMapping, edited: Collection[Edge] = ()) -> Rules:
+    """Raises what restrict would raise on some valid instance.
 
     Field transforms may rename or replace what hangs from the `edited` edges, so the target need
     not have a place for it. Where it has none, the nodes are carried over as they are.
     """
-    lowered = _Lowering(compiled, no_step, edited)
+    lowered = _Lowering(mapping, edited)
     return Rules(lowered.vertices, lowered.arcs, lowered.resolutions)
 
 
 class _Lowering:
-    def __init__(self, compiled: CompiledMigration, no_step: int, edited: Collection[Edge]) -> None:
+    def __init__(self, mapping: GraphMapping, edited: Collection[Edge]) -> None:
         self._edited = edited
-        self._compiled = compiled
-        self._source, self._target = compiled.source_graph, compiled.target_graph
-        self._no_step = no_step
-        survivors = compiled.surviving_verts
+        self._mapping = mapping
+        self._source, self._target = mapping.source_graph, mapping.target_graph
+        survivors = mapping.surviving_verts
         self._survivors = frozenset(self._source.vertex_numbers) if survivors is None else survivors
         self._named_edges = {(e.source, e.name, e.kind): e for e in self._target.edges}
         self._merging: set[str] = set()
@@ -87,11 +82,11 @@ class _Lowering:
         ]  # fmt: skip
 
     def _image(self, vertex: str) -> str:
-        return self._compiled.vertex_remap.get(vertex, vertex)
+        return self._mapping.vertex_remap.get(vertex, vertex)
 
     def _is_cut(self, edge: Edge) -> bool:
-        kept = self._compiled.surviving_edges
-        return kept is not None and edge not in kept and edge not in self._compiled.edge_remap
+        kept = self._mapping.surviving_edges
+        return kept is not None and edge not in kept and edge not in self._mapping.edge_remap
 
     def _plain_children(self, vertex: str) -> list[str]:
         return self._children(vertex, besides=self._edited)
@@ -131,9 +126,9 @@ class _Lowering:
 
     def _arc(self, edge: Edge) -> ArcRule:
         if self._is_cut(edge):
-            return ArcRule(-1, Action.CUT, self._no_step)
+            return ArcRule(-1, Action.CUT, 0)
         parent = self._image(edge.source)
-        new = self._compiled.edge_remap.get(edge) or self._named_edges.get(
+        new = self._mapping.edge_remap.get(edge) or self._named_edges.get(
             (parent, edge.name, edge.kind)
         )
         children = [name for name in self._cases(edge) if name in self._survivors]
@@ -141,16 +136,16 @@ class _Lowering:
             for child in map(self._image, children):
                 if new is not None and new in self._edges_between(parent, child):
                     continue
-                if edge in self._compiled.edge_remap or not self._is_edited(edge):
+                if edge in self._mapping.edge_remap or not self._is_edited(edge):
                     raise NoEdgeError(
                         f"the target has no edge {new or f'for {edge}'} that leads from "
                         f"{parent!r} to {child!r}"
                     )
-                return ArcRule(UNKNOWN, Action.CARRY, self._no_step)
+                return ArcRule(UNKNOWN, Action.CARRY, 0)
         if new is None:
-            return ArcRule(-1, Action.UNRESOLVED, self._no_step)
+            return ArcRule(-1, Action.UNRESOLVED, 0)
         if new.kind == VALUE or (new.is_field, new.name) == (edge.is_field, edge.name):
-            return ArcRule(self._target.edge_numbers[new], Action.CARRY, self._no_step)
+            return ArcRule(self._target.edge_numbers[new], Action.CARRY, 0)
         self._gaining.add(edge.source)
         if self._edited or not edge.is_field or self._may_have(edge.source, new.name, besides=edge):
             self._merging.add(edge.source)
@@ -160,14 +155,14 @@ class _Lowering:
         return edge in self._edited or edge.source not in self._unedited
 
     def _may_have(self, vertex: str, key: str | None, besides: Edge) -> bool:
-        remap = self._compiled.edge_remap
+        remap = self._mapping.edge_remap
         others = (remap.get(e, e) for e in self._source.edges_from(vertex) if e != besides)
         return any(other.kind == VALUE or other.name == key for other in others)
 
     def _rekey(self, edge: Edge) -> ArcRule:
         name = json_text(edge.name).encode() if edge.is_field else b""
         action = Action.CARRY if edge.kind == VALUE else Action.REKEY
-        return ArcRule(self._target.edge_numbers[edge], action, self._no_step, name)
+        return ArcRule(self._target.edge_numbers[edge], action, 0, name)
 
     def _edges_between(self, parent: str, child: str) -> tuple[Edge, ...]:
         if parent not in self._target.vertex_numbers:
@@ -193,7 +188,7 @@ class _Lowering:
     def _resolve(self, parent: str, child: str) -> Edge:
         edges = self._edges_between(parent, child)
         between = f"from {parent!r} to {child!r}"
-        chosen = self._compiled.resolver.get((parent, child))
+        chosen = self._mapping.resolver.get((parent, child))
         if chosen is not None:
             if chosen not in edges:
                 raise NoEdgeError(f"the resolver's edge {chosen} does not lead {between}")

@@ -7,7 +7,7 @@ lacks an undeclared field that a compute replaces.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from typing import Final, NamedTuple, assert_never
@@ -15,14 +15,11 @@ from typing import Final, NamedTuple, assert_never
 from phon.errors import MigrationError
 from phon.expressions.terms import Expression, Op
 from phon.migration import steps as s
-from phon.migration.mapping.rules import Action
 from phon.migration.model.footprint import footprint
 from phon.migration.model.known_fields import KnownFields
 from phon.migration.model.names import Names
 from phon.migration.model.rebasing import leaves_of, rebased, relative, where_present
-from phon.migration.plan.anchored import AnchoredSteps
-from phon.migration.plan.compiled import CompiledMigration, edits_of, rules_of
-from phon.schema.graph import VALUE, Vertex
+from phon.schema.graph import SchemaGraph, Vertex
 from phon.schema.paths import Each, Path, Segment
 from phon.schema.schema import Schema
 from phon.schema.types import INTEGER_BOUNDS
@@ -65,44 +62,15 @@ def _loses(what: str) -> Verdict:
     return Verdict(Coercion.OPAQUE, loss=what)
 
 
-def coercion_of(compiled: CompiledMigration) -> Coercion:
-    return _worst(
-        coercion
-        for stage in compiled.stages
-        for coercion in (
-            *(verdict.coercion for verdict in verdicts_of_stage(stage)),
-            Coercion.OPAQUE if mapping_loss(stage) else Coercion.ISO,
-        )
-    )
-
-
 def verdicts_of(steps: Sequence[s.Step], schema: Schema | None) -> list[Verdict]:
     """A verdict on each of some steps that fit the schema."""
     return list(_in_turn(steps, schema, Names()))
 
 
-def verdicts_of_stage(stage: CompiledMigration) -> list[Verdict]:
-    anchored = stage if isinstance(stage, AnchoredSteps) else edits_of(stage)
-    if anchored is None:
-        return verdicts_of(stage.steps, stage.source if isinstance(stage.source, Schema) else None)
-    return _on_one_graph(
-        anchored.steps, KnownFields(anchored.source_graph, Names(), anchored.starts)
-    )
-
-
-def mapping_loss(stage: CompiledMigration) -> str:
-    """What the graph mapping of a migration that is built by hand loses, if anything."""
-    if type(stage) is not CompiledMigration:
-        return ""
-    rules, graph = rules_of(stage), stage.source_graph
-    if stage.surviving_verts is not None and len(stage.surviving_verts) < len(graph.vertices):
-        return "the nodes that it drops"
-    if any(rule.action is Action.CUT for rule in rules.arcs):
-        return "the arcs that it cuts"
-    images = [rule.edge for rule in rules.arcs if rule.edge >= 0]
-    if len(set(images)) < len(images) or any(e.kind == VALUE for e in stage.edge_remap):
-        return "which of the edges that it merges a node had"
-    return ""
+def verdicts_on_graph(
+    steps: Sequence[s.Step], graph: SchemaGraph, starts: Mapping[str, Collection[str]]
+) -> list[Verdict]:
+    return _on_one_graph(steps, KnownFields(graph, Names(), starts))
 
 
 def _in_turn(steps: Sequence[s.Step], schema: Schema | None, names: Names) -> Iterator[Verdict]:

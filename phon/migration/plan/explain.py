@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Final
 
-from phon.migration.plan.coercion import Coercion, Verdict, mapping_loss, verdicts_of_stage
-from phon.migration.plan.compiled import CompiledMigration
+from phon.migration.plan.coercion import Coercion, Verdict
+from phon.migration.plan.passes.base import Pass
 from phon.migration.steps import Case, Step, abridged
 from phon.schema.diff import schema_changes
 from phon.schema.schema import Schema
-from phon.text.paths import quote_key
 from phon.text.wording import counted
 
 _SUMMARIES: Final = {
@@ -22,27 +21,32 @@ _SUMMARIES: Final = {
 }
 
 
-def explain(compiled: CompiledMigration) -> str:
+def coercion_of(passes: Sequence[Pass]) -> Coercion:
+    classes = [verdict.coercion for each in passes for verdict in each.verdicts()]
+    classes += (Coercion.OPAQUE for each in passes if each.mapping_loss())
+    return reduce(Coercion.then, classes, Coercion.ISO)
+
+
+def explain(passes: Sequence[Pass]) -> str:
     lines: list[str] = []
     worst = Coercion.ISO
-    for stage in compiled.stages:
-        is_by_hand = type(stage) is CompiledMigration
-        title = "Then" if lines else "Plan"
-        if stage.steps:
-            verdicts = verdicts_of_stage(stage)
-            lines += _plan_of_steps(title, stage, verdicts)
+    for each in passes:
+        if each.steps:
+            verdicts = each.verdicts()
+            lines += _plan_of_steps("Then" if lines else "Plan", each, verdicts)
             worst = reduce(Coercion.then, (verdict.coercion for verdict in verdicts), worst)
-        if is_by_hand and (changes := _changes_of_mapping(stage)):
-            lines += [f"{'Then' if lines else title}: a graph mapping in one pass", *changes]
-            if loss := mapping_loss(stage):
-                lines.append(f"  ! loses {loss}")
-                worst = Coercion.OPAQUE
+        if changes := each.mapping_changes():
+            lines.append(f"{'Then' if lines else 'Plan'}: a graph mapping in one pass")
+            lines += (f"  {change}" for change in changes)
+        if loss := each.mapping_loss():
+            lines.append(f"  ! loses {loss}")
+            worst = Coercion.OPAQUE
     lines = lines or ["Plan: records pass unchanged"]
     lines.append(f"Coercion: {worst}; {_SUMMARIES[worst]}")
-    return "\n".join([*lines, *_schema_change(compiled.source, compiled.target)])
+    return "\n".join([*lines, *_schema_change(passes[0].source, passes[-1].target)])
 
 
-def _plan_of_steps(title: str, stage: CompiledMigration, verdicts: list[Verdict]) -> list[str]:
+def _plan_of_steps(title: str, stage: Pass, verdicts: list[Verdict]) -> list[str]:
     texts = [str(step) for step in stage.steps]
     number_width, width = len(str(len(texts))), max(map(len, texts))
     indent = " " * (number_width + 4)
@@ -61,39 +65,6 @@ def branch_lines(step: Step, indent: str) -> Iterator[str]:
         for inner in branch.steps:
             yield f"{indent}  {inner}"
             yield from branch_lines(inner, indent + "    ")
-
-
-def _changes_of_mapping(compiled: CompiledMigration) -> list[str]:
-    graph = compiled.source_graph
-    vertices, edges = compiled.surviving_verts, compiled.surviving_edges
-    dropped = [v.name for v in graph.vertices if vertices is not None and v.name not in vertices]
-    cut = [
-        edge
-        for edge in graph.edges
-        if edges is not None
-        and edge not in edges
-        and edge not in compiled.edge_remap
-        and {edge.source, edge.target}.isdisjoint(dropped)
-    ]
-    lines = [
-        *(f"drop vertex {quote_key(name)}" for name in dropped),
-        *(f"cut edge {edge}" for edge in cut),
-        *(
-            f"vertex {quote_key(old)} becomes {quote_key(new)}"
-            for old, new in compiled.vertex_remap.items()
-            if old != new
-        ),
-        *(f"edge {old} becomes {new}" for old, new in compiled.edge_remap.items() if old != new),
-        *(
-            f"a contracted arc from {quote_key(parent)} to {quote_key(child)} takes {edge}"
-            for (parent, child), edge in compiled.resolver.items()
-        ),
-        *(
-            f"hyper-edge {quote_key(old)} becomes {quote_key(new)}"
-            for old, (new, _) in compiled.hyper_resolver.items()
-        ),
-    ]
-    return [f"  {line}" for line in lines]
 
 
 def _schema_change(source: object, target: object) -> list[str]:

@@ -11,7 +11,8 @@ from phon.errors import NoEdgeError
 from phon.instance.graphs.graph import Graph, assembled, parts_of
 from phon.instance.graphs.parts import DROPPED, Arcs, Nodes, Numbers, Parts
 from phon.limits import usable_cores
-from phon.migration.tabular.images import GraphMapping, Images
+from phon.migration.mapping.graph_mapping import GraphMapping
+from phon.migration.tabular.images import Images
 
 _EDGES_FOR_A_THREAD = 500_000
 

@@ -2,29 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Protocol
-
 from phon.errors import NoEdgeError, UsageError
 from phon.instance.anchoring import same_graph
+from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.schema.graph import Edge, SchemaGraph
-
-
-class GraphMapping(Protocol):
-    """The part of a compiled migration that is read here."""
-
-    @property
-    def source_graph(self) -> SchemaGraph: ...
-    @property
-    def target_graph(self) -> SchemaGraph: ...
-    @property
-    def surviving_verts(self) -> frozenset[str] | None: ...
-    @property
-    def surviving_edges(self) -> frozenset[Edge] | None: ...
-    @property
-    def vertex_remap(self) -> Mapping[str, str]: ...
-    @property
-    def edge_remap(self) -> Mapping[Edge, Edge]: ...
 
 
 class Images:
@@ -38,10 +19,7 @@ class Images:
         self._named = {(edge.source, edge.name, edge.kind): edge for edge in self.target.edges}
 
     def vertex(self, name: str) -> str | None:
-        survivors = self._migration.surviving_verts
-        image = self._migration.vertex_remap.get(name, name)
-        survives = survivors is None or name in survivors
-        return image if survives and image in self.target.vertex_numbers else None
+        return self._migration.image(name)
 
     def edge(self, edge: Edge) -> Edge | None:
         """Raises NoEdgeError for an edge that survives but has nowhere to go."""

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, PhonError
-from phon.instance.protocols import InstanceMigration
 from phon.instance.tree import Tree
 from phon.text.jsonvalue import json_text
 from phon.text.names import did_you_mean
@@ -25,11 +24,11 @@ RowFunction = Callable[[Iterable[bytes]], list[bytes | None]]
 
 @dataclass(frozen=True)
 class RowSteps:
-    """What `CompiledMigration.row_steps` gives."""
+    """What `Pass.row_steps` gives."""
 
     numbered: Sequence[tuple[int, Step]]
     """Each with its index in the stage."""
-    compile: Callable[[Step], InstanceMigration]
+    compile: Callable[[Step], Callable[[Tree], Tree]]
 
     def function(self, step: Step, name: str) -> RowFunction:
         """One step on its own. An error's `line` counts the rows given."""
@@ -40,7 +39,7 @@ class RowSteps:
             text = b"".join(b"%s%s}\n" % (opening, row) for row in rows)
             records = Tree.from_json(text, allow_nan=True)
             try:
-                lines = alone.restrict(records).to_json(allow_nan=True).splitlines()
+                lines = alone(records).to_json(allow_nan=True).splitlines()
             except PhonError as error:
                 error.message = error.message.removeprefix(f"step 1 ({step}): ")
                 raise

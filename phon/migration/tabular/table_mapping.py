@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from phon.errors import RestrictError
 from phon.instance.tables.relation import ForeignKey, Relation, moved_key
 from phon.instance.tables.table import REFERENCE, Table, assembled, relations_of, uncarried_of
-from phon.migration.tabular.images import GraphMapping, Images
+from phon.migration.mapping.graph_mapping import GraphMapping
+from phon.migration.tabular.images import Images
 from phon.migration.tabular.uniting import Union
 from phon.schema.graph import Edge, SchemaGraph
 

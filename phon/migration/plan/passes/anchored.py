@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 from phon._native.edit.bindings import LoadedProgram
-from phon.instance.read_plan import MAX_DEPTH, ReadPlan
+from phon.errors import PhonError
+from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
+from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.model.footprint import (
     anchors_below,
     entered_vertices,
@@ -18,18 +20,17 @@ from phon.migration.model.footprint import (
 )
 from phon.migration.model.operations import Lowering
 from phon.migration.model.rebasing import leaves_of, relative, starts_at_a_type
-from phon.migration.plan.compiled import CompiledMigration, finished, run_on_tree
-from phon.migration.plan.running import reanchored
-from phon.migration.steps import Compute, Drop, Keep, Rename, Step
+from phon.migration.plan.coercion import Verdict, verdicts_on_graph
+from phon.migration.plan.passes.base import Pass
+from phon.migration.plan.running import Program, reanchored
+from phon.migration.steps import Compute, Drop, Keep, Rename, Step, without_removals
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.paths import Path, Segment
+from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
 
-
-class AnchoredSteps(CompiledMigration):
+class AnchoredPass(Pass):
     """Runs steps on nodes anchored to `graph`. A path `@Name` starts at the `starts` of Name."""
 
     def __init__(
@@ -39,39 +40,49 @@ class AnchoredSteps(CompiledMigration):
         graph: SchemaGraph,
         steps: Iterable[Step],
         starts: Mapping[str, Collection[str]],
+        reword: Callable[[PhonError], PhonError] | None = None,
     ) -> None:
         self.source, self.target = source, target
-        self.source_graph, self.target_graph = graph, graph_of(target)
+        self.mapping = GraphMapping(graph, graph_of(target))
         self.steps, self.starts = tuple(steps), starts
-        self._program = self._load()
+        self._graph, self._reword = graph, reword
+        self._program = self._lowered(self.steps)
 
-    def _load(self) -> LoadedProgram:
-        graph = self.source_graph
+    def _lowered(self, steps: tuple[Step, ...]) -> Program:
+        graph = self._graph
         lowering = Lowering(graph)
-        for name, run in groupby(enumerate(self.steps), lambda pair: pair[1].path.type_name):
+        for name, run in groupby(enumerate(steps), lambda pair: pair[1].path.type_name):
             if name is None:
                 for number, step in run:
                     lowering.add(number, step)
             else:
                 lowering.add_at(self.starts[name], ((n, relative(x, Path())) for n, x in run))
-        return LoadedProgram(
+        loaded = LoadedProgram(
             None,
             lowering.operations,
             bytes(lowering.marks),
             len(graph.vertices),
             len(graph.edges),
-            len(self.steps) + 1,
+            len(steps) + 1,
         )
+        return Program(loaded, steps, reword=self._reword)
 
-    def with_steps(self, steps: Iterable[Step]) -> Self:
-        return type(self)(*self._arguments(steps))
+    @property
+    def is_idle(self) -> bool:
+        return not self.steps
 
-    def _arguments(self, steps: Iterable[Step]) -> tuple[Any, ...]:
-        return self.source, self.target, self.source_graph, steps, dict(self.starts)
+    def programs(self, after: Pass | None = None) -> list[Program]:
+        return [self._program if after is None else self._program._replace(graph=self._graph)]
+
+    def extending_programs(self) -> list[Program]:
+        return [self._lowered(tuple(without_removals(self.steps)))]
+
+    def verdicts(self) -> list[Verdict]:
+        return verdicts_on_graph(self.steps, self._graph, self.starts)
 
     def edited_edges(self) -> set[Edge]:
         """The edges of the fields that steps at a vertex may rename, remove or replace."""
-        graph, edited = self.source_graph, set()
+        graph, edited = self._graph, set()
         for step in leaves_of(self.steps):
             if isinstance(step, Rename | Drop | Compute | Keep):
                 holder = step.path if isinstance(step, Keep) else step.path.parent
@@ -84,35 +95,36 @@ class AnchoredSteps(CompiledMigration):
                 }
         return edited
 
-    def read_plan(self, unknown: Unknown = None, max_depth: int = MAX_DEPTH) -> ReadPlan:
+    def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         if starts_at_a_type(self.steps):
             return super().read_plan(unknown, max_depth)
         paths = [path for step in self.steps for path in footprint(step)]
         return ReadPlan(
-            self.source_graph,
+            self._graph,
             unknown=unknown,
-            opened=entered_vertices(self.source_graph, paths),
+            opened=entered_vertices(self._graph, paths),
             named=named_keys(paths),
             max_depth=max_depth,
         )
 
-    def restrict(self, tree: Tree) -> Tree:
-        batch = run_on_tree(self.restrictor(), self._conformed(tree))
-        return finished(self, tree, reanchored(batch, self.target_graph))
-
-    def _conformed(self, tree: Tree) -> Tree:
-        graph = self.source_graph
+    def conformed(self, tree: Tree) -> Tree:
+        graph = self._graph
         if isinstance(tree, Tree) and same_graph(tree.graph, graph):
             return tree
         if isinstance(tree, Tree) and same_graph(tree.graph, graph_of(self.source)):
             return Tree(reanchored(tree.batch, graph), graph, tree.fans)
-        return Tree.from_json(super()._conformed(tree).to_json(), graph)
+        return Tree.from_json(super().conformed(tree).to_json(), graph)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments(self.steps)
-
-    def __repr__(self) -> str:
-        return f"<AnchoredSteps: {'; '.join(map(str, self.steps)) or 'no steps'}>"
+        starts = dict(self.starts)
+        return AnchoredPass, (
+            self.source,
+            self.target,
+            self._graph,
+            self.steps,
+            starts,
+            self._reword,
+        )
 
 
 def vertices_at(graph: SchemaGraph, starts: Iterable[str], segments: Iterable[Segment]) -> set[str]:
