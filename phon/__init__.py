@@ -51,7 +51,7 @@ _EXPORTS = {
     "phon.instance.tables.table": ("Table",),
     "phon.instance.tree": ("Node", "Tree"),
     "phon.limits": ("Limits", "get_limits", "set_limits"),
-    "phon.migration.plan.coercion": ("Coercion",),
+    "phon.migration.model.loss": ("Coercion",),
     "phon.migration.plan.compiled": ("CompiledMigration",),
     "phon.migration.mapping.complement": ("Complement",),
     "phon.expressions.faults": ("StepError",),

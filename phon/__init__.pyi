@@ -66,7 +66,7 @@ from phon.migration.mapping.complement import Complement as Complement
 from phon.migration.mapping.matching import mapping as mapping
 from phon.migration.mapping.tracing import trace as trace
 from phon.migration.migration import Migration as Migration
-from phon.migration.plan.coercion import Coercion as Coercion
+from phon.migration.model.loss import Coercion as Coercion
 from phon.migration.plan.compiled import CompiledMigration as CompiledMigration
 from phon.run.report import Report as Report
 from phon.schema.graph import Edge as Edge

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from phon.expressions.reads import has_fixed_place
 from phon.expressions.terms import Expression, Op, Term
-from phon.migration.steps import abridged
 from phon.text.jsonvalue import json_text
+from phon.text.wording import abridged
 
 
 class Instruction(NamedTuple):

@@ -173,7 +173,9 @@ def _verb_of(table: Mapping[str, object]) -> str:
     if not verbs:
         arguments = {name for kind in STEP_CLASSES.values() for name in _arguments(kind)}
         wrong = min(table, key=arguments.__contains__)
-        raise MigrationError(f"there is no step {quote_key(wrong)}{suggest(wrong, STEP_CLASSES)}")
+        raise MigrationError(
+            f"there is no step {quote_key(wrong)}{suggest(wrong, sorted(STEP_CLASSES))}"
+        )
     return verbs[0]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,7 @@ from phon.migration.loading import (
 from phon.migration.steps import STEP_CLASSES, Step
 
 if TYPE_CHECKING:
-    from phon.migration.plan.coercion import Coercion
+    from phon.migration.model.loss import Coercion
     from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
@@ -158,7 +159,10 @@ class Migration:
     def _with(self, verb: str, *arguments: Any) -> Migration:
         with blaming(len(self.steps)):
             step = STEP_CLASSES[verb](*arguments)
-        return type(self)((*self.steps, step))._from(self._origin)
+        # Checking all the earlier steps again would make a long chain quadratic.
+        longer = copy(self)
+        object.__setattr__(longer, "steps", (*self.steps, step))
+        return longer
 
     def _from(self, origin: Origin) -> Migration:
         object.__setattr__(self, "_origin", origin)

@@ -189,6 +189,15 @@ class SchemaGraph:
         return self._outgoing[self.vertex(name).name]
 
     @cached_property
+    def _by_key(self) -> dict[tuple[str, str | None], Edge]:
+        keyed = (edge for edge in self.edges if edge.kind not in (ITEM, SLOT))
+        return {(edge.source, edge.name if edge.is_field else None): edge for edge in keyed}
+
+    def edges_for_key(self, name: str, key: str) -> list[Edge]:
+        """The vertex's field of that key, and the edge to the values of any key, if it has them."""
+        return [edge for each in (key, None) if (edge := self._by_key.get((name, each)))]
+
+    @cached_property
     def _incoming(self) -> dict[str, list[Edge]]:
         grouped: dict[str, list[Edge]] = {vertex.name: [] for vertex in self.vertices}
         for edge in self.edges:

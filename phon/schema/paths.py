@@ -64,9 +64,14 @@ class Path:
     def __str__(self) -> str:
         text = "" if self.type_name is None else f"@{quote_key(self.type_name)}"
         for segment in self.segments:
-            spelt = quote_key(segment) if isinstance(segment, str) else segment.value
-            text += f".{spelt}" if text and segment is not Each.ITEM else spelt
+            text = spelt_after(text, segment)
         return text or "$"
+
+
+def spelt_after(text: str, segment: Segment) -> str:
+    """The text of a path, which is empty for the record, with one more segment."""
+    spelt = quote_key(segment) if isinstance(segment, str) else segment.value
+    return f"{text}.{spelt}" if text and segment is not Each.ITEM else text + spelt
 
 
 def _read_segment(text: str, at: int) -> tuple[Segment, int]:

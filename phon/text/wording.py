@@ -17,3 +17,9 @@ def first_few(items: Sequence[str], most: int) -> str:
 def printable(text: str) -> str:
     """The text on one line, with control and invisible characters as Python escapes."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def abridged(text: str) -> str:
+    """Text as one short line that is safe to print."""
+    text = " ".join(line.strip() for line in text.strip().split("\n"))
+    return printable(text if len(text) <= 60 else f"{text[:57]}...")

@@ -17,8 +17,9 @@ from phon.migration.derive.pairing import Pairing
 from phon.migration.derive.passes import derived_pass
 from phon.migration.derive.placement import Placement
 from phon.migration.model.footprint import footprint, overlap, takes
-from phon.migration.model.names import names_made
-from phon.migration.plan.coercion import Coercion, verdicts_of
+from phon.migration.model.loss import Coercion
+from phon.migration.model.step import names_made
+from phon.migration.model.verdicts import verdicts_of
 from phon.migration.plan.compiled import CompiledMigration, of_passes
 from phon.migration.plan.passes.anchored import vertices_at
 from phon.migration.plan.passes.steps import StepsPass

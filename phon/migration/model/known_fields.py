@@ -6,10 +6,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from phon.migration.model.footprint import anchors_below, takes
+from phon.migration.model.graph_paths import anchors_below, edges_taken
 from phon.migration.model.names import Names
 from phon.schema.graph import Edge, SchemaGraph, Vertex
 from phon.schema.paths import Path, Segment
+from phon.schema.schema import Schema
 
 
 class Values(NamedTuple):
@@ -32,6 +33,8 @@ class KnownFields:
     """The vertices of each `@Name`, where those are not the graph's type names."""
     stale: Collection[Segment] = ()
     """Keys that earlier steps have touched without the graph showing it."""
+    schema: Schema | None = None
+    """Whose graph it is, if steps can be followed through it."""
 
     def at(self, path: Path) -> Values:
         graph = self.graph
@@ -46,8 +49,7 @@ class KnownFields:
         is_blind = False
         for segment in path.segments:
             is_blind |= any(graph.vertex(name).kind == "any" for name in level)
-            edges = (e for name in level for e in graph.edges_from(name) if takes(e, segment))
-            level = anchors_below(graph, edges)
+            level = anchors_below(graph, edges_taken(graph, level, segment))
         vertices = [v for name in sorted(level) if (v := graph.vertex(name)).kind != "union"]
         return Values(vertices, is_blind or any(vertex.kind == "any" for vertex in vertices))
 
@@ -56,10 +58,10 @@ class KnownFields:
 
     def edges(self, path: Path) -> list[Edge]:
         """The edges by which the values at a path hang from their parents."""
-        if path.last is None or path.last in self.stale:
+        if self.graph is None or path.last is None or path.last in self.stale:
             return []
-        parents = self.at(path.parent).vertices
-        return [e for parent in parents for e in self.members(parent) if takes(e, path.last)]
+        parents = (vertex.name for vertex in self.at(path.parent).vertices)
+        return edges_taken(self.graph, parents, path.last)
 
     def is_blind(self, path: Path) -> bool:
         """Whether the graph cannot tell if the field is there."""

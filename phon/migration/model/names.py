@@ -2,98 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
-from phon.migration import steps as s
-from phon.migration.model.footprint import overlap
-from phon.migration.model.rebasing import rebased
-from phon.schema.paths import Each, Path
-
-
-def names_made(steps: Iterable[s.Step]) -> list[Path]:
-    """Where the fields that the steps make or name anew are in the end."""
-    names = Names()
-    for step in steps:
-        names.follow(step)
-    return [path for path, is_made in names.paths.items() if is_made]
+from phon.migration.model.path_trie import PathTrie
+from phon.schema.paths import Path, Segment
 
 
 class Names:
     """The paths at which records are known to hold something, for lack of a schema."""
 
-    def __init__(self, paths: Iterable[tuple[Path, bool]] = ()) -> None:
-        self.paths = dict(paths)
-        """Each with whether a step put the field there."""
+    def __init__(self) -> None:
+        # By the type name that paths start at. An end is a field that a step put there.
+        self._tries: defaultdict[str | None, PathTrie] = defaultdict(PathTrie)
 
-    def copy(self) -> Names:
-        return Names(self.paths.items())
+    def _at(self, path: Path) -> PathTrie:
+        return self._tries[path.type_name].at(path.segments)
+
+    def hold(self, path: Path) -> None:
+        self._at(path)
+
+    def make(self, path: Path) -> None:
+        self._at(path).is_end |= isinstance(path.last, str)
+
+    def forget(self, path: Path) -> None:
+        self._at(path.parent).children.pop(path.segments[-1], None)
+
+    def below(self, path: Path) -> list[Segment]:
+        return list(self._at(path).children)
+
+    def move(self, moves: Mapping[Path, Path], leaving: Path | None = None) -> None:
+        """Move fields all at once. The object `leaving` goes before they land."""
+        arrivals = []
+        for old, new in moves.items():
+            moved = self._at(old)
+            self.forget(old)
+            # A path with * may also have led here, and then leads on from the new place.
+            for other in self._tries[old.type_name].all_meeting(old.segments):
+                moved.graft(other, with_ends=False)
+            moved.is_end = True
+            arrivals.append((new, moved))
+        if leaving is not None:
+            self.forget(leaving)
+        for new, moved in arrivals:
+            landed = self._at(new.parent).children.setdefault(new.segments[-1], moved)
+            if landed is not moved:
+                landed.graft(moved)
 
     def may_hold(self, path: Path) -> bool:
-        return any(_may_be_within(known, path) for known in self.paths)
+        if self._tries.keys() - {path.type_name}:
+            # A named type may be anywhere.
+            nodes = (node for trie in self._tries.values() for _, node in trie.walk())
+            return any(path.last in node.children for node in nodes)
+        parents = self._tries[path.type_name].all_meeting(path.segments[:-1])
+        return any(path.last in parent.children for parent in parents)
 
-    def follow(self, step: s.Step) -> None:
-        if isinstance(step, s.Case):
-            self._follow_branches(step)
-            return
-        self.paths.setdefault(step.path, False)
-        match step:
-            case s.Rename():
-                self._move({step.path: step.path.parent / step.to})
-            case s.Move():
-                self._move({step.path: step.to})
-            case s.Nest():
-                self._move({step.path / key: step.path / step.into / key for key in step.fields})
-                self.paths[step.path / step.into] = True
-            case s.Flatten():
-                depth = len(step.path.segments)
-                inner = (p.segments[depth] for p in self._below(step.path) if p != step.path)
-                keys = [key for key in inner if isinstance(key, str)]
-                del self.paths[step.path]
-                self._move({step.path / k: step.path.parent / (step.prefix + k) for k in keys})
-            case s.Drop():
-                self._forget(self._below(step.path))
-            case s.Keep():
-                kept = {path for key in step.fields for path in self._below(step.path / key)}
-                self._forget(set(self._below(step.path)) - kept - {step.path})
-                self.paths = {step.path / key: False for key in step.fields} | self.paths
-            case s.Add() | s.Compute() if not isinstance(step.path.last, Each):
-                self.paths[step.path] = True
+    def made(self) -> list[Path]:
+        return [
+            Path(type_name, segments)
+            for type_name, trie in self._tries.items()
+            for segments, node in trie.walk()
+            if node.is_end
+        ]
 
-    def _follow_branches(self, case: s.Case) -> None:
-        outcomes = [self.copy() for _ in case.branches]
-        for names, branch in zip(outcomes, case.branches, strict=True):
-            for inner in branch.steps:
-                names.follow(rebased(inner, case.path))
-        for names in outcomes:
-            self.paths |= names.paths
-
-    def _below(self, start: Path) -> list[Path]:
-        depth = len(start.segments)
-        return [p for p in self.paths if Path(p.type_name, p.segments[:depth]) == start]
-
-    def _forget(self, paths: Iterable[Path]) -> None:
+    def near(self, paths: Iterable[Path]) -> Names:
+        """A copy that is good for steps with this footprint."""
+        part, paths = Names(), list(paths)
+        if len({*self._tries, *(path.type_name for path in paths)}) > 1:
+            part.update(self)
+            return part
         for path in paths:
-            del self.paths[path]
+            level = [(self._tries[path.type_name], part._tries[path.type_name])]
+            for segment in path.segments:
+                level = [
+                    (x, to.at([key])) for node, to in level for key, x in node.meeting(segment)
+                ]
+            for node, to in level:
+                to.graft(node)
+        return part
 
-    def _move(self, moves: dict[Path, Path]) -> None:
-        arrivals = {}
-        for old, new in moves.items():
-            for path in self._below(old):
-                moved = Path(new.type_name, (*new.segments, *path.segments[len(old.segments) :]))
-                arrivals[moved] = self.paths.pop(path)
-            # A path with * may also have led here, and then leads on from the new place.
-            for path in list(self.paths):
-                if len(path.segments) > len(old.segments) and overlap([path], [old]):
-                    rest = path.segments[len(old.segments) :]
-                    arrivals.setdefault(Path(new.type_name, (*new.segments, *rest)), False)
-            arrivals[new] = True
-        self.paths |= arrivals
-
-
-def _may_be_within(known: Path, path: Path) -> bool:
-    if known.type_name != path.type_name:
-        return path.last in known.segments
-    depth = len(path.segments)
-    if len(known.segments) < depth or known.segments[depth - 1] != path.last:
-        return False
-    return overlap([Path(None, known.segments)], [Path(None, path.segments)])
+    def update(self, other: Names) -> None:
+        for type_name, trie in other._tries.items():
+            self._tries[type_name].graft(trie)

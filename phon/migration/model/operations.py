@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Final, assert_never
+from typing import Any, Final, Protocol
 
 from phon.errors import MigrationError
-from phon.expressions.bytecode import Instruction, instructions_of
-from phon.migration import steps as s
+from phon.expressions.bytecode import Instruction
 from phon.schema.graph import SchemaGraph
 from phon.schema.paths import Each, Path
 from phon.text.jsonvalue import json_text
@@ -42,6 +41,9 @@ class Code(IntEnum):
     BRANCH = 19
 
 
+_WAYS: Final = {Each.ITEM: Code.EACH_ITEM, Each.VALUE: Code.EACH_VALUE}
+
+
 @dataclass
 class Operation:
     code: Code
@@ -62,12 +64,52 @@ class Operation:
         return sum(inner.body + 1 for inner in self.inside)
 
 
+@dataclass(frozen=True)
+class Block:
+    """Where the operations of one step go."""
+
+    operations: list[Operation]
+    step: int
+    mark: Callable[[str], int]
+    """Gives the argument of an EACH_MARKED that finds the values of a named type."""
+    depth: int = 0
+    label: str = ""
+
+    def add(self, scope: Path, code: Code, *keys: str, **fields: Any) -> Block:
+        """Run an operation on each value at `scope`. Returns the block inside it."""
+        depth, body = self.depth + len(scope.segments), self.operations
+        if depth >= MAX_NESTING - 1:
+            raise MigrationError(f"a path may have at most {MAX_NESTING - 2} parts")
+        if scope.type_name is not None:
+            body.append(Operation(Code.EACH_MARKED, self.step, argument=self.mark(scope.type_name)))
+            body = body[-1].inside
+        for segment in scope.segments:
+            if isinstance(segment, Each):
+                way = Operation(_WAYS[segment], self.step)
+            else:
+                way = Operation(Code.FIELD, self.step, _names([segment]))
+            # A step that goes the way of the one before it shares that one's walk.
+            if not body or (body[-1].code, body[-1].names) != (way.code, way.names):
+                body.append(way)
+            body = body[-1].inside
+        body.append(Operation(code, self.step, _names(keys), label=self.label, **fields))
+        return replace(self, operations=body[-1].inside, depth=depth + 1)
+
+    def labelled(self, place: str) -> Block:
+        return replace(self, label=f"{self.label}: {place}" if self.label else place)
+
+
+class Lowerable(Protocol):
+    def lower(self, block: Block) -> None: ...
+
+
 class Lowering:
     """Collects the operations of steps, for nodes that are anchored to `graph`."""
 
     def __init__(self, graph: SchemaGraph) -> None:
         self._graph = graph
         self._top: list[Operation] = []
+        self._marked_types: dict[str, int] = {}
         self.marks = bytearray()
 
     @property
@@ -80,51 +122,22 @@ class Lowering:
             pending += reversed(flat[-1].inside)
         return flat
 
-    def add(self, number: int, step: s.Step) -> None:
-        self._add_to(self._top, number, step)
+    def add(self, number: int, step: Lowerable) -> None:
+        step.lower(Block(self._top, number, self._mark_type))
 
-    def add_at(self, vertices: Collection[str], steps: Iterable[tuple[int, s.Step]]) -> None:
+    def add_at(self, vertices: Collection[str], steps: Iterable[tuple[int, Lowerable]]) -> None:
         """Add numbered steps whose paths start at each node of these vertices, inner ones first."""
         marked = Operation(Code.EACH_MARKED, 0, argument=self._mark(vertices))
         for number, step in steps:
             marked.step = number
-            self._add_to(marked.inside, number, step)
+            step.lower(Block(marked.inside, number, self._mark_type))
         self._top.append(marked)
 
-    def _add_to(
-        self, body: list[Operation], number: int, step: s.Step, depth: int = 0, label: str = ""
-    ) -> None:
-        scope, action = _action(number, step)
-        action.label = label
-        depth += len(scope.segments)
-        if depth >= MAX_NESTING - 1:
-            raise MigrationError(f"a path may have at most {MAX_NESTING - 2} parts")
-        if scope.type_name is not None:
-            named = {v.name for v in self._graph.vertices if v.type_name == scope.type_name}
-            marked = Operation(Code.EACH_MARKED, number, argument=self._mark(named))
-            body.append(marked)
-            body = marked.inside
-        for segment in scope.segments:
-            if isinstance(segment, Each):
-                code = Code.EACH_ITEM if segment is Each.ITEM else Code.EACH_VALUE
-                way = Operation(code, number)
-            else:
-                way = Operation(Code.FIELD, number, _names([segment]))
-            # A step that goes the way of the one before it shares that one's walk.
-            if not body or (body[-1].code, body[-1].names) != (way.code, way.names):
-                body.append(way)
-            body = body[-1].inside
-        body.append(action)
-        for index, branch in enumerate(step.branches if isinstance(step, s.Case) else (), 1):
-            place = f"{label}: " * bool(label) + f"branch {index}"
-            taken = Operation(
-                Code.BRANCH, number, routine=instructions_of(branch.condition), label=place
-            )
-            action.inside.append(taken)
-            for at, inner in enumerate(branch.steps, 1):
-                self._add_to(
-                    taken.inside, number, inner, depth + 2, f"{place}: step {at} ({inner})"
-                )
+    def _mark_type(self, name: str) -> int:
+        if name not in self._marked_types:
+            named = {vertex.name for vertex in self._graph.vertices if vertex.type_name == name}
+            self._marked_types[name] = self._mark(named)
+        return self._marked_types[name]
 
     def _mark(self, named: Collection[str]) -> int:
         graph, start = self._graph, len(self.marks)
@@ -136,46 +149,3 @@ class Lowering:
 
 def _names(keys: Iterable[str]) -> tuple[bytes, ...]:
     return tuple(json_text(key).encode() for key in keys)
-
-
-def _action(number: int, step: s.Step) -> tuple[Path, Operation]:
-    def act(code: Code, *keys: str, argument: int = 0, value: str = "") -> Operation:
-        return Operation(code, number, _names(keys), argument, value.encode())
-
-    match step:
-        case s.Rename():
-            return step.path.parent, act(Code.RENAME, step.key, step.to)
-        case s.Drop(Path(last=str(key))):
-            return step.path.parent, act(Code.DROP, key)
-        case s.Drop():
-            items = step.path.last is Each.ITEM
-            return step.path.parent, act(Code.CLEAR_ITEMS if items else Code.CLEAR_VALUES)
-        case s.Keep():
-            return step.path, act(Code.KEEP, *step.fields)
-        case s.Flatten():
-            return step.path.parent, act(Code.FLATTEN, step.key, step.prefix)
-        case s.Nest():
-            return step.path, act(Code.NEST, step.into, *step.fields)
-        case s.Move():
-            keys = (*step.from_keys, *step.to_keys)
-            return step.scope, act(Code.MOVE, *keys, argument=len(step.from_keys))
-        case s.Add():
-            return step.path.parent, act(Code.ADD, step.key, value=step.json)
-        case s.Compute():
-            is_field = isinstance(step.path.last, str)
-            action = act(Code.COMPUTE, str(step.path.last)) if is_field else act(Code.REPLACE)
-            action.routine = instructions_of(step.expression)
-            action.inverse = instructions_of(step.inverse_expression)
-            return step.scope, action
-        case s.Cast():
-            return step.path, act(Code.CAST, argument=s.CAST_TYPES.index(step.to))
-        case s.Remap():
-            pairs = {**step.values, **dict.fromkeys(step.remove)}
-            return step.path, Operation(Code.REMAP, number, pairs=pairs)
-        case s.Filter():
-            return step.path, Operation(
-                Code.FILTER, number, routine=instructions_of(step.condition)
-            )
-        case s.Case():
-            return step.path, act(Code.CASE)
-    assert_never(step)

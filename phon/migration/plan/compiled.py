@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from phon.codec.plans import Plan
     from phon.migration.mapping.complement import Complement
     from phon.migration.mapping.transforms import FieldTransform
-    from phon.migration.plan.coercion import Coercion
+    from phon.migration.model.loss import Coercion
 
 _EMPTY: Final[Mapping[Any, Any]] = MappingProxyType({})
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Final
 
-from phon.migration.plan.coercion import Coercion, Verdict
+from phon.migration.model.loss import Coercion
+from phon.migration.model.step import Verdict
 from phon.migration.plan.passes.base import Pass
 from phon.migration.steps import Case, Step, abridged
 from phon.schema.diff import schema_changes

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from phon.migration import steps as s
 from phon.migration.mapping.rules import Action, ArcRule, Rules, VertexRule
-from phon.migration.model.footprint import anchors_below, filtered_paths, footprint, overlap, takes
+from phon.migration.model.graph_paths import anchors_below, edges_taken
+from phon.migration.model.path_trie import PathTrie
 from phon.schema.graph import VALUE, Edge, SchemaGraph
 from phon.schema.paths import Each, Path, Segment
 from phon.text.jsonvalue import json_text
@@ -52,18 +53,19 @@ def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusio
     A `lenient` graph allows any value at any vertex.
     """
     fusion = Fusion()
-    footprints = [footprint(step) for step in steps]
+    footprints = [step.footprint() for step in steps]
     # Named types are found by the source's edges, which a mapping would number anew.
     if any(path.type_name is not None for paths in footprints for path in paths):
         return fusion
-    earlier: list[Path] = []
-    filtered: list[Path] = []
+    earlier, filtered = PathTrie(), PathTrie()
     for number, (step, paths) in enumerate(zip(steps, footprints, strict=True)):
-        is_independent = not overlap(paths, earlier)
         # A rename can fail, which it must not do in a value that a filter has removed.
-        is_independent &= not (isinstance(step, s.Rename) and overlap(paths, filtered))
-        earlier += paths
-        filtered += filtered_paths(step)
+        tries = (earlier, filtered) if isinstance(step, s.Rename) else (earlier,)
+        is_independent = not any(trie.overlaps(path.segments) for trie in tries for path in paths)
+        for path in paths:
+            earlier.add(path.segments)
+        for path in step.filtered_paths():
+            filtered.add(path.segments)
         if not (is_independent and isinstance(step, s.Drop | s.Rename)):
             continue
         edges = _edges_of(graph, step.path, lenient)
@@ -79,7 +81,7 @@ def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusio
 
 def _is_free(graph: SchemaGraph, edge: Edge, name: str) -> bool:
     """Whether only an unknown field, which the mapping looks out for, could have the name."""
-    return not any(takes(other, name) for other in graph.edges_from(edge.source))
+    return not graph.edges_for_key(edge.source, name)
 
 
 def _edges_of(graph: SchemaGraph, path: Path, lenient: bool) -> set[Edge]:
@@ -105,7 +107,7 @@ def _ways(graph: SchemaGraph, name: str, segment: Segment, lenient: bool) -> lis
     kind = graph.vertex(name).kind
     if kind not in (("list", "tuple") if segment is Each.ITEM else ("object",)):
         return None if lenient or kind == "any" else []
-    edges = [edge for edge in graph.edges_from(name) if takes(edge, segment)]
+    edges = edges_taken(graph, [name], segment)
     if isinstance(segment, str):
         return [edge for edge in edges if edge.is_field] or None
     return edges if segment is Each.ITEM or any(edge.kind == VALUE for edge in edges) else None

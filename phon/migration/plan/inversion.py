@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from phon.errors import MigrationError
 from phon.expressions.faults import blaming
-from phon.migration.plan.coercion import verdicts_of
+from phon.migration.model.verdicts import verdicts_of
 from phon.migration.steps import Step
-
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
+from phon.schema.schema import Schema
 
 
 def inverse_steps(steps: Sequence[Step], schema: Schema | None) -> list[Step]:

@@ -12,11 +12,10 @@ from phon.errors import MigrationError, PhonError, PhonWarning
 from phon.instance.graphs.attributes import Members
 from phon.instance.graphs.graph import Graph, assembled, parts_of
 from phon.instance.graphs.node_link import Elements, elements_of, typed_graph
-from phon.migration.tabular.row_steps import RowSteps, check_known, keys_of, naming
+from phon.migration.model.tables import check_known
+from phon.migration.tabular.row_steps import RowSteps, keys_of, naming
 
 _WHAT: Final = "type of node or link"
-_ON_WHOLE_ELEMENTS: Final = ("filter", "keep", "nest", "case")
-_ALWAYS_CHANGE: Final = ("rename", "drop", "flatten", "nest", "move")
 
 
 class _List:
@@ -50,7 +49,7 @@ def run_steps(graph: Graph, steps: RowSteps) -> Graph:
     links = _List("link", link_elements, ("source", "target", *keyed, stored.type_key))
     for number, step in steps.numbered:
         with naming(number, step):
-            if not _apply(step, [nodes, links], steps) and step.verb in _ALWAYS_CHANGE:
+            if not _apply(step, [nodes, links], steps) and step.always_changes:
                 message = f"step {number + 1} ({step}) changed nothing; check its path"
                 warnings.warn(message, PhonWarning, stacklevel=3)
     kept_nodes = nodes.present()
@@ -67,7 +66,7 @@ def _apply(step: Any, lists: list[_List], steps: RowSteps) -> bool:
     known = {name for each in lists for name in each.types}
     for name in keys[:1] or step.fields:
         check_known(name, known, _WHAT)
-    if len(keys) > 1 or (keys and step.verb in _ON_WHOLE_ELEMENTS):
+    if len(keys) > 1 or (keys and step.ends_at == "value"):
         if step.verb == "move" and (len(step.to.segments) < 2 or step.to.segments[0] != keys[0]):
             raise MigrationError("an attribute can move only within its node or link")
         changes = [_edit(step, keys, each, steps) for each in lists]

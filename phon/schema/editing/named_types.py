@@ -88,8 +88,14 @@ class TypeTable:
         return is_key_type(self.schema, self.resolve(mapping.key))
 
     def fits(self, value: Any, type: t.Type) -> bool:
-        graph = Schema(type, {**self.schema.types, **self._copies}).graph
-        return not check_value(graph, value, unknown="reject")
+        return not check_value(self.schema_of(type).graph, value, unknown="reject")
+
+    def schema_of(self, root: t.Type) -> Schema:
+        """The schema of what `root` uses, under the keys that the entries have here."""
+        if root is self.schema.root:
+            return self.schema
+        used = _uses_by_key(root, self.definition)
+        return Schema(root, {key: self.definition(key) for key in used})
 
     def new_name(self, hint: str) -> str:
         """A name that no type has had. One hint gives one name, so equal edits stay equal."""
@@ -105,6 +111,8 @@ class TypeTable:
     def copy(self, original: t.Ref, definition: t.Type) -> t.Ref:
         """A reference to an edited copy of an entry. Equal copies are one entry."""
         key = self._original_keys.get(original.key, original.key)
+        if self.schema.types.get(key) == definition:
+            return t.Ref(key)
         if (key, definition) not in self._copy_keys:
             new_key = self._copy_keys[key, definition] = self._keys.take(key)
             self._copies[new_key] = definition
@@ -114,7 +122,7 @@ class TypeTable:
     def finish(self, root: t.Type, rewritten: Mapping[str, t.Type]) -> Schema:
         """The schema of what `root` uses. A copy takes the key of an original that is left over."""
         entries = {**self.schema.types, **self._copies, **rewritten}
-        used = _uses_by_key(root, entries)
+        used = _uses_by_key(root, entries.__getitem__)
         free = set(self.schema.types).difference(used)
         keys = {key: key for key in entries if key in used}
         for key, original in self._original_keys.items():
@@ -135,13 +143,13 @@ def _keys_in(type: t.Type) -> set[str]:
     return {part.key for part, _ in descendants(type) if isinstance(part, t.Ref)}
 
 
-def _uses_by_key(root: t.Type, entries: Mapping[str, t.Type]) -> dict[str, set[str]]:
+def _uses_by_key(root: t.Type, definition: Callable[[str], t.Type]) -> dict[str, set[str]]:
     """The entries that the root needs, each with the keys that it refers to."""
     pending = list(_keys_in(root))
     uses: dict[str, set[str]] = {}
     while pending:
         if (key := pending.pop()) not in uses:
-            uses[key] = _keys_in(entries[key])
+            uses[key] = _keys_in(definition(key))
             pending += uses[key]
     return uses
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Final
 
 from phon.schema import types as t
@@ -42,16 +42,20 @@ class ObjectType:
     def names(self) -> list[str]:
         return [member.name for member in self.members]
 
+    @cached_property
+    def _by_name(self) -> dict[str, Member]:
+        return {member.name: member for member in self.members}
+
     def get(self, key: str) -> Member | None:
-        for member in self.members:
-            if member.name == key:
-                return member
+        if key in self._by_name:
+            return self._by_name[key]
         if self.extra is None:
             return None
         return Member(key, self.extra, optional=True, declared=False)
 
     def without(self, keys: Collection[str]) -> ObjectType:
-        return replace(self, members=tuple(m for m in self.members if m.name not in keys))
+        gone = set(keys)
+        return replace(self, members=tuple(m for m in self.members if m.name not in gone))
 
     def with_member(self, member: Member) -> ObjectType:
         """The shape with this member in place of the one of its name, else as the last."""
@@ -59,8 +63,9 @@ class ObjectType:
 
     def replacing(self, keys: Collection[str], members: Sequence[Member]) -> ObjectType:
         """The shape with `members` where the first of `keys` stood, else at the end."""
-        at = next((at for at, name in enumerate(self.names) if name in keys), len(self.members))
-        gone = {*keys, *(member.name for member in members)}
+        gone = set(keys)
+        at = next((at for at, name in enumerate(self.names) if name in gone), len(self.members))
+        gone.update(member.name for member in members)
         before = [member for member in self.members[:at] if member.name not in gone]
         after = [member for member in self.members[at:] if member.name not in gone]
         return replace(self, members=(*before, *members, *after), keys=STRING)

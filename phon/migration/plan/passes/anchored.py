@@ -20,7 +20,8 @@ from phon.migration.model.footprint import (
 )
 from phon.migration.model.operations import Lowering
 from phon.migration.model.rebasing import leaves_of, relative, starts_at_a_type
-from phon.migration.plan.coercion import Verdict, verdicts_on_graph
+from phon.migration.model.step import Verdict
+from phon.migration.model.verdicts import verdicts_on_graph
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.running import Program, reanchored
 from phon.migration.steps import Compute, Drop, Keep, Rename, Step, without_removals

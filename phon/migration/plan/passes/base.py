@@ -14,7 +14,7 @@ from phon.instance.anchoring import graph_of, same_graph
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.graph_mapping import GraphMapping
-from phon.migration.plan.coercion import Verdict
+from phon.migration.model.step import Verdict
 from phon.migration.plan.running import PassRunner, Program, reanchored
 from phon.migration.steps import Step
 from phon.migration.tabular.row_steps import RowSteps

@@ -11,7 +11,7 @@ from phon.instance.read_plan import UNKNOWN
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.mapping.rules import Action, ArcRule, Rules, mapping_rules
 from phon.migration.mapping.transforms import FieldTransform, steps_of
-from phon.migration.plan.coercion import Verdict
+from phon.migration.model.step import Verdict
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.running import Program

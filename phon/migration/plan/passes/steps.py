@@ -15,7 +15,8 @@ from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.model.footprint import entered_vertices, footprint, graph_of_steps, named_keys
 from phon.migration.model.operations import Lowering
-from phon.migration.plan.coercion import Verdict, verdicts_of
+from phon.migration.model.step import Verdict
+from phon.migration.model.verdicts import verdicts_of
 from phon.migration.plan.fusion import fuse
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass, run_on_tree

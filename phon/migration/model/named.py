@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import TypeVar
 
 from phon.errors import MigrationError
-from phon.migration.steps import Add, Cast, Drop, Filter, Remap, Rename, Step
+from phon.migration.model.step import Step
 from phon.schema import types as t
 from phon.schema.editing.enums import with_payload
 from phon.schema.editing.forms import TypeEdit
 from phon.schema.editing.named_types import TypeTable, name_of
 from phon.schema.editing.objects import some_of
-from phon.schema.paths import Each
 from phon.schema.schema import Schema
 from phon.schema.walk import fields_of, map_children, variant_payload
 from phon.text.paths import quote_key
@@ -24,7 +23,7 @@ def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: boo
     name = step.path.type_name or ""
     # Records are edited from the inside out, but a recursive type has no innermost use, so types
     # are edited from the outside in. That comes to the same unless the two edits meet.
-    if not _may_reenter(step):
+    if not step.may_reenter():
         table.barred_name = name
     return _Rewriter(table, name, edit, injective).run()
 
@@ -43,18 +42,6 @@ def check_findable(source: TypeTable, name: str) -> None:
                 f"{quote_key(name)} is a union inside another union, so its values cannot be "
                 "found by its name; start the path at the outer union or at a variant's type"
             )
-
-
-def _may_reenter(step: Step) -> bool:
-    """Whether the step leaves alone the keys that lead to where it acts."""
-    if isinstance(step, Filter):
-        return True  # It only makes room for less, which is the same in either order.
-    if not isinstance(step, Rename | Drop | Add | Cast | Remap):
-        return False
-    if not isinstance(step.path.last, str):
-        return False
-    touched = {Each.VALUE, step.path.last, step.to if isinstance(step, Rename) else None}
-    return touched.isdisjoint(step.path.parent.segments)
 
 
 class _Rewriter:

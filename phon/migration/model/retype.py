@@ -1,0 +1,139 @@
+"""What steps do to a schema.
+
+A record that is valid under the source, and whose migration succeeds, is valid under the target.
+The exception is an unknown field that bears a name which the steps or the schema use: no type
+describes it, so nothing can be said of the place where it lands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Final
+
+from phon.errors import MigrationError, SchemaError
+from phon.expressions.faults import StepError, blaming, suggest
+from phon.migration.model.named import check_findable, edit_everywhere
+from phon.migration.model.narrowing import Narrowing
+from phon.migration.model.reach import Reach
+from phon.migration.model.step import Step
+from phon.schema.editing.forms import TypeEdit
+from phon.schema.editing.named_types import TypeTable
+from phon.schema.schema import Schema
+from phon.schema.types import Type
+from phon.text.paths import quote_key
+
+FEW_STEPS = 8
+"""More than these are taken in parts, each on a type that is narrowed to what it names."""
+_PARTS: Final = 4
+
+
+def target_schema(schema: Schema, steps: Sequence[Step]) -> Schema:
+    """The schema of the migrated records. A step that does not fit raises a MigrationError."""
+    if not steps:
+        return schema
+    try:
+        retyping = _Retyping(schema, steps).up_to(len(steps))
+    except StepError as error:
+        # The message may list the fields that there are, so it needs the whole type.
+        _Retyping(schema, steps).up_to(error.index).apply(error.index)
+        raise
+    # Building a Schema checks every type, so steps that start at the record share one table.
+    with _within_limits():
+        return retyping.table.finish(retyping.root, {})
+
+
+def schemas_met(schema: Schema, steps: Sequence[Step]) -> Iterator[Schema]:
+    """For each step, a schema that is true of what it meets along its `retyped_paths`.
+
+    Where a step does not fit, the MigrationError is raised in place of the next one's schema.
+    """
+    retyping = _Retyping(schema, steps)
+    for _ in retyping.walk(range(len(steps))):
+        with _within_limits():
+            met = retyping.table.schema_of(retyping.root)
+        yield met
+
+
+class _Retyping:
+    def __init__(self, schema: Schema, steps: Sequence[Step]) -> None:
+        self._steps = steps
+        self._source = self.table = TypeTable(schema)
+        self.root = schema.root
+        self._last_uses = {
+            step.path.type_name: index for index, step in enumerate(steps) if step.path.type_name
+        }
+
+    def up_to(self, end: int) -> _Retyping:
+        for _ in self.walk(range(end)):
+            pass
+        return self
+
+    def walk(self, indexes: range) -> Iterator[None]:
+        """Apply these steps, with a pause before each."""
+        if len(indexes) <= FEW_STEPS:
+            for index in indexes:
+                yield
+                self.apply(index)
+            return
+        size = max(FEW_STEPS, -(-len(indexes) // _PARTS))
+        for start in range(0, len(indexes), size):
+            part = indexes[start : start + size]
+            if self._sought_from(part.start):
+                yield from self.walk(part)  # A named type may be in any field.
+                continue
+            paths = (path for index in part for path in self._steps[index].retyped_paths())
+            narrowing = Narrowing(self.table, paths)
+            with _within_limits():
+                self.root = narrowing.narrowed(self.root)
+            yield from self.walk(part)
+            with _within_limits():
+                self.root = narrowing.widened(self.root)
+
+    def _sought_from(self, index: int) -> set[str]:
+        return {name for name, last in self._last_uses.items() if last >= index}
+
+    def apply(self, index: int) -> None:
+        step = self._steps[index]
+        name, names = step.path.type_name, self._source.names
+        with blaming(index, step), _within_limits():
+            if name is not None:
+                check_findable(self._source, name)
+                self.table = TypeTable(self.table.finish(self.root, {}), names)
+            self.table.sought_names = self._sought_from(index)
+            if name is None:
+                edit, _ = _edit(self.table, step, [self.root])
+                self.root = edit(self.root)
+            else:
+                self.table = TypeTable(_after_named(self.table, step, name), names)
+                self.root = self.table.schema.root
+
+
+@contextmanager
+def _within_limits() -> Iterator[None]:
+    try:
+        yield
+    except SchemaError as error:
+        raise MigrationError(f"the result is not a schema: {error.message}") from None
+    except RecursionError:
+        raise MigrationError("the path is too long") from None
+
+
+def _edit(table: TypeTable, step: Step, starts: Sequence[Type]) -> tuple[TypeEdit, bool]:
+    """The step as an edit of the types that its path starts at, and whether it is injective."""
+    reach = Reach(table, starts)
+    step.check_types(reach)
+    injective = step.keeps_values_apart(reach)
+    return step.retype(table, injective), injective
+
+
+def _after_named(table: TypeTable, step: Step, name: str) -> Schema:
+    if name not in table.names:
+        raise MigrationError(_no_such_type(table, name), code="path")
+    return edit_everywhere(table, step, *_edit(table, step, table.named(name)))
+
+
+def _no_such_type(table: TypeTable, name: str) -> str:
+    if name in table.source_names:
+        return f"the steps before this one leave no value of the type {quote_key(name)}"
+    return f"the source schema has no type {quote_key(name)}{suggest(name, sorted(table.names))}"
