@@ -30,6 +30,8 @@ _KINDS: Final = {kind: code for code, kind in enumerate(choices(VertexKind))}
 _FORMATS: Final = {None: 0, "qname": 0, "char": 1, "base64": 2, "datetime": 3, "uuid": 4}
 _POLICIES: Final = {"keep": 0, "reject": 1, "drop": 2}
 _NO_LIMIT: Final = 2**32 - 1
+# Beyond so many named keys, all undeclared keys get nodes: each object would have to list them.
+_MOST_NAMED: Final = 256
 
 _Link = tuple[int, int, int, int, int, bool, bool]
 
@@ -159,6 +161,7 @@ class _Lowering:
 
     def _row(self, number: int, vertex: Vertex) -> _VertexRow:
         emits = self._plan.opened is None or vertex.name in self._plan.itemised
+        emits |= len(self._plan.named) > _MOST_NAMED
         anything = (UNKNOWN, UNKNOWN, _ALL, 0, 0, False, emits)
         row = _VertexRow(_KINDS[vertex.kind], anything, _FORMATS[vertex.format])
         if vertex.kind == "integer":

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
+from itertools import product
 from typing import Final
 
 from phon.errors import MigrationError
@@ -22,6 +24,7 @@ from phon.schema.describe import describe_type, spelt_value
 from phon.schema.schema import Schema
 
 _LEAST_LIKENESS: Final = 0.6
+_MOST_COMPARED: Final = 2_500
 _NOTES: Final = {
     "rename": "is it the same field?",
     "add": "choose the value",
@@ -87,9 +90,8 @@ class _Guessing(Pairing):
             return super()._struct(old, new, site, role)
         matched = match_names(old.fields, new.fields)
         gone = {f.name: f for f in old.fields if f.name not in matched and f.name not in role.tags}
-        come = {
-            f.name: f for f in new.fields if f not in matched.values() and f.name not in role.tags
-        }
+        taken = {*(f.name for f in matched.values()), *role.tags}
+        come = {f.name: f for f in new.fields if f.name not in taken}
         reshaping = [*self._nestings(gone, come), *self._flattenings(gone, come)]
         renames = dict(self._renames(gone, come))
         fields = tuple(
@@ -128,18 +130,27 @@ class _Guessing(Pairing):
         """New name and old, the likeliest first. The only two fields of one type are a pair."""
         old_types = {name: describe_type(self.old.resolve(f.type)) for name, f in gone.items()}
         new_types = {name: describe_type(self.new.resolve(f.type)) for name, f in come.items()}
-        types = [*old_types.values(), *new_types.values()]
+        counts = Counter([*old_types.values(), *new_types.values()])
         scored = []
-        for before, one in old_types.items():
-            for after, other in new_types.items():
-                score = SequenceMatcher(None, _letters(before), _letters(after)).ratio()
-                if one == other:
-                    score += _LEAST_LIKENESS if types.count(one) == 2 else 0.1
-                scored.append((-score, before, after))
+        for before, after in _candidates(old_types, new_types):
+            letters = _letters(before), _letters(after)
+            score = 1 if letters[0] == letters[1] else SequenceMatcher(None, *letters).ratio()
+            if old_types[before] == new_types[after]:
+                score += _LEAST_LIKENESS if counts[old_types[before]] == 2 else 0.1
+            scored.append((-score, before, after))
         for score, before, after in sorted(scored):
             if -score >= _LEAST_LIKENESS and before in gone and after in come:
                 del gone[before], come[after]
                 yield after, before
+
+
+def _candidates(gone: Collection[str], come: Collection[str]) -> set[tuple[str, str]]:
+    """All pairs, or among many fields those that share their letters or their position."""
+    if len(gone) * len(come) <= _MOST_COMPARED:
+        return set(product(gone, come))
+    spelt = {_letters(name): name for name in come}
+    alike = {(name, spelt[_letters(name)]) for name in gone if _letters(name) in spelt}
+    return alike | set(zip(gone, come, strict=False))
 
 
 def _needs_cast(old: t.Type, new: t.Primitive) -> bool:

@@ -15,6 +15,8 @@ from phon.schema.graph import reachable
 from phon.schema.paths import Path
 
 _MOST_STEPS: Final = 100_000
+_MANY_NAMES: Final = 256
+_FEW_USES: Final = 8
 
 
 class Placement:
@@ -30,6 +32,9 @@ class Placement:
         self._by_key = by_key
         self._own: dict[Unit, list[s.Step]] = {}
         self._by_name = {unit for unit in self._units.values() if self._goes_by_name(unit)}
+        if len(self._by_name) > _MANY_NAMES:
+            # Each name costs a table of all vertices, and a walk of each record.
+            self._by_name -= {unit for unit in self._by_name if _is_small(unit)}
         # Inner units were found later. Taking them first keeps the recursion shallow.
         changed = [unit for unit in reversed(self._units.values()) if self._steps_of(unit)]
         # An enum looks at the writer's spellings, so it goes before the parent that changes them.
@@ -78,6 +83,11 @@ class Placement:
         if branches[-1].when is not None:
             branches = [branch for branch in branches if branch.steps]
         return [s.Case(HERE, tuple(branches))] if branches else []
+
+
+def _is_small(unit: Unit) -> bool:
+    """Whether its edits may as well be repeated at each of its uses."""
+    return unit.has_path and unit.uses <= _FEW_USES and not any(_links(unit.edits))
 
 
 def _links(edits: Iterable[Edit]) -> Iterator[Link]:
