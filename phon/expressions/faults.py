@@ -1,16 +1,38 @@
-"""Errors that point at one step of a migration."""
+"""Errors that point at one step of a migration, and the wording of failed evaluations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Final
 
+from phon._native.expr.bindings import FAULTS
 from phon.errors import MigrationError
 from phon.text.names import did_you_mean
 from phon.text.paths import quote_key
 from phon.text.wording import first_few
 
 _MOST_LISTED = 12
+_WORDING: Final = {
+    "WRONG_TYPE": ("type", "{source} cannot be applied to {all}"),
+    "WRONG_VALUE": ("value", "{source} has no result for {all}"),
+    "DIVISION_BY_ZERO": ("division-by-zero", "{source} divides by zero"),
+    "NUMBER_TOO_LARGE": ("overflow", "{source} exceeds the range of 128-bit integers or of floats"),
+    "NO_SUCH_INDEX": ("index", "{source} finds nothing at index {last}"),
+    "RESULT_TOO_LARGE": ("too-large", "{source} needs more than 256 MiB"),
+    "FINER_THAN_UNIT": (
+        "inexact",
+        "{source} would lose the fraction of {first}; name a finer unit",
+    ),
+    "NO_JSON_NUMBER": (
+        "not-finite",
+        "the result is infinite or not a number, which JSON cannot hold",
+    ),
+    "INEXACT_CAST": ("cast", "{all} has no exact value of that type"),
+    "NOT_INVERTED": ("inverse", "the inverse gives {first}, but the value was {last}"),
+}
+VALUE_FAULTS: Final = {number: _WORDING[name] for name, number in FAULTS.items()}
+"""The code and the message for each way in which an evaluation fails."""
 
 
 class StepError(MigrationError):

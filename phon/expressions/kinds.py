@@ -45,6 +45,14 @@ _OF_CLASS: Final = {
     float: ValueKind.FLOAT,
     str: ValueKind.STRING,
 }
+_WORDS: Final = {
+    NUMBER: "a number",
+    WHOLE: "an integer",
+    ValueKind.BOOLEAN: "a boolean",
+    ValueKind.STRING: "a string",
+    ValueKind.LIST: "a list",
+    ValueKind.OBJECT: "an object",
+}
 
 _Signature = tuple[ValueKind, ...]
 """The kinds of the operands, of which the last ones may be left out, and that of the result."""
@@ -70,7 +78,7 @@ _SIGNATURES: Final[dict[Op, list[_Signature]]] = {
     **dict.fromkeys((Op.LESS, Op.LESS_EQUAL, Op.GREATER, Op.GREATER_EQUAL), _ORDER),
     **{
         op: [(WHOLE, ValueKind.INTEGER), (ValueKind.FLOAT, ValueKind.FLOAT)]
-        for op in (Op.NEGATE, Op.PLUS, Op.ABS)
+        for op in (Op.NEGATE, Op.PLUS)
     },
     **{
         op: [
@@ -86,25 +94,21 @@ _SIGNATURES: Final[dict[Op, list[_Signature]]] = {
         (_LIST, WHOLE, _LIST),
         (ValueKind.OBJECT, _STRING, ValueKind.OBJECT),
     ],
-    Op.LEN: [(SEQUENCE | ValueKind.OBJECT, ValueKind.INTEGER)],
-    Op.INT: [(SCALAR, ValueKind.INTEGER)],
-    Op.FLOAT: [(SCALAR, ValueKind.FLOAT)],
-    Op.STR: [(SCALAR, _STRING)],
-    Op.TO_RFC3339: [(ValueKind.INTEGER | ValueKind.FLOAT, WHOLE, _STRING)],
-    Op.FROM_RFC3339: [(_STRING, WHOLE, ValueKind.INTEGER)],
-    **{
-        op: [(_STRING, _STRING, _STRING)]
-        for op in (Op.LOWER, Op.UPPER, Op.STRIP, Op.LSTRIP, Op.RSTRIP)
-    },
-    Op.SPLIT: [(_STRING, _STRING, WHOLE, _LIST)],
-    Op.JOIN: [(_STRING, _LIST, _STRING), (_LIST, _STRING, _STRING)],
-    Op.REPLACE: [(_STRING, _STRING, _STRING, WHOLE, _STRING)],
-    **{op: [(_STRING, SEQUENCE, ValueKind.BOOLEAN)] for op in (Op.STARTSWITH, Op.ENDSWITH)},
 }
 
 
 def kind_of_value(value: object) -> ValueKind:
     return _OF_CLASS.get(type(value), ValueKind.NONE)
+
+
+def describe_kinds(kinds: ValueKind) -> str:
+    """Such as "a number or a string"."""
+    words = []
+    for group, word in _WORDS.items():
+        if group in kinds:
+            words.append(word)
+            kinds &= ~group
+    return " or ".join(words)
 
 
 def kinds_of(table: TypeTable, types: Iterable[t.Type]) -> ValueKind:
@@ -137,10 +141,6 @@ def _signatures(term: Term) -> list[_Signature]:
             return _ARITHMETIC
         case Op.POWER, _:
             return _SIGNATURES[Op.DIVIDE]
-        case Op.ROUND, [_]:
-            return [(NUMBER, ValueKind.INTEGER)]
-        case Op.ROUND, _:
-            return [(WHOLE, WHOLE, ValueKind.INTEGER), (ValueKind.FLOAT, WHOLE, ValueKind.FLOAT)]
         case Op.CONCATENATE, parts:
             return [(_STRING,) * (len(parts) + 1)]
         case Op.FORMAT, _:

@@ -12,6 +12,9 @@ from typing import Any, Final
 from phon.errors import MigrationError
 from phon.expressions.faults import suggest
 from phon.expressions.format_specs import parse_format_spec
+from phon.expressions.functions import FUNCTIONS, METHODS
+from phon.expressions.functions.entry import Call
+from phon.expressions.kinds import ValueKind, kind_of_value
 from phon.expressions.terms import Expression, Op, Term, fault_at
 
 MAX_LENGTH: Final = 100_000
@@ -40,26 +43,6 @@ _OPERATORS: Final[dict[type[ast.AST], Op]] = {
     ast.In: Op.IN,
     ast.NotIn: Op.NOT_IN,
 }
-# The least and the most arguments of each, a method's string among them.
-_METHODS: Final = {
-    "lower": (1, 1),
-    "upper": (1, 1),
-    "strip": (1, 2),
-    "lstrip": (1, 2),
-    "rstrip": (1, 2),
-    "split": (1, 3),
-    "join": (2, 2),
-    "replace": (3, 4),
-    "startswith": (2, 2),
-    "endswith": (2, 2),
-}
-_FUNCTIONS: Final = {
-    **dict.fromkeys(("len", "sum", "abs", "int", "float", "str"), (1, 1)),
-    **dict.fromkeys(("min", "max", "coalesce"), (1, MAX_TERMS)),
-    **dict.fromkeys(("round", "to_rfc3339", "from_rfc3339"), (1, 2)),
-    **_METHODS,
-}
-_UNIT_DIGITS: Final = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _JSON_WORDS: Final = {"true": "True", "false": "False", "null": "None"}
 _NEWLINE: Final = re.compile(r"(?<=\n)|(?<=\r)(?!\n)")
 
@@ -217,30 +200,47 @@ class _Parser:
     def _call(self, node: ast.Call) -> Term:
         match node.func:
             case ast.Name(name):
-                known, noun, arguments = _FUNCTIONS, "function", node.args
+                known, noun, arguments = FUNCTIONS, "function", node.args
             case ast.Attribute(owner, name):
-                known, noun, arguments = _METHODS, "method", [owner, *node.args]
+                known, noun, arguments = METHODS, "method", [owner, *node.args]
             case _:
                 raise self._fault(node.func, "only a function can be called")
         if name not in known:
             raise self._fault(node.func, f"there is no {noun} {name}{suggest(name, known)}")
         if node.keywords:
             raise self._fault(node.keywords[0].value, f"{name} takes its arguments by position")
-        least, most = (count - len(arguments) + len(node.args) for count in known[name])
+        function, implied = known[name], len(arguments) - len(node.args)
+        least = sum(each.is_required for each in function.parameters) - implied
+        most = MAX_TERMS if function.repeats else len(function.parameters) - implied
         if not least <= len(node.args) <= most:
             bound = f"at least {least}" if len(node.args) < least else f"at most {most}"
             count = least if least == most else bound
             noun = "argument" if str(count).split()[-1] == "1" else "arguments"
             raise self._fault(node, f"{name} takes {count} {noun}, not {len(node.args)}")
-        op, operands = Op[name.upper()], [self._term(argument) for argument in arguments]
-        if op is not Op.COALESCE and Term(Op.CONSTANT) in operands[1:]:
-            raise self._fault(node, f"with an argument that is None, {name} always gives None")
-        if op in (Op.TO_RFC3339, Op.FROM_RFC3339):
-            unit = operands[1] if operands[1:] else Term(Op.CONSTANT, value="s")
-            if unit.op is not Op.CONSTANT or unit.value not in _UNIT_DIGITS:
-                raise self._fault(arguments[1], "the unit is 's', 'ms', 'us' or 'ns'")
-            operands[1:] = [self._make(node, Op.CONSTANT, value=_UNIT_DIGITS[unit.value])]
-        return self._make(node, op, *operands)
+        operands, literals = [], {}
+        for at, argument in enumerate(arguments):
+            term, parameter = self._term(argument), function.parameter_at(at)
+            if at and term == Term(Op.CONSTANT) and ValueKind.NONE not in parameter.kinds:
+                raise self._fault(node, f"with an argument that is None, {name} always gives None")
+            if parameter.name not in function.literals:
+                operands.append(term)
+            elif term.op is Op.CONSTANT and kind_of_value(term.value) in parameter.kinds:
+                literals[parameter.name] = term.value
+            else:
+                what = "a string in quotes" if ValueKind.STRING in parameter.kinds else "a literal"
+                raise self._fault(argument, f"the {parameter.name} of {name} must be {what}")
+        if function.op is not Op.CALL:
+            return self._make(node, function.op, *operands)
+        call = Call(function, tuple(literals.items()))
+        try:
+            if literals:
+                call.prepared()
+        except ValueError as error:
+            first = next(at for at, x in enumerate(function.parameters) if x.name in literals)
+            raise self._fault(
+                arguments[first] if len(literals) == 1 else node, str(error)
+            ) from None
+        return self._make(node, Op.CALL, *operands, value=call)
 
     def _formatted(self, node: ast.FormattedValue) -> Term:
         if node.conversion not in (-1, ord("s")):
@@ -251,7 +251,7 @@ class _Parser:
             raise self._fault(node, "a format specification cannot hold a field")
         text = "".join(str(part.value) for part in parts if isinstance(part, ast.Constant))
         if node.conversion != -1 or not text:
-            term = self._make(node, Op.STR, term)
+            term = self._make(node, Op.CALL, term, value=Call(FUNCTIONS["str"]))
         if text and (spec := parse_format_spec(text)) is None:
             raise self._fault(node, f"{text!r} is not a supported format specification")
         return self._make(node, Op.FORMAT, term, value=spec) if text else term

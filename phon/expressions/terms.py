@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import StrEnum, auto
 from typing import Any
 
 from phon.errors import MigrationError
@@ -12,63 +12,41 @@ from phon.errors import MigrationError
 _SHOWN_AROUND = 60
 
 
-class Op(IntEnum):
-    """What a term does, and its instruction. As in phon/_native/expr/machine.pxd."""
+class Op(StrEnum):
+    """What a term does. Most have an instruction of the same name."""
 
-    CONSTANT = 0
-    IT = 1
-    FIELD = 2
-    JUMP = 3
-    IF = 4
-    AND = 5
-    OR = 6
-    COALESCE = 7
-    LIST = 8
-    IS_NONE = 9
-    NOT = 10
-    EQUAL = 11
-    NOT_EQUAL = 12
-    IN = 13
-    NOT_IN = 14
-    SLICE = 15
-    # The rest give None if an operand is None.
-    INDEX = 16
-    LESS = 17
-    LESS_EQUAL = 18
-    GREATER = 19
-    GREATER_EQUAL = 20
-    LEN = 21
-    SUM = 22
-    MIN = 23
-    MAX = 24
-    ADD = 25
-    SUBTRACT = 26
-    MULTIPLY = 27
-    DIVIDE = 28
-    FLOOR_DIVIDE = 29
-    MODULO = 30
-    POWER = 31
-    NEGATE = 32
-    PLUS = 33
-    ABS = 34
-    ROUND = 35
-    INT = 36
-    FLOAT = 37
-    STR = 38
-    FORMAT = 39
-    TO_RFC3339 = 40
-    FROM_RFC3339 = 41
-    CONCATENATE = 42
-    LOWER = 43
-    UPPER = 44
-    STRIP = 45
-    LSTRIP = 46
-    RSTRIP = 47
-    SPLIT = 48
-    JOIN = 49
-    REPLACE = 50
-    STARTSWITH = 51
-    ENDSWITH = 52
+    CONSTANT = auto()
+    IT = auto()
+    FIELD = auto()
+    IF = auto()
+    AND = auto()
+    OR = auto()
+    COALESCE = auto()
+    CALL = auto()
+    LIST = auto()
+    IS_NONE = auto()
+    NOT = auto()
+    EQUAL = auto()
+    NOT_EQUAL = auto()
+    IN = auto()
+    NOT_IN = auto()
+    SLICE = auto()
+    INDEX = auto()
+    LESS = auto()
+    LESS_EQUAL = auto()
+    GREATER = auto()
+    GREATER_EQUAL = auto()
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    FLOOR_DIVIDE = auto()
+    MODULO = auto()
+    POWER = auto()
+    NEGATE = auto()
+    PLUS = auto()
+    FORMAT = auto()
+    CONCATENATE = auto()
 
 
 @dataclass(frozen=True)
@@ -76,7 +54,7 @@ class Term:
     op: Op
     operands: tuple[Term, ...] = ()
     value: Any = None
-    """A constant's value, a field's key, or a format specification."""
+    """A constant's value, a field's key, a format specification, or a `Call`."""
     span: tuple[int, int] = field(default=(0, 0), compare=False)
 
     def walk(self) -> Iterator[Term]:

@@ -2,32 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Final, TypeAlias
-
 from phon.expressions.faults import suggest
-from phon.expressions.kinds import (
-    NO_KIND,
-    NUMBER,
-    WHOLE,
-    ValueKind,
-    kind_of_value,
-    kinds_of,
-    result_kinds,
-)
-from phon.expressions.terms import Expression, Op, Term, fault_at
+from phon.expressions.functions.entry import Function
+from phon.expressions.kinds import WHOLE, ValueKind, describe_kinds, kind_of_value, result_kinds
+from phon.expressions.operands import BOOLEAN, Operands, Types, describe
+from phon.expressions.terms import Expression, Op, Term
 from phon.schema import types as t
-from phon.schema.describe import describe_type
 from phon.schema.editing.forms import cases_of, elements_in, shapes_in
-from phon.schema.editing.joining import FLOAT, NEVER, integer_for, joined, without_null
+from phon.schema.editing.joining import joined, without_null
 from phon.schema.editing.named_types import TypeTable
-from phon.schema.editing.objects import NULL, STRING
+from phon.schema.editing.objects import NULL
 from phon.text.paths import quote_key
 
-Types: TypeAlias = Sequence[t.Type]
-"""A value is of one of these. There are none if evaluation always fails."""
-
-_BOOLEAN: Final = t.Primitive("bool")
+_ORDERINGS = (Op.LESS, Op.LESS_EQUAL, Op.GREATER, Op.GREATER_EQUAL)
 
 
 def check_expression(table: TypeTable, expression: Expression, it: Types) -> None:
@@ -46,46 +33,38 @@ class _Typer:
         self, table: TypeTable, expression: Expression, it: Types, hint: str, *, strict: bool
     ) -> None:
         self._table = table
-        self._text = expression.text
+        self._text = expression.text if strict else None
         self._it = it
         self._hint = hint
-        self._strict = strict
         self._not_none: list[Term] = []
 
     def types(self, term: Term) -> Types:
         types = list(dict.fromkeys(self._types(term)))
-        return self._present(types) if term in self._not_none else types
-
-    def _present(self, types: Types) -> Types:
-        return without_null(self._table, types)[0]
-
-    def _kinds(self, types: Types) -> ValueKind:
-        return kinds_of(self._table, types)
+        return without_null(self._table, types)[0] if term in self._not_none else types
 
     def _types(self, term: Term) -> Types:
+        if term.op is Op.IF:
+            return self._conditional(*term.operands)
+        types = [self.types(operand) for operand in term.operands]
+        given = Operands(self._table, self._hint, self._text, term, types)
         match term.op:
             case Op.CONSTANT:
-                return self._of_kinds(kind_of_value(term.value), [])
+                return given.scalars(kind_of_value(term.value))
             case Op.IT:
                 return self._it
-            case Op.IF:
-                return self._conditional(*term.operands)
-        operands = [self.types(operand) for operand in term.operands]
-        match term.op:
             case Op.FIELD:
-                return self._field(term, operands[0])
+                return _field(given)
             case Op.AND:
-                return [type for types in operands for type in types]
+                return given.every
             case Op.OR | Op.COALESCE:
-                first = [type for types in operands[:-1] for type in self._present(types)]
-                return [*first, *operands[-1]]
+                return [*(type for each in types[:-1] for type in given.present(each)), *types[-1]]
             case Op.LIST:
-                return [self._list_of([type for types in operands for type in types])]
+                return [given.list_of(given.every)]
             case Op.IS_NONE | Op.NOT | Op.EQUAL | Op.NOT_EQUAL:
-                return [_BOOLEAN]
-            case Op.SUM | Op.MIN | Op.MAX:
-                return self._aggregate(term, operands)
-        return self._application(term, operands)
+                return [BOOLEAN]
+            case Op.CALL:
+                return _call(term.value.function, given)
+        return _operator(given)
 
     def _conditional(self, test: Term, body: Term, otherwise: Term) -> Types:
         self.types(test)
@@ -96,124 +75,69 @@ class _Typer:
             self._not_none = outer
         return types
 
-    def _field(self, term: Term, owner: Types) -> Types:
-        cases, kinds = cases_of(self._table, owner), self._kinds(owner)
-        if ValueKind.OBJECT not in kinds:
-            self._refuse(term, [owner], f"{_describe(owner)} has no fields")
-        # An open enum's unknown variants could hold anything, which would hide every misspelling.
-        unknown = not self._strict
-        shapes = [
-            x for case in cases for x in shapes_in(self._table, case, unknown_variants=unknown)
-        ]
-        members = [shape.get(term.value) for shape in shapes]
-        if shapes and not any(members):
-            advice = suggest(term.value, (name for shape in shapes for name in shape.names))
-            self._refuse(term, [owner], f"there is no field {quote_key(term.value)}{advice}")
-        may_lack = ValueKind.NONE in kinds or not all(
-            each and not each.optional for each in members
-        )
-        return [member.type for member in members if member] + [NULL] * may_lack
 
-    def _application(self, term: Term, operands: Sequence[Types]) -> Types:
-        kinds = [self._kinds(types) for types in operands]
-        result = result_kinds(term, kinds)
-        if not result:
-            found = " and ".join(_describe(types) for types in operands[: _named_operands(term)])
-            self._refuse(term, operands, f"this cannot be applied to {found}")
-        if term.op is Op.SLICE:
-            kinds = kinds[:1]
-        elif term.op in (Op.IN, Op.NOT_IN) and ValueKind.STRING not in kinds[1]:
-            kinds = kinds[1:]
-        elif term.op is Op.JOIN:
-            kinds.append(self._kinds(parts := self._elements(*operands)))
-            if not kinds[-1] & ValueKind.STRING:
-                self._refuse(term, [parts], f"join takes strings, not {_describe(parts)}")
-        elif Op.LESS <= term.op <= Op.GREATER_EQUAL and ValueKind.LIST in kinds[0] & kinds[1]:
-            kinds.append(ValueKind.NONE)
-        nulls = [NULL] * any(ValueKind.NONE in each for each in kinds)
-        return [*self._results(term, operands, result), *nulls]
+def _field(given: Operands) -> Types:
+    [owner], key, table = given.types, given.term.value, given.table
+    cases, kinds = cases_of(table, owner), given.kinds(owner)
+    if ValueKind.OBJECT not in kinds:
+        given.refuse(f"{describe(owner)} has no fields")
+    # An open enum's unknown variants could hold anything, which would hide every misspelling.
+    unknown = given.text is None
+    shapes = [x for case in cases for x in shapes_in(table, case, unknown_variants=unknown)]
+    members = [shape.get(key) for shape in shapes]
+    if shapes and not any(members):
+        advice = suggest(key, (name for shape in shapes for name in shape.names))
+        given.refuse(f"there is no field {quote_key(key)}{advice}")
+    may_lack = ValueKind.NONE in kinds or not all(each and not each.optional for each in members)
+    return [member.type for member in members if member] + [NULL] * may_lack
 
-    def _results(self, term: Term, operands: Sequence[Types], kinds: ValueKind) -> Types:
-        if term.op is Op.TO_RFC3339 and kinds:
-            return [t.Primitive("datetime")]
-        scalars = self._of_kinds(kinds, [type for types in operands for type in types])
-        if term.op is Op.INDEX:
-            items = self._items_at(operands[0], term.operands[1]) if ValueKind.LIST in kinds else []
-            return [
-                *scalars,
-                *items,
-                *(self._values(operands[0]) if ValueKind.OBJECT in kinds else []),
-            ]
-        if ValueKind.LIST not in kinds:
-            return scalars
-        elements = [STRING] if term.op is Op.SPLIT else self._elements(*operands)
-        return [*scalars, self._list_of(elements)]
 
-    def _aggregate(self, term: Term, operands: Sequence[Types]) -> Types:
-        items = every = [type for types in operands for type in types]
-        if len(operands) == 1:
-            if ValueKind.LIST not in self._kinds(every):
-                self._refuse(term, operands, f"this needs a list, not {_describe(every)}")
-            items = [*self._elements(every), *[NULL] * (ValueKind.NONE in self._kinds(every))]
-        kinds = self._kinds(items)
-        if term.op is Op.SUM:
-            if not kinds & NUMBER:
-                self._refuse(term, [items], f"sum takes numbers, not {_describe(items)}")
-            total = ValueKind.INTEGER | kinds & (ValueKind.FLOAT | ValueKind.NONE)
-            return self._of_kinds(total, items)
-        comparable = [NUMBER, ValueKind.STRING, ValueKind.LIST]
-        for types in operands if len(operands) > 1 else [items]:
-            comparable = [group for group in comparable if group & self._kinds(types)]
-        if not comparable:
-            self._refuse(term, [*operands, items], f"there is no order of {_describe(items)}")
-        return [*items, *[NULL] * bool(kinds & (ValueKind.LIST | ValueKind.NONE))]
+def _call(function: Function, given: Operands) -> Types:
+    last = len(function.operands) - 1
+    pairs = [
+        (given.kinds(types), function.operands[min(at, last)].kinds)
+        for at, types in enumerate(given.types)
+    ]
+    nulls = [NULL] * any(ValueKind.NONE in found & ~wanted for found, wanted in pairs)
+    if all(found & wanted for found, wanted in pairs):
+        return [*function.result_types(given), *nulls]
+    at = next(at for at, (found, wanted) in enumerate(pairs) if not found & wanted)
+    given.refuse(f"this needs {describe_kinds(pairs[at][1])}, not {describe(given.types[at])}")
+    return nulls
 
-    def _of_kinds(self, kinds: ValueKind, sources: Types) -> Types:
-        integer = integer_for(map(self._table.resolve, self._present(sources)))
-        by_kind = {
-            ValueKind.BOOLEAN: _BOOLEAN,
-            ValueKind.INTEGER: integer,
-            ValueKind.FLOAT: FLOAT,
-            ValueKind.STRING: STRING,
-            ValueKind.NONE: NULL,
-        }
-        return [type for kind, type in by_kind.items() if kind in kinds]
 
-    def _list_of(self, elements: Types) -> t.Type:
-        return t.List(joined(self._table, elements, self._hint))
+def _operator(given: Operands) -> Types:
+    op, kinds = given.term.op, [given.kinds(types) for types in given.types]
+    result = result_kinds(given.term, kinds)
+    if not result:
+        given.refuse_all(*given.types[: op is Op.SLICE])
+    if op is Op.SLICE:
+        kinds = kinds[:1]
+    elif op in (Op.IN, Op.NOT_IN) and ValueKind.STRING not in kinds[1]:
+        kinds = kinds[1:]
+    elif op in _ORDERINGS and ValueKind.LIST in kinds[0] & kinds[1]:
+        kinds.append(ValueKind.NONE)
+    types = [*given.scalars(result)]
+    if op is Op.INDEX:
+        types += _items_at(given) if ValueKind.LIST in result else []
+        types += [NULL, *given.values(given.types[0])] if ValueKind.OBJECT in result else []
+    elif ValueKind.LIST in result:
+        types.append(given.list_of(given.elements(given.every)))
+    return types + [NULL] * any(ValueKind.NONE in each for each in kinds)
 
-    def _elements(self, *lists: Types) -> Types:
-        cases = cases_of(self._table, (type for types in lists for type in types))
-        return [element for case in cases for element in elements_in(self._table, case) or ()]
 
-    def _items_at(self, lists: Types, index: Term) -> Types:
-        items: list[t.Type] = []
-        for case in cases_of(self._table, lists):
-            elements = elements_in(self._table, case) or ()
-            is_fixed = index.op is Op.CONSTANT and kind_of_value(index.value) & WHOLE
-            if isinstance(case, t.Tuple) and is_fixed:
-                if not -len(elements) <= index.value < len(elements):
-                    continue
-                elements = (elements[index.value],)
-            items += elements
-        return items
-
-    def _values(self, objects: Types) -> Types:
-        values: list[t.Type] = [NULL]
-        for case in cases_of(self._table, objects):
-            for shape in shapes_in(self._table, case):
-                values += (member.type for member in shape.members)
-                values.append(shape.extra or (NEVER if shape.closed else t.Dynamic()))
-        return values
-
-    def _refuse(self, term: Term, operands: Sequence[Types], problem: str) -> None:
-        """Raise, unless the None rule or an earlier failure keeps the term from its operands."""
-        if term.op is Op.SLICE:
-            operands = operands[:1]
-        if self._strict and all(
-            self._kinds(types) & ~ValueKind.NONE != NO_KIND for types in operands
-        ):
-            raise fault_at(self._text, term.span, problem)
+def _items_at(given: Operands) -> Types:
+    index = given.term.operands[1]
+    items: list[t.Type] = []
+    for case in cases_of(given.table, given.types[0]):
+        elements = elements_in(given.table, case) or ()
+        is_fixed = index.op is Op.CONSTANT and kind_of_value(index.value) & WHOLE
+        if isinstance(case, t.Tuple) and is_fixed:
+            if not -len(elements) <= index.value < len(elements):
+                continue
+            elements = (elements[index.value],)
+        items += elements
+    return items
 
 
 def _not_none_if(test: Term, outcome: bool) -> list[Term]:
@@ -225,12 +149,3 @@ def _not_none_if(test: Term, outcome: bool) -> list[Term]:
     if test.op is Op.IS_NONE:
         return [] if outcome else [test.operands[0]]
     return [test] if outcome else []
-
-
-def _named_operands(term: Term) -> int:
-    return 1 if term.op in (Op.TO_RFC3339, Op.FROM_RFC3339) else len(term.operands)
-
-
-def _describe(types: Types) -> str:
-    named = (describe_type(type) for type in types if type != NULL or len(types) == 1)
-    return " or ".join(list(dict.fromkeys(named))[:4])

@@ -139,7 +139,9 @@ def _from_rfc3339(text, unit="s"):
 
 
 _METHODS = ("lower", "upper", "strip", "lstrip", "rstrip", "split", "replace")
-_FUNCTIONS = {
+# These get their arguments unevaluated, and whatever they are.
+LAZY_FUNCTIONS = {"coalesce": lambda values: _first(values, lambda value: value is not None)}
+FUNCTIONS = {
     **{name: _method(name) for name in (*_METHODS, "startswith", "endswith")},
     "len": len,
     "abs": abs,
@@ -222,12 +224,12 @@ def _value(node, it):
             links = zip(ops, [left, *others], others, strict=False)
             results = (_COMPARISONS[type(op)](of(a), of(b)) for op, a, b in links)
             return _first(results, operator.not_)
-        case ast.Call(ast.Name("coalesce"), arguments):
-            return _first(map(of, arguments), lambda value: value is not None)
+        case ast.Call(ast.Name(name), arguments) if name in LAZY_FUNCTIONS:
+            return LAZY_FUNCTIONS[name](map(of, arguments))
         case ast.Call(ast.Name(name), arguments):
-            return _strict(_FUNCTIONS[name], *map(of, arguments))
+            return _strict(FUNCTIONS[name], *map(of, arguments))
         case ast.Call(ast.Attribute(owner, name), arguments):
-            return _strict(_FUNCTIONS[name], *map(of, [owner, *arguments]))
+            return _strict(FUNCTIONS[name], *map(of, [owner, *arguments]))
         case ast.JoinedStr(parts):
             return _strict(lambda *texts: "".join(texts), *map(of, parts))
         case ast.FormattedValue(value, _, spec):

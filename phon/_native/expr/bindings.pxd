@@ -6,13 +6,13 @@ from phon._native.expr.machine cimport Bytecode, Routine
 
 cdef class Assembler:
     cdef Bytecode code
-    cdef Buffer instructions, constants, formats, casing
-    cdef list texts  # What the constants point into.
+    cdef Buffer instructions, constants, formats, calls
+    cdef list borrowed  # What the constants and calls point into.
     cdef list keys  # JSON strings, for whoever owns the pool's constants to make code.names of.
     cdef list sources  # For each instruction, the part of the expression that it stands for.
 
     cdef Routine add_routine(self, object given) except *
     cdef uint32_t add_constant(self, object constant) except? 0
     cdef uint32_t _argument(self, uint32_t op, object given) except? 0
-    cdef int _load_casing(self, bytes table) except -1
+    cdef uint32_t _add_call(self, object given, size_t count) except? 0
     cdef void finish(self) noexcept

@@ -1,5 +1,7 @@
 from typing import Self, final
 
+FAULTS: dict[str, int]
+
 @final
 class Assembler:
     def __new__(cls) -> Self: ...

@@ -1,8 +1,12 @@
 """Loading the byte code of expressions, with a check of everything that the machine trusts."""
 
+from array import array
+from importlib import import_module
+
 cimport cython
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.stdint cimport uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 cimport phon._native.expr.machine as vm
 cimport phon._native.expr.values as operands
@@ -11,8 +15,12 @@ from phon._native.base.memory cimport append
 from phon._native.base.vector cimport uint128_t
 from phon._native.expr.arithmetic cimport MOST_PLACES
 from phon._native.expr.formatting cimport FormatSpec
-from phon._native.expr.functions.strings cimport CaseRow
-from phon._native.expr.values cimport Value
+from phon._native.expr.values cimport Call, Heap, Value
+
+from phon._native.expr.machine import Opcode
+from phon._native.expr.values import ValueFault, ValueType
+
+FAULTS = {fault.name: fault.value for fault in ValueFault}
 
 
 cdef enum:
@@ -20,29 +28,33 @@ cdef enum:
     CODE_POINTS = 0x110000
 
 
+cdef uint32_t _opcode(object name) except? 0:
+    found = Opcode.__members__.get(f"OP_{str(name).upper()}")
+    if found is None:
+        raise ValueError(f"there is no instruction {name!r}")
+    return found
+
+
 cdef tuple _operand_range(uint32_t op):
     if op in (vm.OP_CONSTANT, vm.OP_IT, vm.OP_JUMP):
         return 0, 0
-    if op in (vm.OP_LIST, vm.OP_CONCATENATE):
+    if op in (vm.OP_CALL, vm.OP_LIST, vm.OP_CONCATENATE):
         return 0, MANY
-    if op in (vm.OP_MIN, vm.OP_MAX):
-        return 1, MANY
-    if op in (vm.OP_ROUND, vm.OP_STRIP, vm.OP_LSTRIP, vm.OP_RSTRIP):
-        return 1, 2
-    if op == vm.OP_SPLIT:
-        return 1, 3
-    if op == vm.OP_REPLACE:
-        return 3, 4
     if op == vm.OP_SLICE:
         return 4, 4
-    if (
-        vm.OP_EQUAL <= op <= vm.OP_GREATER_EQUAL
-        or vm.OP_ADD <= op <= vm.OP_POWER
-        or op in (vm.OP_TO_RFC3339, vm.OP_FROM_RFC3339)
-        or op >= vm.OP_JOIN
-    ):
-        return 2, 2
-    return 1, 1
+    return (2, 2) if vm.OP_EQUAL <= op <= vm.OP_POWER else (1, 1)
+
+
+cdef api int model_kernel(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return operands.WRONG_VALUE
+
+
+cdef void* _find_kernel(str family, str name) except NULL:
+    # Cython exports each `cdef api` function in a capsule that is named by its signature.
+    model = import_module(__name__).__pyx_capi__["model_kernel"]
+    kernels = import_module(f"phon._native.expr.functions.{family}").__pyx_capi__
+    return PyCapsule_GetPointer(kernels[name], PyCapsule_GetName(model))
 
 
 cdef uint32_t _push(Buffer table, const void* row, size_t size) except? 0:
@@ -63,8 +75,8 @@ cdef class Assembler:
 
     def __cinit__(self):
         self.instructions, self.constants = Buffer(), Buffer()
-        self.formats, self.casing = Buffer(), Buffer()
-        self.texts, self.keys, self.sources = [], [], []
+        self.formats, self.calls = Buffer(), Buffer()
+        self.borrowed, self.keys, self.sources = [], [], []
         self.code.stack_size = 2
 
     cdef Routine add_routine(self, object given) except *:
@@ -76,13 +88,16 @@ cdef class Assembler:
             op, operand_count, argument, source = listed[at]
             if at not in depths:
                 raise ValueError(f"nothing leads to instruction {at}")
-            row.op = checked(op, vm.OP_COUNT)
+            row.op = _opcode(op)
             least, most = _operand_range(row.op)
             row.operands = checked(operand_count, min(most, depths[at]) + 1, least)
             depth = depths[at] - row.operands
             if vm.OP_JUMP <= row.op <= vm.OP_COALESCE:
                 row.argument = start + checked(argument, count + 1, at + 1)
                 _arrive(depths, row.argument - start, depth + (row.op > vm.OP_IF))
+            elif row.op == vm.OP_CALL:
+                row.argument = self._add_call(argument, row.operands)
+                depth += 1
             else:
                 row.argument = self._argument(row.op, argument)
                 depth += 1
@@ -111,15 +126,26 @@ cdef class Assembler:
             spec.align, spec.sign, spec.zero = given.align, given.sign, given.zero
             spec.grouping = given.grouping
             return _push(self.formats, &spec, sizeof(spec))
-        if (op == vm.OP_LOWER or op == vm.OP_UPPER) and self.casing.bytes.size == 0:
-            self._load_casing(given)
         return 0
 
-    cdef int _load_casing(self, bytes table) except -1:
-        # Any rows are safe: the kernel measures what it is about to write.
-        self.casing.fill(<const char*>table, len(table))
-        self.code.casing.count = len(table) // sizeof(CaseRow)
-        return 0
+    cdef uint32_t _add_call(self, object given, size_t count) except? 0:
+        # `given` is a phon.expressions.bytecode.Callee.
+        cdef Call call
+        cdef void* kernel = _find_kernel(given.family, given.kernel)
+        cdef bytes accepts = array(
+            "I", [sum([1 << ValueType[name] for name in set(names)]) for names in given.accepts]
+        ).tobytes()
+        prepared = given.prepared
+        checked(count, (MANY if given.repeats else len(given.accepts)) + 1, given.least)
+        self.borrowed += [accepts, prepared]
+        memset(&call, 0, sizeof(Call))
+        memcpy(&call.kernel, &kernel, sizeof(void*))
+        call.accepts = <const uint32_t*><const char*>accepts
+        call.parameter_count = checked(len(given.accepts), MANY, given.repeats)
+        call.prepared = <void*>prepared
+        if isinstance(prepared, bytes):
+            call.data, call.size = <bytes>prepared, len(prepared)
+        return _push(self.calls, &call, sizeof(Call))
 
     cdef uint32_t add_constant(self, object constant) except? 0:
         cdef Value value
@@ -133,7 +159,7 @@ cdef class Assembler:
             operands.set_real(&value, constant)
         elif isinstance(constant, str):
             text = str.encode(constant, "utf-8", "surrogatepass")
-            self.texts.append(text)
+            self.borrowed.append(text)
             operands.set_sequence(
                 &value, operands.CHARS, <const char*>text, checked(len(text), 1 << 31)
             )
@@ -148,4 +174,4 @@ cdef class Assembler:
         self.code.instructions = <const vm.Instruction*>self.instructions.bytes.data
         self.code.constants = <const Value*>self.constants.bytes.data
         self.code.formats = <const FormatSpec*>self.formats.bytes.data
-        self.code.casing.rows = <const CaseRow*>self.casing.bytes.data
+        self.code.calls = <const Call*>self.calls.bytes.data

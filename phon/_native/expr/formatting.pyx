@@ -18,7 +18,6 @@ from phon._native.base.numbers cimport (
 from phon._native.base.text cimport write_utf8
 from phon._native.base.vector cimport uint128_t
 from phon._native.expr.arithmetic cimport MOST_PLACES, PRINTED_ROOM, print_real
-from phon._native.expr.functions.strings cimport strip
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
@@ -38,6 +37,7 @@ from phon._native.expr.values cimport (
     set_real,
     set_sequence,
     skip_characters,
+    strip_whitespace,
 )
 
 
@@ -242,7 +242,7 @@ cdef int parse_number(Heap* heap, const Value* text, bint whole, Value* out) noe
     for at in range(text.size):
         if 0x1C <= text.data[at] <= 0x1F:  # Whitespace to strip, but not to int and float.
             return WRONG_VALUE
-    strip(text, NULL, True, True, &bare)
+    strip_whitespace(text, True, True, &bare)
     cdef size_t size = _plain_digits(&bare, start)
     start[size] = 0
     cdef bint negative = start[0] == c'-'

@@ -3,12 +3,10 @@ from libc.stdint cimport int32_t, uint32_t
 
 from phon._native.base.nodes cimport Name
 from phon._native.expr.formatting cimport FormatSpec
-from phon._native.expr.functions.strings cimport Casing
-from phon._native.expr.values cimport Heap, Value
+from phon._native.expr.values cimport Call, Heap, Value
 
 
-# As phon.expressions.terms.Op.
-cdef enum Op:
+cpdef enum Opcode:
     OP_CONSTANT = 0
     OP_IT
     OP_FIELD
@@ -19,6 +17,7 @@ cdef enum Op:
     OP_OR
     OP_COALESCE
     # From here on, an instruction takes its operands and leaves one value.
+    OP_CALL
     OP_LIST
     OP_IS_NONE
     OP_NOT
@@ -33,10 +32,6 @@ cdef enum Op:
     OP_LESS_EQUAL
     OP_GREATER
     OP_GREATER_EQUAL
-    OP_LEN
-    OP_SUM
-    OP_MIN
-    OP_MAX
     OP_ADD
     OP_SUBTRACT
     OP_MULTIPLY
@@ -46,32 +41,14 @@ cdef enum Op:
     OP_POWER
     OP_NEGATE
     OP_PLUS
-    OP_ABS
-    OP_ROUND
-    OP_INT
-    OP_FLOAT
-    OP_STR
     OP_FORMAT
-    OP_TO_RFC3339
-    OP_FROM_RFC3339
     OP_CONCATENATE
-    OP_LOWER
-    OP_UPPER
-    OP_STRIP
-    OP_LSTRIP
-    OP_RSTRIP
-    OP_SPLIT
-    OP_JOIN
-    OP_REPLACE
-    OP_STARTSWITH
-    OP_ENDSWITH
-    OP_COUNT
 
 
 cdef struct Instruction:
     uint32_t op
     uint32_t operands
-    uint32_t argument  # The index of a constant, a name or a format, or where to jump to.
+    uint32_t argument  # The index of a constant, name, format or call, or where to jump to.
 
 
 # The instructions of one expression. Where there is none, both are the same.
@@ -86,7 +63,7 @@ cdef struct Bytecode:
     const Value* constants
     const Name* names
     const FormatSpec* formats
-    Casing casing
+    const Call* calls
     size_t stack_size
 
 

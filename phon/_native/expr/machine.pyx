@@ -1,19 +1,15 @@
 """Running byte code."""
 
-from libc.math cimport fabs, rint, trunc
 from libc.string cimport memcpy
 
 cimport phon._native.expr.arithmetic as arithmetic
-cimport phon._native.expr.functions.lists as sequences
-cimport phon._native.expr.functions.strings as strings
+cimport phon._native.expr.sequences as sequences
 from phon._native.base.cells cimport NONE, Editor, find_member, open_cell, spelling_of
 from phon._native.base.memory cimport OK
 from phon._native.base.nodes cimport is_object
-from phon._native.expr.formatting cimport format_value, parse_number, to_string
-from phon._native.expr.functions.time cimport from_rfc3339, to_rfc3339
+from phon._native.expr.formatting cimport format_value
 from phon._native.expr.values cimport (
     CHARS,
-    INTEGER,
     ITEMS,
     MEMBERS,
     NOTHING,
@@ -21,16 +17,15 @@ from phon._native.expr.values cimport (
     REAL,
     UNDECIDED,
     UNORDERED,
+    UNREAD,
     WRONG_TYPE,
-    clamped,
+    any_none,
     clear_heap,
     equal,
     is_number,
-    is_whole,
     new_items,
     order,
     read,
-    real_of,
     set_boolean,
     set_cell,
     set_integer,
@@ -67,14 +62,6 @@ cdef inline int _field(Heap* heap, Name name, Value* value) noexcept nogil:
     if status == OK:
         set_cell(heap, value, find_member(editor, value.cell, spelling_of(editor, name), &previous))
     return status
-
-
-cdef inline bint _any_none(const Value* values, size_t count) noexcept nogil:
-    cdef size_t at
-    for at in range(count):
-        if values[at].type == NOTHING:
-            return True
-    return False
 
 
 cdef inline int _read_all(Heap* heap, Value* values, size_t count) noexcept nogil:
@@ -124,19 +111,6 @@ cdef inline int _compare(Heap* heap, uint32_t op, Value* a, Value* out) noexcept
     return set_boolean(out, (found < 0) == (op in (OP_LESS, OP_LESS_EQUAL)))
 
 
-cdef inline int _aggregate(Heap* heap, uint32_t op, Value* items, size_t count, Value* out) \
-        noexcept nogil:
-    if count == 1:
-        if items.type != ITEMS:
-            return WRONG_TYPE
-        items, count = <Value*>items.data, items.size
-    if _any_none(items, count):
-        return set_none(out)
-    if op == OP_SUM:
-        return sequences.total(heap, items, count, out)
-    return sequences.extreme(heap, items, count, -1 if op == OP_MIN else 1, out)
-
-
 cdef inline int _calculate(Heap* heap, uint32_t op, const Value* a, const Value* b, Value* out) \
         noexcept nogil:
     if not (is_number(a) and is_number(b)):
@@ -155,68 +129,41 @@ cdef inline int _calculate(Heap* heap, uint32_t op, const Value* a, const Value*
     return arithmetic.floor_divide(a, b, op == OP_MODULO, out)
 
 
-cdef inline int _apply_to_number(Heap* heap, uint32_t op, const Value* a, size_t count,
-                                 Value* out) noexcept nogil:
-    if a.type == CHARS and (op == OP_INT or op == OP_FLOAT):
-        return parse_number(heap, a, op == OP_INT, out)
-    if not is_number(a) or (count == 2 and not is_whole(a + 1)):
+cdef inline int _change_sign(const Value* a, bint negate, Value* out) noexcept nogil:
+    if not is_number(a):
         return WRONG_TYPE
-    if count == 2:
-        return arithmetic.round_to(a, clamped(a + 1), out)
-    if op == OP_FLOAT:
-        return set_real(out, real_of(a))
-    if a.type != REAL:
-        return set_integer(out, a.magnitude, op != OP_ABS and a.negative != (op == OP_NEGATE))
-    if op == OP_INT or op == OP_ROUND:
-        return arithmetic.integer_of(trunc(a.real) if op == OP_INT else rint(a.real), out)
-    return set_real(out, fabs(a.real) if op == OP_ABS else -a.real if op == OP_NEGATE else a.real)
+    if a.type == REAL:
+        return set_real(out, -a.real if negate else a.real)
+    return set_integer(out, a.magnitude, a.negative != negate)
 
 
-cdef inline int _convert_time(Heap* heap, uint32_t op, const Value* a, Value* out) noexcept nogil:
-    if a[1].type != INTEGER or a[1].magnitude > 9:
-        return WRONG_TYPE
-    if op == OP_FROM_RFC3339:
-        return from_rfc3339(a, a[1].magnitude, out) if a.type == CHARS else WRONG_TYPE
-    return to_rfc3339(heap, a, a[1].magnitude, out) if a.type in (INTEGER, REAL) else WRONG_TYPE
+cdef inline uint32_t _accepted(const Call* call, size_t at) noexcept nogil:
+    return call.accepts[min(at, call.parameter_count - 1)]
 
 
-cdef int _apply_to_string(Machine* machine, uint32_t op, Value* a, size_t count, Value* out) \
+cdef inline int _call(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
-    cdef Heap* heap = &machine.heap
-    cdef Value* b = a + 1 if count > 1 else NULL
-    cdef bint limited = count == (3 if op == OP_SPLIT else 4)
-    if op == OP_JOIN and a.type == ITEMS:
-        a, b = b, a
-    if a.type != CHARS:
-        return WRONG_TYPE
-    if op == OP_LOWER or op == OP_UPPER:
-        return strings.change_case(heap, &machine.code.casing, a, op == OP_UPPER, out)
-    if op == OP_STARTSWITH or op == OP_ENDSWITH:
-        return strings.has_affix(heap, a, b, op == OP_ENDSWITH, out)
-    if op == OP_JOIN:
-        if b.type != ITEMS:
-            return WRONG_TYPE
-        if _any_none(<Value*>b.data, b.size):
+    cdef size_t at
+    cdef int status
+    for at in range(count):
+        if a[at].type == NOTHING and not _accepted(call, at) & 1 << NOTHING:
             return set_none(out)
-        return strings.join(heap, a, <Value*>b.data, b.size, out)
-    if (b != NULL and b.type != CHARS) or (limited and not is_whole(a + count - 1)):
-        return WRONG_TYPE
-    if op == OP_SPLIT:
-        return strings.split(heap, a, b, clamped(a + 2) if limited else -1, out)
-    if op != OP_REPLACE:
-        return strings.strip(a, b, op != OP_RSTRIP, op != OP_LSTRIP, out)
-    if a[2].type != CHARS:
-        return WRONG_TYPE
-    return strings.replace(heap, a, b, a + 2, clamped(a + 3) if limited else -1, out)
+    for at in range(count):
+        status = OK if _accepted(call, at) & 1 << UNREAD else read(heap, &a[at])
+        if status != OK or not _accepted(call, at) & 1 << a[at].type:
+            return status or WRONG_TYPE
+    return call.kernel(heap, call, a, count, out)
 
 
 cdef inline int _apply(Machine* machine, const Instruction* instruction, Value* a, Value* out) \
         noexcept nogil:
     cdef Heap* heap = &machine.heap
     cdef uint32_t op = instruction.op, count = instruction.operands
+    if op == OP_CALL:
+        return _call(heap, &machine.code.calls[instruction.argument], a, count, out)
     if op < OP_INDEX:
         return _apply_to_any(heap, op, a, count, out)
-    if _any_none(a, count):
+    if any_none(a, count):
         return set_none(out)
     cdef int status = _read_all(heap, a, count)
     if status != OK:
@@ -225,23 +172,13 @@ cdef inline int _apply(Machine* machine, const Instruction* instruction, Value* 
         return sequences.index(heap, a, a + 1, out)
     if op <= OP_GREATER_EQUAL:
         return _compare(heap, op, a, out)
-    if op == OP_LEN:
-        return sequences.length(heap, a, out)
-    if op <= OP_MAX:
-        return _aggregate(heap, op, a, count, out)
     if op <= OP_POWER:
         return _calculate(heap, op, a, a + 1, out)
-    if op <= OP_FLOAT:
-        return _apply_to_number(heap, op, a, count, out)
-    if op == OP_STR:
-        return to_string(heap, a, out)
+    if op <= OP_PLUS:
+        return _change_sign(a, op == OP_NEGATE, out)
     if op == OP_FORMAT:
         return format_value(heap, a, &machine.code.formats[instruction.argument], out)
-    if op <= OP_FROM_RFC3339:
-        return _convert_time(heap, op, a, out)
-    if op == OP_CONCATENATE:
-        return strings.join(heap, NULL, a, count, out)
-    return _apply_to_string(machine, op, a, count, out)
+    return sequences.join(heap, NULL, a, count, out)
 
 
 cdef inline void _move(Value* to, const Value* value) noexcept nogil:
@@ -270,7 +207,7 @@ cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil:
             set_cell(heap, top, it)
         elif op == OP_FIELD:
             status = _field(heap, code.names[instruction.argument], top)
-        elif op >= OP_LIST:
+        elif op >= OP_CALL:
             status = _apply(machine, instruction, top, top + instruction.operands)
             if status == OK:
                 _move(top, top + instruction.operands)

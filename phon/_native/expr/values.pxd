@@ -4,26 +4,30 @@
 # value points into the pool, which moves when a result is stored.
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint8_t
 
-from phon._native.base.cells cimport NONE, NOT_AN_OBJECT, Editor
+from phon._native.base.cells cimport NONE, Editor
 from phon._native.base.memory cimport OK, Bytes
 from phon._native.base.nodes cimport Name
 from phon._native.base.text cimport is_continuation
 from phon._native.base.vector cimport likely, uint128_t
 
 
-cdef enum ValueType:
+cdef extern from "Python.h" nogil:
+    bint _is_space "Py_UNICODE_ISSPACE"(uint32_t code)  # A macro: give it a plain variable.
+
+
+cpdef enum ValueType:
     NOTHING = 0
     BOOLEAN
     INTEGER
     REAL
     CHARS
     ITEMS
-    MEMBERS  # An object, which is always a cell.
+    MEMBERS  # An object.
     UNREAD  # A cell that nothing has looked at. Never a null one.
 
-# These go on from EditFault, and phon.migration.plan.running words them in the same order.
-cdef enum ValueFault:
-    WRONG_TYPE = NOT_AN_OBJECT + 1
+# These lie above every EditFault. phon.expressions.faults words them.
+cpdef enum ValueFault:
+    WRONG_TYPE = 32
     WRONG_VALUE
     DIVISION_BY_ZERO
     NUMBER_TOO_LARGE
@@ -47,7 +51,9 @@ cdef enum:
 cdef struct Value:
     uint128_t magnitude  # BOOLEAN and INTEGER.
     double real
-    const uint8_t* data  # The UTF-8 of CHARS, or the Values of ITEMS.
+    # The UTF-8 of CHARS, or the Values of ITEMS. For MEMBERS, a key and a value for each member,
+    # or NULL while they are only cells.
+    const uint8_t* data
     uint32_t size
     int32_t cell  # NONE for a value that was computed.
     uint8_t type
@@ -63,6 +69,20 @@ cdef struct Heap:
     size_t total
     int failure  # Why `allocate` last gave NULL.
     Bytes pairs
+    Bytes wide  # A Value for each long list and wide object that this evaluation has looked into.
+
+
+# One call of a function in an expression.
+cdef struct Call:
+    # The machine has applied the None rule, read the arguments and checked their types. `out` is
+    # none of them. It returns OK, a fault or NO_MEMORY.
+    int (*kernel)(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil
+    # For each parameter, a bit for each ValueType that it takes. The last serves any further ones.
+    const uint32_t* accepts
+    size_t parameter_count
+    void* prepared  # The Python object that the entry's `prepare` gave. All threads share it.
+    const uint8_t* data  # Its contents, if it is bytes.
+    size_t size
 
 
 cdef void clear_heap(Heap* heap) noexcept nogil
@@ -74,8 +94,13 @@ cdef int read_cell(Heap* heap, Value* value) noexcept nogil
 # Python's ==, and its order of numbers, of strings and of lists.
 cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil
 cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil
-# The cell of an object's member, or NONE. `key` is CHARS.
-cdef int find_key(Heap* heap, const Value* owner, const Value* key, int32_t* member) noexcept nogil
+# Sets the size of an object. Unless it then has `data`, each member has a cell.
+cdef int open_members(Heap* heap, Value* owner) noexcept nogil
+# Gives an object its `data`.
+cdef int list_members(Heap* heap, Value* owner) noexcept nogil
+# `key` is CHARS. `out` is None if the object lacks it.
+cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* found) \
+    noexcept nogil
 # Appends a line of JSON that stands for the value in a message.
 cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil
 
@@ -137,6 +162,14 @@ cdef inline Value* new_items(Heap* heap, Value* value, size_t count) noexcept no
     return items
 
 
+cdef inline bint any_none(const Value* values, size_t count) noexcept nogil:
+    cdef size_t at
+    for at in range(count):
+        if values[at].type == NOTHING:
+            return True
+    return False
+
+
 cdef inline bint is_whole(const Value* value) noexcept nogil:
     return value.type == INTEGER or value.type == BOOLEAN
 
@@ -196,6 +229,21 @@ cdef inline uint32_t previous_character(const Value* chars, size_t* at) noexcept
         at[0] -= 1
     cdef size_t start = at[0]
     return next_character(chars, &start)
+
+
+cdef inline bint is_whitespace(uint32_t code) noexcept nogil:
+    return _is_space(code)
+
+
+cdef inline int strip_whitespace(const Value* text, bint left, bint right, Value* out) \
+        noexcept nogil:
+    cdef size_t start = 0, end = text.size, at = 0
+    while left and start < end and is_whitespace(next_character(text, &at)):
+        start = at
+    at = end
+    while right and start < end and is_whitespace(previous_character(text, &at)):
+        end = at
+    return set_sequence(out, CHARS, text.data + start, end - start)
 
 
 # Putting values into the record. Computed ones are spelt as JSON in the pool.

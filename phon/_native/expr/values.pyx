@@ -8,14 +8,13 @@ from phon._native.base.cells cimport (
     CLOSED,
     NONE,
     Cell,
-    find_member,
     has_key,
     insert_after,
     new_cell,
     open_cell,
     split_runs,
 )
-from phon._native.base.equality cimport characters
+from phon._native.base.equality cimport characters, hash_bytes
 from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, grow, release, room
 from phon._native.base.nodes cimport (
     BYTES,
@@ -31,6 +30,7 @@ from phon._native.base.nodes cimport (
     NULL_VALUE,
     NUMBER,
     OBJECT,
+    RUN,
     STRING,
     TEXT,
     TRUE_VALUE,
@@ -66,6 +66,14 @@ cdef enum:
     HEADER = 16
     FIRST_BLOCK = 1 << 14
     BRIEF_CHARACTERS = 100
+    FEW_MEMBERS = 16  # Up to here, a walk is quicker than an index.
+    FEW_WALKS = 4
+
+
+# A hash table of an object's keys, made on first use. It lies just before the object's `data`.
+cdef struct KeyIndex:
+    uint32_t* slots  # One more than the number of a member, or 0.
+    size_t mask
 
 
 cdef void clear_heap(Heap* heap) noexcept nogil:
@@ -77,12 +85,14 @@ cdef void clear_heap(Heap* heap) noexcept nogil:
         heap.block, heap.block_size = older, 0
     heap.block_used = HEADER if heap.block != NULL else 0
     heap.total = heap.block_size
+    heap.wide.size = 0
 
 
 cdef void release_heap(Heap* heap) noexcept nogil:
     clear_heap(heap)
     release(heap.block)
     release(heap.pairs.data)
+    release(heap.wide.data)
 
 
 cdef uint8_t* allocate_block(Heap* heap, size_t size) noexcept nogil:
@@ -130,8 +140,26 @@ cdef int _read_chars(Heap* heap, const Node* node, Value* value) noexcept nogil:
     return set_sequence(value, CHARS, out, size)
 
 
+cdef inline Value* _recall(Heap* heap, int32_t cell) noexcept nogil:
+    # An open cell has no other use for `below`, and a stale number fails the comparison.
+    cdef size_t at = heap.editor.cells[cell].below
+    if at * sizeof(Value) >= heap.wide.size or (<Value*>heap.wide.data)[at].cell != cell:
+        return NULL
+    return <Value*>heap.wide.data + at
+
+
+cdef int _remember(Heap* heap, int32_t cell, const Value* value) noexcept nogil:
+    cdef Value kept = value[0]
+    kept.cell, kept.magnitude = cell, 0  # The magnitude counts walks.
+    heap.editor.cells[cell].below = heap.wide.size // sizeof(Value)
+    return OK if append(&heap.wide, &kept, sizeof(Value)) else NO_MEMORY
+
+
 cdef int _read_items(Heap* heap, int32_t cell, Value* value) noexcept nogil:
     cdef Editor* editor = heap.editor
+    cdef const Value* known = _recall(heap, cell)
+    if known != NULL:
+        return set_sequence(value, ITEMS, known.data, known.size)
     cdef int status = open_cell(editor, cell)
     cdef size_t count = 0
     cdef int32_t member = editor.cells[cell].first
@@ -148,7 +176,7 @@ cdef int _read_items(Heap* heap, int32_t cell, Value* value) noexcept nogil:
     while member != NONE:
         set_cell(heap, item, member)
         item, member = item + 1, editor.cells[member].next
-    return OK
+    return OK if count <= FEW_MEMBERS else _remember(heap, cell, value)
 
 
 cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
@@ -165,7 +193,7 @@ cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
     elif is_list(node):
         status = _read_items(heap, cell, value)
     elif is_object(node):
-        value.type = MEMBERS
+        set_sequence(value, MEMBERS, NULL, 0)
     elif node.kind == INT and <int64_t>bits_of(node) < 0:
         set_integer(value, -bits_of(node), True)
     elif node.kind == INT or node.kind == UINT:
@@ -177,6 +205,153 @@ cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
         set_real(value, parse_float(spelt, write_float(float_of(node), True, spelt) - spelt))
     value.cell = cell
     return status
+
+
+# Objects.
+
+
+cdef int _read_key(Heap* heap, int32_t member, Value* key) noexcept nogil:
+    cdef const Node* node = &heap.editor.cells[member].node
+    cdef Quoted spelt = key_of(heap.editor.texts, node)
+    if not node.flags & (KEY_ESCAPED | KEY_POOLED):
+        return set_sequence(key, CHARS, spelt.text + 1, spelt.length - 2)
+    cdef uint8_t* to = new_chars(heap, key, spelt.length)
+    if to == NULL:
+        return heap.failure
+    key.size = unescape(spelt.text + 1, spelt.length - 2, to)
+    return OK
+
+
+cdef int _list_cells(Heap* heap, Value* owner) noexcept nogil:
+    cdef int32_t member = heap.editor.cells[owner.cell].first
+    cdef KeyIndex* index = <KeyIndex*>allocate(
+        heap, sizeof(KeyIndex) + 2 * sizeof(Value) * owner.size
+    )
+    cdef int status
+    if index == NULL:
+        return heap.failure
+    index.slots = NULL
+    cdef Value* pair = <Value*>(index + 1)
+    while member != NONE:
+        status = _read_key(heap, member, pair)
+        if status != OK:
+            return status
+        set_cell(heap, pair + 1, member)
+        pair, member = pair + 2, heap.editor.cells[member].next
+    owner.data = <const uint8_t*>(index + 1)
+    return OK
+
+
+cdef int open_members(Heap* heap, Value* owner) noexcept nogil:
+    if owner.data != NULL:
+        return OK
+    cdef Editor* editor = heap.editor
+    cdef Value* known = _recall(heap, owner.cell)
+    cdef int status = OK
+    if known != NULL:
+        known.magnitude += 1
+        if known.data == NULL and known.magnitude >= FEW_WALKS:
+            status = _list_cells(heap, known)
+        owner.data, owner.size = known.data, known.size
+        return status
+    status = open_cell(editor, owner.cell)
+    cdef int32_t member = editor.cells[owner.cell].first
+    cdef uint32_t count = 0
+    while status == OK and member != NONE:
+        if editor.cells[member].node.kind == RUN:
+            status = split_runs(editor, owner.cell)
+            count, member = 0, editor.cells[owner.cell].first
+        else:
+            count, member = count + 1, editor.cells[member].next
+    owner.size = count
+    return status or (OK if count <= FEW_MEMBERS else _remember(heap, owner.cell, owner))
+
+
+cdef int list_members(Heap* heap, Value* owner) noexcept nogil:
+    cdef int status = open_members(heap, owner)
+    if status != OK or owner.data != NULL:
+        return status
+    status = _list_cells(heap, owner)
+    cdef Value* known = _recall(heap, owner.cell)
+    if known != NULL:
+        known.data = owner.data
+    return status
+
+
+cdef inline bint _same_chars(const Value* a, const uint8_t* text, size_t size) noexcept nogil:
+    return a.size == size and memcmp(a.data, text, size) == 0
+
+
+cdef inline uint32_t* _slot_of(const KeyIndex* index, const Value* key) noexcept nogil:
+    cdef const Value* pairs = <const Value*>(index + 1)
+    cdef size_t at = hash_bytes(key.data, key.size, 0) & index.mask
+    while index.slots[at] and not _same_chars(key, pairs[2 * index.slots[at] - 2].data,
+                                              pairs[2 * index.slots[at] - 2].size):
+        at = at + 1 & index.mask
+    return &index.slots[at]
+
+
+cdef int _make_slots(Heap* heap, KeyIndex* index, size_t count) noexcept nogil:
+    cdef size_t slots = 32
+    while slots < 2 * count:
+        slots *= 2
+    index.slots, index.mask = <uint32_t*>allocate(heap, slots * sizeof(uint32_t)), slots - 1
+    if index.slots == NULL:
+        return heap.failure
+    memset(index.slots, 0, slots * sizeof(uint32_t))
+    return OK
+
+
+cdef int _find_listed(Heap* heap, const Value* owner, const Value* key, Value** found) \
+        noexcept nogil:
+    cdef KeyIndex* index = <KeyIndex*>owner.data - 1
+    cdef Value* pairs = <Value*>owner.data
+    cdef size_t at
+    found[0] = NULL
+    if owner.size <= FEW_MEMBERS:
+        for at in range(owner.size):
+            if _same_chars(&pairs[2 * at], key.data, key.size):
+                found[0] = &pairs[2 * at + 1]
+        return OK
+    if index.slots == NULL:
+        if _make_slots(heap, index, owner.size) != OK:
+            return heap.failure
+        for at in range(owner.size):
+            _slot_of(index, &pairs[2 * at])[0] = at + 1
+    at = _slot_of(index, key)[0]
+    if at:
+        found[0] = &pairs[2 * at - 1]
+    return OK
+
+
+cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* found) \
+        noexcept nogil:
+    cdef Editor* editor = heap.editor
+    cdef Value* listed = NULL
+    cdef const uint8_t* text
+    cdef size_t size = 0
+    cdef int status = open_members(heap, owner)
+    if status != OK or owner.data != NULL:
+        status = status or _find_listed(heap, owner, key, &listed)
+        found[0] = listed != NULL
+        if listed == NULL:
+            return status or set_none(out)
+        out[0] = listed[0]
+        return OK
+    cdef int32_t member = editor.cells[owner.cell].first
+    while member != NONE:
+        text = characters(&editor.comparer, key_of(editor.texts, &editor.cells[member].node), &size)
+        if text == NULL:
+            return NO_MEMORY
+        if _same_chars(key, text, size):
+            break
+        member = editor.cells[member].next
+    found[0] = member != NONE
+    set_cell(heap, out, member)
+    return OK
+
+
+# Comparing.
 
 
 cdef int _order_mixed(const Value* whole, double real) noexcept nogil:
@@ -221,28 +396,40 @@ cdef inline bint _push_pair(Heap* heap, const Value* a, const Value* b) noexcept
     return append(&heap.pairs, a, sizeof(Value)) and append(&heap.pairs, b, sizeof(Value))
 
 
-cdef int _pair_members(Heap* heap, int32_t a, int32_t b, bint* same_keys) noexcept nogil:
+cdef bint _have_keys_in_step(const Editor* editor, int32_t left, int32_t right) noexcept nogil:
+    while left != NONE and has_key(editor, right, key_of(editor.texts, &editor.cells[left].node)):
+        left, right = editor.cells[left].next, editor.cells[right].next
+    return left == NONE
+
+
+cdef int _pair_members(Heap* heap, Value* a, Value* b, bint* same_keys) noexcept nogil:
     cdef Editor* editor = heap.editor
-    cdef int status = (
-        open_cell(editor, a) or split_runs(editor, a)
-        or open_cell(editor, b) or split_runs(editor, b)
-    )
-    cdef int32_t left = editor.cells[a].first, beside = editor.cells[b].first, right, previous = 0
+    cdef int status = open_members(heap, a) or open_members(heap, b)
+    cdef int32_t left, right
     cdef Value one, other
-    cdef Quoted key
-    if status != OK:
+    cdef Value* found = NULL
+    cdef size_t at
+    same_keys[0] = a.size == b.size
+    if status != OK or not same_keys[0]:
         return status
-    while left != NONE and beside != NONE:
-        key = key_of(editor.texts, &editor.cells[left].node)
-        right = beside if has_key(editor, beside, key) else find_member(editor, b, key, &previous)
-        if right == NONE:
-            break
-        set_cell(heap, &one, left)
-        set_cell(heap, &other, right)
-        if not _push_pair(heap, &one, &other):
+    if a.data == NULL and b.data == NULL:
+        left, right = editor.cells[a.cell].first, editor.cells[b.cell].first
+        if _have_keys_in_step(editor, left, right):
+            while left != NONE:
+                set_cell(heap, &one, left)
+                set_cell(heap, &other, right)
+                if not _push_pair(heap, &one, &other):
+                    return NO_MEMORY
+                left, right = editor.cells[left].next, editor.cells[right].next
+            return OK
+    status = list_members(heap, a) or list_members(heap, b)
+    for at in range(a.size):
+        status = status or _find_listed(heap, b, <Value*>a.data + 2 * at, &found)
+        if status != OK or found == NULL:
+            same_keys[0] = False
+            return status
+        if not _push_pair(heap, <Value*>a.data + 2 * at + 1, found):
             return NO_MEMORY
-        left, beside = editor.cells[left].next, editor.cells[beside].next
-    same_keys[0] = left == NONE and beside == NONE
     return OK
 
 
@@ -261,7 +448,7 @@ cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
             if _are_ordered_scalars(a, b):
                 result[0] = _order_scalars(a, b) == 0
             elif a.type == MEMBERS and b.type == MEMBERS:
-                status = _pair_members(heap, a.cell, b.cell, result)
+                status = _pair_members(heap, a, b, result)
                 if status != OK:
                     return status
             else:
@@ -306,25 +493,6 @@ cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil:
         else:
             result[0] = <int>(a.size > b.size) - <int>(a.size < b.size)
             return OK
-
-
-cdef int find_key(Heap* heap, const Value* owner, const Value* key, int32_t* member) \
-        noexcept nogil:
-    cdef Editor* editor = heap.editor
-    cdef int status = open_cell(editor, owner.cell) or split_runs(editor, owner.cell)
-    cdef const uint8_t* text
-    cdef size_t size = 0
-    member[0] = editor.cells[owner.cell].first
-    while status == OK and member[0] != NONE:
-        text = characters(
-            &editor.comparer, key_of(editor.texts, &editor.cells[member[0]].node), &size
-        )
-        if text == NULL:
-            return NO_MEMORY
-        if size == key.size and memcmp(text, key.data, size) == 0:
-            break
-        member[0] = editor.cells[member[0]].next
-    return status
 
 
 cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:

@@ -12,29 +12,23 @@ from typing import Final, TypeAlias
 from phon._core import Batch
 from phon._native.edit.bindings import LoadedProgram
 from phon.errors import NoEdgeError, PhonError, RestrictError, RootPrunedError
+from phon.expressions.faults import VALUE_FAULTS
 from phon.instance.json_faults import shortened_path
 from phon.migration.steps import Rename, Step
 from phon.text.jsonvalue import describe_value
 
-# Numbered from 1, as EditFault in phon/_native/base/cells.pxd and then ValueFault in operands.pxd.
-_FAULTS: Final[tuple[tuple[type[RestrictError], str, str], ...]] = (
+# Numbered from 1, as EditFault in phon/_native/base/cells.pxd.
+_EDIT_FAULTS: Final[tuple[tuple[type[RestrictError], str, str], ...]] = (
     (RootPrunedError, "root-pruned", "the root does not survive"),
     (NoEdgeError, "no-edge", "the target has no edge for this node"),
     (RestrictError, "no-key", "a value without a key lands in this object"),
     (RestrictError, "collision", "two fields land on the name {all}"),
     (RestrictError, "duplicate-key", "the key {all} occurs twice"),
     (RestrictError, "not-an-object", "a field cannot move here, since this is not an object"),
-    (RestrictError, "type", "{source} cannot be applied to {all}"),
-    (RestrictError, "value", "{source} has no result for {all}"),
-    (RestrictError, "division-by-zero", "{source} divides by zero"),
-    (RestrictError, "overflow", "{source} exceeds the range of 128-bit integers or of floats"),
-    (RestrictError, "index", "{source} finds nothing at index {last}"),
-    (RestrictError, "too-large", "{source} needs more than 256 MiB"),
-    (RestrictError, "inexact", "{source} would lose the fraction of {first}; name a finer unit"),
-    (RestrictError, "not-finite", "the result is infinite or not a number, which JSON cannot hold"),
-    (RestrictError, "cast", "{all} has no exact value of that type"),
-    (RestrictError, "inverse", "the inverse gives {first}, but the value was {last}"),
 )
+_FAULTS: Final = dict(enumerate(_EDIT_FAULTS, 1)) | {
+    fault: (RestrictError, *wording) for fault, wording in VALUE_FAULTS.items()
+}
 # One operand whose JSON text is already what a message would show.
 _PLAIN: Final = re.compile(rb'("[ !#-\[\]-~]{0,40}"|-?[1-9][0-9]{0,38}|0|null|true|false)\n')
 
@@ -54,7 +48,7 @@ class Wording:
     def errors(self, failures: Sequence[Failure], source: Batch) -> list[tuple[int, PhonError]]:
         errors: list[tuple[int, PhonError]] = []
         for record, fault, node, operation, instruction, operands, way in failures:
-            error_class, code, _ = _FAULTS[fault - 1]
+            error_class, code, _ = _FAULTS[fault]
             site = fault, operation, instruction
             before, slot, after = self._sites.get(site) or self._site(site)
             if slot:
@@ -75,7 +69,7 @@ class Wording:
         if operation >= 0:
             step, place, source = self._program.blamed(operation, instruction)
             named = self._named(step) if step < len(self._steps) else ""
-        before, slot, after = _parts(_FAULTS[fault - 1][2])
+        before, slot, after = _parts(_FAULTS[fault][2])
         before = before.replace("{source}", f"`{source}`" if source else "the value")
         self._sites[site] = "".join(f"{x}: " for x in (named, place) if x) + before, slot, after
         return self._sites[site]

@@ -1,188 +1,46 @@
-"""Lengths, indexes, slices and membership, and the sum and extremes of lists."""
+"""The kernels of phon.expressions.functions.lists."""
 
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint8_t
-from libc.string cimport memcpy
-
-from phon._native.base.cells cimport NONE, open_cell, split_runs
 from phon._native.base.memory cimport OK
 from phon._native.expr.arithmetic cimport add
-from phon._native.expr.functions.strings cimport find
 from phon._native.expr.values cimport (
     CHARS,
     ITEMS,
     MEMBERS,
-    NO_SUCH_INDEX,
-    NOTHING,
-    RESULT_LIMIT,
-    RESULT_TOO_LARGE,
     UNDECIDED,
     WRONG_TYPE,
     WRONG_VALUE,
-    allocate,
-    clamped,
+    Call,
+    Heap,
+    Value,
+    any_none,
     count_characters,
-    equal,
-    find_key,
     is_number,
-    is_whole,
-    new_chars,
-    new_items,
+    open_members,
     order,
     read,
-    set_cell,
     set_integer,
     set_none,
-    set_sequence,
-    skip_characters,
 )
 
 
-cdef inline bint _is_sequence(const Value* value) noexcept nogil:
-    return value.type == CHARS or value.type == ITEMS
-
-
-cdef inline int64_t _count(const Value* sequence) noexcept nogil:
-    if sequence.type == ITEMS:
-        return sequence.size
-    return count_characters(sequence.data, sequence.size)
-
-
-cdef inline size_t _bytes_of(const Value* sequence) noexcept nogil:
-    return sequence.size * (sizeof(Value) if sequence.type == ITEMS else 1)
-
-
-cdef int length(Heap* heap, const Value* value, Value* out) noexcept nogil:
-    if value.type != MEMBERS:
-        return set_integer(out, _count(value), False) if _is_sequence(value) else WRONG_TYPE
-    cdef int status = open_cell(heap.editor, value.cell) or split_runs(heap.editor, value.cell)
-    cdef int32_t member = heap.editor.cells[value.cell].first
-    cdef size_t count = 0
-    while status == OK and member != NONE:
-        count, member = count + 1, heap.editor.cells[member].next
-    return status or set_integer(out, count, False)
-
-
-cdef inline int _substring(const Value* text, size_t first, size_t count, Value* out) \
+cdef api int length(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
-    cdef size_t start = skip_characters(text, 0, first)
-    return set_sequence(out, CHARS, text.data + start, skip_characters(text, start, count) - start)
+    if a.type == CHARS:
+        return set_integer(out, count_characters(a.data, a.size), False)
+    cdef int status = open_members(heap, a) if a.type == MEMBERS else OK
+    return status or set_integer(out, a.size, False)
 
 
-cdef int index(Heap* heap, const Value* owner, const Value* key, Value* out) noexcept nogil:
-    cdef int32_t member = NONE
-    cdef int status
-    if owner.type == MEMBERS and key.type == CHARS:
-        status = find_key(heap, owner, key, &member)
-        set_cell(heap, out, member if status == OK else NONE)
-        return status
-    if not _is_sequence(owner) or not is_whole(key):
-        return WRONG_TYPE
-    cdef int64_t count = _count(owner), at = clamped(key) + (count if key.negative else 0)
-    if not 0 <= at < count:
-        return NO_SUCH_INDEX
-    if owner.type == CHARS:
-        return _substring(owner, at, 1, out)
-    out[0] = (<const Value*>owner.data)[at]
-    return OK
-
-
-cdef inline int64_t _bound(const Value* given, int64_t count, int64_t step, bint is_start) \
-        noexcept nogil:
-    cdef int64_t least = -1 if step < 0 else 0, most = count + least
-    if given.type == NOTHING:
-        return least if is_start == (step > 0) else most
-    return max(least, min(most, clamped(given) + (count if given.negative else 0)))
-
-
-cdef int _pick_characters(Heap* heap, const Value* text, int64_t start, int64_t step,
-                          int64_t taken, Value* out) noexcept nogil:
-    cdef size_t at, count = _count(text)
-    cdef uint32_t* offsets = <uint32_t*>allocate(heap, (count + 1) * sizeof(uint32_t))
-    cdef uint8_t* to = new_chars(heap, out, text.size) if offsets != NULL else NULL
-    if to == NULL:
-        return heap.failure
-    offsets[0] = 0
-    for at in range(count):
-        offsets[at + 1] = skip_characters(text, offsets[at], 1)
-    for _ in range(taken):
-        memcpy(to, text.data + offsets[start], offsets[start + 1] - offsets[start])
-        to += offsets[start + 1] - offsets[start]
-        start += step
-    out.size = to - out.data
-    return OK
-
-
-cdef int take_slice(Heap* heap, const Value* owner, const Value* bounds, Value* out) \
-        noexcept nogil:
-    cdef int64_t at, count, start, stop, step, taken
-    cdef Value* items
-    for at in range(3):
-        if not _is_sequence(owner) or not (bounds[at].type == NOTHING or is_whole(&bounds[at])):
-            return WRONG_TYPE
-    count, step = _count(owner), 1 if bounds[2].type == NOTHING else clamped(&bounds[2])
-    if step == 0:
-        return WRONG_VALUE
-    start, stop = _bound(&bounds[0], count, step, True), _bound(&bounds[1], count, step, False)
-    taken = max((stop - start + step - (1 if step > 0 else -1)) // step, 0)
-    if owner.type == CHARS and step == 1:
-        return _substring(owner, start, taken, out)
-    if owner.type == CHARS:
-        return _pick_characters(heap, owner, start, step, taken, out)
-    items = new_items(heap, out, taken)
-    if items == NULL:
-        return heap.failure
-    for at in range(taken):
-        items[at] = (<const Value*>owner.data)[start + at * step]
-    return OK
-
-
-cdef int contains(Heap* heap, const Value* owner, Value* part, bint* found) noexcept nogil:
-    cdef int32_t member = NONE
-    cdef size_t at = 0
-    cdef int status = OK
-    found[0] = False
-    if owner.type == ITEMS:
-        while at < owner.size and status == OK and not found[0]:
-            status = equal(heap, part, <Value*>owner.data + at, found)
-            at += 1
-    elif owner.type == CHARS and part.type == CHARS:
-        found[0] = find(owner, 0, part) != NULL
-    elif owner.type != MEMBERS or part.type == ITEMS or part.type == MEMBERS:
-        return WRONG_TYPE
-    elif part.type == CHARS:
-        status = find_key(heap, owner, part, &member)
-        found[0] = member != NONE
-    return status
-
-
-cdef int concatenate(Heap* heap, const Value* a, const Value* b, Value* out) noexcept nogil:
-    if a.type != b.type or not _is_sequence(a):
-        return WRONG_TYPE
-    cdef uint8_t* to = allocate(heap, _bytes_of(a) + _bytes_of(b))
-    if to == NULL:
-        return heap.failure
-    memcpy(to, a.data, _bytes_of(a))
-    memcpy(to + _bytes_of(a), b.data, _bytes_of(b))
-    return set_sequence(out, a.type, to, a.size + b.size)
-
-
-cdef int repeat(Heap* heap, const Value* value, const Value* times, Value* out) noexcept nogil:
-    if not _is_sequence(value) or not is_whole(times):
-        return WRONG_TYPE
-    cdef size_t at, size = _bytes_of(value), count = max(clamped(times), 0) if size else 0
-    if count > RESULT_LIMIT:
-        return RESULT_TOO_LARGE
-    cdef uint8_t* to = allocate(heap, size * count)
-    if to == NULL:
-        return heap.failure
-    for at in range(count):
-        memcpy(to + at * size, value.data, size)
-    return set_sequence(out, value.type, to, value.size * count)
-
-
-cdef int extreme(Heap* heap, Value* items, size_t count, int side, Value* out) noexcept nogil:
+cdef int _extreme(Heap* heap, Value* items, size_t count, int side, Value* out) noexcept nogil:
     cdef size_t at, best = 0
     cdef int status, found = 0
+    if count == 1:
+        status = read(heap, items)
+        if status != OK or items.type != ITEMS:
+            return status or WRONG_TYPE
+        items, count = <Value*>items.data, items.size
+    if any_none(items, count):
+        return set_none(out)
     if count == 0:
         return WRONG_VALUE
     for at in range(1, count):
@@ -195,12 +53,24 @@ cdef int extreme(Heap* heap, Value* items, size_t count, int side, Value* out) n
     return OK
 
 
-cdef int total(Heap* heap, Value* items, size_t count, Value* out) noexcept nogil:
+cdef api int least(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    return _extreme(heap, a, count, -1, out)
+
+
+cdef api int greatest(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _extreme(heap, a, count, 1, out)
+
+
+cdef api int total(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    cdef Value* items = <Value*>a.data
     cdef Value so_far
     cdef size_t at
     cdef int status
+    if any_none(items, a.size):
+        return set_none(out)
     set_integer(out, 0, False)
-    for at in range(count):
+    for at in range(a.size):
         so_far = out[0]
         status = read(heap, &items[at])
         if status == OK:

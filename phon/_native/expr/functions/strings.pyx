@@ -1,38 +1,63 @@
-"""Case, strip, split, join and replace."""
+"""The kernels of phon.expressions.functions.strings: Python's string methods, on UTF-8."""
 
-from libc.string cimport memcmp, memcpy
+from libc.stdint cimport int64_t, uint32_t, uint8_t
+from libc.string cimport memcmp, memcpy, memset
 
 from phon._native.base.memory cimport OK
 from phon._native.base.text cimport write_utf8
+from phon._native.expr.formatting cimport to_string
+from phon._native.expr.sequences cimport find, join
 from phon._native.expr.values cimport (
     CHARS,
     ITEMS,
     WRONG_TYPE,
     WRONG_VALUE,
+    Call,
+    Heap,
+    Value,
+    allocate,
+    any_none,
+    clamped,
+    is_whitespace,
     new_chars,
     new_items,
     next_character,
     previous_character,
     read,
     set_boolean,
+    set_none,
     set_sequence,
     skip_characters,
+    strip_whitespace,
 )
 
-
-cdef extern from "Python.h" nogil:
-    bint is_whitespace "Py_UNICODE_ISSPACE"(uint32_t code)  # A macro: give it a plain variable.
-
-cdef extern from "string.h" nogil:
-    void* memmem(const void* text, size_t size, const void* part, size_t part_size)
 
 cdef enum:
     CAPITAL_SIGMA = 0x3A3
     FINAL_SIGMA = 0x3C2
+    FEW_COMPARISONS = 1 << 14
+
+cdef enum:
+    CASED = 1
+    CASE_IGNORABLE = 2
 
 
-cdef const uint8_t* find(const Value* text, size_t start, const Value* part) noexcept nogil:
-    return <const uint8_t*>memmem(text.data + start, text.size - start, part.data, part.size)
+# What Python does with a character that has to do with case. Zeros end the shorter mappings.
+cdef struct CaseRow:
+    uint32_t code
+    uint32_t flags
+    uint32_t lower[3]
+    uint32_t upper[3]
+
+
+cdef struct Casing:
+    const CaseRow* rows  # In the order of their codes.
+    size_t count
+
+
+cdef api int to_text(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return to_string(heap, a, out)
 
 
 cdef const CaseRow* _row_of(const Casing* casing, uint32_t code) noexcept nogil:
@@ -88,8 +113,10 @@ cdef size_t _write_case(const Casing* casing, const Value* text, bint upper, uin
     return size
 
 
-cdef int change_case(Heap* heap, const Casing* casing, const Value* text, bint upper, Value* out) \
+cdef int _change_case(Heap* heap, const Call* call, const Value* text, bint upper, Value* out) \
         noexcept nogil:
+    cdef Casing table = Casing(<const CaseRow*>call.data, call.size // sizeof(CaseRow))
+    cdef const Casing* casing = &table
     cdef uint8_t bits = 0, first = c'a' if upper else c'A'
     cdef size_t at
     cdef uint8_t* to
@@ -106,25 +133,76 @@ cdef int change_case(Heap* heap, const Casing* casing, const Value* text, bint u
     return OK
 
 
-cdef bint _is_among(uint32_t code, const Value* chars) noexcept nogil:
+cdef api int lower(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    return _change_case(heap, call, a, False, out)
+
+
+cdef api int upper(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    return _change_case(heap, call, a, True, out)
+
+
+# The characters to strip. `bits` has one for each code below `limit`, or is NULL.
+cdef struct CharacterSet:
+    const Value* chars
+    uint8_t* bits
+    uint32_t limit
+
+
+cdef int _index_characters(Heap* heap, CharacterSet* among) noexcept nogil:
     cdef size_t at = 0
-    if chars == NULL:
-        return is_whitespace(code)
-    while at < chars.size:
-        if next_character(chars, &at) == code:
+    cdef uint32_t code
+    while at < among.chars.size:
+        code = next_character(among.chars, &at)
+        among.limit = max(among.limit, code + 1)
+    among.bits = allocate(heap, among.limit // 8 + 1)
+    if among.bits == NULL:
+        return heap.failure
+    memset(among.bits, 0, among.limit // 8 + 1)
+    at = 0
+    while at < among.chars.size:
+        code = next_character(among.chars, &at)
+        among.bits[code // 8] |= 1 << code % 8
+    return OK
+
+
+cdef bint _is_among(uint32_t code, const CharacterSet* among) noexcept nogil:
+    cdef size_t at = 0
+    if among.bits != NULL:
+        return code < among.limit and among.bits[code // 8] >> code % 8 & 1
+    while at < among.chars.size:
+        if next_character(among.chars, &at) == code:
             return True
     return False
 
 
-cdef int strip(const Value* text, const Value* chars, bint left, bint right, Value* out) \
+cdef int _strip(Heap* heap, const Value* text, size_t count, bint left, bint right, Value* out) \
         noexcept nogil:
+    if count == 1:
+        return strip_whitespace(text, left, right, out)
+    cdef CharacterSet among = CharacterSet(text + 1, NULL, 0)
     cdef size_t start = 0, end = text.size, at = 0
-    while left and start < end and _is_among(next_character(text, &at), chars):
+    if end * among.chars.size > FEW_COMPARISONS and _index_characters(heap, &among) != OK:
+        return heap.failure
+    while left and start < end and _is_among(next_character(text, &at), &among):
         start = at
     at = end
-    while right and start < end and _is_among(previous_character(text, &at), chars):
+    while right and start < end and _is_among(previous_character(text, &at), &among):
         end = at
     return set_sequence(out, CHARS, text.data + start, end - start)
+
+
+cdef api int strip(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    return _strip(heap, a, count, True, True, out)
+
+
+cdef api int strip_left(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _strip(heap, a, count, True, False, out)
+
+
+cdef api int strip_right(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _strip(heap, a, count, False, True, out)
 
 
 cdef size_t _split_words(const Value* text, Value* parts) noexcept nogil:
@@ -132,7 +210,7 @@ cdef size_t _split_words(const Value* text, Value* parts) noexcept nogil:
     cdef size_t at = 0, start, end, count = 0
     while at < text.size:
         start = end = at
-        while at < text.size and not _is_among(next_character(text, &at), NULL):
+        while at < text.size and not is_whitespace(next_character(text, &at)):
             end = at
         if end > start and parts != NULL:
             set_sequence(&parts[count], CHARS, text.data + start, end - start)
@@ -159,37 +237,27 @@ cdef size_t _split_at(const Value* text, const Value* separator, int64_t most, V
         start = end + separator.size
 
 
-cdef int split(Heap* heap, const Value* text, const Value* separator, int64_t most, Value* out) \
-        noexcept nogil:
+cdef api int split(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
+    cdef const Value* separator = a + 1 if count > 1 else NULL
+    cdef int64_t most = clamped(a + 2) if count > 2 else -1
     if separator != NULL and separator.size == 0:
         return WRONG_VALUE
-    cdef Value* parts = new_items(heap, out, _split_at(text, separator, most, NULL))
+    cdef Value* parts = new_items(heap, out, _split_at(a, separator, most, NULL))
     if parts == NULL:
         return heap.failure
-    _split_at(text, separator, most, parts)
+    _split_at(a, separator, most, parts)
     return OK
 
 
-cdef int join(Heap* heap, const Value* separator, Value* parts, size_t count, Value* out) \
+cdef api int joined(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
-    cdef size_t at, gap = 0 if separator == NULL else separator.size, size = 0
-    cdef uint8_t* to
-    cdef int status
-    for at in range(count):
-        status = read(heap, &parts[at])
-        if status != OK or parts[at].type != CHARS:
-            return status or WRONG_TYPE
-        size += parts[at].size + (gap if at else 0)
-    to = new_chars(heap, out, size)
-    if to == NULL:
-        return heap.failure
-    for at in range(count):
-        if at and gap:
-            memcpy(to, separator.data, gap)
-            to += gap
-        memcpy(to, parts[at].data, parts[at].size)
-        to += parts[at].size
-    return OK
+    cdef const Value* separator = a + (a.type == ITEMS)
+    cdef const Value* parts = a + (a.type != ITEMS)
+    if separator.type != CHARS or parts.type != ITEMS:
+        return WRONG_TYPE
+    if any_none(<Value*>parts.data, parts.size):
+        return set_none(out)
+    return join(heap, separator, <Value*>parts.data, parts.size, out)
 
 
 cdef size_t _write_replaced(const Value* text, const Value* old, const Value* new, int64_t most,
@@ -215,16 +283,17 @@ cdef size_t _write_replaced(const Value* text, const Value* old, const Value* ne
     return size + text.size - start
 
 
-cdef int replace(Heap* heap, const Value* text, const Value* old, const Value* new, int64_t most,
-                 Value* out) noexcept nogil:
-    cdef uint8_t* to = new_chars(heap, out, _write_replaced(text, old, new, most, NULL))
+cdef api int replace(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    cdef int64_t most = clamped(a + 3) if count > 3 else -1
+    cdef uint8_t* to = new_chars(heap, out, _write_replaced(a, a + 1, a + 2, most, NULL))
     if to == NULL:
         return heap.failure
-    _write_replaced(text, old, new, most, to)
+    _write_replaced(a, a + 1, a + 2, most, to)
     return OK
 
 
-cdef int has_affix(Heap* heap, const Value* text, const Value* affix, bint at_end, Value* out) \
+cdef int _has_affix(Heap* heap, const Value* text, const Value* affix, bint at_end, Value* out) \
         noexcept nogil:
     cdef Value* choice = <Value*>affix.data if affix.type == ITEMS else <Value*>affix
     cdef int status
@@ -238,3 +307,13 @@ cdef int has_affix(Heap* heap, const Value* text, const Value* affix, bint at_en
             return set_boolean(out, True)
         choice += 1
     return set_boolean(out, False)
+
+
+cdef api int starts_with(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _has_affix(heap, a, a + 1, False, out)
+
+
+cdef api int ends_with(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _has_affix(heap, a, a + 1, True, out)

@@ -1,4 +1,4 @@
-"""Epoch counts to and from RFC 3339."""
+"""The kernels of phon.expressions.functions.time, for the years 1 to 9999."""
 
 from libc.math cimport rint, trunc
 from libc.stdint cimport int64_t, uint8_t
@@ -8,7 +8,18 @@ from phon._native.base.memory cimport OK
 from phon._native.base.text cimport DATETIME_FORMAT, days_in_month, has_format
 from phon._native.base.vector cimport int128_t
 from phon._native.expr.arithmetic cimport integer_of
-from phon._native.expr.values cimport FINER_THAN_UNIT, REAL, WRONG_VALUE, new_chars, set_integer
+from phon._native.expr.values cimport (
+    BOOLEAN,
+    FINER_THAN_UNIT,
+    REAL,
+    WRONG_TYPE,
+    WRONG_VALUE,
+    Call,
+    Heap,
+    Value,
+    new_chars,
+    set_integer,
+)
 
 
 cdef enum:
@@ -58,7 +69,7 @@ cdef void _write_seconds(int64_t seconds, uint8_t* out) noexcept nogil:
     _write_digits(time % 60, 2, out + 17)
 
 
-cdef int to_rfc3339(Heap* heap, const Value* count, int places, Value* out) noexcept nogil:
+cdef int _write_instant(Heap* heap, const Value* count, int places, Value* out) noexcept nogil:
     cdef Value whole
     cdef int64_t micros = 0, scale, seconds
     cdef int128_t ticks
@@ -91,7 +102,7 @@ cdef int to_rfc3339(Heap* heap, const Value* count, int places, Value* out) noex
     return OK
 
 
-cdef int from_rfc3339(const Value* text, int places, Value* out) noexcept nogil:
+cdef int _read_instant(const Value* text, int places, Value* out) noexcept nogil:
     cdef const uint8_t* p = text.data
     cdef size_t zone, at
     cdef int64_t days, offset = 0
@@ -120,3 +131,13 @@ cdef int from_rfc3339(const Value* text, int places, Value* out) noexcept nogil:
         if p[at] != c'0':
             return FINER_THAN_UNIT
     return set_integer(out, -ticks if ticks < 0 else ticks, ticks < 0)
+
+
+cdef api int to_rfc3339(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return WRONG_TYPE if a.type == BOOLEAN else _write_instant(heap, a, call.data[0], out)
+
+
+cdef api int from_rfc3339(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return _read_instant(a, call.data[0], out)

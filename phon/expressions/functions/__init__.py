@@ -1,0 +1,17 @@
+"""The functions of the expression language. `entry.function` says how to add one."""
+
+from typing import Final
+
+from phon.expressions.functions import lists, numbers, strings, time, values
+from phon.expressions.functions.entry import Function
+
+FAMILIES: Final = (values, numbers, strings, lists, time)
+"""In the order of the manual, where the first line of each one's docstring is its heading."""
+
+FUNCTIONS: Final = {
+    entry.name: entry
+    for family in FAMILIES
+    for entry in vars(family).values()
+    if isinstance(entry, Function)
+}
+METHODS: Final = {name: entry for name, entry in FUNCTIONS.items() if entry.method}

@@ -1,0 +1,88 @@
+"""The types of a term's operands, and the means to work out the type of its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Final, TypeAlias
+
+from phon.expressions.kinds import NO_KIND, ValueKind, kinds_of
+from phon.expressions.terms import Term, fault_at
+from phon.schema import types as t
+from phon.schema.describe import describe_type
+from phon.schema.editing.forms import cases_of, elements_in, shapes_in
+from phon.schema.editing.joining import FLOAT, NEVER, integer_for, joined, without_null
+from phon.schema.editing.named_types import TypeTable
+from phon.schema.editing.objects import NULL, STRING
+
+Types: TypeAlias = Sequence[t.Type]
+"""A value is of one of these. There are none if evaluation always fails."""
+
+BOOLEAN: Final = t.Primitive("bool")
+
+
+@dataclass(frozen=True)
+class Operands:
+    table: TypeTable
+    hint: str
+    """For the names of new types."""
+    text: str | None
+    """The expression, if a term that fits none of its operands is to be refused."""
+    term: Term
+    types: Sequence[Types]
+
+    @property
+    def every(self) -> Types:
+        return [type for types in self.types for type in types]
+
+    def kinds(self, types: Types) -> ValueKind:
+        return kinds_of(self.table, types)
+
+    def present(self, types: Types) -> Types:
+        return without_null(self.table, types)[0]
+
+    def none_if_in(self, types: Types) -> Types:
+        return [NULL] * (ValueKind.NONE in self.kinds(types))
+
+    def scalars(self, kinds: ValueKind, sources: Types | None = None) -> Types:
+        """An integer is as wide as the `sources`, which are the operands unless given."""
+        sources = self.present(self.every if sources is None else sources)
+        by_kind = {
+            ValueKind.BOOLEAN: BOOLEAN,
+            ValueKind.INTEGER: integer_for(map(self.table.resolve, sources)),
+            ValueKind.FLOAT: FLOAT,
+            ValueKind.STRING: STRING,
+            ValueKind.NONE: NULL,
+        }
+        return [type for kind, type in by_kind.items() if kind in kinds]
+
+    def list_of(self, elements: Types) -> t.Type:
+        return t.List(joined(self.table, elements, self.hint))
+
+    def elements(self, lists: Types) -> Types:
+        cases = cases_of(self.table, lists)
+        return [element for case in cases for element in elements_in(self.table, case) or ()]
+
+    def values(self, objects: Types) -> Types:
+        values: list[t.Type] = []
+        for case in cases_of(self.table, objects):
+            for shape in shapes_in(self.table, case):
+                values += (member.type for member in shape.members)
+                values.append(shape.extra or (NEVER if shape.closed else t.Dynamic()))
+        return values
+
+    def refuse(self, problem: str, *culpable: Types) -> None:
+        """Raise, unless the None rule or an earlier failure keeps the term from these values."""
+        if self.text is not None and all(
+            self.kinds(types) & ~ValueKind.NONE != NO_KIND for types in culpable or self.types
+        ):
+            raise fault_at(self.text, self.term.span, problem)
+
+    def refuse_all(self, *culpable: Types) -> None:
+        found = " and ".join(map(describe, self.types))
+        self.refuse(f"this cannot be applied to {found}", *culpable)
+
+
+def describe(types: Types) -> str:
+    named = (describe_type(type) for type in types if type != NULL or len(types) == 1)
+    return " or ".join(list(dict.fromkeys(named))[:4])

@@ -1,0 +1,78 @@
+"""Each function's entry agrees with its kernel, its reference and the manual."""
+
+import pickle
+import re
+from pathlib import Path
+
+import pytest
+
+import phon
+from phon.expressions.functions import FAMILIES, FUNCTIONS
+from tests.reference import expressions as reference
+
+MANUAL = Path(__file__).parents[2] / "docs" / "expressions.md"
+TABLES = re.compile(r"(?s)(?<=test_functions -->\n).*(?=<!-- End of the functions)")
+EXAMPLES = [pair for entry in FUNCTIONS.values() for pair in entry.examples.items()]
+
+
+def row_of(entry):
+    text = "".join(
+        f", *{x.name}" if x.repeats else f", {x.name}" if x.is_required else f"[, {x.name}]"
+        for x in entry.parameters
+    )
+    cells = [
+        f"`{entry.name}({text.replace(', ', '', 1)})`" + " †" * entry.method,
+        " ".join(entry.definition.__doc__.split()),
+        "`{}` is `{!r}`".format(*next(iter(entry.examples.items()))),
+    ]
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
+
+
+def tables():
+    text = ""
+    for family in FAMILIES:
+        title, _, notes = family.__doc__.partition("\n")
+        rows = [row_of(x) for x in FUNCTIONS.values() if x.definition.__module__ == family.__name__]
+        text += f"\n### {title}\n{notes}\n| Function | Result | Example |\n| --- | --- | --- |\n"
+        text += "".join(rows)
+    return text + "\n"
+
+
+def test_the_manual_has_the_tables_of_the_entries():
+    assert TABLES.search(MANUAL.read_text())[0] == tables(), f"run python -m {__name__}"
+
+
+def test_each_entry_has_a_reference_and_an_example():
+    assert set(FUNCTIONS) == {*reference.FUNCTIONS, *reference.LAZY_FUNCTIONS}
+    for name, entry in FUNCTIONS.items():
+        assert entry.examples
+        assert all(f"{name}(" in text for text in entry.examples)
+
+
+@pytest.mark.parametrize(("text", "expected"), EXAMPLES, ids=[text for text, _ in EXAMPLES])
+def test_examples(text, expected):
+    migration = pickle.loads(pickle.dumps(phon.Migration().compute("r", text)))
+    schema = phon.Schema.from_dict({"root": {"kind": "struct", "name": "R", "fields": []}})
+    [record] = migration.compile().restrict(phon.Tree.from_python([{}])).to_python()
+    assert repr(record["r"]) == repr(reference.evaluate(text, {})) == repr(expected)
+    phon.Tree.from_python([record], migration.compile(schema).target)
+
+
+def test_wide_objects_are_equal_in_any_order():
+    members = [(f"ké{n}", n) for n in range(100)]
+    others = [members[::-1], [*members[1:], ("k", 0)], [*members[1:], ("ké0", 1)], members[1:]]
+    tree = phon.Tree.from_python([{"a": dict(members), "b": dict(each)} for each in others])
+    compiled = phon.Migration().compute("r", "[a == b, b in [a] * 9, a in [b] * 9]").compile()
+    found = [record["r"] for record in compiled.restrict(tree).to_python()]
+    assert found == [[True] * 3, [False] * 3, [False] * 3, [False] * 3]
+
+
+def test_strip_of_many_characters():
+    record = {"a": "é😀a" * 99 + "𝄞xÿ" + "è" * 99, "b": "è" * 99 + "aé😀"}
+    compiled = phon.Migration().compute("r", "[strip(a, b), rstrip(a, 'è' * 99)]").compile()
+    [found] = compiled.restrict(phon.Tree.from_python([record])).to_python()
+    assert found["r"] == ["𝄞xÿ", record["a"][:-99]]
+
+
+if __name__ == "__main__":
+    MANUAL.write_text(TABLES.sub(lambda _: tables(), MANUAL.read_text()))
