@@ -8,6 +8,7 @@ from bisect import bisect_right
 
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
@@ -304,6 +305,7 @@ def dump_lines(values, simplify):
     """JSON Lines for Python values. `simplify` turns a value of another class into a plain one."""
     cdef Buffer text = Buffer()
     for value in values:
+        PyErr_CheckSignals()
         write_python(value, simplify, &text.bytes)
         if not append(&text.bytes, <const char*>b"\n", 1):
             raise MemoryError

@@ -21,6 +21,7 @@ from phon.schema.identity import Bundle, bundle_of, id_text, member_ids
 from phon.schema.members import Member
 from phon.schema.schema import Schema
 from phon.schema.walk import descendants, map_children, substitute
+from phon.text.arguments import expect, expect_each, wrong
 
 MAX_ARRAY_ELEMENTS: Final = 1 << 24
 _MAX_EXPANDED_PARTS: Final = 200_000
@@ -47,18 +48,19 @@ def decode_schema(data: _Bytes | Iterable[_Bytes], root: int | None = None) -> S
 
     Ids, closure and array sizes are verified.
     """
+    expect("root", root, int | None, "a schema id, which is an int")
     if isinstance(data, _Bytes):
         _check_size(len(data))
         top, received = bundle_from_value(decode_tagged(bytes(data)))
+    elif isinstance(data, str) or not isinstance(data, Iterable):
+        raise wrong("data", data, "bytes, or a list of them")
     elif root is None:
         raise UsageError("separate definitions need `root`, the id of the records' type")
     else:
-        parts = [bytes(part) for part in data]
+        parts = [bytes(part) for part in expect_each("data", data, _Bytes, "bytes")]
         _check_size(sum(map(len, parts)))
         received = [member_from_value(decode_tagged(part)) for part in parts]
     if root is not None:
-        if not isinstance(root, int):
-            raise UsageError(f"a schema id is an int, not {root!r:.60}")
         top = t.Ref(id_text(root))
     members = dict(_PRIMITIVES)
     for key, member in received:
@@ -100,8 +102,7 @@ def _check_array(array: t.Array) -> None:
 
 
 def _sendable(schema: Schema) -> Bundle:
-    if not isinstance(schema, Schema):
-        raise UsageError(f"expected a Schema, found {type(schema).__name__}")
+    expect("schema", schema, Schema, "a Schema")
     bundle = bundle_of(schema.root, schema.types)
     verify(bundle)
     members = {key: each for key, each in sorted(bundle.members.items()) if key not in _PRIMITIVES}

@@ -4,25 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum, IntFlag
-from typing import Any, Final
+from typing import Any
 
+from phon._native.codec.ops import ANY_RANK, MAX_DEPTH, MAX_RANK, Code, Trait
 from phon.schema import types as t
 
-MAX_DEPTH: Final = 1000
-MAX_RANK: Final = 64
-ANY_RANK: Final = 0xFFFF
-
-
-class Code(IntEnum):
-    UNIT, BOOL, U8, U16, U32, U64, U128, I8, I16, I32, I64, I128, F32, F64, CHAR = range(15)
-    STRING, BYTES, LIST, SET, MAP, ARRAY, TUPLE, STRUCT, ENUM, NONE, OPTION = range(15, 26)
-    TENSOR, DATETIME, UUID, QNAME, DYNAMIC, NEVER, DEFAULT, UNSET, WRITER_ONLY = range(26, 35)
-
-
-class Trait(IntFlag):
-    SKIPPED, REORDERED, ABSENT, WRAPS, KEYED, LITERAL, UNTAGGED = (1 << bit for bit in range(7))
-    DISCRIMINATED, BARE, OWN_TAG, TAGLESS, PAIRS, NUMERIC = (1 << bit for bit in range(7, 13))
+__all__ = ["ANY_RANK", "MAX_DEPTH", "MAX_RANK", "Code", "Op", "Trait", "blocks_of"]
 
 
 @dataclass(eq=False, slots=True)

@@ -135,7 +135,8 @@ def plan(writer: Schema, reader: Schema | None = None) -> Plan:
 
 def encode(value: Any, schema: Schema = _SELF_DESCRIBING) -> bytes:
     """One compact message; without a schema, a self-describing one."""
-    return (_plans.get(id(schema)) or plan(schema)).encode(value)
+    found = _plans.get(id(schema)) or plan(expect("schema", schema, Schema, "a Schema"))
+    return found.encode(value)
 
 
 def decode(data: Buffer, writer: Schema = _SELF_DESCRIBING, reader: Schema | None = None) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from phon.compose.model import Sourced
 from phon.errors import UsageError
+from phon.text.arguments import wrong
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,9 @@ class Equivalence:
     """Called with the first member of a class and a candidate, which joins the first that fits."""
 
     def __post_init__(self) -> None:
+        for name, given in (("key", self.key), ("predicate", self.predicate)):
+            if not (given is None or callable(given)):
+                raise wrong(name, given, "a function")
         if (self.key is None) == (self.predicate is None):
             raise UsageError("an equivalence takes either a key or a predicate")
 

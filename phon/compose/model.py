@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from phon.errors import OperatorError
+from phon.text.arguments import expect, expect_each, expect_mapping, expect_text
 from phon.text.diagnostics import Location
 
 
@@ -38,13 +39,18 @@ class Model:
     location: Location | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "elements", tuple(self.elements))
-        object.__setattr__(self, "edges", tuple(self.edges))
-        object.__setattr__(self, "aliases", MappingProxyType(_chain_ends(self.aliases)))
+        expect_text("name", self.name)
+        expect_text("kind", self.kind)
+        expect("location", self.location, Location | None, "a Location")
+        elements = expect_each("elements", self.elements, Element, "an Element")
+        aliases = expect_mapping("aliases", self.aliases, str, "text")
+        object.__setattr__(self, "elements", elements)
+        object.__setattr__(self, "edges", expect_each("edges", self.edges, Edge, "an Edge"))
+        object.__setattr__(self, "aliases", MappingProxyType(_chain_ends(aliases)))
 
     def resolve(self, id: str) -> str:
         """The id by which an element goes now."""
-        return self.aliases.get(id, id)
+        return self.aliases.get(expect_text("id", id), id)
 
     def __reduce__(self) -> tuple[Any, ...]:
         aliases = dict(self.aliases)

@@ -15,6 +15,7 @@ from phon.compose.model import Edge, Element, Model, Sourced, redirected
 from phon.compose.registry import Registry
 from phon.compose.unification import equivalence_registry, unify
 from phon.errors import OperatorError
+from phon.text.arguments import expect, expect_each, expect_mapping, expect_text
 from phon.text.diagnostics import Location
 
 
@@ -66,7 +67,11 @@ def apply(
     location: Location | None = None,
 ) -> Model:
     """Compose the sources into a new model, and unify it."""
-    call = Call(name, tuple(sources), MappingProxyType(dict(arguments)))
+    expect("operator", operator, Operator, "an Operator")
+    expect("equivalences", equivalences, Registry | None, "a Registry")
+    models = expect_each("sources", sources, Model, "a Model")
+    given = MappingProxyType(expect_mapping("arguments", arguments))
+    call = Call(expect_text("name", name), models, given)
     _check(operator, call)
     unify_by = call.arguments.get("unifyBy", operator.unify_by)
     relation = None if unify_by is None else (equivalences or equivalence_registry())[unify_by]

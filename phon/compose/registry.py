@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from phon.errors import OperatorError, UsageError
+from phon.text.arguments import expect, expect_text
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
@@ -23,17 +24,17 @@ class Registry(Generic[T]):
         self._entries = dict(entries)
 
     def register(self, name: str, entry: T) -> None:
-        if name in self._entries:
+        if expect_text("name", name) in self._entries:
             raise UsageError(f"there is already an {self._noun} named {name!r}")
-        if not isinstance(entry, self._kind):
-            raise UsageError(f"expected an instance of {self._kind.__name__}, found {entry!r}")
-        self._entries[name] = entry
+        self._entries[name] = expect(
+            "entry", entry, self._kind, f"an instance of {self._kind.__name__}"
+        )
 
     def names(self) -> list[str]:
         return sorted({*self._entries, *self._entry_points().names})
 
     def __getitem__(self, name: str) -> T:
-        if name not in self._entries:
+        if expect_text("name", name) not in self._entries:
             self._load(name)
         return self._entries[name]
 

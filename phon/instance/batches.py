@@ -11,7 +11,7 @@ from phon.instance.json_text import Framing, JsonReader, JsonWriter
 from phon.instance.layout import NODE_BYTES, NODE_FIELDS
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
 from phon.schema.values import Unknown
-from phon.text.arguments import wrong
+from phon.text.arguments import expect_text, wrong
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,6 +27,7 @@ def read_json(
 ) -> Batch:
     """The frozen batch of JSON values that each start on a new line."""
     text = data.encode(errors="surrogatepass") if isinstance(data, str) else byte_view(data, "text")
+    expect_text("unknown", unknown, optional=True)
     plan = full_plan(graph, unknown)
     reader = JsonReader(plan.changed(allow_nan=True) if allow_nan else plan)
     parsed = interruptible(len(text), reader.read, text, Framing.VALUES)

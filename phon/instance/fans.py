@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from types import MappingProxyType
 from typing import Any
+
+from phon.text.arguments import expect, expect_mapping, expect_text
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,10 @@ class Fan:
     children: Mapping[str, int]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "children", MappingProxyType(dict(self.children)))
+        expect_text("hyper_edge", self.hyper_edge)
+        expect("parent", self.parent, Integral, "the id of a node")
+        children = expect_mapping("children", self.children, Integral, "the id of a node")
+        object.__setattr__(self, "children", MappingProxyType(children))
 
     def __hash__(self) -> int:
         return hash((self.hyper_edge, self.parent, frozenset(self.children.items())))

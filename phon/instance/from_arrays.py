@@ -13,6 +13,7 @@ from phon.errors import UsageError, ValidationError, Violation
 from phon.instance.layout import LONG_KEY, NODE_FIELDS, Kind
 from phon.instance.python_input import json_lines
 from phon.schema.graph import Edge, SchemaGraph
+from phon.text.arguments import expect, expect_mapping, wrong
 from phon.text.jsonvalue import json_text
 
 _Indexes: TypeAlias = NDArray[np.int64]
@@ -37,8 +38,10 @@ def assemble(
     keys: Mapping[int, str] | None,
 ) -> Batch:
     """See `Tree.from_arrays`."""
+    expect("values", values, Iterable | None, "a mapping or a list")
+    keys = {} if keys is None else expect_mapping("keys", keys, keys=object)
     found = Violations("tree")
-    count = len(anchors)
+    count = length_of("anchors", anchors)
     anchor_numbers = numbered("anchors", anchors, graph.vertex_numbers, count)
     found.add("I1", outside(anchor_numbers, len(graph.vertices)), "the anchor is no vertex")
     node_ids = np.arange(count) if ids is None else integers("ids", ids, count)
@@ -63,7 +66,7 @@ def assemble(
     nodes["descendants"] = _descendant_counts(above, order)
     text = bytearray(b"null ")
     _store_values(found, graph, nodes, values, text)
-    _store_keys(found, graph, nodes, above, keys or {}, text)
+    _store_keys(found, graph, nodes, above, keys, text)
     found.raise_if_any()
     return batch_from_parts(nodes[order].tobytes(), bytes(text), b"")
 
@@ -80,8 +83,18 @@ class Violations(list[Violation]):
             raise ValidationError(f"the arrays are not a {self._shape} of this graph", self)
 
 
+def length_of(name: str, given: _Given) -> int:
+    try:
+        return len(given)
+    except TypeError:
+        raise wrong(name, given, "a list or an array") from None
+
+
 def integers(name: str, given: _Given, count: int | None) -> _Indexes:
-    array = np.asarray(given)
+    try:
+        array = np.asarray(given)
+    except ValueError:  # Lists of several lengths.
+        array = np.empty(())
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise UsageError(f"{name} must be a flat array of integers")
     if count is not None and len(array) != count:
@@ -91,6 +104,7 @@ def integers(name: str, given: _Given, count: int | None) -> _Indexes:
 
 def numbered(name: str, given: _Given, numbers: Mapping[Any, int], count: int) -> _Indexes:
     if not (isinstance(given, np.ndarray) and given.dtype.kind in "iu"):
+        expect(name, given, Iterable, "a list or an array")
         unstated = _UNSTATED if name == "edges" else _UNKNOWN
         given = [
             numbers.get(entry, _FOREIGN) if isinstance(entry, str | Edge)

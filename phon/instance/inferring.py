@@ -7,7 +7,7 @@ import re
 from typing import Any, Final
 
 from phon._core import Batch
-from phon.instance.json_text import JsonWriter
+from phon.instance.batches import write_json
 from phon.schema.importers.inference import LEVELS, Inferrer
 from phon.schema.schema import Schema
 
@@ -16,7 +16,7 @@ _STRING_OR_BRACKET: Final = re.compile(rb'"(?:[^"\\]++|\\.)*+"|([\[{])|([\]}])')
 
 def infer_batch(batch: Batch) -> Schema:
     inferrer = Inferrer()
-    add_lines(inferrer, bytes(JsonWriter(allow_nan=True).write(batch)))
+    add_lines(inferrer, write_json(batch, allow_nan=True))
     return inferrer.schema()
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon._core import Batch, join_batches
@@ -17,6 +18,7 @@ from phon.instance.protocols import InstanceMigration, compiled
 from phon.schema.graph import DYNAMIC_GRAPH, Edge, SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
+from phon.text.arguments import expect, expect_each, expect_text, is_iterable, wrong
 from phon.text.wording import counted
 
 if TYPE_CHECKING:
@@ -83,8 +85,9 @@ class Tree:
         """Build from a list of records. An error's `line` is the record's number."""
         from phon.instance.python_input import json_lines
 
-        if isinstance(records, Mapping | str | bytes):
-            raise UsageError(f"expected a list of records, found one {type(records).__name__}")
+        if isinstance(records, Mapping | str | bytes) or not is_iterable(records):
+            raise wrong("records", records, "a list of records")
+        graph_of(schema)
         return cls.from_json(json_lines(records), schema)
 
     @classmethod
@@ -114,7 +117,7 @@ class Tree:
         batch = assemble(
             graph_of(schema), anchors, parents, child_offsets, children, ids, edges, values, keys
         )
-        return cls(batch, schema, fans)
+        return cls(batch, schema, expect_each("fans", fans, Fan, "a Fan"))
 
     @classmethod
     def from_arrow(cls, data: Any, schema: Schema | None = None) -> Tree:
@@ -126,7 +129,7 @@ class Tree:
     @classmethod
     def concat(cls, trees: Iterable[Tree]) -> Tree:
         """The records of trees of one schema. Each tree's ids move up past those before it."""
-        trees = list(trees)
+        trees = expect_each("trees", trees, Tree, "a Tree")
         if not trees or any(not same_graph(tree.graph, trees[0].graph) for tree in trees):
             raise UsageError("concat needs one or more trees, all of one schema")
         fans: list[Fan] = []
@@ -208,7 +211,7 @@ class Tree:
 
     def node(self, index: int) -> Node:
         """The node at a position of the arrays."""
-        index = range(self.node_count)[index]
+        index = range(self.node_count)[expect("index", index, Integral, "a whole number")]
         anchor, edge = int(self.anchors[index]), int(self.edges[index])
         value = self._batch.value_at(index)
         tag, unknown = None, {}
@@ -263,6 +266,7 @@ class Tree:
         """A table `name` with a row for each record, and a child table for each list."""
         from phon.instance.tables.from_tree import tables_of
 
+        expect_text("name", name)
         return tables_of(self.to_python(), name)
 
     def to_graph(self) -> Graph:

@@ -11,6 +11,7 @@ from phon.instance.tables.table import Table
 from phon.instance.tree import Tree, compiled, graph_of
 from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import ITEM, VALUE, Edge, SchemaGraph, Vertex
+from phon.text.arguments import expect
 from phon.text.jsonvalue import json_text
 from phon.text.names import Namer
 
@@ -22,7 +23,7 @@ Instance = TypeVar("Instance", Tree, Table, Graph)
 
 def hom(source: Schema | SchemaGraph, target: Schema | SchemaGraph) -> SchemaGraph:
     """A record of it names vertices and edges of the two, as `CompiledMigration` takes them."""
-    old, new = graph_of(source), graph_of(target)
+    old, new = graph_of(source, "source"), graph_of(target, "target")
     choices = {
         "source vertex": old.vertex_numbers,
         "target vertex": new.vertex_numbers,
@@ -112,7 +113,8 @@ def curry(migration: CompiledMigration) -> Tree:
 
 def evaluate(point: Tree, instance: Instance, target: Schema | SchemaGraph) -> Instance:
     """Restrict an instance along the mapping that is the one record of `point`."""
-    if not isinstance(point, Tree) or len(point) != 1:
+    expect("instance", instance, Tree | Table | Graph, "a Tree, a Table or a Graph")
+    if len(expect("point", point, Tree, "a Tree")) != 1:
         raise UsageError("expected a Tree of one record, as `curry` makes")
     source = instance.graph
     record: Mapping[str, Any] = Tree.from_json(point.to_json(), hom(source, target)).to_python()[0]

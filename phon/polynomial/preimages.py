@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +13,18 @@ from phon.instance.graphs.graph import Graph, induced
 from phon.instance.json_faults import parse_exactly
 from phon.instance.pairs import equal_pairs
 from phon.instance.tree import Tree, compiled, graph_of, same_graph
+from phon.migration.mapping.complement import Complement
 from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import SchemaGraph
+from phon.text.arguments import expect, expect_count, expect_text
 from phon.text.jsonvalue import equality_key
-
-if TYPE_CHECKING:
-    from phon.migration.mapping.complement import Complement
 
 Ids: TypeAlias = NDArray[np.uint32]
 
 
 def fiber(migration: CompiledMigration, instance: Tree | Graph, vertex: str) -> Ids:
     """The ids of the nodes that the migration anchors at a vertex of its target."""
+    expect_text("vertex", vertex)
     target, ids, anchors = _images(migration, instance)
     return ids[np.equal(anchors, target.vertex_numbers[target.vertex(vertex).name])]
 
@@ -48,8 +48,7 @@ def _images(
 
 
 def _check_anchored(migration: CompiledMigration, instance: Tree | Graph) -> None:
-    if not isinstance(instance, Tree | Graph):
-        raise UsageError(f"expected a Tree or a Graph, found {type(instance).__name__}")
+    expect("instance", instance, Tree | Graph, "a Tree or a Graph")
     source = compiled(migration).source
     if source is not None and not same_graph(graph_of(source), instance.graph):
         raise UsageError("the instance must be anchored to the source of the migration")
@@ -57,7 +56,8 @@ def _check_anchored(migration: CompiledMigration, instance: Tree | Graph) -> Non
 
 def fiber_at_node(complement: Complement, node: int) -> Ids:
     """The id of a surviving node, and those of the removed nodes that it stands for."""
-    if node in complement.removed:
+    expect("complement", complement, Complement, "a Complement")
+    if expect_count("node", node) in complement.removed:
         raise UsageError(f"the node with the id {node} does not survive")
     return np.append(node, complement.removed[complement.absorbed_by == node]).astype(np.uint32)
 
@@ -79,12 +79,14 @@ def join(
 
     Equal is as in JSON: 1 is 1.0, the order of keys does not count, and null equals null.
     """
-    return equal_pairs(_keys(left, left_projection), _keys(right, right_projection))
+    return equal_pairs(
+        _keys("left", left, left_projection), _keys("right", right, right_projection)
+    )
 
 
-def _keys(tree: Tree, projection: CompiledMigration) -> list[Hashable]:
-    if not isinstance(tree, Tree):
-        raise UsageError(f"expected a Tree, found {type(tree).__name__}")
+def _keys(side: str, tree: Tree, projection: CompiledMigration) -> list[Hashable]:
+    expect(side, tree, Tree, "a Tree")
+    compiled(projection, f"{side}_projection")
     lines = tree.restrict(projection).to_json().splitlines()
     if len(lines) != len(tree):
         raise UsageError("a projection must keep every record; filter them before the join")

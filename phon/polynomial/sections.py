@@ -18,6 +18,7 @@ from phon.instance.tree import Tree, compiled, same_graph
 from phon.migration.plan.compiled import CompiledMigration
 from phon.migration.tabular.images import Images
 from phon.schema.graph import Edge, SchemaGraph
+from phon.text.arguments import expect_mapping
 from phon.text.jsonvalue import json_text
 
 
@@ -29,11 +30,12 @@ def section(
     `annotations` has, for fields that the projection drops, a value by the id of each node that
     is to get one. Nodes of `base` keep their ids.
     """
-    if not compiled(projection).is_mapping:
+    if not compiled(projection, "projection").is_mapping:
         raise UsageError("a projection must be a single graph mapping; see phon.mapping")
     if not isinstance(base, Tree) or not same_graph(base.graph, projection.target_graph):
         raise UsageError("the base must be a Tree of the projection's target")
     images = Images(projection.passes[0].mapping, projection.source_graph)
+    annotations = expect_mapping("annotations", annotations, Mapping, "a mapping", keys=Edge)
     _, source, old_pool = base.batch.__reduce__()[1]
     pool = bytearray(old_pool)
     nodes = _lifted(base, images, pool)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from numbers import Integral
 from types import UnionType
 from typing import Any, Final, TypeAlias, TypeVar
@@ -45,9 +45,13 @@ def expect_count(name: str, value: T, optional: bool = False) -> T:
     return value
 
 
+def is_iterable(value: object) -> bool:
+    return isinstance(value, Iterable) or hasattr(value, "__getitem__")
+
+
 def expect_each(name: str, values: Iterable[T], classes: Classes, what: str) -> tuple[T, ...]:
     """The items of a list or the like, each of which is `what`. Text is not taken for a list."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+    if isinstance(values, str | bytes) or not is_iterable(values):
         raise wrong(name, values, "a list")
     items = tuple(values)
     for index, item in enumerate(items):
@@ -57,14 +61,16 @@ def expect_each(name: str, values: Iterable[T], classes: Classes, what: str) -> 
 
 
 def expect_mapping(
-    name: str, given: T, classes: Classes = object, what: str = "", keys: Classes = str
-) -> T:
-    """A mapping from `keys`, each of whose values is `what`."""
-    if not isinstance(given, Mapping):
-        raise wrong(name, given, "a mapping")
-    for key, value in given.items():
+    name: str, given: Any, classes: Classes = object, what: str = "", keys: Classes = str
+) -> dict[Any, Any]:
+    """A copy of a mapping or of pairs, from `keys` to values that are each `what`."""
+    try:
+        entries = dict(given)
+    except (TypeError, ValueError):
+        raise wrong(name, given, "a mapping") from None
+    for key, value in entries.items():
         if not isinstance(key, keys):
             raise UsageError(f"`{name}` cannot have the key {reprlib.repr(key)}", code="argument")
         if not isinstance(value, classes):
             raise wrong(f"{name}[{key!r}]", value, what)
-    return given
+    return entries

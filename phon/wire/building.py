@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from lark import Token
 
 from phon.errors import UsageError
 from phon.run.inputs import FilePath, as_path
+from phon.text.arguments import PATH, expect, expect_count, expect_mapping, expect_text
 from phon.text.files import read_text
 from phon.wire import families
 from phon.wire.elaboration import elaborate
@@ -28,6 +30,7 @@ def load(
     path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int | None = None
 ) -> Graph:
     """Elaborate the program in a file. See `parse`."""
+    expect("path", path, PATH, "a path")
     file = as_path(path, "a program")
     return parse(read_text(file, UsageError), settings, max_make=max_make, file=file)
 
@@ -44,9 +47,10 @@ def parse(
     `settings` replace the values of the program's `let`s by name. `max_make` limits the nodes
     that `make` and forms generate in all; by default the limit `make_nodes` does.
     """
-    if not isinstance(source, str):
-        raise UsageError(f"expected the text of a program, found {type(source).__name__}")
-    return elaborate(Text(source, file), settings or {}, max_make)
+    expect("source", source, str, "the text of a program")
+    expect_count("max_make", max_make, optional=True)
+    text = Text(source, os.fspath(expect("file", file, PATH, "a name")))
+    return elaborate(text, _entries("settings", settings), max_make)
 
 
 def node(
@@ -64,7 +68,12 @@ def node(
     A pure node has `values`: a CorePure expression for each output. Any other names an `executor`.
     Its `argument` is an expression too; by default it is the only input, or a record of them all.
     """
-    taken, given = _ports(inputs), _ports(outputs)
+    expect_text("name", name)
+    expect_text("argument", argument, optional=True)
+    expect_text("executor", executor, optional=True)
+    taken, given = _ports("inputs", inputs), _ports("outputs", outputs)
+    config = _entries("config", config)
+    values = None if values is None else _entries("values", values)
     labels = [port.label for port in taken]
     body: Pure | Call
     if executor is None:
@@ -74,13 +83,13 @@ def node(
         body = Pure(tuple(_term(values[port.label], labels, name) for port in given))
     elif values is not None:
         raise UsageError(f"the node {name} cannot have both values and an executor")
-    elif not isinstance(executor, str) or not all(map(is_word, executor.split("."))):
+    elif not all(map(is_word, executor.split("."))):
         raise UsageError(f"an executor is given by a name such as 'phon.read', not {executor!r}")
     else:
         each = tuple((label, terms.Input(position)) for position, label in enumerate(labels))
         whole = terms.Input(0) if len(each) == 1 else terms.RecordOf(each)
         passed = whole if argument is None else _term(argument, labels, name)
-        body = Call(executor, plain_term(dict(config or {})), passed)
+        body = Call(executor, plain_term(config), passed)
     return Assembly().put(Node(_checked(name), taken, given, body)).finish()
 
 
@@ -89,7 +98,9 @@ def make(name: str, count: int, kind: Graph, *, max_make: int | None = None) -> 
 
     A port whose label is the name of `kind` gets the name of its own node as its label.
     """
-    if not isinstance(kind, Graph) or len(kind.nodes) != 1:
+    expect_text("name", name)
+    expect_count("max_make", max_make, optional=True)
+    if len(expect("kind", kind, Graph, "the Graph of one node").nodes) != 1:
         raise UsageError("make needs one node to copy")
     families.check_limit(families.check_count(count, None), max_make, None)
     (template,) = kind.nodes.values()
@@ -103,10 +114,14 @@ def _checked(name: object) -> str:
     return name
 
 
-def _ports(given: Ports | None) -> tuple[Port, ...]:
+def _entries(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {} if given is None else expect_mapping(name, given)
+
+
+def _ports(name: str, given: Ports | None) -> tuple[Port, ...]:
     return tuple(
         Port(_checked(label), each if isinstance(each, Contract) else Contract(_checked(each)))
-        for label, each in (given or {}).items()
+        for label, each in _entries(name, given).items()
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from phon.text.arguments import expect, expect_count, expect_mapping, expect_text
 from phon.text.diagnostics import Location
 from phon.wire.faults import fault
 from phon.wire.pure.terms import Term, static_fields
@@ -22,6 +23,13 @@ class Contract:
     fields: Mapping[str, Contract] | None = field(default=None, compare=False, repr=False)
     element: Contract | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        expect_text("name", self.name)
+        expect("element", self.element, Contract | None, "a Contract")
+        expect_count("size", self.size, optional=True)
+        if self.fields is not None:
+            expect_mapping("fields", self.fields, Contract, "a Contract")
 
     def __hash__(self) -> int:
         return hash(self.name)

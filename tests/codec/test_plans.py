@@ -148,7 +148,7 @@ def test_plans_are_kept_immutable_picklable_and_thread_safe():
 
 
 def test_wrong_arguments():
-    with pytest.raises(phon.UsageError, match=r"expected a phon\.Schema, found dict"):
+    with pytest.raises(phon.UsageError, match="`schema` must be a Schema, found dict"):
         phon.encode({}, {})
     with pytest.raises(phon.UsageError, match="found str"):
         phon.decode("text")

@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport isfinite
@@ -49,6 +50,7 @@ from phon.errors import EncodeError
 
 cdef enum:
     CACHED_KEYS = 512
+    SIGNAL_MASK = 4095  # Signals are looked for once in this many values.
     DIRECT_DIGITS = 600  # Below every limit that Python can set on converting text to an int.
 
 
@@ -80,6 +82,7 @@ cdef class _Builder:
     cdef Bytes ends
     cdef Bytes stack
     cdef list keys
+    cdef size_t built
     cdef Quoted spellings[CACHED_KEYS]
 
     def __cinit__(self):
@@ -144,6 +147,9 @@ cdef class _Builder:
                 container = outer.pop()
                 self.ends.size -= sizeof(Node*)
                 end = (<const Node**>(self.ends.data + self.ends.size))[0]
+            self.built += 1
+            if self.built & SIGNAL_MASK == 0:
+                PyErr_CheckSignals()
             if node.kind == RUN:
                 value = container
             else:
@@ -231,7 +237,11 @@ cdef str _key_text(dict owner, object key):
 cdef int _write(object value, object simplify, Bytes* out, list path) except -1:
     cdef list opened = []
     cdef set open_ids = set()
+    cdef size_t written = 0
     while True:
+        written += 1
+        if written & SIGNAL_MASK == 0:
+            PyErr_CheckSignals()
         if not _put_scalar(out, value):
             if id(value) in open_ids:
                 raise EncodeError("the value contains itself")

@@ -1,5 +1,7 @@
 """Loading the byte code of plans, and running it."""
 
+from numbers import Integral
+
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
@@ -31,6 +33,7 @@ from phon._native.codec.to_nodes cimport read_record
 from phon._native.codec.transcode cimport check, transcode
 
 from phon.errors import UsageError
+from phon.text.arguments import wrong
 
 
 cdef enum:
@@ -52,7 +55,7 @@ cdef int _view(object data, Py_buffer* view) except -1:
     try:
         PyObject_GetBuffer(data, view, PyBUF_SIMPLE)
     except (TypeError, BufferError, ValueError):
-        raise UsageError(f"expected contiguous bytes, found {type(data).__name__}") from None
+        raise wrong("data", data, "contiguous bytes") from None
     return 0
 
 
@@ -209,6 +212,8 @@ cdef class Program:
         cdef Py_buffer view
         _view(data, &view)
         try:
+            if type(offset) is not int and not isinstance(offset, Integral):
+                raise wrong("offset", offset, "a whole number")
             if not 0 <= offset <= view.len:
                 raise UsageError(f"the offset {offset} is outside the {view.len} bytes")
             used = offset

@@ -12,6 +12,7 @@ cdef class Writer:
     cdef Cursor cursor
     cdef uint64_t budget  # How many more zero-sized values there may be.
     cdef uint64_t failed_trials
+    cdef size_t elements  # How many have been written.
     cdef bint strict  # A union is looking for a case that needs no conversion and no default.
     cdef bint may_repeat  # A dynamic value has keys that may be equal on the wire.
     cdef object natives  # The module phon.codec.natives.

@@ -2,6 +2,7 @@
 
 from cpython.bytes cimport PyBytes_AsString
 from cpython.dict cimport PyDict_GetItemWithError, PyDict_Next
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport PyObject
@@ -48,6 +49,11 @@ cdef inline int _done(bint written) except -1:
     if unlikely(not written):
         raise MemoryError
     return OK
+
+
+cdef inline int _next_element(Writer writer) except -1:
+    writer.elements += 1
+    return PyErr_CheckSignals() if unlikely(writer.elements & ops.SIGNAL_MASK == 0) else 0
 
 
 cdef inline bint _is_ascii(PyObject* text) noexcept:
@@ -189,6 +195,7 @@ cdef int _scalar(Writer writer, const Op* op, object value) except -1:
 cdef int _dynamic(Writer writer, const Op* op, object value, int depth) except -1:
     cdef Output* out = &writer.out
     cdef int status = OK, code = -1
+    _next_element(writer)
     if type(value) is str:
         code = ops.STRING
     elif type(value) is int:
@@ -370,6 +377,7 @@ cdef int _elements(Writer writer, const Op* op, object value, uint64_t wanted, i
     count = len(elements)
     status = _count(writer, op, elements, wanted)
     for at in range(count if status == OK else 0):
+        _next_element(writer)
         if unlikely(PySequence_Fast_GET_SIZE(elements) != count):
             raise RuntimeError("a list changed size while it was being encoded")
         status = _write(
@@ -394,6 +402,7 @@ cdef int _entries(Writer writer, const Op* op, object value, int depth) except -
     if status != OK:
         return status
     for key, member in entries:
+        _next_element(writer)
         distinct &= type(key) is str
         status = _write(writer, op.members, <PyObject*>key, depth + 1) or _write(
             writer, op.members + 1, <PyObject*>member, depth + 1

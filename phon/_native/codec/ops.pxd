@@ -1,7 +1,7 @@
 # The byte code of plans, and what the kernels that run it share.
 #
 # A program is one array of ops. A container's members are a block of neighbouring ops, which all
-# uses of one (writer, reader) pair of types share. phon.codec.ops has the same numbers.
+# uses of one (writer, reader) pair of types share.
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memcpy
@@ -13,7 +13,7 @@ from phon._native.base.vector cimport uint128_t
 
 
 # Up to QNAME these are the tags of self-describing mode too.
-cdef enum Code:
+cpdef enum Code:
     UNIT = 0
     BOOL
     U8
@@ -50,7 +50,7 @@ cdef enum Code:
     UNSET  # A reader's field that the writer lacks, with neither a default nor a none.
     WRITER_ONLY  # A variant that the reader lacks.
 
-cdef enum Trait:
+cpdef enum Trait:
     SKIPPED = 1  # A field that the reader lacks.
     REORDERED = 2  # A struct whose fields the reader has in another order.
     ABSENT = 4  # A field whose none is spelt by leaving it out.
@@ -65,10 +65,13 @@ cdef enum Trait:
     PAIRS = 2048  # A map whose keys a Python dict cannot hold.
     NUMERIC = 4096  # An array or tensor that is a numpy array of numbers.
 
-cdef enum:
+cpdef enum:
     MAX_DEPTH = 1000
     MAX_RANK = 64
     ANY_RANK = 0xFFFF
+
+cdef enum:
+    SIGNAL_MASK = 4095  # With the GIL, signals are looked for once in this many elements.
     ZERO_SIZED_CAP = 1 << 24  # For a whole message.
     BLOCK_ZERO_SIZED_CAP = 1 << 25
     FAILED_TRIALS_CAP = 1 << 22  # Of containers in untagged unions, for a whole message.
@@ -84,8 +87,8 @@ cdef enum Lane:
     LIST_LANE = 8  # Of elements that are not zero-sized.
     NULLABLE = 16  # Added for an option of one of those.
 
-# phon.codec.faults words these, in the same order.
-cdef enum Fault:
+# phon.codec.faults words these.
+cpdef enum Fault:
     TRUNCATED = 1
     TOO_MANY
     TOO_MANY_EMPTY

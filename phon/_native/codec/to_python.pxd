@@ -8,6 +8,7 @@ from phon._native.codec.ops cimport Cursor, Op
 cdef struct Reader:
     Cursor cursor
     const uint8_t* p  # NULL after a fault, and then the value means nothing.
+    size_t elements  # How many have been read.
     PyObject* natives  # The module phon.codec.natives.
 
 

@@ -2,6 +2,7 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_Copy, PyDict_DelItem, PyDict_SetItem
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.list cimport PyList_New, PyList_SET_ITEM
 from cpython.ref cimport Py_INCREF
 from cpython.unicode cimport PyUnicode_1BYTE_DATA, PyUnicode_DecodeUTF8, PyUnicode_FromOrdinal
@@ -23,6 +24,11 @@ cdef enum:
 
 cdef extern from "Python.h":
     object PyUnicode_New(Py_ssize_t size, Py_UCS4 largest)
+
+
+cdef inline int _next_element(Reader* reader) except -1:
+    reader.elements += 1
+    return PyErr_CheckSignals() if unlikely(reader.elements & ops.SIGNAL_MASK == 0) else 0
 
 
 cdef inline object _string(Reader* reader):
@@ -82,6 +88,7 @@ cdef object _dynamic(Reader* reader, int depth):
     cdef uint64_t count = 1, rank = ops.ANY_RANK
     cdef bint keyed = True
     cdef int code
+    _next_element(reader)
     reader.p = reading.take(&reader.cursor, start, 1)
     if reader.p == NULL:
         return None
@@ -173,6 +180,7 @@ cdef list _elements(Reader* reader, const Op* op, size_t step, uint64_t count, i
     cdef list values = PyList_New(count if count <= TRUSTED_COUNT else 0)
     cdef uint64_t at
     for at in range(count):
+        _next_element(reader)
         value = _read(reader, op + step * at, depth)
         if unlikely(reader.p == NULL):
             fail_in(&reader.cursor, NULL, at)
@@ -190,6 +198,7 @@ cdef object _entries(Reader* reader, const Op* op, uint64_t count, int depth):
     cdef uint64_t at
     entries = [] if op.traits & ops.PAIRS else {}
     for at in range(count):
+        _next_element(reader)
         key = _read(reader, op.members, depth)
         value = None if reader.p == NULL else _read(reader, op.members + 1, depth)
         if reader.p == NULL:

@@ -1,10 +1,12 @@
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Ids: TypeAlias = NDArray[np.uint32]
 _Numbers: TypeAlias = NDArray[np.int32]
+
+DROPPED: Final[int]
 
 def restrict_graph(
     nodes: tuple[_Ids, _Numbers],

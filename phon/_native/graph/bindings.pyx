@@ -18,8 +18,11 @@ from phon._native.base.vector cimport unlikely
 from phon.errors import UsageError
 
 
-cdef enum:
+cpdef enum:
     DROPPED = -2  # The image of what does not survive.
+
+
+cdef enum:
     BAD_NUMBER = -1
     RUN = 128
 

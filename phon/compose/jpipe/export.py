@@ -12,6 +12,7 @@ from typing import Any, Final
 from phon.compose.jpipe import kinds
 from phon.compose.model import Edge, Model
 from phon.errors import UsageError
+from phon.text.arguments import expect, expect_text
 from phon.text.dot import quote, render
 
 _LABEL_WIDTH: Final = 36
@@ -26,7 +27,8 @@ _LOOKS: Final = {
 
 def export(model: Model, format: str = "json") -> str:
     """The model as "json", "dot", "svg" or "symbols"."""
-    if format not in FORMATS:
+    expect("model", model, Model, "a Model")
+    if expect_text("format", format) not in FORMATS:
         raise UsageError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
     return FORMATS[format](model)
 

@@ -18,6 +18,7 @@ from phon.compose.operator import Operator, apply
 from phon.compose.registry import Registry
 from phon.compose.unification import equivalence_registry
 from phon.errors import OperatorError
+from phon.text.arguments import PATH, expect
 from phon.text.diagnostics import Diagnostic, ProgramError
 from phon.text.names import did_you_mean
 
@@ -34,6 +35,9 @@ def load_jpipe(
     equivalences: Registry[Equivalence] | None = None,
 ) -> dict[str, Model]:
     """The checked models of a file and of those it loads. A ProgramError lists all faults."""
+    expect("path", path, PATH, "a path")
+    for name, registry in (("operators", operators), ("equivalences", equivalences)):
+        expect(name, registry, Registry | None, "a Registry")
     compiler = _Compiler(operators or operator_registry(), equivalences or equivalence_registry())
     return compiler.compile(load_statements(os.fspath(path)))
 

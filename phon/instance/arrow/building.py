@@ -15,6 +15,8 @@ from phon.instance.arrow.columns import EVERYWHERE, REST, Column, OnNull, Storag
 from phon.instance.arrow.filling import UNKNOWN_FIELD, Refused, fill, warn_about, worded
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.schemas import arrow_schema, is_wrapped, with_phon_schema
+from phon.instance.batches import size_of
+from phon.instance.interrupts import interruptible
 from phon.limits import usable_cores
 from phon.schema.schema import Schema
 
@@ -155,5 +157,5 @@ def _build(layout: Layout, batch: Batch) -> Any:
     else:
         batches = list(map(build, runs))
     if any(each is None for each in batches):
-        return _build(layout, batch.expanded())
+        return _build(layout, interruptible(size_of(batch), batch.expanded))
     return pa.Table.from_batches(batches, layout.schema)

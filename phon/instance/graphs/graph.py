@@ -9,15 +9,16 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
-from phon._native.graph.bindings import restrict_graph
+from phon._native.graph.bindings import DROPPED, restrict_graph
 from phon.instance.anchoring import graph_of
-from phon.instance.from_arrays import Violations, integers, numbered, outside, repeated
+from phon.instance.from_arrays import Violations, integers, length_of, numbered, outside, repeated
 from phon.instance.graphs.attributes import Attributes
 from phon.instance.graphs.node_link import read_node_link, write_node_link
-from phon.instance.graphs.parts import DROPPED, Arcs, Nodes, Numbers, Parts
+from phon.instance.graphs.parts import Arcs, Nodes, Numbers, Parts
 from phon.instance.protocols import InstanceMigration, compiled
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.schema import Schema
+from phon.text.arguments import expect_text
 
 
 class Graph:
@@ -41,9 +42,9 @@ class Graph:
         ids: Sequence[int] | NDArray[Any] | None = None,
     ) -> None:
         """Copy and check the arrays. A ValidationError lists all that is wrong with them."""
-        graph, count = graph_of(schema), len(anchors)
+        graph, count = graph_of(schema), length_of("anchors", anchors)
         vertices = numbered("anchors", anchors, graph.vertex_numbers, count)
-        numbers = numbered("edges", edges, graph.edge_numbers, len(edges))
+        numbers = numbered("edges", edges, graph.edge_numbers, length_of("edges", edges))
         starts = integers("sources", sources, len(edges))
         ends = integers("targets", targets, len(edges))
         node_ids = np.arange(count) if ids is None else integers("ids", ids, count)
@@ -75,7 +76,7 @@ class Graph:
     @classmethod
     def from_json(cls, data: str | bytes, type_key: str = "type") -> Graph:
         """Read node-link JSON. The member `type_key` of a node or link names its type."""
-        return assembled(read_node_link(data, type_key))
+        return assembled(read_node_link(data, expect_text("type_key", type_key)))
 
     def to_json(self) -> bytes:
         """The graph as node-link JSON."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Final, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,6 @@ from phon.instance.graphs.attributes import Attributes
 from phon.schema.graph import SchemaGraph
 
 Numbers: TypeAlias = NDArray[np.int32]
-DROPPED: Final = -2
-"""The image of a vertex or an edge that has none, for phon/_native/graph/bindings.pyx."""
 
 
 class Nodes(NamedTuple):

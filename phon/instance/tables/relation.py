@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phon.errors import UsageError
+from phon.text.arguments import expect_each, expect_text
 from phon.text.jsonvalue import equality_key
 from phon.text.paths import quote_key
 
@@ -73,8 +74,10 @@ class ForeignKey:
     on_update: str = "NO ACTION"
 
     def __post_init__(self) -> None:
+        for name in ("table", "parent", "on_delete", "on_update"):
+            expect_text(name, getattr(self, name))
         for name in ("columns", "parent_columns"):
-            object.__setattr__(self, name, as_key(getattr(self, name)))
+            object.__setattr__(self, name, as_key(name, getattr(self, name)))
         if not self.columns or len(self.columns) != len(self.parent_columns):
             raise UsageError(f"the foreign key {self} needs as many columns on either side")
         for action in (self.on_delete, self.on_update):
@@ -105,8 +108,8 @@ def renamed_key(key: Sequence[str], image: Callable[[str], str | None]) -> tuple
     return names if len(names) == len(key) else ()
 
 
-def as_key(names: str | Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+def as_key(argument: str, names: str | Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else expect_each(argument, names, str, "text")
 
 
 def as_values(given: Any) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from phon.instance.pairs import Indexes, equal_pairs
 from phon.instance.protocols import InstanceMigration, compiled
 from phon.instance.tables.relation import Column, ForeignKey, Relation, as_key, as_values
 from phon.schema.graph import Edge, HyperEdge, SchemaGraph, Vertex
+from phon.text.arguments import expect, expect_each, expect_mapping, expect_text
 from phon.text.names import Namer, did_you_mean
 from phon.text.paths import quote_key
 
@@ -39,17 +40,18 @@ class Table:
     ) -> None:
         """A column is a list or a numpy array. An array is not copied, so leave it unchanged."""
         relations = {name: _relation(name, columns) for name, columns in _named(tables, "tables")}
-        self._relations, self._foreign_keys = relations, tuple(foreign_keys)
+        self._relations = relations
+        self._foreign_keys = expect_each("foreign_keys", foreign_keys, ForeignKey, "a ForeignKey")
         self._uncarried: tuple[str, ...] = ()
-        for name, key in (primary_keys or {}).items():
-            self._check_columns(name, as_key(key))
-            relations[name] = relations[name]._replace(primary_key=as_key(key))
+        keyed = {} if primary_keys is None else expect_mapping("primary_keys", primary_keys)
+        for name, given in keyed.items():
+            key = as_key(f"primary_keys[{name!r}]", given)
+            self._check_columns(name, key)
+            relations[name] = relations[name]._replace(primary_key=key)
         for foreign in self._foreign_keys:
             self._check_key(foreign)
 
     def _check_key(self, key: ForeignKey) -> None:
-        if not isinstance(key, ForeignKey):
-            raise UsageError(f"expected a ForeignKey, found {type(key).__name__}")
         self._check_columns(key.table, key.columns)
         self._check_columns(key.parent, key.parent_columns)
 
@@ -97,7 +99,7 @@ class Table:
         return tuple(self._relations)
 
     def __getitem__(self, name: str) -> dict[str, NDArray[Any]]:
-        self._check_columns(name, ())
+        self._check_columns(expect_text("name", name), ())
         return {key: column.values for key, column in self._relations[name].columns.items()}
 
     @property
@@ -112,7 +114,7 @@ class Table:
 
     def pairs(self, key: ForeignKey) -> tuple[Indexes, Indexes]:
         """The indexes of the rows that refer to a row, and of the rows that they refer to."""
-        self._check_key(key)
+        self._check_key(expect("key", key, ForeignKey, "a ForeignKey"))
         return equal_pairs(
             self._relations[key.table].keys(key.columns),
             self._relations[key.parent].keys(key.parent_columns),

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phon._native.graph.bindings import push_forward, restrict_graph
+from phon._native.graph.bindings import DROPPED, push_forward, restrict_graph
 from phon.errors import NoEdgeError
 from phon.instance.graphs.graph import Graph, assembled, parts_of
-from phon.instance.graphs.parts import DROPPED, Arcs, Nodes, Numbers, Parts
+from phon.instance.graphs.parts import Arcs, Nodes, Numbers, Parts
 from phon.limits import usable_cores
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.tabular.images import Images

@@ -1,0 +1,1 @@
+"""Gives Python the enums and limits of ops.pxd."""
