@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from phon.migration.steps import Case, Step, abridged
+from phon.migration.steps import Case, Step
 from phon.schema.graph import ITEM, SLOT, VALUE, Edge, Vertex, reachable
 from phon.text.dot import quote
 from phon.text.paths import quote_key
+from phon.text.wording import abridged
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema

@@ -193,10 +193,6 @@ class SchemaGraph:
         keyed = (edge for edge in self.edges if edge.kind not in (ITEM, SLOT))
         return {(edge.source, edge.name if edge.is_field else None): edge for edge in keyed}
 
-    def edges_for_key(self, name: str, key: str) -> list[Edge]:
-        """The vertex's field of that key, and the edge to the values of any key, if it has them."""
-        return [edge for each in (key, None) if (edge := self._by_key.get((name, each)))]
-
     @cached_property
     def _incoming(self) -> dict[str, list[Edge]]:
         grouped: dict[str, list[Edge]] = {vertex.name: [] for vertex in self.vertices}
@@ -263,6 +259,11 @@ class SchemaGraph:
     def __repr__(self) -> str:
         sizes = f"{len(self.vertices)} vertices, {len(self.edges)} edges"
         return f"<SchemaGraph {self.root}: {sizes}, {len(self.hyper_edges)} hyper-edges>"
+
+
+def edges_for_key(graph: SchemaGraph, vertex: str, key: str) -> list[Edge]:
+    """The vertex's field of that key, and the edge to the values of any key, if it has them."""
+    return [edge for each in (key, None) if (edge := graph._by_key.get((vertex, each)))]
 
 
 def reachable(starts: Iterable[str], successors: Callable[[str], Iterable[str]]) -> list[str]:

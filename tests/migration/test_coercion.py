@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import phon
 from phon import Coercion, Migration, Tree
-from phon.migration.model.footprint import footprint
 from phon.migration.steps import Move, Nest, Rename
 from tests.schema.building import enum, holding, map_of, schema_of, struct
 from tests.strategies.schemas import schemas_with_values
@@ -146,7 +145,7 @@ def within_premise(value, migration):
     if not isinstance(value, dict):
         return value
     brought_in = {
-        step.into if isinstance(step, Nest) else footprint(step)[1].last
+        step.into if isinstance(step, Nest) else step.footprint()[1].last
         for step in migration.steps
         if isinstance(step, Rename | Move | Nest)
     }

@@ -7,6 +7,7 @@ from libc.string cimport memchr, memset
 
 cimport phon._native.edit.restrict as kernel
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
+from phon._native.base.equality cimport hash_bytes
 from phon._native.base.memory cimport OK, append
 from phon._native.base.nodes cimport (
     KEY_ESCAPED,
@@ -18,6 +19,7 @@ from phon._native.base.nodes cimport (
     Node,
     stored_key_length,
 )
+from phon._native.edit.reshape cimport FEW_NAMES
 from phon._native.edit.restrict cimport (
     PRUNED,
     UNRESOLVED,
@@ -29,6 +31,8 @@ from phon._native.edit.restrict cimport (
 from phon._native.edit.revalue cimport CAST_TYPE_COUNT
 from phon._native.expr.bindings cimport Assembler
 from phon._native.json.bindings cimport Anchorer
+
+from json import loads
 
 from phon._native.json.bindings import LoadedShape, Reader
 
@@ -98,6 +102,21 @@ cdef class LoadedProgram:
                 raise MemoryError
         return first
 
+    cdef uint32_t _add_name_table(self, tuple texts) except 0:
+        # Appends the slots of a hashed NameSet, and returns how many there are.
+        cdef size_t size = 2 << len(texts).bit_length(), start = self.names.bytes.size, at
+        cdef bytes key = bytes(size * sizeof(Name))
+        if not append(&self.names.bytes, <const char*>key, len(key)):
+            raise MemoryError
+        cdef Name* slots = <Name*>(self.names.bytes.data + start)
+        for text in texts:
+            key = loads(text).encode()
+            at = hash_bytes(key, len(key), 0) & size - 1
+            while slots[at].length:
+                at = at + 1 & size - 1
+            slots[at] = self._name(text)
+        return size
+
     cdef ArcRule _arc(self, tuple rule) except *:
         edge, action, step, name = rule
         return ArcRule(
@@ -156,7 +175,13 @@ cdef class LoadedProgram:
         operation.code = code
         operation.step = checked(given.step, self.program.step_count)
         operation.name_count = checked(len(names), 1 << 30, _least_names(code))
-        operation.first_name = self._add_names(names)
+        if (code == kernel.KEEP or code == kernel.NEST) and len(names) > FEW_NAMES:
+            operation.first_name = self._add_names(names[:code == kernel.NEST])
+            operation.name_count = self._add_name_table(names[code == kernel.NEST:])
+            operation.name_count += code == kernel.NEST
+            operation.argument = True
+        else:
+            operation.first_name = self._add_names(names)
         operation.routine = self.assembler.add_routine(given.routine)
         operation.inverse = self.assembler.add_routine(given.inverse)
         self.labels.append(given.label)

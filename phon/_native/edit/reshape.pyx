@@ -18,6 +18,7 @@ from phon._native.base.cells cimport (
     spelling_of,
     split_runs,
 )
+from phon._native.base.equality cimport characters, hash_bytes
 from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, room
 from phon._native.base.nodes cimport (
     KEY_ESCAPED,
@@ -46,12 +47,26 @@ cdef inline int _collide(Editor* editor, int32_t member) noexcept nogil:
     return refuse(editor, COLLISION, editor.cells[member].parent, &editor.cells[member].node)
 
 
-cdef bint _is_among(Editor* editor, int32_t member, const Name* names, uint32_t count) \
-        noexcept nogil:
-    cdef uint32_t at
-    for at in range(count):
-        if has_key(editor, member, spelling_of(editor, names[at])):
+cdef int _is_among(Editor* editor, int32_t member, NameSet among) noexcept nogil:
+    # Or NO_MEMORY.
+    cdef const Node* node = &editor.cells[member].node
+    cdef const uint8_t* key
+    cdef size_t at, size = 0
+    if node.kind == RUN:
+        return False
+    if not among.is_hashed:
+        for at in range(among.size):
+            if has_key(editor, member, spelling_of(editor, among.names[at])):
+                return True
+        return False
+    key = characters(&editor.comparer, key_of(editor.texts, node), &size)
+    if key == NULL:
+        return NO_MEMORY
+    at = hash_bytes(key, size, 0) & among.size - 1
+    while among.names[at].length:
+        if has_key(editor, member, spelling_of(editor, among.names[at])):
             return True
+        at = at + 1 & among.size - 1
     return False
 
 
@@ -96,10 +111,14 @@ cdef int drop(Editor* editor, int32_t cell, Name name) noexcept nogil:
     return APPLIED
 
 
-cdef int keep(Editor* editor, int32_t cell, const Name* names, uint32_t count) noexcept nogil:
+cdef int keep(Editor* editor, int32_t cell, NameSet kept) noexcept nogil:
     cdef int32_t previous = NONE, member = editor.cells[cell].first
+    cdef int is_kept
     while member != NONE:
-        if _is_among(editor, member, names, count):
+        is_kept = _is_among(editor, member, kept)
+        if is_kept == NO_MEMORY:
+            return NO_MEMORY
+        if is_kept:
             previous, member = member, editor.cells[member].next
         else:
             member = remove_after(editor, cell, previous)
@@ -154,13 +173,16 @@ cdef int flatten(Editor* editor, int32_t cell, Name name, Name prefix) noexcept 
     return check_keys(editor, cell, COLLISION) or APPLIED
 
 
-cdef int nest(Editor* editor, int32_t cell, Name into, const Name* names, uint32_t count) \
-        noexcept nogil:
+cdef int nest(Editor* editor, int32_t cell, Name into, NameSet gathered) noexcept nogil:
     cdef int32_t member = editor.cells[cell].first, previous = NONE, following
     cdef int32_t nested = NONE, last = NONE, rival = NONE
+    cdef int is_gathered
     while member != NONE:
         following = editor.cells[member].next
-        if _is_among(editor, member, names, count):
+        is_gathered = _is_among(editor, member, gathered)
+        if is_gathered == NO_MEMORY:
+            return NO_MEMORY
+        if is_gathered:
             remove_after(editor, cell, previous)
             if nested == NONE:
                 nested = previous = _add_object(editor, cell, previous, into)

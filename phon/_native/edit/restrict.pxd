@@ -105,7 +105,7 @@ cdef struct Operation:
     uint32_t first_name
     uint32_t name_count
     # MOVE: how many names lead to the source. EACH_MARKED: its first mark. CAST: a CastType.
-    # REMAP: the first of its constants.
+    # REMAP: the first of its constants. KEEP and NEST: whether their fields are hashed.
     uint32_t argument
     uint32_t pair_count  # REMAP.
     Routine routine  # An expression or a condition.

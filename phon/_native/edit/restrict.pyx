@@ -46,7 +46,7 @@ from phon._native.base.nodes cimport (
     node_room,
 )
 from phon._native.base.vector cimport likely, prefetch, unlikely
-from phon._native.edit.reshape cimport APPLIED
+from phon._native.edit.reshape cimport APPLIED, NameSet
 from phon._native.edit.revalue cimport REMOVED
 from phon._native.expr.machine cimport Machine, is_satisfied
 from phon._native.expr.values cimport WRONG_TYPE, Value, release_heap, write_brief
@@ -313,11 +313,13 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
     elif code == DROP:
         return reshape.drop(editor, cell, names[0])
     elif code == KEEP:
-        return reshape.keep(editor, cell, names, operation.name_count)
+        return reshape.keep(editor, cell, NameSet(names, operation.name_count, operation.argument))
     elif code == FLATTEN:
         return reshape.flatten(editor, cell, names[0], names[1])
     elif code == NEST:
-        return reshape.nest(editor, cell, names[0], names + 1, operation.name_count - 1)
+        return reshape.nest(
+            editor, cell, names[0], NameSet(names + 1, operation.name_count - 1, operation.argument)
+        )
     elif code == MOVE:
         return reshape.move(
             editor, cell, names, operation.argument, names + operation.argument,

@@ -16,12 +16,12 @@ from phon.migration import steps as s
 from phon.migration.derive.pairing import Pairing
 from phon.migration.derive.passes import derived_pass
 from phon.migration.derive.placement import Placement
-from phon.migration.model.footprint import footprint, overlap, takes
+from phon.migration.model.graph_paths import edges_taken, vertices_at
 from phon.migration.model.loss import Coercion
+from phon.migration.model.path_trie import PathTrie
 from phon.migration.model.step import names_made
 from phon.migration.model.verdicts import verdicts_of
 from phon.migration.plan.compiled import CompiledMigration, of_passes
-from phon.migration.plan.passes.anchored import vertices_at
 from phon.migration.plan.passes.steps import StepsPass
 from phon.schema import types as t
 from phon.schema.paths import Path
@@ -107,14 +107,15 @@ def _takes_a_unit(found: Finding) -> bool:
 def _constants_that_fit(old: Schema, steps: Sequence[s.Step], new: Schema) -> Iterator[str]:
     """A constant has no one type: `add version = 2` fits a u8 as well as an i64."""
     graph = new.graph
-    for at, (step, verdict) in enumerate(zip(steps, verdicts_of(steps, old), strict=True)):
-        if not isinstance(step, s.Add) or verdict.coercion is not Coercion.RETRACTION:
-            continue
-        later = [path for each in steps[at + 1 :] for path in footprint(each)]
-        if step.path.type_name is not None or overlap([step.path], later):
+    later = PathTrie()
+    for step, verdict in zip(steps[::-1], verdicts_of(steps, old)[::-1], strict=True):
+        is_final = step.path.type_name is None and not later.overlaps(step.path.segments)
+        for path in step.footprint():
+            later.add(path.segments if path.type_name is None else ())
+        if not (is_final and isinstance(step, s.Add) and verdict.coercion is Coercion.RETRACTION):
             continue
         holders = vertices_at(graph, [graph.root], step.path.parent.segments)
-        edges = [e for name in holders for e in graph.edges_from(name) if takes(e, step.key)]
+        edges = edges_taken(graph, holders, step.key)
         if edges and not any(
             check_value(graph, step.value, "reject", at=edge.target)
             for edge in edges

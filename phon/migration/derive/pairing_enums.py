@@ -7,7 +7,6 @@ from typing import Any
 
 from phon.migration import steps as s
 from phon.migration.derive.edits import HERE, Edit, Pairer, Role, Site, Switch, Unit
-from phon.migration.model.rebasing import where_present
 from phon.schema import types as t
 from phon.schema.compare import match_names
 from phon.schema.describe import spelling, spelt_value
@@ -162,7 +161,7 @@ class _Enums:
         variant = self._payload(old, new, inside, role)
         if self._new and new:
             if spelling(old) != spelling(new):
-                edits.append(where_present(s.Compute(HERE / key, repr(spelt_value(new)))))
+                edits.append(s.where_present(s.Compute(HERE / key, repr(spelt_value(new)))))
             if is_default and new.name != self._new.default_variant:
                 edits.append(s.Add(HERE / key, spelt_value(new)))
         self._branches.append((when, edits))

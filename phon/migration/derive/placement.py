@@ -10,7 +10,6 @@ from phon.errors import MigrationError
 from phon.migration import steps as s
 from phon.migration.derive.edits import HERE, Edit, Link, Switch, Unit
 from phon.migration.derive.pairing import Pairing
-from phon.migration.model.rebasing import rebased
 from phon.schema.graph import reachable
 from phon.schema.paths import Path
 
@@ -42,7 +41,7 @@ class Placement:
             (unit for unit in changed if unit in self._by_name), key=lambda u: not u.is_enum
         )
         self.steps = [
-            rebased(step, Path(unit.key if by_key else unit.name or unit.key))
+            step.rebased(Path(unit.key if by_key else unit.name or unit.key))
             for unit in self.named
             for step in self._steps_of(unit)
         ] + self._steps(pairing.top)
@@ -71,7 +70,7 @@ class Placement:
             elif not isinstance(edit, Link):
                 steps.append(edit)
             elif edit.unit.is_read and edit.unit not in self._by_name:
-                steps += (rebased(step, edit.path) for step in self._steps_of(edit.unit))
+                steps += (step.rebased(edit.path) for step in self._steps_of(edit.unit))
             if len(steps) > _MOST_STEPS:
                 raise MigrationError(f"the change takes more than {_MOST_STEPS:,} steps")
         return steps

@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 
 from phon.errors import MigrationError
 from phon.migration import steps as s
-from phon.migration.model.rebasing import where_present
 from phon.schema.paths import Path
 from phon.text.paths import quote_key
 
@@ -130,7 +129,7 @@ def _step(transform: FieldTransform, at: Path) -> s.Step:
         case ComputeField(str(key), expr, inverse):
             return s.Compute(at / key, expr, inverse)
         case ApplyExpr(str(key), expr, inverse):
-            return where_present(s.Compute(at / key, expr, inverse))
+            return s.where_present(s.Compute(at / key, expr, inverse))
         case PathTransform([*keys], inner) if all(isinstance(key, str) for key in keys):
             return _step(inner, Path(at.type_name, (*at.segments, *keys)))
         case CaseTransform([*branches]):

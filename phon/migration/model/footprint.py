@@ -2,39 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Final
 
-from phon.migration.model.graph_paths import anchors_below, edges_taken, takes
+from phon.migration.model.graph_paths import anchors_below, edges_taken
 from phon.migration.model.operations import MAX_NESTING
-from phon.migration.model.path_trie import PathTrie
 from phon.migration.model.step import Step
 from phon.schema.graph import ITEM, VALUE, Edge, SchemaGraph, Vertex, reachable
 from phon.schema.paths import Each, Path, Segment, spelt_after
 
-__all__ = [
-    "anchors_below",
-    "entered_vertices",
-    "footprint",
-    "graph_of_steps",
-    "named_keys",
-    "overlap",
-    "takes",
-]
-
 _EDGE_KINDS: Final = {Each.ITEM: ITEM, Each.VALUE: VALUE}
-
-
-def footprint(step: Step) -> tuple[Path, ...]:
-    return step.footprint()
-
-
-def overlap(some: Sequence[Path], others: Sequence[Path]) -> bool:
-    """Whether a path of `some` may lead to, into or around a value that one of `others` does."""
-    if any(path.type_name is not None for path in (*some, *others)):
-        return bool(some and others)
-    trie = PathTrie(path.segments for path in some)
-    return any(trie.overlaps(path.segments) for path in others)
 
 
 def named_keys(paths: Iterable[Path]) -> set[str]:
@@ -81,3 +58,7 @@ def _edge(source: str, segment: Segment) -> Edge:
     if isinstance(segment, str):
         return Edge(source, target, segment)
     return Edge(source, target, None, _EDGE_KINDS[segment])
+
+
+def starts_at_a_type(steps: Iterable[Step]) -> bool:
+    return any(step.path.type_name is not None for step in steps)

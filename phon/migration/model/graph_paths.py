@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph
+from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, edges_for_key
 from phon.schema.paths import Each, Segment
 
 
@@ -18,9 +18,17 @@ def takes(edge: Edge, segment: Segment) -> bool:
 def edges_taken(graph: SchemaGraph, vertices: Iterable[str], segment: Segment) -> list[Edge]:
     """The edges by which the segment may leave these vertices."""
     if isinstance(segment, str):
-        return [edge for name in vertices for edge in graph.edges_for_key(name, segment)]
+        return [edge for name in vertices for edge in edges_for_key(graph, name, segment)]
     return [edge for name in vertices for edge in graph.edges_from(name) if takes(edge, segment)]
 
 
 def anchors_below(graph: SchemaGraph, edges: Iterable[Edge]) -> set[str]:
     return {anchor for edge in edges for anchor in graph.anchors_of(edge.target)}
+
+
+def vertices_at(graph: SchemaGraph, starts: Iterable[str], segments: Iterable[Segment]) -> set[str]:
+    """Where the values that lie at the end of a way down from `starts` may be anchored."""
+    level = {anchor for start in starts for anchor in graph.anchors_of(start)}
+    for segment in segments:
+        level = anchors_below(graph, edges_taken(graph, level, segment))
+    return level

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from phon.codec.plans import Plan
@@ -45,6 +45,8 @@ class _Member:
     value: Any = None
     members: list[_Member] | None = None
     """Of the struct inside its options and lists, once a step has entered that."""
+    visible: dict[str, _Member] = field(default_factory=dict)
+    """What `_visible(members)` gives, by name."""
     is_dropped: bool = False
     is_flattened: bool = False
 
@@ -57,14 +59,20 @@ def _visible(members: list[_Member]) -> Iterator[_Member]:
             yield member
 
 
-def _named(members: list[_Member], name: object) -> _Member:
-    if (found := next((m for m in _visible(members) if m.name == name), None)) is None:
+def _taken(holder: _Member, name: object) -> _Member:
+    if name not in holder.visible:
         raise _NoPlanError
-    return found
+    return holder.visible.pop(str(name))
 
 
-def _opened(member: _Member, lists: int, source: Schema) -> list[_Member]:
-    """The fields of the struct that lies that many lists deep in the member."""
+def _show(holder: _Member, member: _Member, name: str) -> None:
+    if name in holder.visible:
+        raise _NoPlanError  # Which of two optional fields is there shows only in a record.
+    member.name, holder.visible[name] = name, member
+
+
+def _opened(member: _Member, lists: int, source: Schema) -> _Member:
+    """The member, with the fields of the struct that lies that many lists deep in it."""
     found = member.type and source.resolve(member.type)
     for level in range(lists + 1):
         if isinstance(found, t.Option) and found.absent and level == 0 and member.written_name:
@@ -76,48 +84,51 @@ def _opened(member: _Member, lists: int, source: Schema) -> list[_Member]:
     if not isinstance(found, t.Struct):
         raise _NoPlanError
     if member.members is None:
-        member.members = [_Member(field.name, field.name, field.type) for field in found.fields]
-    return member.members
+        member.members = [_Member(each.name, each.name, each.type) for each in found.fields]
+        member.visible = {each.name: each for each in member.members}
+    return member
 
 
-def _members_at(path: Path, record: _Member, source: Schema) -> list[_Member]:
+def _holder_at(path: Path, record: _Member, source: Schema) -> _Member:
     member, lists = record, 0
     for segment in path.segments:
         if segment is Each.ITEM:
             lists += 1
+        elif isinstance(segment, str) and segment in _opened(member, lists, source).visible:
+            member, lists = member.visible[segment], 0
         else:
-            member, lists = _named(_opened(member, lists, source), segment), 0
+            raise _NoPlanError
     return _opened(member, lists, source)
 
 
 def _apply(step: Step, record: _Member, source: Schema) -> None:
+    """A plan is only a short cut, so a step that is not known here needs nothing."""
     if step.path.type_name is not None:
         raise _NoPlanError
     key = step.path.last
-    members = _members_at(step.path if isinstance(step, Keep) else step.path.parent, record, source)
+    holder = _holder_at(step.path if isinstance(step, Keep) else step.path.parent, record, source)
     match step:
         case Rename():
-            _named(members, key).name = step.to
+            _show(holder, _taken(holder, key), step.to)
         case Drop():
-            _named(members, key).is_dropped = True
+            _taken(holder, key).is_dropped = True
         case Keep():
-            for member in _visible(members):
-                member.is_dropped = member.name not in step.fields
+            for name in holder.visible.keys() - step.fields:
+                _taken(holder, name).is_dropped = True
         case Flatten():
-            member = _named(members, key)
+            member = _taken(holder, key)
             if member.type is None or not isinstance(source.resolve(member.type), t.Struct):
                 raise _NoPlanError
-            for inner in _visible(_opened(member, 0, source)):
-                inner.name = step.prefix + inner.name
+            for name, inner in _opened(member, 0, source).visible.items():
+                _show(holder, inner, step.prefix + name)
             member.is_flattened = True
-        case Add() if isinstance(key, str) and all(m.name != key for m in _visible(members)):
-            unused = "+" * (1 + max((len(m.written_name) for m in members), default=0))
-            members.append(_Member(key, unused, None, step.value))
+        case Add() if holder.members is not None:
+            # The name that it is read by must be none that the writer has.
+            added = _Member("", f"\0{len(holder.members)}", None, step.value)
+            _show(holder, added, step.key)
+            holder.members.append(added)
         case _:
             raise _NoPlanError
-    names = [member.name for member in _visible(members)]
-    if len(set(names)) < len(names):
-        raise _NoPlanError  # Which of two optional fields is there shows only in a record.
 
 
 def _as_read(member: _Member, wanted: t.Type, target: Schema) -> t.Type:
@@ -127,7 +138,7 @@ def _as_read(member: _Member, wanted: t.Type, target: Schema) -> t.Type:
     match found := target.resolve(wanted):
         case t.Option() | t.List():
             return replace(found, element=_as_read(member, found.element, target))
-        case t.Struct() if [field.name for field in found.fields] == names:
+        case t.Struct() if [each.name for each in found.fields] == names:
             return _struct(member.members, deque(found.fields), target)
     raise _NoPlanError
 

@@ -8,7 +8,7 @@ from phon.errors import MigrationError, RestrictError
 from phon.instance.anchoring import graph_of, same_graph
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.mapping.rules import Action
-from phon.migration.model.rebasing import starts_at_a_type
+from phon.migration.model.footprint import starts_at_a_type
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.passes.mapping import MappingPass
 from phon.migration.plan.passes.steps import StepsPass

@@ -9,11 +9,12 @@ from typing import Final
 from phon.migration.model.loss import Coercion
 from phon.migration.model.step import Verdict
 from phon.migration.plan.passes.base import Pass
-from phon.migration.steps import Case, Step, abridged
+from phon.migration.steps import Case, Step
 from phon.schema.diff import schema_changes
 from phon.schema.schema import Schema
-from phon.text.wording import counted
+from phon.text.wording import abridged, counted
 
+_WIDEST: Final = 200
 _SUMMARIES: Final = {
     Coercion.ISO: "nothing is lost",
     Coercion.RETRACTION: "nothing is lost",
@@ -49,7 +50,9 @@ def explain(passes: Sequence[Pass]) -> str:
 
 def _plan_of_steps(title: str, stage: Pass, verdicts: list[Verdict]) -> list[str]:
     texts = [str(step) for step in stage.steps]
-    number_width, width = len(str(len(texts))), max(map(len, texts))
+    number_width = len(str(len(texts)))
+    # One very long step must not widen every line.
+    width = max((len(text) for text in texts if len(text) <= _WIDEST), default=0)
     indent = " " * (number_width + 4)
     lines = [f"{title}: {counted(len(texts), 'step')} in one pass"]
     for index, (text, verdict) in enumerate(zip(texts, verdicts, strict=True)):

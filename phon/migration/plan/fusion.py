@@ -81,7 +81,7 @@ def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusio
 
 def _is_free(graph: SchemaGraph, edge: Edge, name: str) -> bool:
     """Whether only an unknown field, which the mapping looks out for, could have the name."""
-    return not graph.edges_for_key(edge.source, name)
+    return not edges_taken(graph, [edge.source], name)
 
 
 def _edges_of(graph: SchemaGraph, path: Path, lenient: bool) -> set[Edge]:

@@ -1,6 +1,6 @@
 """The steps of a migration, one in each file. Their base class says what each must give."""
 
-from phon.migration.model.step import STEP_CLASSES, Step, without_removals
+from phon.migration.model.step import STEP_CLASSES, Step
 from phon.migration.steps.add import Add
 from phon.migration.steps.case import MAX_CASE_DEPTH, Branch, Case, where_present
 from phon.migration.steps.cast import CAST_TYPES, Cast
@@ -13,7 +13,6 @@ from phon.migration.steps.move import Move
 from phon.migration.steps.nest import Nest
 from phon.migration.steps.remap import Remap
 from phon.migration.steps.rename import Rename
-from phon.text.wording import abridged
 
 __all__ = [
     "CAST_TYPES",
@@ -33,7 +32,5 @@ __all__ = [
     "Remap",
     "Rename",
     "Step",
-    "abridged",
     "where_present",
-    "without_removals",
 ]

@@ -5,7 +5,7 @@ So a path starts with that name, and a step means exactly what it means on a Tre
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 from phon.errors import MigrationError, PhonError
 from phon.instance.tree import Tree
 from phon.text.jsonvalue import json_text
-from phon.text.names import did_you_mean
 
 if TYPE_CHECKING:
     from phon.migration.steps import Step
@@ -65,8 +64,3 @@ def keys_of(step: Step, what: str) -> tuple[Any, ...]:
     if step.path.type_name is not None or not starts_well:
         raise MigrationError(f"here a path must start with the name of a {what}")
     return segments
-
-
-def check_known(name: str, known: Collection[str], what: str) -> None:
-    if name not in known:
-        raise MigrationError(f"there is no {what} {name!r}{did_you_mean(name, known)}")

@@ -12,21 +12,19 @@ from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.migration.model.footprint import (
-    anchors_below,
     entered_vertices,
-    footprint,
     named_keys,
-    takes,
+    starts_at_a_type,
 )
+from phon.migration.model.graph_paths import vertices_at
 from phon.migration.model.operations import Lowering
-from phon.migration.model.rebasing import leaves_of, relative, starts_at_a_type
-from phon.migration.model.step import Verdict
+from phon.migration.model.step import Verdict, without_removals
 from phon.migration.model.verdicts import verdicts_on_graph
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.running import Program, reanchored
-from phon.migration.steps import Compute, Drop, Keep, Rename, Step, without_removals
+from phon.migration.steps import Compute, Drop, Keep, Rename, Step
 from phon.schema.graph import Edge, SchemaGraph
-from phon.schema.paths import Path, Segment
+from phon.schema.paths import Path
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 
@@ -57,7 +55,7 @@ class AnchoredPass(Pass):
                 for number, step in run:
                     lowering.add(number, step)
             else:
-                lowering.add_at(self.starts[name], ((n, relative(x, Path())) for n, x in run))
+                lowering.add_at(self.starts[name], ((n, x.relative(Path())) for n, x in run))
         loaded = LoadedProgram(
             None,
             lowering.operations,
@@ -84,7 +82,7 @@ class AnchoredPass(Pass):
     def edited_edges(self) -> set[Edge]:
         """The edges of the fields that steps at a vertex may rename, remove or replace."""
         graph, edited = self._graph, set()
-        for step in leaves_of(self.steps):
+        for step in (leaf for each in self.steps for leaf in each.leaves()):
             if isinstance(step, Rename | Drop | Compute | Keep):
                 holder = step.path if isinstance(step, Keep) else step.path.parent
                 level = vertices_at(graph, self.starts[holder.type_name or ""], holder.segments)
@@ -99,7 +97,7 @@ class AnchoredPass(Pass):
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         if starts_at_a_type(self.steps):
             return super().read_plan(unknown, max_depth)
-        paths = [path for step in self.steps for path in footprint(step)]
+        paths = [path for step in self.steps for path in step.footprint()]
         return ReadPlan(
             self._graph,
             unknown=unknown,
@@ -126,15 +124,6 @@ class AnchoredPass(Pass):
             starts,
             self._reword,
         )
-
-
-def vertices_at(graph: SchemaGraph, starts: Iterable[str], segments: Iterable[Segment]) -> set[str]:
-    """Where the values that lie at the end of a way down from `starts` may be anchored."""
-    level = {anchor for start in starts for anchor in graph.anchors_of(start)}
-    for segment in segments:
-        edges = (edge for name in level for edge in graph.edges_from(name) if takes(edge, segment))
-        level = anchors_below(graph, edges)
-    return level
 
 
 def _touches(step: Step, key: str | None) -> bool:

@@ -13,15 +13,15 @@ from phon.expressions.faults import blaming
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.mapping.graph_mapping import GraphMapping
-from phon.migration.model.footprint import entered_vertices, footprint, graph_of_steps, named_keys
+from phon.migration.model.footprint import entered_vertices, graph_of_steps, named_keys
 from phon.migration.model.operations import Lowering
-from phon.migration.model.step import Verdict
+from phon.migration.model.step import Verdict, without_removals
 from phon.migration.model.verdicts import verdicts_of
 from phon.migration.plan.fusion import fuse
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass, run_on_tree
 from phon.migration.plan.running import Program
-from phon.migration.steps import Flatten, Step, without_removals
+from phon.migration.steps import Flatten, Step
 from phon.migration.tabular.row_steps import RowSteps
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
@@ -104,14 +104,14 @@ class StepsPass(Pass):
         numbered = [
             (number, kept)
             for number, step in enumerate(self.steps)
-            for kept in (without_removals([step]) if extending else [step])
+            for kept in (step.without_removals() if extending else [step])
         ]
         return RowSteps(numbered, lambda step: StepsPass([step], None).restrict)
 
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
-        paths = [path for step in self.steps for path in footprint(step)]
+        paths = [path for step in self.steps for path in step.footprint()]
         # Flatten compares all the keys of two objects, so folding them would be undone.
-        merged = [path for x in self.steps if isinstance(x, Flatten) for path in footprint(x)]
+        merged = [path for x in self.steps if isinstance(x, Flatten) for path in x.footprint()]
         return ReadPlan(
             self._graph,
             unknown=unknown,
