@@ -36,7 +36,7 @@ def command(
     file: str, name: str | None, format: str | None, output: str | None, as_json: bool
 ) -> Result:
     """Every model is checked. If there are several and none is named, they are listed."""
-    from phon.run.outputs import Outputs
+    from phon.storage.outputs import Outputs
 
     options.check_stdout_is_free(as_json, output)
     format = format or _BY_EXTENSION.get(os.path.splitext(output or "")[1].lower(), "json")

@@ -38,7 +38,7 @@ def say(text: str) -> None:
 
 def show(text: str) -> None:
     """Print a command's product on standard output, in UTF-8 as all of phon's outputs are."""
-    from phon.run.outputs import Outputs
+    from phon.storage.outputs import Outputs
 
     with Outputs() as outputs:
         outputs.open("-").write(f"{inert(text)}\n".encode())

@@ -35,7 +35,7 @@ def command(
 ) -> Result:
     """The schema does not depend on the order of the records, and strings stay strings."""
     from phon.jobs.infer import infer_files
-    from phon.run.outputs import Outputs
+    from phon.storage.outputs import Outputs
 
     options.check_stdout_is_free(as_json, output)
     with Outputs(inputs) as outputs:

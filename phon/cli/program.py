@@ -17,6 +17,7 @@ import click
 from phon.cli.commands import commands
 from phon.cli.console import Result, say, show
 from phon.errors import PhonError, PhonWarning, UsageError
+from phon.storage.signals import held_after_commit
 
 _KILLED_BY: Final = 128  # Plus the signal's number, as shells report it.
 _SIGPIPE: Final = 13
@@ -28,25 +29,32 @@ class _Terminated(KeyboardInterrupt):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `phon` with these arguments, and return its exit status."""
+    """Run `phon` with these arguments, and return its exit status.
+
+    Without `argv` it is the whole program, and ignores signals once its files are in place.
+    """
     arguments = list(sys.argv[1:] if argv is None else argv)
     # Looked for here, since a report is owed even when the arguments do not parse.
     wants_json = "--json" in takewhile("--".__ne__, arguments)
-    with _warnings_said() as said:
+    with _warnings_said() as said, _termination_raised(), held_after_commit() as signals:
         try:
-            with _termination_raised(), commands.make_context("phon", arguments) as context:
+            with commands.make_context("phon", arguments) as context:
                 result: Result = commands.invoke(context)
         except click.exceptions.Exit as done:
             return done.exit_code
         except (Exception, KeyboardInterrupt) as error:
             result = _failure(error)
-    if wants_json:
-        ok = result.status == 0
-        report = {"ok": ok, **dict.fromkeys(_COUNTS, 0), "warnings": said, **result.report}
-        try:
-            show(json.dumps(report))
-        except PhonError as error:
-            return _failure(error).status
+        if wants_json:
+            ok = result.status == 0
+            report = {"ok": ok, **dict.fromkeys(_COUNTS, 0), "warnings": said, **result.report}
+            try:
+                show(json.dumps(report))
+            except (PhonError, KeyboardInterrupt) as error:
+                # A status of failure would have the user apply the steps a second time.
+                failure = _failure(error)
+                result = result if signals.has_committed else failure
+        if argv is None and signals.has_committed:
+            signals.ignore()
     return result.status
 
 
@@ -114,4 +122,5 @@ def _termination_raised() -> Iterator[None]:
         yield
     finally:
         for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
+            if signal.getsignal(number) is terminate:
+                signal.signal(number, signal.SIG_DFL)

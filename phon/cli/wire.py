@@ -126,7 +126,7 @@ def run(
     from phon.wire.execution.running import prepare
 
     prepared = prepare(_load(**program), schemas)
-    outputs = [destination.path for destination in prepared.flow.destinations]
+    outputs = [file.path for file in prepared.plan.files.values()]
     options.check_stdout_is_free(as_json, *outputs)
     with progress_bar() as progress:
         report = prepared.run(threads=threads, client=scheduler, sync=sync, progress=progress)
@@ -135,7 +135,7 @@ def run(
         (say if STANDARD_STREAM in outputs else show)(
             f"{name} = {json.dumps(value, ensure_ascii=False)}"
         )
-    if prepared.flow.reads:
+    if prepared.plan.reads:
         counts = report.to_dict()
         parts = [f"{counted(report.read, 'record')} read", f"{report.written:,} written"]
         parts += [f"{counts[k]:,} {k}" for k in ("filtered", "rejected", "discarded") if counts[k]]
@@ -163,7 +163,7 @@ def _as_json(value: Any) -> Any:
 @options.output("Where the drawing goes.  [default: standard output]")
 def draw(format: str | None, output: str | None, as_json: bool, **program: Any) -> Result:
     """Draw the elaborated graph."""
-    from phon.run.outputs import Outputs
+    from phon.storage.outputs import Outputs
     from phon.text.dot import render
 
     options.check_stdout_is_free(as_json, output)

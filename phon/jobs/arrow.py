@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from phon.errors import UsageError
 from phon.formats.base import WriteOptions
-from phon.run.driver import Driver
+from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
     FilePaths,
@@ -14,6 +14,7 @@ from phon.run.inputs import (
     check_inputs,
     check_unknown_has_schema,
 )
+from phon.run.plan import InMemory, one_pass
 from phon.schema.schema import Schema
 
 
@@ -31,6 +32,7 @@ def read_arrow(
     """
     from phon.formats.arrow.sink import TableSink
 
+    run = Run()
     inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     if inputs.options.schema is None:
@@ -38,10 +40,9 @@ def read_arrow(
 
         if inputs.size is None:
             raise UsageError("a pipe cannot be read twice to infer its schema; give one")
-        inputs = inputs.with_schema(infer_inputs(inputs)[0])
+        inputs = inputs.with_schema(infer_inputs(run, inputs, is_last=False)[0])
     sink = TableSink(WriteOptions(inputs.options.schema, extra=inputs.options.extra))
     chunk_bytes = inputs.options.chunk_bytes * sink.chunk_factor
     inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
-    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
-        driver.run()
+    run.look(one_pass(inputs, None, InMemory(sink)), inputs.threads)
     return sink.table()

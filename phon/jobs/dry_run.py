@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from difflib import SequenceMatcher
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Final
 
 from phon._core import Batch
 from phon.errors import PhonError, UsageError
 from phon.formats.base import Decoder
-from phon.formats.registry import open_source
-from phon.instance.json_text import JsonWriter, Parsed
+from phon.instance.json_text import JsonWriter, Parsed, ReadPlan
+from phon.run.execution import Run
 from phon.run.inputs import Inputs
+from phon.run.passes import Observed
+from phon.run.plan import InMemory, one_pass
 from phon.text.paths import format_path
 from phon.text.wording import printable
 
@@ -32,49 +37,55 @@ def dry_run(inputs: Inputs, compiled: CompiledMigration, count: int = 3) -> str:
     """What the migration does to each of the first `count` records."""
     if not isinstance(count, int) or count < 1:
         raise UsageError(f"a dry run shows a whole number of records from 1 up, not {count!r}")
-    with closing(_each_record(inputs, compiled)) as records:
-        shown = [f"record {at}: {text}" for at, text in enumerate(islice(records, count), 1)]
+    texts: list[str] = []
+    describer = partial(_Describer, inputs.plan_for(compiled, spans=True), count, texts)
+    plan = one_pass(inputs, compiled, None, keep_going=True, watch=(describer, InMemory([])))
+    with suppress(_EnoughError):
+        Run().look(plan, threads=1)
+    shown = (f"record {at}: {text}" for at, text in enumerate(texts, 1))
     return "\n".join(shown) or "The input has no records."
 
 
-def _each_record(inputs: Inputs, compiled: CompiledMigration) -> Generator[str, None, None]:
-    plan, restrictor = inputs.plan_for(compiled, spans=True), compiled.restrictor()
-    for path in inputs.paths:
-        with closing(open_source(path, inputs.options)) as source:
-            decoder = source.decoder(plan)
-            # The reader itself drops unknown fields, so it takes another to show them.
-            keeper = (
-                source.decoder(plan.changed(unknown="keep")) if plan.unknown == "drop" else None
-            )
-            for chunk in source.chunks():
-                parsed = decoder.decode(chunk, True)
-                before = _by_start(
-                    keeper or decoder, keeper.decode(chunk, True) if keeper else parsed
-                )
-                result = restrictor.run(parsed.batch, keep_going=True)
-                after = dict(zip(_ids(result.batch), _texts(result.batch), strict=True))
-                failed = dict(result.rejected)
-                records = {
-                    decoder.record_span(parsed.batch, at)[0]: (at, root)
-                    for at, root in enumerate(_ids(parsed.batch))
-                }
-                unread = {bad.start: bad for bad in parsed.rejected}
-                for start in sorted(records.keys() | unread.keys()):
-                    if start in unread:
-                        yield _rejected(decoder.locate([unread[start]])[0].error)
-                        if unread[start].fatal:
-                            return
-                    elif (record := records[start])[0] in failed:
-                        yield _rejected(failed[record[0]])
-                    elif record[1] not in after:
-                        yield "filtered out"
-                    else:
-                        text = after[record[1]]
-                        yield _difference(before.get(start, text).decode(), text.decode())
+class _EnoughError(Exception):
+    """Ends the run, which has shown all that it is to."""
 
 
-def _ids(batch: Batch) -> Iterator[int]:
-    return map(batch.record_id, range(batch.record_count))
+class _Describer:
+    """Says what a pass did with its first records."""
+
+    def __init__(self, plan: ReadPlan, count: int, texts: list[str]) -> None:
+        self._plan = plan
+        self._count = count
+        self._texts = texts
+
+    def __call__(self, seen: Observed) -> None:
+        self._texts += islice(self._each_record(seen), self._count - len(self._texts))
+        if len(self._texts) == self._count or any(bad.fatal for _, bad in seen.rejects):
+            raise _EnoughError
+
+    def _each_record(self, seen: Observed) -> Iterator[str]:
+        decoder, parsed, part = seen.decoder, seen.parsed, seen.part
+        starts = [
+            decoder.record_span(parsed.batch, at)[0] for at in range(parsed.batch.record_count)
+        ]
+        unread = [bad.start for bad in parsed.rejected]
+        after: defaultdict[int, list[bytes]] = defaultdict(list)
+        for origin, text in zip(seen.origins(), _texts(part.batch), strict=True):
+            after[origin].append(text)
+        if self._plan.unknown == "drop":  # The reader itself drops them, so it takes another.
+            decoder = seen.source.decoder(self._plan.changed(unknown="keep"))
+            parsed = decoder.decode(seen.chunk, True)
+        before = _by_start(decoder, parsed)
+        good = {at + bisect_left(unread, starts[at]): at for at in range(part.first, part.stop)}
+        bad = dict(seen.rejects)
+        for index in sorted(good.keys() | bad.keys()):
+            if index in bad:
+                yield _rejected(bad[index].error)
+            elif not (results := after[good[index]]):
+                yield "filtered out"
+            else:
+                old = before.get(starts[good[index]], results[0]).decode()
+                yield "\n".join(_difference(old, text.decode()) for text in results)
 
 
 def _texts(batch: Batch) -> list[bytes]:

@@ -9,8 +9,9 @@ from phon._core import Batch
 from phon.formats.base import Encoder, Sink
 from phon.instance.inferring import add_lines
 from phon.instance.json_text import JsonWriter
-from phon.run.driver import Driver
+from phon.run.execution import Run
 from phon.run.inputs import Decoding, FilePaths, Inputs, Progress, check_inputs
+from phon.run.plan import InMemory, one_pass
 from phon.run.report import Report
 from phon.schema.importers.inference import Inferrer
 from phon.schema.schema import Schema
@@ -57,30 +58,20 @@ def infer_files(
     progress: Progress | None = None,
     **decoding: Unpack[Decoding],
 ) -> tuple[Schema, Report]:
-    return infer_inputs(check_inputs(src, None, **decoding), overrides, progress)
+    return infer_inputs(Run(progress=progress), check_inputs(src, None, **decoding), overrides)
 
 
 def infer_inputs(
+    run: Run,
     inputs: Inputs,
     overrides: Mapping[str, str] | None = None,
-    progress: Progress | None = None,
     *,
     migration: CompiledMigration | None = None,
     skip_bad: bool = False,
+    is_last: bool = True,
 ) -> tuple[Schema, Report]:
     """The schema of the records, as they are after `migration` if there is one."""
-    # Inference holds the GIL, so more threads would only wait.
-    inputs = inputs._replace(threads=1)
-    plan = (
-        inputs.read_plan(spans=True)
-        if migration is None
-        else inputs.plan_for(migration, spans=True)
-    )
-    on_reject = (lambda *_: None) if skip_bad else None
     inferrer = Inferrer(overrides)
-    sink = _InferringSink(inferrer)
-    with Driver(
-        inputs, plan, sink, migration=migration, on_reject=on_reject, progress=progress
-    ) as driver:
-        driver.run()
-    return inferrer.schema(), driver.report._replace(written=0)
+    plan = one_pass(inputs, migration, InMemory(_InferringSink(inferrer)), keep_going=skip_bad)
+    totals = run.look(plan, threads=1, is_last=is_last)  # Inference holds the GIL.
+    return inferrer.schema(), totals.report(run.seconds)._replace(written=0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Final
 
@@ -20,8 +20,9 @@ from phon.instance.graphs.graph import Graph
 from phon.instance.tables.table import Table, uncarried_of
 from phon.limits import get_limits
 from phon.run.inputs import FilePath, as_path
-from phon.run.outputs import Outputs
+from phon.storage.files import Output
 from phon.storage.location import locate
+from phon.storage.outputs import Outputs
 from phon.text.files import check_encoding
 
 if TYPE_CHECKING:
@@ -43,16 +44,23 @@ def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
     """
     if not isinstance(table, Table):
         raise UsageError(f"expected a Table, found {type(table).__name__}")
-    target = as_path(path, "the output")
-    lost = list(uncarried_of(table))
-    if is_folder(target):
-        lost += csv_folder.uncarried(table)
-        _write_folder(table, target, sync)
-    else:
-        with _scratch_for(target) as scratch:
-            write_database(table, scratch)
-            _publish_database(scratch, target, sync)
-    _warn([f"{target} does not carry: {'; '.join(lost)}"] if lost else [])
+    save_tables(table, as_path(path, "the output"), Outputs(sync=sync))
+
+
+def save_tables(table: Table, target: str, outputs: Outputs) -> None:
+    lost, to_folder = list(uncarried_of(table)), is_folder(target)
+    with ExitStack() as ending:
+        paths = ending.enter_context(_folder_for(table, target)) if to_folder else {}
+        ending.enter_context(outputs)
+        if to_folder:
+            lost += csv_folder.uncarried(table)
+            for name, path in paths.items():
+                csv_folder.write_table(table, name, outputs.open(path).write)
+        else:
+            with _scratch_for(target) as scratch:
+                write_database(table, scratch)
+                _copy_database(scratch, outputs.open(target))
+        _warn([f"{target} does not carry: {'; '.join(lost)}"] if lost else [])
 
 
 def read_graph(
@@ -67,21 +75,24 @@ def write_graph(graph: Graph, path: FilePath, *, sync: bool = False) -> None:
     """Save as node-link JSON."""
     if not isinstance(graph, Graph):
         raise UsageError(f"expected a Graph, found {type(graph).__name__}")
-    target = as_path(path, "the output")
+    save_graph(graph, as_path(path, "the output"), Outputs(sync=sync))
+
+
+def save_graph(graph: Graph, target: str, outputs: Outputs) -> None:
     if os.path.splitext(target)[1].lower() not in ("", ".json"):
         raise UsageError("a graph goes to a .json file", file=target)
-    with Outputs(sync=sync) as outputs:
+    with outputs:
         outputs.open(target).write(graph.to_json())
 
 
 def migrate_database_file(
-    source: str, target: str, migration: CompiledMigration, sync: bool
+    source: str, target: str, migration: CompiledMigration, outputs: Outputs
 ) -> tuple[int, int]:
     """Returns the numbers of rows before and after."""
-    with _scratch_for(target, source) as scratch:
+    with outputs, _scratch_for(target, source) as scratch:
         migrated = SQLITE.edit(locate(source), migration, scratch)
-        _publish_database(migrated.path, target, sync)
-    _warn(migrated.notes)
+        _copy_database(migrated.path, outputs.open(target))
+        _warn(migrated.notes)
     return migrated.rows_before, migrated.rows_after
 
 
@@ -117,14 +128,15 @@ def _scratch_for(target: str, source: str = "") -> Iterator[str]:
         raise OutputError(f"cannot write: {error.strerror or error}", file=target) from None
 
 
-def _publish_database(path: str, target: str, sync: bool) -> None:
-    with Outputs(sync=sync) as outputs, open(path, "rb") as file:
-        output = outputs.open(target)
+def _copy_database(path: str, output: Output) -> None:
+    with open(path, "rb") as file:
         while block := file.read(_BLOCK_BYTES):
             output.write(block)
 
 
-def _write_folder(table: Table, folder: str, sync: bool) -> None:
+@contextmanager
+def _folder_for(table: Table, folder: str) -> Iterator[dict[str, str]]:
+    """The file of each table. A folder that is made here goes again after a failure."""
     paths = {name: os.path.join(folder, csv_folder.file_name(name)) for name in table.names}
     is_new = not os.path.isdir(folder)
     for stale in () if is_new else csv_folder.files_in(locate(folder)).values():
@@ -137,9 +149,7 @@ def _write_folder(table: Table, folder: str, sync: bool) -> None:
     except OSError as error:
         raise OutputError(f"cannot make the folder: {error.strerror}", file=folder) from None
     try:
-        with Outputs(sync=sync) as outputs:
-            for name, path in paths.items():
-                csv_folder.write_table(table, name, outputs.open(path).write)
+        yield paths
     except BaseException:
         if is_new:
             with suppress(OSError):
@@ -149,4 +159,4 @@ def _write_folder(table: Table, folder: str, sync: bool) -> None:
 
 def _warn(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        warnings.warn(note, PhonWarning, stacklevel=3)
+        warnings.warn(note, PhonWarning, stacklevel=4)

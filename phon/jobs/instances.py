@@ -11,10 +11,10 @@ from phon.errors import UsageError
 from phon.formats.base import InstanceKind as InstanceKind
 from phon.formats.node_link import NODE_LINK
 from phon.formats.registry import instance_format
-from phon.run.inputs import FilePath, as_path
-from phon.run.outputs import refuse_overwriting
+from phon.run.inputs import FilePath, as_path, refuse_overwriting
 from phon.run.report import Report
 from phon.storage.location import locate
+from phon.storage.outputs import InputWatch, Outputs
 
 if TYPE_CHECKING:
     from phon.jobs.planning import AnyMigration
@@ -75,6 +75,9 @@ def migrate_instance(
     if os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
         raise UsageError("tables and graphs are never migrated in place", file=target)
     refuse_overwriting([migration], [target])
+    location = locate(source)
+    watch = InputWatch([*location.children().values()] if location.is_folder else [location])
+    size = (instance_format(source) or NODE_LINK).size(location)
     steps = _loaded(migration)
     compiled = steps.compile() if isinstance(steps, Migration) else steps
     has_mapping = any(stage.is_mapping for stage in compiled.stages)
@@ -83,19 +86,21 @@ def migrate_instance(
     if (shape or shape_of(source)) != "table":
         graph = files.read_graph(source, encoding=encoding, allow_nan=allow_nan)
         migrated = graph.restrict(compiled)
-        files.write_graph(migrated, target, sync=sync)
+        files.save_graph(migrated, target, Outputs(watch, sync=sync))
         before, after = (each.node_count + each.edge_count for each in (graph, migrated))
     elif os.path.isdir(source) or files.is_folder(target, source) or has_mapping:
         table = files.read_tables(source, encoding=encoding)
         result = table.restrict(compiled)
-        files.write_tables(result, target, sync=sync)
+        files.save_tables(result, target, Outputs(watch, sync=sync))
         before, after = (sum(r.length for r in relations_of(t).values()) for t in (table, result))
     else:
-        before, after = files.migrate_database_file(source, target, compiled, sync)
+        before, after = files.migrate_database_file(
+            source, target, compiled, Outputs(watch, sync=sync)
+        )
     return Report(
         read=before,
         written=after,
         filtered=before - after,
-        bytes_read=(instance_format(source) or NODE_LINK).size(locate(source)),
+        bytes_read=size,
         seconds=time.perf_counter() - started,
     )

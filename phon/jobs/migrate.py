@@ -10,6 +10,7 @@ from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
 from phon.jobs.planning import AnyMigration, plan_migration
 from phon.jobs.transfer import transfer
 from phon.migration.plan.compiled import CompiledMigration
+from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
     FilePaths,
@@ -20,8 +21,8 @@ from phon.run.inputs import (
     as_schema,
     check_inputs,
     check_unknown_has_schema,
+    refuse_overwriting,
 )
-from phon.run.outputs import refuse_overwriting
 from phon.run.report import Report
 from phon.schema.schema import Schema
 from phon.text.files import falling_back_on
@@ -59,7 +60,7 @@ def migrate(
     the schema closes their object. `layout` and `encoding` override what is detected in text.
     `allow_nan` reads and writes NaN and Infinity. `format_options` go to formats that know them.
     """
-    migrations = _listed(migration)
+    run, migrations = Run(sync=sync, progress=progress), _listed(migration)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     paths = as_paths(src)
     encoding = reading.get("encoding")
@@ -80,16 +81,7 @@ def migrate(
                 allow_nan=allow_nan,
             )
         inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
-    if client is None:
-        return transfer(
-            inputs, dst, compiled, rejects=rejects, undo=undo, sync=sync, progress=progress
-        )
-    from phon.jobs.dask_migrating import migrate_on_dask
-
-    _refuse_for("run on Dask", {"undo": undo})
-    return migrate_on_dask(
-        inputs, dst, compiled, client=client, rejects=rejects, sync=sync, progress=progress
-    )
+    return transfer(run, inputs, dst, compiled, rejects=rejects, undo=undo, client=client)
 
 
 def preview(
@@ -160,7 +152,8 @@ def convert(
     **reading: Unpack[Reading],
 ) -> Report:
     """Copy records into the format of `dst`, checking them. The options are those of `migrate`."""
+    run = Run(sync=sync, progress=progress)
     refuse_overwriting([schema], [dst, rejects])
     inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
-    return transfer(inputs, dst, None, rejects=rejects, sync=sync, progress=progress)
+    return transfer(run, inputs, dst, None, rejects=rejects)

@@ -11,7 +11,7 @@ from phon.errors import PhonError, UsageError
 from phon.formats.base import Encoder, Sink, WriteOptions
 from phon.formats.registry import format_of, open_sink
 from phon.instance.tree import Tree
-from phon.run.driver import Driver
+from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
     FilePaths,
@@ -23,8 +23,10 @@ from phon.run.inputs import (
     check_unknown_has_schema,
     thread_count,
 )
-from phon.run.outputs import Outputs
+from phon.run.plan import InMemory, one_pass
+from phon.run.threads import ThreadRun
 from phon.schema.schema import Schema
+from phon.storage.outputs import Outputs
 
 _CHUNKS_AHEAD_PER_THREAD: Final = 8
 _MARGIN: Final = 1.25
@@ -89,11 +91,11 @@ def scan(
 
 def _each_tree(inputs: Inputs) -> Iterator[Tree]:
     sink = _TreeSink(inputs.options.schema)
-    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
+    with ThreadRun(one_pass(inputs, None, InMemory(sink)), inputs.threads) as running:
         more = True
         while more:
             try:
-                more = driver.run(_CHUNKS_AHEAD_PER_THREAD * inputs.threads)
+                more = running.advance(_CHUNKS_AHEAD_PER_THREAD * inputs.threads)
             except PhonError:
                 yield from sink.trees  # What comes before the error must not vary with threads.
                 raise
@@ -112,8 +114,7 @@ def read(
     inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     sink = _JoiningSink((inputs.size or 0) / inputs.options.chunk_bytes)
-    with Driver(inputs, inputs.read_plan(spans=False), sink) as driver:
-        driver.run()
+    Run().look(one_pass(inputs, None, InMemory(sink)), inputs.threads)
     return Tree(sink.joiner.batch, inputs.options.schema)
 
 

@@ -11,6 +11,7 @@ from typing import Any, Final, Unpack
 from phon.errors import PhonError, PhonWarning, SchemaError, UsageError
 from phon.formats.base import Summary
 from phon.formats.registry import input_format, instance_format, split_extensions
+from phon.run.execution import Run
 from phon.run.inputs import Decoding, check_inputs
 from phon.run.undo import file as undo_file
 from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
@@ -89,7 +90,7 @@ def _records(path: str, **decoding: Unpack[Decoding]) -> Summary:
     schema = inputs.options.schema
     damage: list[dict[str, Any]] = []
     if schema is None:
-        schema, report = infer_inputs(inputs)
+        schema, report = infer_inputs(Run(), inputs)
     else:
         report = validate_files(
             path, None, lambda violation: damage.append(violation._asdict()), **decoding

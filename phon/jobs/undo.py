@@ -19,12 +19,12 @@ from phon.formats.text_input import unreadable
 from phon.jobs.migrate import convert
 from phon.limits import how_to_raise
 from phon.migration.mapping.patches import apply_patch, decompress
-from phon.run.inputs import FilePath, Inputs, as_path, check_inputs
-from phon.run.outputs import Outputs, backups_of, refuse_overwriting
+from phon.run.inputs import FilePath, Inputs, as_path, check_inputs, refuse_overwriting
 from phon.run.report import Report
 from phon.run.undo.file import Block, Frame, digest, frame_fields, read_frames
 from phon.run.undo.output_text import Cutter, lines_as_stored, lines_read_back
 from phon.schema.schema import Schema
+from phon.storage.outputs import Outputs, backups_of
 
 # A delta has at most one operation for each byte of its source, and that of a few numbers.
 _DELTA_GROWTH: Final = 20

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Unpack
 
-from phon._core import Batch
 from phon.errors import DecodeError, PhonError, UsageError, Violation
-from phon.formats.base import Encoder, Reject, Sink
+from phon.formats.base import Reject
 from phon.instance.json_faults import parse_exactly
-from phon.run.driver import Driver
+from phon.run.accounts import moved_down
+from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
     FilePaths,
@@ -20,7 +20,10 @@ from phon.run.inputs import (
     check_inputs,
     check_unknown_has_schema,
 )
+from phon.run.plan import InMemory, one_pass
+from phon.run.rejects import PlacedRejects
 from phon.run.report import Report
+from phon.run.threads import ThreadRun
 from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import check_value
@@ -29,17 +32,23 @@ if TYPE_CHECKING:
     from phon.instance.tree import Tree
 
 
-class _NullSink(Sink[None], Encoder[None]):
-    takes_spans = True
+class _Reporter:
+    """Hands over the violations of each bad record."""
 
-    def encoder(self) -> Encoder[None]:
-        return self
+    def __init__(self, inputs: Inputs, on_violation: Callable[[Violation], None]) -> None:
+        self._inputs = inputs
+        self._on_violation = on_violation
+        self.bad_records = 0
 
-    def encode(self, batch: Batch) -> tuple[None, tuple[()]]:
-        return None, ()
-
-    def append(self, block: None) -> None:
-        pass
+    def append(self, placed: PlacedRejects) -> None:
+        self.bad_records += len(placed.rejects)
+        for index, reject in placed.rejects:
+            if reject.error.code == "lost":
+                continue  # The first record of a damaged block has told of the damage.
+            line = None if reject.line is None else reject.line + placed.lines
+            reject = reject._replace(line=line, error=moved_down(reject.error, placed.lines))
+            for violation in _violations(self._inputs, reject):
+                self._on_violation(violation._replace(record=(index or 0) + placed.records))
 
 
 def validate(
@@ -84,23 +93,19 @@ def validate_files(
     **reading: Unpack[Reading],
 ) -> Report:
     """Hand over each violation as it is found. The report's `rejected` counts the bad records."""
+    run = Run()
     inputs = check_inputs(src, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
-
-    def on_reject(index: int, reject: Reject) -> None:
-        if reject.error.code == "lost":
-            return  # The first record of a damaged block has told of the damage.
-        for violation in _violations(inputs, reject):
-            on_violation(violation._replace(record=index))
-
-    plan = inputs.read_plan(spans=True)
-    with Driver(inputs, plan, _NullSink(), on_reject=on_reject, progress=progress) as driver:
+    reporter = _Reporter(inputs, on_violation)
+    plan = one_pass(inputs, None, None, rejects=InMemory(reporter))
+    with ThreadRun(plan, inputs.threads, progress) as running:
         try:
-            driver.run()
+            running.advance()
         except DecodeError as error:
             error.message += "; nothing after this was checked"
             on_violation(_as_violation(error))
-    return driver.report._replace(written=0)
+    rejected = reporter.bad_records + running.accounts.has_failed
+    return running.totals.report(run.seconds)._replace(rejected=rejected)
 
 
 def _violations(inputs: Inputs, reject: Reject) -> list[Violation]:

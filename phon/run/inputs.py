@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import errno
 import os
-import stat
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
-from phon.formats.base import STANDARD_STREAM, Layout, ReadOptions
+from phon.formats.base import Layout, ReadOptions
 from phon.formats.registry import FORMAT_OPTIONS, own_schema
-from phon.formats.text_input import unreadable
 from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits, usable_cores
 from phon.schema.graph import DYNAMIC_GRAPH
+from phon.schema.importers.loading import load_schema, split_root
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
+from phon.storage.location import STANDARD_STREAM, locate
+from phon.storage.outputs import refuse_same_file
 from phon.text.files import falling_back_on
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def check_inputs(
     paths = as_paths(src)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
     _check_choice("layout", layout, choices(Layout))
-    sizes = [_size_of(path) for path in paths]
+    sizes = [locate(path).size() for path in paths]
     extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
     return Inputs(
@@ -144,11 +144,22 @@ def as_path(path: object, role: str) -> str:
     raise UsageError(f"{role} must be a file's path, not {path!r:.60}")
 
 
+def refuse_overwriting(read: Iterable[object], written: Iterable[object]) -> None:
+    """Keep outputs off files such as the schema. What is not the path of a file is passed over.
+
+    One that is read may be given as `FILE#NAME`.
+    """
+    refuse_same_file((split_root(path)[0] for path in _paths(read)), _paths(written))
+
+
+def _paths(candidates: Iterable[object]) -> Iterator[str]:
+    paths = (os.fsdecode(path) for path in candidates if isinstance(path, str | os.PathLike))
+    return (path for path in paths if path != STANDARD_STREAM)
+
+
 def as_schema(schema: Schema | FilePath | None) -> Schema | None:
     if schema is None or isinstance(schema, Schema):
         return schema
-    from phon.schema.importers.loading import load_schema
-
     return load_schema(as_path(schema, "a schema that is not a Schema"))
 
 
@@ -163,15 +174,3 @@ def thread_count(threads: int | None) -> int:
 def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
     if value is not None and value not in choices:
         raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def _size_of(path: str) -> int | None:
-    if path == STANDARD_STREAM:
-        return None
-    try:
-        status = os.stat(path)
-        if stat.S_ISDIR(status.st_mode):
-            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
-    except OSError as error:
-        raise unreadable(path, error) from None
-    return status.st_size if stat.S_ISREG(status.st_mode) else None

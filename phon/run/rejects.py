@@ -4,10 +4,27 @@ from __future__ import annotations
 
 import base64
 import json
+from collections.abc import Sequence
+from json.encoder import encode_basestring_ascii as quoted
+from typing import Any, Final, NamedTuple
 
+from phon.errors import PhonError
 from phon.formats.base import CHUNK_BYTES, Reject, Write
 from phon.formats.compression import open_packer
 from phon.formats.registry import split_extensions
+
+Rejects = Sequence[tuple[int | None, Reject]]
+"""Each with its record's index, where that is known."""
+
+_PLACE_FIELDS: Final = ("code", "line", "column", "block", "offset", "path")
+
+
+class PlacedRejects(NamedTuple):
+    """Rejects whose indexes and lines count from after so many records and lines."""
+
+    rejects: Rejects
+    records: int
+    lines: int
 
 
 class RejectsWriter:
@@ -15,32 +32,44 @@ class RejectsWriter:
         self._packer = open_packer(split_extensions(path)[1], write)
         self._pending = bytearray()
 
-    def add(self, index: int, reject: Reject) -> None:
-        error = reject.error
-        entry = {
-            "file": error.file,
-            "line": error.line,
-            "column": error.column,
-            "record": index,
-            "path": error.path,
-            "code": error.code,
-            "reason": error.message,
-        }
-        if error.block is not None:
-            entry |= {"block": error.block, "offset": error.offset}
-        try:
-            entry["raw"] = reject.raw.decode()
-        except UnicodeDecodeError:
-            entry["raw"] = reject.raw.decode(errors="replace")
-            entry["raw_base64"] = base64.b64encode(reject.raw).decode()
-        self._pending += json.dumps(entry, separators=(",", ":")).encode() + b"\n"
-        if len(self._pending) >= CHUNK_BYTES:
-            self._flush()
+    def append(self, placed: PlacedRejects) -> None:
+        # Spelt out by hand, since json.dumps alone would cost more than all else about a reject.
+        rejects, records, lines = placed
+        entries = []
+        for index, (raw, _, error, _) in rejects:
+            file, line, column, path = error.file, error.line, error.column, error.path
+            place = ""
+            if error.block is not None:
+                place = f',"block":{error.block},"offset":{json.dumps(error.offset)}'
+            try:
+                text = quoted(raw.decode())
+            except UnicodeDecodeError:
+                exact = base64.b64encode(raw).decode()
+                text = f'{quoted(raw.decode(errors="replace"))},"raw_base64":"{exact}"'
+            entries.append(
+                f'{{"file":{"null" if file is None else quoted(file)}'
+                f',"line":{"null" if line is None else line + lines}'
+                f',"column":{"null" if column is None else column}'
+                f',"record":{"null" if index is None else index + records}'
+                f',"path":{"null" if path is None else quoted(path)}'
+                f',"code":{quoted(error.code)},"reason":{quoted(error.message)}'
+                f'{place},"raw":{text}}}\n'
+            )
+        self._pending += "".join(entries).encode()
+        # Cut by size alone, so that compressed bytes do not depend on how the rejects came.
+        while len(self._pending) >= CHUNK_BYTES:
+            self._packer.write(self._pending[:CHUNK_BYTES])
+            del self._pending[:CHUNK_BYTES]
 
     def finish(self) -> None:
-        self._flush()
+        self._packer.write(self._pending)
         self._packer.finish()
 
-    def _flush(self) -> None:
-        self._packer.write(self._pending)
-        self._pending = bytearray()
+
+def read_reject(line: bytes, file: str) -> tuple[int | None, Reject]:
+    """What a line of a rejects file was written from, but for the name of its input."""
+    entry: dict[str, Any] = json.loads(line)
+    place = {field: entry.get(field) for field in _PLACE_FIELDS}
+    error = PhonError(entry["reason"], file=entry["file"] and file, **place)
+    raw = base64.b64decode(entry["raw_base64"]) if "raw_base64" in entry else entry["raw"].encode()
+    return entry["record"], Reject(raw, None, error, False)

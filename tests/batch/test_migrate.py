@@ -9,7 +9,7 @@ import pytest
 import phon
 from phon.formats.base import Encoder
 from phon.formats.json.sink import LinesSink
-from phon.jobs import transfer
+from phon.run import execution
 from tests.batch.helpers import (
     LEGS,
     as_lines,
@@ -128,7 +128,7 @@ def test_a_record_that_the_sink_refuses_is_a_reject(tmp_path, monkeypatch):
         def encoder(self):
             return RefusesTheLast(super().encoder())
 
-    monkeypatch.setattr(transfer, "open_sink", lambda _, *rest: RefusingSink(*rest))
+    monkeypatch.setattr(execution, "open_sink", lambda _, *rest: RefusingSink(*rest))
     source = put(tmp_path, "a.jsonl", '{"t":1}\n{"t":2,"v":0}\n{"t":3}\n')
     report = phon.migrate(source, tmp_path / "out", RENAME, rejects=tmp_path / "bad")
     assert (report.read, report.written, report.rejected) == (3, 1, 2)

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import phon
+from phon.storage.commit import recover
 from tests.batch.helpers import put
 
 PIPELINE = """
@@ -118,7 +119,7 @@ def test_an_output_that_would_destroy_an_input_is_refused(run, before, command):
 
 
 def test_a_kill_between_any_two_renames_leaves_a_pair_that_can_be_undone(before):
-    hinted = 0
+    taken_back = 0
     for moment in itertools.count():
         for path in Path().iterdir():
             path.unlink()
@@ -133,12 +134,10 @@ def test_a_kill_between_any_two_renames_leaves_a_pair_that_can_be_undone(before)
         if (now["bad.jsonl"], now["out.undo"]) != (before["bad.jsonl"], before["out.undo"]):
             assert list(Path().glob("out.jsonl.phon-*.new"))
         if now["out.undo"] != before["out.undo"]:
-            (backup,) = Path().glob("out.undo.phon-*.old")
-            with pytest.raises(phon.DecodeError, match=backup.name):
-                phon.undo("out.jsonl", "out.undo", "back.jsonl")
-            assert phon.undo("out.jsonl", backup, "back.jsonl").written == 2
-            hinted += 1
-    assert hinted
+            assert recover(os.path.realpath("out.jsonl")) == "taken back"
+            assert contents() == before
+            taken_back += 1
+    assert taken_back
     assert b"oops" in now["bad.jsonl"]
     phon.undo("out.jsonl", "out.undo", "back.jsonl")
     assert Path("back.jsonl").read_bytes() == before["in.jsonl"]

@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -127,14 +128,12 @@ def test_any_change_makes_a_rerun_do_everything(on_dask, change):
 def test_the_fingerprint_is_the_same_in_every_process():
     script = """if True:
         import phon
-        from phon.run import inputs as arguments
-        from phon.jobs import dask_migrating
-        from phon.run.dask import parts as dask_parts
+        from phon.run.dask.parts import fingerprint
+        from phon.run.inputs import check_inputs
+        from phon.run.plan import one_pass
         schema = phon.infer("good.jsonl")
         compiled = phon.Migration.load("steps.toml").drop("note").compile(schema)
-        inputs = arguments.check_inputs("good.jsonl", schema)
-        flow = dask_migrating._MigrationFlow([inputs], [], compiled)
-        print(dask_parts.fingerprint(flow, compiled))
+        print(fingerprint(one_pass(check_inputs("good.jsonl", schema), compiled, None)))
     """
     root = str(Path(phon.__file__).parents[1])
     first, second = (
@@ -208,3 +207,65 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     pids = [os.getpid(), *client.run(os.getpid).values()]
     sockets = [each for pid in pids for each in psutil.Process(pid).net_connections()]
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("name", ["o.jsonl", "o.json.gz", "o.parquet"])
+def test_undo_gives_back_the_inputs(on_dask, name):
+    on_dask(["in.jsonl", "good.jsonl"], name, rejects="rejects", undo="undo")
+    phon.undo(name, "undo", "back.jsonl")
+    expected = Path("in.jsonl").read_bytes() + Path("good.jsonl").read_bytes()
+    assert Path("back.jsonl").read_bytes().replace(b" ", b"") == expected.replace(b" ", b"")
+
+
+def test_workers_read_the_file_that_the_client_means(on_dask):
+    Path("real/sub").mkdir(parents=True)
+    Path("link").symlink_to("real/sub")
+    Path("real/good.jsonl").write_text('{"x":1}\n')
+    on_dask("link/../good.jsonl", "link/../out/")
+    assert joined("real/out") == b'{"y":1}\n'
+    with open("real/good.jsonl") as file:
+        on_dask(f"/dev/fd/{file.fileno()}", "out.jsonl")
+    assert Path("out.jsonl").read_text() == '{"y":1}\n'
+
+
+def test_a_signal_among_the_renames_leaves_the_earlier_folder(on_dask, monkeypatch):
+    def replace_and_signal(source, target):
+        replace(source, target)
+        if target.endswith("part-00001.jsonl"):
+            signal.raise_signal(signal.SIGINT)
+
+    on_dask("good.jsonl", "out/")
+    old, replace = joined("out"), os.replace
+    monkeypatch.setattr(os, "replace", replace_and_signal)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            on_dask("good.jsonl", "out/", RENAME.add("v", 1))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert joined("out") == old
+
+
+@pytest.mark.parametrize("name", ["part-00000.jsonl", "_manifest.json", ".phon-parts/x"])
+def test_rejects_cannot_take_a_name_of_the_folder(on_dask, name):
+    with pytest.raises(phon.UsageError, match="belongs to the folder"):
+        on_dask("good.jsonl", "out/", rejects=f"out/{name}")
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("output", ["out/", "out.jsonl.gz"])
+def test_waiting_pieces_are_as_private_as_their_targets(on_dask, output):
+    def modes(*_):
+        files = [path for path in Path().rglob("*") if path.is_file() and path not in others]
+        seen.update(path.stat().st_mode & 0o777 for path in files if path.suffix != ".json")
+
+    others, seen = set(Path().iterdir()), set()
+    on_dask("good.jsonl", output)
+    for path in Path().rglob("*"):
+        if path.is_file():
+            path.chmod(0o600)
+    on_dask(
+        "in.jsonl", output, rejects="rejects", undo=None if "/" in output else "u", progress=modes
+    )
+    modes()
+    assert seen == {0o600}

@@ -38,7 +38,7 @@ class Merged:
 
     def save(self, folder: str | os.PathLike[str]) -> list[str]:
         """Write `schema.json` and each `NAME.migration.json`, all or none. Returns their paths."""
-        from phon.run.outputs import Outputs
+        from phon.storage.outputs import Outputs
 
         documents = {"schema.json": self.schema.to_dict()}
         for name, migration in self.migrations.items():

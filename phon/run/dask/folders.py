@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Final
 
 from phon.errors import UsageError
 from phon.formats.registry import FORMATS, split_extensions
 from phon.run.dask.tasks import Receipt, Stored
+from phon.storage.commit import Change, identity_of
+from phon.storage.permissions import copy_permissions
 
 # Readers of a folder of Parquet files pass over names that start with "_" or ".".
 MANIFEST: Final = "_manifest.json"
@@ -26,43 +28,62 @@ def is_folder(path: str) -> bool:
 class Folder:
     """Parts wait in a hidden folder until all are done, so a failed run spoils no earlier one."""
 
-    def __init__(self, path: str, inputs: Iterable[str]) -> None:
-        self.path = os.path.abspath(path)
+    def __init__(self, path: str, inputs: Iterable[str], other_outputs: Iterable[str]) -> None:
+        self.path = os.path.realpath(path)
         self.work = os.path.join(self.path, _WORK)
         self.manifest = os.path.join(self.path, MANIFEST)
-        extension, compression = split_extensions(self.path)
+        extension, compression = split_extensions(os.path.abspath(path))
         self.suffix = (extension if extension in FORMATS else ".jsonl") + (compression or "")
+        self.first_part = self.part(0)
         held = os.listdir(self.path) if os.path.isdir(self.path) else []
         if held and _WORK not in held:
             raise UsageError("this folder holds other files; name a new or empty one", file=path)
-        for each in inputs:
-            parent, name = os.path.split(os.path.realpath(each))
-            if parent == os.path.realpath(self.path) and _PART.fullmatch(name):
-                raise UsageError("this output would overwrite a file that the run reads", file=path)
+        if any(map(self._owns, inputs)):
+            raise UsageError("this output would overwrite a file that the run reads", file=path)
+        for other in filter(self._owns, other_outputs):
+            raise UsageError("this name belongs to the folder of parts", file=other)
+
+    def _owns(self, path: str) -> bool:
+        parent, name = os.path.split(os.path.realpath(path))
+        is_own_name = name in (MANIFEST, _WORK) or bool(_PART.fullmatch(name))
+        return parent == self.work or (parent == self.path and is_own_name)
+
+    def make(self) -> None:
         if not os.path.isdir(self.path):
             os.mkdir(self.path)
         os.makedirs(self.work, exist_ok=True)
 
+    def part(self, number: int) -> str:
+        return os.path.join(self.path, self.part_name(number))
+
     def part_name(self, number: int) -> str:
         return f"part-{number:05}{self.suffix}"
 
-    def holds(self, number: int, stored: Stored) -> bool:
-        """Whether a file is still as it was written, be it waiting or in its place."""
-        return is_intact(os.path.join(self.work, stored.name), stored) or is_intact(
-            os.path.join(self.path, self.part_name(number)), stored
-        )
+    def find(self, number: int, stored: Stored) -> str:
+        """Where a part is: waiting, or in its place since an earlier run."""
+        waiting = os.path.join(self.work, stored.name)
+        is_placed = not os.path.exists(waiting) and is_intact(self.part(number), stored)
+        return self.part(number) if is_placed else waiting
 
-    def publish(self, parts: Sequence[Stored]) -> None:
-        """Put the parts in place. There is no manifest from now until the new one is written."""
-        with suppress(FileNotFoundError):
-            os.unlink(self.manifest)
+    def holds(self, number: int, stored: Stored) -> bool:
+        """Whether a part is still as it was written."""
+        return is_intact(self.find(number, stored), stored)
+
+    def changes(self, parts: Sequence[Stored]) -> Iterator[Change]:
+        """The manifest goes first, so that there is none while old and new parts are mixed."""
+        token = os.urandom(8).hex()
+
+        def backup(name: str) -> str:
+            return os.path.join(self.work, f"{name}.phon-{token}.old")
+
         names = [self.part_name(number) for number in range(len(parts))]
-        for name in set(filter(_PART.fullmatch, os.listdir(self.path))).difference(names):
-            os.unlink(os.path.join(self.path, name))
-        for name, stored in zip(names, parts, strict=True):
-            waiting, final = os.path.join(self.work, stored.name), os.path.join(self.path, name)
-            if os.path.exists(waiting) or not is_intact(final, stored):
-                os.replace(waiting, final)
+        stale = set(filter(_PART.fullmatch, os.listdir(self.path))).difference(names)
+        for name in (MANIFEST, *sorted(stale)):
+            yield Change(os.path.join(self.path, name), backup(name))
+        for number, (name, stored) in enumerate(zip(names, parts, strict=True)):
+            if (waiting := self.find(number, stored)) != (target := self.part(number)):
+                copy_permissions(target, waiting)
+                yield Change(target, backup(name), waiting, identity_of(waiting), is_reusable=True)
 
     def manifest_text(self, parts: Sequence[Stored], inputs: Sequence[str]) -> bytes:
         entries = [

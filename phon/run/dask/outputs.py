@@ -5,54 +5,23 @@ from __future__ import annotations
 import os
 import shutil
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from phon.errors import UsageError
-from phon.formats.registry import is_json_lines, open_sink, split_extensions
-from phon.run.dask import tasks as dask_tasks
+from phon.formats.registry import format_of, open_sink, split_extensions
+from phon.run.dask import tasks
 from phon.run.dask.cluster import result_of
 from phon.run.dask.folders import Folder
-from phon.run.dask.tasks import Form, RejectsPiece, Spool, Stored
-from phon.run.flows import Destination
-from phon.run.outputs import Outputs, Replacement
+from phon.run.dask.tasks import Form, RejectsPiece, Shared, Spool, Stored
+from phon.run.plan import File, Plan, RecordsFile, RejectsFile
+from phon.storage.files import is_stream
+from phon.storage.outputs import Outputs
 
 Submit = Callable[..., Any]
 """Takes a function and its arguments, and gives a future."""
-
-
-class SharedFile(Replacement):
-    """A file that other machines fill, and find by its `readable_path`."""
-
-    def __init__(self, path: str, like: Replacement) -> None:
-        super().__init__(path)
-        self._allocates_cheaply = like._is_unnamed
-
-    def _create(self, mode: int) -> int:
-        return os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-
-    def reserve(self, offset: int, size: int) -> None:
-        """Writing into allocated blocks is faster. If there is no room, the write will say so."""
-        if self._allocates_cheaply:
-            with suppress(OSError):
-                os.posix_fallocate(self._file.fileno(), offset, size)
-
-
-class SharedOutputs(Outputs):
-    def open_shared(self, path: str, *, may_replace_input: bool) -> SharedFile:
-        checked = self.open(path, may_replace_input=may_replace_input)
-        if not isinstance(checked, Replacement):
-            raise UsageError("the workers of a cluster write files, not streams", file=path)
-        self._files.pop().discard()
-        shared = SharedFile(path, checked)
-        self._files.append(shared)
-        shared.open()
-        return shared
-
-    @property
-    def syncs(self) -> bool:
-        return self._sync
 
 
 class Origin(NamedTuple):
@@ -64,71 +33,118 @@ class Origin(NamedTuple):
 
 
 class FolderOutput:
-    def __init__(self, folder: Folder, destination: Destination, outputs: SharedOutputs) -> None:
-        if destination.options is None:
-            raise UsageError("rejects go to one file, not to a folder", file=destination.path)
-        self.folder = folder
-        self.spool = Spool(folder.work, "file", folder.part_name(0))
-        open_sink(self.spool.format_name, len, destination.options)
-        self._manifest = outputs.open(folder.manifest)
+    def __init__(self, destination: File, plan: Plan, outputs: Outputs) -> None:
+        if not isinstance(destination, RecordsFile):
+            what = "rejects go" if isinstance(destination, RejectsFile) else "an undo file goes"
+            raise UsageError(f"{what} to one file, not to a folder", file=destination.path)
+        others = [each.path for each in plan.files.values() if each is not destination]
+        self.folder = Folder(destination.path, plan.input_paths, others)
+        open_sink(self.folder.part_name(0), len, destination.options)
+        self.folder.make()
+        self._outputs = outputs
+        self._manifest = outputs.open(self.folder.manifest)
         self._parts: list[Stored] = []
         self._inputs: list[str] = []
+
+    @property
+    def records(self) -> int:
+        return sum(part.records for part in self._parts)
+
+    def spool(self, number: int) -> Spool:
+        folder = self.folder
+        return Spool(
+            folder.work, "file", folder.part_name(0), folder.part(number), folder.first_part
+        )
 
     def add(self, stored: Stored, origin: Origin, submit: Submit) -> None:
         self._parts.append(stored)
         self._inputs.append(origin.name)
 
-    def publish(self) -> None:
+    def readable_paths(self) -> list[str]:
+        return [self.folder.find(number, stored) for number, stored in enumerate(self._parts)]
+
+    def hand_over(self, kept: Collection[str]) -> None:
+        """Have the parts take their places in the run's commit."""
         self._manifest.write(self.folder.manifest_text(self._parts, self._inputs))
-        self.folder.publish(self._parts)
+        self._outputs.also(self.folder.changes(self._parts), partial(self.folder.sweep, kept))
 
 
 class FileOutput:
     """One file. Plain lines are put in place as the parts come in; others are joined at the end."""
 
     def __init__(
-        self, destination: Destination, outputs: SharedOutputs, kept: str | None, cleanup: ExitStack
+        self,
+        destination: File,
+        outputs: Outputs,
+        kept: str | None,
+        model: str | None,
+        cleanup: ExitStack,
     ) -> None:
         """The pieces go in the folder `kept`, and without it in one that the run removes."""
-        path, options = self._destination = destination
-        self._file = outputs.open_shared(path, may_replace_input=options is not None)
-        self._target = self._file.readable_path()
+        self.destination, path = destination, destination.path
+        if is_stream(path):
+            raise UsageError("the workers of a cluster write files, not streams", file=path)
+        self._file = outputs.open_file(
+            path,
+            may_replace_input=isinstance(destination, RecordsFile),
+            is_shared=True,
+            model=model,
+        )
         self._outputs = outputs
-        form: Form = "rejects"
-        if options is not None:
-            open_sink(path, len, options)
-            form = "file" if is_json_lines(path) and not split_extensions(path)[1] else "blocks"
+        self._temporary = self._file.readable_path()
+        form: Form = "rejects" if isinstance(destination, RejectsFile) else "blocks"
+        if isinstance(destination, RecordsFile):
+            open_sink(path, len, destination.options)
+            form = (
+                "file"
+                if format_of(path).writes_lines and not split_extensions(path)[1]
+                else "blocks"
+            )
         if kept is None:
-            kept = f"{self._target}.parts"
+            kept = f"{self._temporary}.parts"
             os.mkdir(kept)
             cleanup.callback(_remove_tree, kept)
-        self.spool = Spool(kept, form, path)
+        self._spool = Spool(kept, form, path, self._file.target, model and os.path.realpath(model))
         self._pieces: list[Any] = []
         self._placing: deque[tuple[Any, str]] = deque()
-        self._size = 0
+        self._size = self.records = 0
+
+    @property
+    def _shared(self) -> Shared:
+        return Shared(self._temporary, self.destination.path, self._outputs.sync)
+
+    def spool(self, number: int) -> Spool:
+        return self._spool
 
     def add(self, stored: Stored, origin: Origin, submit: Submit) -> None:
-        piece = os.path.join(self.spool.folder, stored.name)
+        piece = os.path.join(self._spool.folder, stored.name)
+        self.records += stored.records
         if not stored.size:
             return
-        if self.spool.form == "file":
+        if self._spool.form == "file":
             self._file.reserve(self._size, stored.size)
-            where = self._target, self._size, self._destination.path, self._outputs.syncs
-            self._placing.append((submit(dask_tasks.place, piece, stored.size, *where), piece))
+            placing = submit(tasks.place, piece, stored.size, self._shared, self._size)
+            self._placing.append((placing, piece))
             self._size += stored.size
             self._settle(wait=False)
         else:
-            is_rejects = self.spool.form == "rejects"
+            is_rejects = self._spool.form == "rejects"
             self._pieces.append(RejectsPiece(piece, *origin) if is_rejects else piece)
 
+    def readable_paths(self) -> list[str]:
+        return [self._temporary]
+
     def complete(self, submit: Submit) -> None:
-        pieces, target, sync = self._pieces, self._target, self._outputs.syncs
-        if self.spool.form == "file":
+        if self._spool.form == "file":
             self._settle(wait=True)
-        elif self.spool.form == "blocks":
-            result_of(submit(dask_tasks.join_blocks, pieces, target, self._destination, sync))
+        elif self._spool.form == "blocks":
+            result_of(submit(tasks.join_blocks, self._pieces, self._shared, self.destination))
         else:
-            result_of(submit(dask_tasks.join_rejects, pieces, target, self._destination.path, sync))
+            result_of(submit(tasks.join_rejects, self._pieces, self._shared))
+
+    def complete_undo(self, submit: Submit, output: Sequence[str], read: int, written: int) -> None:
+        arguments = self._pieces, self._shared, self.destination, output, read, written
+        result_of(submit(tasks.join_undo, *arguments))
 
     def _settle(self, *, wait: bool) -> None:
         """A piece is removed here, not by its task, which may have to be run again."""

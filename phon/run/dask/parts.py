@@ -1,4 +1,4 @@
-"""Cuts the inputs of a flow into parts, each of which is one task on a cluster."""
+"""Cuts the inputs of a plan into parts, each of which is one task on a cluster."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ import os
 import pickle
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, Final, NamedTuple
 
 import phon
 from phon.errors import PhonError
 from phon.formats.base import Source
-from phon.formats.registry import format_of, is_json, open_source, split_extensions
-from phon.formats.text_input import unreadable
-from phon.run.flows import Flow, input_paths
+from phon.formats.registry import input_format, open_source, split_extensions
 from phon.run.inputs import Inputs
+from phon.run.plan import Pass, Plan, RecordsFile
+from phon.storage.location import Location, locate
 
 # The cuts depend on the inputs alone, so that a rerun on any cluster finds the same parts.
 _PARTS_WANTED: Final = 16
@@ -29,8 +29,8 @@ _MOST_PARTS_OF_BLOCKS: Final = 8
 class Part(NamedTuple):
     read: int
     file: int
-    path: str
-    """Absolute, since a worker has its own working directory."""
+    location: Location
+    """As a worker finds it, which has its own working directory and standard input."""
     start: int
     stop: int
     """The part has the chunks that end after byte `start`, up to `stop`."""
@@ -51,25 +51,26 @@ class Part(NamedTuple):
                 yield number, chunk
 
 
-def parts_of(flow: Flow) -> list[Part]:
-    total = sum(inputs.size or 0 for inputs in flow.reads)
+def parts_of(plan: Plan) -> list[Part]:
+    total = plan.size or 0
     parts: list[Part] = []
-    for read, inputs in enumerate(flow.reads):
+    for read, inputs in enumerate(each.inputs for each in plan.reads):
         chunk_bytes = inputs.options.chunk_bytes
         part_bytes = chunk_bytes * min(_MOST_CHUNKS, total // chunk_bytes // _PARTS_WANTED or 1)
         for file, path in enumerate(inputs.paths):
-            parts += _cut(Part(read, file, os.path.abspath(path), 0, 0, True), inputs, part_bytes)
+            parts += _cut(Part(read, file, locate(path).portable(), 0, 0, True), inputs, part_bytes)
     return parts
 
 
 def _cut(whole: Part, inputs: Inputs, part_bytes: int) -> Iterator[Part]:
     path = inputs.paths[whole.file]
-    size, step = _status(path).st_size, None
-    has_blocks = format_of(path).splittable == "blocks" and not split_extensions(path)[1]
+    size, step = whole.location.size() or 0, None
+    splittable = input_format(path).splittable
+    has_blocks = splittable == "blocks" and not split_extensions(path)[1]
     with closing(open_source(path, inputs.options)) as source:
         # A schema that does not fit the file is found here, before any task starts.
         source.decoder(inputs.read_plan(spans=True))
-        if is_json(path) and _has_ranges(source):
+        if splittable == "ranges" and _has_ranges(source):
             step = inputs.options.chunk_bytes
         else:
             fewest_bytes = -(-size // _MOST_PARTS_OF_BLOCKS) if has_blocks else size
@@ -87,19 +88,6 @@ def _has_ranges(source: Source[Any]) -> bool:
         return False
 
 
-def input_stamps(flow: Flow) -> list[tuple[str, int, int, int]]:
-    """What changes when an input does."""
-    found = ((path, _status(path)) for path in input_paths(flow))
-    return [(os.path.abspath(p), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in found]
-
-
-def _status(path: str) -> os.stat_result:
-    try:
-        return os.stat(path)
-    except OSError as error:
-        raise unreadable(path, error) from None
-
-
 class _StablePickler(pickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
         """The order of a set varies between processes."""
@@ -114,11 +102,16 @@ def _digest(value: object) -> str:
     return hashlib.sha256(pickled.getvalue()).hexdigest()
 
 
-def fingerprint(flow: Flow, work: object) -> str:
-    """Equal for two runs only if they do the same `work` with the same inputs and options."""
-    reads = (inputs._replace(paths=(), threads=0) for inputs in flow.reads)
-    written = (
-        (split_extensions(path.rstrip(os.sep)), options and options._replace(threads=0))
-        for path, options in flow.destinations
-    )
-    return _digest([phon.__version__, input_stamps(flow), work, *chain(reads, written)])
+def fingerprint(plan: Plan) -> str:
+    """Equal for two runs only if they do the same work with the same inputs and options."""
+    places = [locate(path).portable() for path in plan.input_paths]
+    stamps = [(place.local_path, place.stamp()) for place in places]
+    reads = [(read.output, read.inputs._replace(paths=(), threads=0)) for read in plan.reads]
+    stages = [s._replace(watch=None) if isinstance(s, Pass) else s for s in plan.stages]
+    written = [
+        (split_extensions(each.path.rstrip(os.sep)), each.options._replace(threads=0))
+        if isinstance(each, RecordsFile)
+        else type(each).__name__
+        for each in plan.files.values()
+    ]
+    return _digest([phon.__version__, stamps, reads, stages, written])

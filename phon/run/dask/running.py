@@ -1,4 +1,4 @@
-"""Runs a flow on a Dask cluster whose workers share the client's file system."""
+"""Runs a plan on a Dask cluster whose workers share the client's file system."""
 
 from __future__ import annotations
 
@@ -10,77 +10,70 @@ from importlib import import_module
 from typing import Any, Final
 from weakref import WeakSet
 
-from phon.errors import DecodeError, OutputError, PhonError, UsageError
+from phon.errors import PhonError, UsageError
+from phon.run.accounts import Totals, moved_down
 from phon.run.dask.cluster import connected, result_of
 from phon.run.dask.folders import Folder, is_folder, is_intact, receipt_name
-from phon.run.dask.outputs import FileOutput, FolderOutput, Origin, SharedOutputs
-from phon.run.dask.parts import Part, fingerprint, input_stamps, parts_of
+from phon.run.dask.outputs import FileOutput, FolderOutput, Origin
+from phon.run.dask.parts import Part, fingerprint, parts_of
 from phon.run.dask.tasks import Receipt, do_part
-from phon.run.flows import Flow, Totals, input_paths, moved_down
 from phon.run.inputs import Progress
+from phon.run.plan import Apply, Plan, RecordsFile, UndoFile
+from phon.storage.files import write_failed
+from phon.storage.outputs import Outputs
 
 _FEWEST_AHEAD: Final = 32
 _AHEAD_PER_THREAD: Final = 4
 
 
-def run_flow_on_dask(
-    flow: Flow,
-    client: Any,
-    *,
-    local_workers: int,
-    work: object = None,
-    sync: bool = False,
-    progress: Progress | None = None,
+def run_on_dask(
+    plan: Plan, outputs: Outputs, client: Any, local_workers: int, progress: Progress | None
 ) -> Totals:
-    """Give the bytes and counts that `run_flow` gives. A destination may be a folder, too.
-
-    `work` is all that decides the results besides the flow's inputs and options. Without it, no
-    part of an earlier run is used again.
-    """
-    if any(inputs.size is None for inputs in flow.reads):
+    """Give `outputs` the bytes that threads would. A destination may be a folder, too."""
+    if plan.size is None:
         raise UsageError("the workers of a cluster read files, not standard input or pipes")
-    stamps, parts = input_stamps(flow), parts_of(flow)
+    parts = parts_of(plan)
     try:
-        with SharedOutputs(input_paths(flow), sync=sync) as outputs, ExitStack() as cleanup:
-            run = _Run(flow, parts, work, outputs, cleanup)
+        with ExitStack() as cleanup:
+            run = _Run(plan, parts, outputs, cleanup)
             totals = run.on(cleanup.enter_context(connected(client, local_workers)), progress)
-            for (path, *before), (_, *after) in zip(stamps, input_stamps(flow), strict=True):
-                if before != after:
-                    raise DecodeError("the file changed while it was read", code="input", file=path)
-            run.publish()
+            run.hand_over_parts()
     except OSError as error:
-        raise OutputError(f"cannot write: {error.strerror or error}", file=error.filename) from None
+        raise write_failed(error.filename, error) from None
     return totals
 
 
 class _Run:
-    def __init__(
-        self,
-        flow: Flow,
-        parts: list[Part],
-        work: object,
-        outputs: SharedOutputs,
-        cleanup: ExitStack,
-    ) -> None:
-        self._flow = flow
+    def __init__(self, plan: Plan, parts: list[Part], outputs: Outputs, cleanup: ExitStack) -> None:
+        self._plan = plan
         self._parts = parts
         self._outputs = outputs
         self._futures: WeakSet[Any] = WeakSet()
         self._kept: set[str] = set()
-        destinations = dict(enumerate(flow.destinations))
+        destinations = plan.files
         self._folders = {
-            at: FolderOutput(Folder(each.path, input_paths(flow)), each, outputs)
+            at: FolderOutput(each, plan, outputs)
             for at, each in destinations.items()
             if is_folder(each.path)
         }
         files = {at: each for at, each in destinations.items() if at not in self._folders}
-        self._journal: Folder | None = None
+        self._resumable: Folder | None = None
         self._fingerprint = ""
-        if work is not None and self._folders and not any(e.options for e in files.values()):
-            self._journal = next(iter(self._folders.values())).folder
-            self._fingerprint = fingerprint(flow, work)
-        kept = None if self._journal is None else self._journal.work
-        self._files = {at: FileOutput(each, outputs, kept, cleanup) for at, each in files.items()}
+        # Nobody can tell whether Python code still does what it did in an earlier run.
+        is_known = not any(isinstance(stage, Apply) for stage in plan.stages)
+        if (
+            is_known
+            and self._folders
+            and not any(isinstance(e, RecordsFile) for e in files.values())
+        ):
+            self._resumable = next(iter(self._folders.values())).folder
+            self._fingerprint = fingerprint(plan)
+        kept = None if self._resumable is None else self._resumable.work
+        main = self._folders.get(0)
+        model = main.folder.first_part if main else files[0].path if files else None
+        self._files = {
+            at: FileOutput(each, outputs, kept, model, cleanup) for at, each in files.items()
+        }
         self._each = [self._folders.get(at) or self._files[at] for at in destinations]
 
     def on(self, client: Any, progress: Progress | None) -> Totals:
@@ -93,8 +86,14 @@ class _Run:
         ahead = max(_FEWEST_AHEAD, _AHEAD_PER_THREAD * sum(client.nthreads().values()))
         try:
             totals = self._gather(self._pending(submit, ahead), submit, progress)
-            for file in self._files.values():
-                file.complete(submit)
+            for file in self._files.values():  # An undo file comes after its output.
+                if isinstance(file.destination, UndoFile):
+                    output = self._each[file.destination.output]
+                    file.complete_undo(
+                        submit, output.readable_paths(), totals.records, output.records
+                    )
+                else:
+                    file.complete(submit)
         finally:
             for future in list(self._futures):
                 future.release()
@@ -103,13 +102,13 @@ class _Run:
     def _pending(self, submit: Callable[..., Any], ahead: int) -> Iterator[Any]:
         """For each part in order, the receipt of an earlier run or the future of a new one."""
         try:
-            pickled = import_module("cloudpickle").dumps((os.urandom(16), self._flow))
+            pickled = import_module("cloudpickle").dumps((os.urandom(16), self._plan))
         except Exception as error:
             raise UsageError(f"the work cannot be sent to the cluster: {error}") from error
-        spools, sync = [output.spool for output in self._each], self._outputs.syncs
         window: deque[Any] = deque()
         for number, part in enumerate(self._parts):
-            arguments = pickled, number, part, spools, sync
+            spools = [output.spool(number) for output in self._each]
+            arguments = pickled, number, part, spools, self._outputs.sync
             window.append(self._finished(number) or submit(do_part, *arguments, priority=-number))
             if len(window) >= ahead:
                 yield window.popleft()
@@ -117,16 +116,16 @@ class _Run:
             yield window.popleft()
 
     def _finished(self, number: int) -> Receipt | None:
-        if self._journal is None:
+        if self._resumable is None:
             return None
-        receipt = self._journal.load_receipt(number, self._fingerprint)
+        receipt = self._resumable.load_receipt(number, self._fingerprint)
         if receipt is None:
             return None
         for output, stored in zip(self._each, receipt.files, strict=True):
             if isinstance(output, FolderOutput):
                 if not output.folder.holds(number, stored):
                     return None
-            elif not is_intact(os.path.join(output.spool.folder, stored.name), stored):
+            elif not is_intact(os.path.join(output.spool(number).folder, stored.name), stored):
                 return None
         return receipt
 
@@ -138,12 +137,13 @@ class _Run:
         lines = done = 0
         size = sum(part.stop - part.start for part in self._parts)
         for number, (part, receipt) in enumerate(zip(self._parts, pending, strict=True)):
-            name = self._flow.reads[part.read].paths[part.file]
-            origin = Origin(name, records[part.read], lines if part.start else 0)
+            origin = Origin(part.location.name, records[part.read], lines if part.start else 0)
             if not isinstance(receipt, Receipt):
-                receipt = _receipt_of(receipt, part, origin)
-                if self._journal is not None:
-                    self._journal.save_receipt(number, self._fingerprint, receipt)
+                receipt = result_of(receipt)
+                if isinstance(receipt, PhonError):
+                    raise moved_down(receipt, origin.lines)
+                if self._resumable is not None:
+                    self._resumable.save_receipt(number, self._fingerprint, receipt)
             for output, stored in zip(self._each, receipt.files, strict=True):
                 output.add(stored, origin, submit)
             self._kept.update([receipt_name(number), *(stored.name for stored in receipt.files)])
@@ -154,10 +154,9 @@ class _Run:
                 progress(done, size)
         return Totals(records.total(), counts, size)
 
-    def publish(self) -> None:
+    def hand_over_parts(self) -> None:
         for output in self._folders.values():
-            output.publish()
-            output.folder.sweep(self._kept if output.folder is self._journal else ())
+            output.hand_over(self._kept if output.folder is self._resumable else ())
 
 
 class _Call:
@@ -168,15 +167,3 @@ class _Call:
 
     def __call__(self) -> Any:
         return self._function(*self._arguments)
-
-
-def _receipt_of(future: Any, part: Part, origin: Origin) -> Receipt:
-    try:
-        result: Receipt | PhonError = result_of(future)
-        if isinstance(result, PhonError):
-            raise moved_down(result, origin.lines)
-    except PhonError as error:
-        if error.file == part.path:
-            error.file = origin.name
-        raise
-    return result

@@ -6,28 +6,29 @@ reaches the client are used. The other tasks write fixed bytes to fixed places.
 
 from __future__ import annotations
 
-import base64
 import io
-import json
 import os
 import pickle
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from typing import Any, BinaryIO, Final, Literal, NamedTuple
 
 from phon.errors import OutputError, PhonError
-from phon.formats.base import CHUNK_BYTES, Encoder, Reject, Sink, Write
+from phon.formats.base import CHUNK_BYTES, Write
 from phon.formats.registry import open_sink
+from phon.run.accounts import Accounts
 from phon.run.dask.parts import Part
-from phon.run.dask.worker_cache import Bench, bench_for
-from phon.run.flows import Destination, Ledger, moved_down, set_aside
-from phon.run.outputs import Outputs
-from phon.run.rejects import RejectsWriter
+from phon.run.dask.worker_cache import CachedWorker, worker_for
+from phon.run.plan import RecordsFile, RejectsFile, UndoFile
+from phon.run.rejects import PlacedRejects, RejectsWriter, read_reject
+from phon.run.undo.observing import UndoReceiver
+from phon.storage.files import Piece, writing
 
 Form = Literal["file"] | Literal["blocks"] | Literal["rejects"]
 """What a part leaves for a destination: a file in its format, or blocks or rejects to be joined."""
 
-_PLACE_FIELDS: Final = ("code", "line", "column", "block", "offset", "path")
+_REJECTS_AT_ONCE: Final = 1000
 
 
 class Spool(NamedTuple):
@@ -35,6 +36,17 @@ class Spool(NamedTuple):
     form: Form
     format_name: str
     """A file name whose extensions name the format."""
+    target: str
+    model: str | None
+    """A piece is no more readable than its target, or if that is new, than this file."""
+
+
+class Shared(NamedTuple):
+    """The file that the client will rename."""
+
+    path: str
+    name: str
+    sync: bool
 
 
 class Stored(NamedTuple):
@@ -66,24 +78,19 @@ class _BlockPickler(pickle.Pickler):
         return (bytes, (value.tobytes(),)) if isinstance(value, memoryview) else NotImplemented
 
 
-class _BlockSpool(Sink[Any]):
-    """Keeps encoded blocks for the one task that will append them all to the real sink."""
+class _BlockSpool:
+    """Keeps blocks for the one task that will append them all to their destination."""
 
-    def __init__(self, sink: Sink[Any], write: Write) -> None:
-        self._sink = sink
+    def __init__(self, write: Write) -> None:
         self._write = write
-
-    def encoder(self) -> Encoder[Any]:
-        return self._sink.encoder()
 
     def append(self, block: Any) -> None:
         pickled = io.BytesIO()
         _BlockPickler(pickled, pickle.HIGHEST_PROTOCOL).dump(block)
         self._write(pickled.getvalue())
 
-
-class _BadRecordError(Exception):
-    """Its argument is the record's fault, whose line counts from the start of the part."""
+    def finish(self) -> None:
+        pass
 
 
 def do_part(
@@ -96,54 +103,60 @@ def do_part(
             raise OutputError(message, file=spool.folder)
     names = [f"{number:05}-{at}-{os.urandom(6).hex()}" for at in range(len(spools))]
     paths = [os.path.join(spool.folder, name) for spool, name in zip(spools, names, strict=True)]
+    pieces = [Piece(p, s.target, s.model) for p, s in zip(paths, spools, strict=True)]
+    accounts = Accounts({})
     try:
-        with bench_for(run, [spool.format_name for spool in spools]) as bench:
-            with Outputs(sync=sync) as outputs:
-                ledger = _ledger(bench, spools, [outputs.open(path).write for path in paths])
-                for product in bench.products(part):
-                    if product.failure is not None:
-                        raise _BadRecordError(moved_down(product.failure, ledger.lines))
-                    ledger.take(product)
-                ledger.finish()
-            counts = bench.new_counts()
-    except _BadRecordError as stop:
-        fault: PhonError = stop.args[0]
-        return fault
+        with (
+            worker_for(run, [spool.format_name for spool in spools]) as worker,
+            ExitStack() as ends,
+        ):
+            for piece in pieces:
+                ends.callback(piece.discard)
+                piece.open()
+            receivers = _receivers(worker, spools, [piece.write for piece in pieces])
+            accounts = Accounts(dict(enumerate(receivers)))
+            for result in worker.results(part):
+                accounts.take(result)
+            for receiver, piece in zip(receivers, pieces, strict=True):
+                receiver.finish()
+                piece.finish(sync)
+            counts = worker.new_counts()
+    except PhonError as error:
+        if accounts.has_failed:
+            return error
+        raise
     stored = [
-        Stored(names[at], status.st_size, status.st_mtime_ns, ledger.written[at])
+        Stored(names[at], status.st_size, status.st_mtime_ns, accounts.written[at])
         for at, status in enumerate(map(os.stat, paths))
     ]
-    return Receipt(ledger.records, ledger.lines, counts, stored)
+    return Receipt(accounts.records, accounts.lines_before, counts, stored)
 
 
-def _ledger(bench: Bench, spools: Sequence[Spool], writes: Sequence[Write]) -> Ledger:
-    sinks, rejects = {}, {}
-    for at, (_, options) in enumerate(bench.flow.destinations):
-        if options is None:
-            rejects[at] = RejectsWriter("", writes[at])
-        elif spools[at].form == "file":
-            sinks[at] = open_sink(spools[at].format_name, writes[at], options)
+def _receivers(worker: CachedWorker, spools: Sequence[Spool], writes: Sequence[Write]) -> list[Any]:
+    receivers: list[Any] = []
+    for destination, spool, write in zip(worker.plan.destinations, spools, writes, strict=True):
+        if isinstance(destination, RejectsFile):
+            receivers.append(RejectsWriter("", write))
+        elif isinstance(destination, RecordsFile) and spool.form == "file":
+            receivers.append(open_sink(spool.format_name, write, destination.options))
         else:
-            sinks[at] = _BlockSpool(bench.sinks[at], writes[at])
-    return Ledger(sinks, rejects)
+            receivers.append(_BlockSpool(write))
+    return receivers
 
 
 @contextmanager
-def _shared(target: str, name: str, sync: bool) -> Iterator[BinaryIO]:
-    """The file that the client will rename. A late task must not create it again."""
-    try:
-        with open(target, "r+b") as file:
-            yield file
-            file.flush()
-            if sync:
-                os.fsync(file.fileno())
-    except OSError as error:
-        raise OutputError(f"cannot write: {error.strerror}", file=name) from None
+def _opened(shared: Shared) -> Iterator[BinaryIO]:
+    """A late task must not create the file again."""
+    with writing(shared.name), open(shared.path, "r+b") as file:
+        yield file
+        file.flush()
+        if shared.sync:
+            os.fsync(file.fileno())
 
 
-def place(piece: str, size: int, target: str, offset: int, name: str, sync: bool) -> None:
+def place(piece: str, size: int, shared: Shared, offset: int) -> None:
     """Copy a part's bytes to their place in the output."""
-    with _shared(target, name, sync) as output, open(piece, "rb") as source:
+    with _opened(shared) as output, open(piece, "rb") as source:
         done = 0
         # Where the system has this call, it copies in the kernel or on the file server.
         with suppress(OSError, AttributeError):
@@ -155,33 +168,44 @@ def place(piece: str, size: int, target: str, offset: int, name: str, sync: bool
         while data := source.read(CHUNK_BYTES):
             done += output.write(data)
         if done != size:
-            raise OutputError(f"a part has {done:,} bytes, not {size:,}", file=name)
+            raise OutputError(f"a part has {done:,} bytes, not {size:,}", file=shared.name)
 
 
-def join_blocks(pieces: Sequence[str], target: str, destination: Destination, sync: bool) -> None:
-    assert destination.options is not None
-    with _shared(target, destination.path, sync) as output:
+def _blocks_in(pieces: Sequence[str]) -> Iterator[Any]:
+    for piece in pieces:
+        with open(piece, "rb") as blocks:
+            while blocks.peek(1):
+                yield pickle.load(blocks)
+
+
+def join_blocks(pieces: Sequence[str], shared: Shared, destination: RecordsFile) -> None:
+    with _opened(shared) as output:
         sink = open_sink(destination.path, output.write, destination.options)
-        for piece in pieces:
-            with open(piece, "rb") as blocks:
-                while blocks.peek(1):
-                    sink.append(pickle.load(blocks))
+        for block in _blocks_in(pieces):
+            sink.append(block)
         sink.finish()
 
 
-def join_rejects(pieces: Sequence[RejectsPiece], target: str, name: str, sync: bool) -> None:
-    with _shared(target, name, sync) as output:
-        writer = RejectsWriter(name, output.write)
+def join_undo(
+    pieces: Sequence[str],
+    shared: Shared,
+    destination: UndoFile,
+    output: Sequence[str],
+    read: int,
+    written: int,
+) -> None:
+    with _opened(shared) as file, UndoReceiver(destination.spec, file.write) as receiver:
+        for block in _blocks_in(pieces):
+            receiver.append(block)
+        receiver.finish(output, read, written)
+
+
+def join_rejects(pieces: Sequence[RejectsPiece], shared: Shared) -> None:
+    with _opened(shared) as output:
+        writer = RejectsWriter(shared.name, output.write)
         for piece in pieces:
             with open(piece.path, "rb") as lines:
-                for line in lines:
-                    reject = _reject_of(json.loads(line), piece.input_name)
-                    set_aside(writer, [reject], piece.records, piece.lines)
+                while some := [*islice(lines, _REJECTS_AT_ONCE)]:
+                    rejects = [read_reject(line, piece.input_name) for line in some]
+                    writer.append(PlacedRejects(rejects, piece.records, piece.lines))
         writer.finish()
-
-
-def _reject_of(entry: dict[str, Any], input_name: str) -> tuple[int | None, Reject]:
-    place = {field: entry.get(field) for field in _PLACE_FIELDS}
-    error = PhonError(entry["reason"], file=entry["file"] and input_name, **place)
-    raw = base64.b64decode(entry["raw_base64"]) if "raw_base64" in entry else entry["raw"].encode()
-    return entry["record"], Reject(raw, None, error, False)

@@ -12,13 +12,12 @@ from phon.formats.base import WriteOptions
 from phon.formats.registry import format_of
 from phon.jobs.planning import plan_migration
 from phon.migration.migration import Migration
-from phon.run.flows import Destination
+from phon.run import plan as stages
 from phon.run.inputs import as_path, as_schema, check_inputs, check_unknown_has_schema
+from phon.run.plan import Plan, RecordsFile, RejectsFile
 from phon.schema.schema import Schema
 from phon.text.names import did_you_mean
-from phon.wire.execution import stages
-from phon.wire.execution.stages import Plan, Stream
-from phon.wire.execution.values import by_port, filled, leaves_of, streams_in
+from phon.wire.execution.values import Stream, by_port, filled, leaves_of, streams_in
 from phon.wire.faults import listed
 from phon.wire.model import Node
 from phon.wire.pure.builtins import kind_of
@@ -42,6 +41,11 @@ class Workshop:
     files: list[object] = field(default_factory=list)
     """The migrations and schemas, which no output may replace."""
     compiled: dict[tuple[str, Schema | None], CompiledMigration] = field(default_factory=dict)
+
+    def stream(
+        self, reads: frozenset[int], schema: Schema | None = None, *, holds_rejects: bool = False
+    ) -> Stream:
+        return Stream(self.plan.new_stream(), reads, schema, holds_rejects)
 
 
 class Order(NamedTuple):
@@ -94,7 +98,7 @@ def _read(order: Order) -> list[Any]:
     if chunk_bytes is not None and not 16 <= chunk_bytes <= 1 << 30:
         raise UsageError("batch_bytes must be from 16 up to 2^30")
     if not order.shop.opens_inputs:
-        return order.outputs([plan.stream(frozenset(), schema)])
+        return order.outputs([order.shop.stream(frozenset(), schema)])
     inputs = check_inputs(
         paths,
         schema,
@@ -107,7 +111,7 @@ def _read(order: Order) -> list[Any]:
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     if chunk_bytes is not None:
         inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
-    stream = plan.stream(frozenset([len(plan.reads)]), inputs.options.schema)
+    stream = order.shop.stream(frozenset([len(plan.reads)]), inputs.options.schema)
     plan.reads.append(stages.Read(str(order.node), inputs, stream.number))
     return order.outputs([stream])
 
@@ -138,9 +142,9 @@ def _validate(order: Order) -> list[Any]:
 
 def _pass(order: Order, target: Schema | None, **work: Any) -> list[Any]:
     plan, source = order.shop.plan, order.stream(takes_rejects=False)
-    streams = [plan.stream(source.reads, target)]
+    streams = [order.shop.stream(source.reads, target)]
     if order.output_count(1, 2, "its records, and optionally its rejects") == 2:
-        streams.append(plan.stream(source.reads, holds_rejects=True))
+        streams.append(order.shop.stream(source.reads, holds_rejects=True))
         work["rejects"] = streams[1].number
     plan.stages.append(stages.Pass(str(order.node), (source.number,), streams[0].number, **work))
     return order.outputs(streams)
@@ -150,7 +154,7 @@ def _branching(stage: type[stages.Split | stages.Tee]) -> Callable[[Order], list
     def branch(order: Order) -> list[Any]:
         plan, source = order.shop.plan, order.stream()
         streams = [
-            plan.stream(source.reads, source.schema, holds_rejects=source.holds_rejects)
+            order.shop.stream(source.reads, source.schema, holds_rejects=source.holds_rejects)
             for _ in range(order.output_count(1, None, "one or more streams"))
         ]
         plan.stages.append(stage((source.number,), tuple(each.number for each in streams)))
@@ -182,7 +186,7 @@ def _joined(shop: Workshop, parts: list[Any]) -> Any:
             seen |= new
     shop.precedences += [(a, b) for one, two in pairwise(arrivals) for a in one for b in two]
     is_alike = bool(parts) and all(part.schema == parts[0].schema for part in parts)
-    stream = shop.plan.stream(
+    stream = shop.stream(
         frozenset(seen),
         parts[0].schema if is_alike else None,
         holds_rejects=any(part.holds_rejects for part in parts),
@@ -195,15 +199,14 @@ def _write(order: Order) -> list[Any]:
     if "path" not in order.config:
         raise UsageError("it needs a path in its config")
     plan, source, path = order.shop.plan, order.stream(), as_path(order.config["path"], "path")
-    options = None
-    if not source.holds_rejects:
-        needs_schema = format_of(path.rstrip("/")).needs_schema
-        if source.schema is None and needs_schema and order.shop.opens_inputs:
-            raise UsageError(f"{path} needs a schema; bind one to a contract, or give one to read")
-        extra, allow_nan = order.option("format_options", dict, {}), order.option("allow_nan", bool)
-        options = WriteOptions(source.schema, extra=extra, allow_nan=bool(allow_nan))
-    plan.destinations.append(Destination(path, options))
-    return _drain(order, len(plan.destinations) - 1)
+    if source.holds_rejects:
+        return _drain(order, plan.add(RejectsFile(path)))
+    needs_schema = format_of(path.rstrip("/")).needs_schema
+    if source.schema is None and needs_schema and order.shop.opens_inputs:
+        raise UsageError(f"{path} needs a schema; bind one to a contract, or give one to read")
+    extra, allow_nan = order.option("format_options", dict, {}), order.option("allow_nan", bool)
+    options = WriteOptions(source.schema, extra=extra, allow_nan=bool(allow_nan))
+    return _drain(order, plan.add(RecordsFile(path, options)))
 
 
 def _drain(order: Order, destination: int | None = None) -> list[Any]:

@@ -14,14 +14,22 @@ from typing import Any, Final
 
 from phon.codec.planning import findings
 from phon.errors import PhonError, UsageError
+from phon.run import plan as stages
 from phon.schema.values import check_value
 from phon.text.diagnostics import Diagnostic, ProgramError
 from phon.text.names import did_you_mean
-from phon.wire.execution import stages
+from phon.wire.execution.applying import ExecutorCall
 from phon.wire.execution.built_in import BUILT_IN, Order, Workshop, carry_out
 from phon.wire.execution.registry import Registry, called, is_built_in
-from phon.wire.execution.stages import Stream
-from phon.wire.execution.values import atoms_in, by_port, conformed, filled, leaves_of, streams_in
+from phon.wire.execution.values import (
+    Stream,
+    atoms_in,
+    by_port,
+    conformed,
+    filled,
+    leaves_of,
+    streams_in,
+)
 from phon.wire.faults import NodeError, fault, listed
 from phon.wire.graph import Graph
 from phon.wire.model import Call, Contract, Endpoint, Node, Pure
@@ -114,12 +122,12 @@ class Planner:
             if any(source.holds_rejects for source in sources):
                 raise UsageError(f"@{body.executor} can be given records, but not rejects")
             plan, reads = self._shop.plan, frozenset[int]().union(*(each.reads for each in sources))
-            streams = [plan.stream(reads) for _ in leaves_of(node.outputs)]
+            streams = [self._shop.stream(reads) for _ in leaves_of(node.outputs)]
             if executor is not None:
                 taken, given = (tuple(s.number for s in side) for side in (sources, streams))
-                plan.stages.append(
-                    stages.Apply(str(node), taken, given, executor, config, argument, node.outputs)
-                )
+                schemas = tuple(source.schema for source in sources)
+                call = ExecutorCall(str(node), executor, config, argument, node.outputs)
+                plan.stages.append(stages.Apply(str(node), taken, given, schemas, call.run))
             each = iter(streams)
             return [filled(port.contract, each) for port in node.outputs]
         return () if executor is None else by_port(called(executor, argument, config), node.outputs)
@@ -146,7 +154,7 @@ class Planner:
             reasons = (f"{each.path}: {each.reason}" for each in found)
             raise fault("contract-schema", f"node {node}: {misfit}", node.place, *reasons)
         # What the schemas cannot settle is checked on the records.
-        checked = self._shop.plan.stream(value.reads, schema)
+        checked = self._shop.stream(value.reads, schema)
         name = f"{node}, contract {contract}"
         self._shop.plan.stages.append(
             stages.Pass(name, (value.number,), checked.number, schema=schema, is_counted=False)

@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any, Final
 
 from phon.errors import UsageError
+from phon.storage.signals import held_after_commit
 from phon.wire.faults import NodeError
 
 Executor = Callable[..., Any]
@@ -41,6 +42,7 @@ def is_built_in(name: str) -> bool:
 
 def called(executor: Executor, argument: Any, config: Mapping[str, Any]) -> Any:
     try:
-        return executor(argument, **config)
+        with held_after_commit():  # What it commits is not the end of the run that calls it.
+            return executor(argument, **config)
     except (Exception, SystemExit) as error:
         raise NodeError(f"{type(error).__name__}: {error}", code="executor") from error

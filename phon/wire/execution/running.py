@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, Final, NamedTuple
 
 from phon.errors import UsageError
 from phon.formats.base import STANDARD_STREAM
-from phon.jobs.transfer import warn_of_idle_steps
-from phon.run.flows import Totals, input_paths, run_flow
-from phon.run.inputs import FilePath, Progress, as_schema, thread_count
-from phon.run.outputs import refuse_overwriting
+from phon.run.accounts import Totals
+from phon.run.execution import Run
+from phon.run.inputs import FilePath, Progress, as_schema, refuse_overwriting, thread_count
+from phon.run.plan import Plan
 from phon.schema.schema import Schema
 from phon.text.names import did_you_mean
 from phon.wire.execution.built_in import BUILT_IN, Workshop
 from phon.wire.execution.planning import Planner, check_runnable
 from phon.wire.execution.registry import Executor, Registry
-from phon.wire.execution.stages import Apply, Pass, Plan
-from phon.wire.execution.streaming import PlanFlow, count_name, hits_name
 from phon.wire.graph import Graph
 from phon.wire.linearity import check_linear
 from phon.wire.model import Call, Contract
@@ -95,37 +92,24 @@ def prepare(
         _planned(Planner(graph, Workshop(bound, True, compiled=shop.compiled), None))
     values = _planned(Planner(graph, shop, registry))
 
-    flow = PlanFlow(shop.plan)
-    written = [destination.path for destination in flow.destinations]
+    written = [file.path for file in shop.plan.files.values()]
     programs = {node.place.file for node in graph.nodes.values() if node.place}
     refuse_overwriting([*shop.files, *programs, *(schemas or {}).values()], written)
-    if input_paths(flow).count(STANDARD_STREAM) > 1:
+    if shop.plan.input_paths.count(STANDARD_STREAM) > 1:
         raise UsageError("standard input can be read only once")
-    return Prepared(graph, flow, values, started)
+    return Prepared(graph, shop.plan, values, started)
 
 
 class Prepared(NamedTuple):
     graph: Graph
-    flow: PlanFlow
+    plan: Plan
     values: dict[str, Any]
     started: float
 
     def run(
         self, *, threads: int | None, client: Any, sync: bool, progress: Progress | None
     ) -> RunReport:
-        plan, threads = self.flow.plan, thread_count(threads)
-        if client is None:
-            totals = run_flow(self.flow, threads, sync=sync, progress=progress)
-        else:
-            from phon.run.dask.running import run_flow_on_dask
-
-            # Nobody can tell whether a Python executor still does what it did in an earlier run.
-            is_known = not any(isinstance(stage, Apply) for stage in plan.stages)
-            work = [plan.stages, [read.output for read in plan.reads]] if is_known else None
-            totals = run_flow_on_dask(
-                self.flow, client, local_workers=threads, work=work, sync=sync, progress=progress
-            )
-        _warn_of_idle_steps(plan, totals.counts)
+        totals = Run(sync=sync, progress=progress).execute(self.plan, thread_count(threads), client)
         return _report(self.graph, totals, self.values, time.perf_counter() - self.started)
 
 
@@ -160,15 +144,6 @@ def _contracts(graph: Graph) -> Iterator[Contract]:
             seen.add(contract)
             pending += [contract.element] if contract.element else (contract.fields or {}).values()
             yield contract
-
-
-def _warn_of_idle_steps(plan: Plan, counts: Counter[str]) -> None:
-    passes = [stage for stage in plan.stages if isinstance(stage, Pass)]
-    used = {id(each.migration) for each in passes if counts[count_name(each.node, "passed")]}
-    for number, migration in enumerate(plan.migrations):
-        if migration.source is None and id(migration) in used:
-            hits = [counts[hits_name(number, step)] for step in range(len(migration.steps))]
-            warn_of_idle_steps(migration, hits)
 
 
 def _report(graph: Graph, totals: Totals, values: dict[str, Any], seconds: float) -> RunReport:

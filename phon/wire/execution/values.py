@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Final
 
-from phon.wire.execution.stages import Stream
+from phon.schema.schema import Schema
 from phon.wire.faults import NodeError, listed
 from phon.wire.model import Contract, Port
 from phon.wire.pure.builtins import kind_of
 
 _MOST_LEAVES: Final = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Batches that are still to come. Nodes pass it on as a value, and one stage consumes it."""
+
+    number: int
+    reads: frozenset[int]
+    """The reads that its records stem from."""
+    schema: Schema | None = None
+    holds_rejects: bool = False
 
 
 def atoms_in(value: Any) -> Iterator[Any]:

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import phon
-from phon.run.outputs import Outputs
+from phon.storage.outputs import Outputs
 from tests.batch.helpers import put
 
 
@@ -76,7 +76,7 @@ def test_permissions_and_links_are_kept(tmp_path):
     usual = stat.S_IMODE(target.stat().st_mode)
     target.chmod(0o640)
     (tmp_path / "link").symlink_to("target")
-    write(tmp_path / "link", tmp_path / "fresh")
+    write(tmp_path / "fresh", tmp_path / "link")
     assert (tmp_path / "link").is_symlink()
     assert target.read_bytes() == b"new"
     assert stat.S_IMODE(target.stat().st_mode) == 0o640
@@ -104,7 +104,7 @@ def test_replacing_an_input_syncs(tmp_path, synced):
     source = put(tmp_path, "in", "old")
     with Outputs([str(source)]) as outputs:
         outputs.open(str(source), may_replace_input=True).write(b"new")
-    assert len(synced) == 2  # The file and its directory.
+    assert len(synced) == 2  # The file and its folder.
 
 
 def test_clashing_names_are_refused(tmp_path):

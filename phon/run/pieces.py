@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from phon._core import Batch
 from phon.errors import PhonError
 from phon.formats.base import Bytes, Decoder, Encoder, Reject, Source
 from phon.instance.json_text import BadRecord, JsonReader, JsonWriter, Parsed, ReadPlan
-from phon.run.flows import Rejects
-from phon.run.work import ChunkWorker, Job
+from phon.run.passes import PassWorker, Work
+from phon.run.rejects import Rejects
 
 
 class Records(NamedTuple):
@@ -23,7 +23,8 @@ class Records(NamedTuple):
     """Decides the branch at the next split."""
     size: int | None = None
     """In records. None while nothing has parsed the chunk."""
-    made_by: tuple[Job, Records] | None = None
+    made_by: tuple[Work, Records, int] | None = None
+    """A pass, what it was given, and which of its stretches this is."""
 
 
 class Encoded(NamedTuple):
@@ -92,14 +93,12 @@ class AsLines(Encoder[Bytes]):
 class Taking(Encoder[Any]):
     """Gives whatever a function makes of the batch, and refuses the records it is told to."""
 
-    def __init__(
-        self, take: Callable[[Batch], Any] = bool, refused: Mapping[int, PhonError] | None = None
-    ) -> None:
+    def __init__(self, take: Callable[[Batch], Any] = bool) -> None:
         self._take = take
-        self._refused = list((refused or {}).items())
+        self.refused: Sequence[tuple[int, PhonError]] = ()
 
     def encode(self, batch: Batch) -> tuple[Any, Sequence[tuple[int, PhonError]]]:
-        return self._take(batch), self._refused
+        return self._take(batch), self.refused
 
 
 def traced(piece: Records, rejects: Sequence[tuple[int, Reject]]) -> Rejects:
@@ -109,12 +108,20 @@ def traced(piece: Records, rejects: Sequence[tuple[int, Reject]]) -> Rejects:
     without such rejects keeps no map from its results to their origins.
     """
     while rejects and piece.made_by is not None:
-        job, piece = piece.made_by
-        errors = {index: reject.error for index, reject in rejects}
-        wanted = {id(error) for error in errors.values()}
-        again = ChunkWorker(job, partial(Taking, refused=errors))
-        found = again((piece.source, piece.chunk)).rejects
-        rejects = [(index, reject) for index, reject in found if id(reject.error) in wanted]
+        work, piece, number = piece.made_by
+        rejects = _refused_by(work, piece, number, [(at, bad.error) for at, bad in rejects])
     if piece.source is LINES:  # A Python executor made these records.
         return [(None, reject) for _, reject in rejects]
     return rejects
+
+
+def _refused_by(
+    work: Work, piece: Records, number: int, errors: Sequence[tuple[int, PhonError]]
+) -> list[tuple[int, Reject]]:
+    encoder = Taking()
+    worker = PassWorker(work._replace(new_observer=None), lambda: encoder)
+    stretches = worker.stretches(piece.source, piece.chunk)
+    for _ in islice(stretches, number):
+        pass
+    encoder.refused, wanted = errors, {id(error) for _, error in errors}
+    return [(at, bad) for at, bad in next(stretches).rejects if id(bad.error) in wanted]

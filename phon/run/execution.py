@@ -1,0 +1,114 @@
+"""Carries out the plans of one job, on threads or on a cluster, and commits their files."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from phon.errors import PhonWarning
+from phon.formats.registry import open_sink
+from phon.run.accounts import Totals, count_name, hits_name
+from phon.run.inputs import Progress
+from phon.run.plan import Pass, Plan, RecordsFile, RejectsFile
+from phon.run.rejects import RejectsWriter
+from phon.run.threads import ThreadRun
+from phon.storage.files import Output
+from phon.storage.outputs import InputWatch, Outputs
+
+if TYPE_CHECKING:
+    from phon.run.undo.observing import UndoReceiver
+
+
+class Run:
+    """One job. Its clock, its progress and its watch on the inputs cover all of its passes."""
+
+    def __init__(self, *, sync: bool = False, progress: Progress | None = None) -> None:
+        self._started = time.perf_counter()
+        self._sync = sync
+        self._progress = progress
+        self._inputs = InputWatch()
+        self._bytes_before = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def look(self, plan: Plan, threads: int, *, is_last: bool = True) -> Totals:
+        """Carry out a plan without files. Unless it `is_last`, another over its inputs follows."""
+        if not is_last:
+            self._inputs.add(plan.input_paths)
+        with ThreadRun(plan, threads, self._meter(1 if is_last else 2)) as running:
+            running.advance()
+        self._bytes_before += plan.size or 0
+        return running.totals
+
+    def execute(self, plan: Plan, threads: int, client: Any = None) -> Totals:
+        """Carry out the job's last plan. Its files appear together and whole, or not at all.
+
+        With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
+        """
+        self._inputs.add(plan.input_paths)
+        with Outputs(self._inputs, sync=self._sync) as outputs:
+            if client is None:
+                totals = _on_threads(plan, outputs, threads, self._meter(1))
+            else:
+                from phon.run.dask.running import run_on_dask
+
+                totals = run_on_dask(plan, outputs, client, threads, self._meter(1))
+            _warn_of_idle_steps(plan, totals)
+        return totals
+
+    def _meter(self, passes_left: int) -> Progress | None:
+        if (progress := self._progress) is None:
+            return None
+        before = self._bytes_before
+        return lambda done, size: progress(
+            before + done, None if size is None else before + size * passes_left
+        )
+
+
+def _on_threads(plan: Plan, outputs: Outputs, threads: int, progress: Progress | None) -> Totals:
+    files: dict[int, Output] = {}
+    receivers: dict[int, Any] = {}
+    endings: list[Callable[[], None]] = []
+    undoing: list[tuple[UndoReceiver, int]] = []
+    with ExitStack() as cleanup:
+        for at, each in plan.files.items():
+            files[at] = outputs.open(each.path, may_replace_input=isinstance(each, RecordsFile))
+            write = files[at].write
+            if isinstance(each, RecordsFile):
+                receivers[at] = open_sink(each.path, write, each.options._replace(threads=threads))
+                endings.append(receivers[at].finish)
+            elif isinstance(each, RejectsFile):
+                receivers[at] = RejectsWriter(each.path, write)
+                endings.append(receivers[at].finish)
+            else:
+                from phon.run.undo.observing import UndoReceiver
+
+                receivers[at] = cleanup.enter_context(UndoReceiver(each.spec, write))
+                undoing.append((receivers[at], each.output))
+        with ThreadRun(plan, threads, progress, receivers) as running:
+            running.advance()
+        for finish in endings:
+            finish()
+        accounts = running.accounts
+        for undo, output in undoing:
+            path = files[output].readable_path()
+            undo.finish([] if path is None else [path], accounts.records, accounts.written[output])
+    return running.totals
+
+
+def _warn_of_idle_steps(plan: Plan, totals: Totals) -> None:
+    """Without a schema, this is the only sign of a misspelt path."""
+    passes = [stage for stage in plan.stages if isinstance(stage, Pass)]
+    used = {id(each.migration) for each in passes if totals.counts[count_name(each.node, "passed")]}
+    for place, migration in enumerate(plan.migrations):
+        if migration.source is not None or id(migration) not in used:
+            continue
+        for at, step in enumerate(migration.steps):
+            if not totals.counts[hits_name(place, at)]:
+                message = f"step {at + 1} ({step}) applied to no record; check its path"
+                warnings.warn(message, PhonWarning, stacklevel=5)

@@ -1,0 +1,204 @@
+"""One pass over one chunk: decode, restrict, encode. It depends on no other chunk."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Final, NamedTuple
+
+from phon.errors import PhonError
+from phon.formats.base import Decoder, Encoder, Reject, Source
+from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+from phon.migration.plan.running import Check, Part
+
+if TYPE_CHECKING:
+    from phon.codec.plans import Plan
+    from phon.migration.plan.compiled import CompiledMigration
+    from phon.schema.schema import Schema
+
+# A search asks for about this many keys, so with more searches it pays to list them all.
+_KEYS_PER_SEARCH: Final = 16
+
+
+class Observed(NamedTuple):
+    """One stretch of a chunk, on the thread that did it. It is valid during the observer's call."""
+
+    source: Source[Any]
+    chunk: Any
+    is_first: bool
+    """It is the first of its input file."""
+    decoder: Decoder[Any]
+    parsed: Parsed
+    part: Part
+    origins: Callable[[], Sequence[int]]
+    """For each result, the index of its record in the parsed batch."""
+    block: Any
+    refused: Sequence[int]
+    """The results that the encoder left out of the block."""
+    rejects: Sequence[tuple[int, Reject]]
+
+
+Observer = Callable[[Observed], Any]
+
+
+class Work(NamedTuple):
+    """What a pass does with every chunk."""
+
+    plan: ReadPlan
+    migration: CompiledMigration | None = None
+    keep_going: bool = False
+    new_observer: Callable[[], Observer] | None = None
+
+
+class Stretch(NamedTuple):
+    """What became of a chunk's records, or of a run of them whose results fit in memory."""
+
+    block: Any
+    release: Callable[[], None]
+    """To be called when `block` is no longer needed, so that its memory is used again."""
+    written: int
+    filtered: int
+    rejects: Sequence[tuple[int, Reject]]
+    """In order, each with the record's index in the chunk."""
+    observed: Any
+    is_last: bool
+    read: int
+    """This and what follows count the whole chunk."""
+    unknown_dropped: int
+    newlines: int
+
+
+class PassWorker:
+    """One thread's kernels and buffers. It serves one chunk at a time."""
+
+    def __init__(
+        self, work: Work, new_encoder: Callable[[], Encoder[Any]], check: Check = None
+    ) -> None:
+        """During long work `check` is called now and then, and may raise."""
+        self.work = work
+        self._check = check
+        self._new_encoder = new_encoder
+        self._idle_encoders: list[Encoder[Any]] = []
+        self._runner = None if work.migration is None else work.migration.restrictor()
+        self._observer = None if work.new_observer is None else work.new_observer()
+        self._source: Source[Any] | None = None
+        self._may_transcode = False
+        self._decoder: Decoder[Any]
+
+    @property
+    def hits(self) -> Sequence[int]:
+        """How often each step has applied."""
+        return () if self._runner is None else self._runner.hits
+
+    def stretches(
+        self, source: Source[Any], chunk: Any, is_first: bool = False
+    ) -> Iterator[Stretch]:
+        """Nearly every chunk has just one."""
+        if source is not self._source:
+            self._source, self._decoder = source, source.decoder(self.work.plan)
+            self._may_transcode = self._observer is None
+        if self._may_transcode and (whole := self._transcoded(chunk)) is not None:
+            yield whole
+            return
+        parsed = self._decoder.decode(chunk, self.work.keep_going)
+        count = parsed.batch.record_count
+        parts: Iterable[Part] = (
+            [Part(parsed.batch, [], 0, 0, count, True)]
+            if self._runner is None
+            else self._runner.parts(parsed.batch, self.work.keep_going, check=self._check)
+        )
+        for part in parts:
+            encoder, release = self._encoder()
+            block, refused = encoder.encode(part.batch)
+            is_sound = not (part.failed or refused or parsed.rejected)
+            rejects = () if is_sound else self._locate(parsed, part, refused)
+            observed = None
+            if self._observer is not None:
+                left_out = [at for at, _ in refused]
+                observed = self._observer(
+                    Observed(
+                        source,
+                        chunk,
+                        is_first,
+                        self._decoder,
+                        parsed,
+                        part,
+                        partial(self._origins, count),
+                        block,
+                        left_out,
+                        rejects,
+                    )
+                )
+                is_first = False
+            yield Stretch(
+                block,
+                release,
+                part.batch.record_count - len(refused),
+                part.filtered,
+                rejects,
+                observed,
+                part.is_last,
+                count + len(parsed.rejected),
+                parsed.unknown_dropped,
+                parsed.newlines,
+            )
+
+    def _origins(self, count: int) -> Sequence[int]:
+        return range(count) if self._runner is None else self._runner.origins()
+
+    def _encoder(self) -> tuple[Encoder[Any], Callable[[], None]]:
+        idle = self._idle_encoders
+        encoder = idle.pop() if idle else self._new_encoder()
+        return encoder, partial(idle.append, encoder)
+
+    def _transcoded(self, chunk: Any) -> Stretch | None:
+        """Binary to binary in one kernel. Faults are left for the three stages to account for."""
+        if (messages := self._decoder.messages(chunk)) is None:
+            return None
+        encoder, release = self._encoder()
+        if (block := encoder.transcode(messages, self._whole_plan)) is None:
+            release()
+            # Which route a chunk takes must not depend on the thread that gets it.
+            self._may_transcode = encoder.takes_messages
+            return None
+        return Stretch(block, release, messages.records, 0, (), None, True, messages.records, 0, 0)
+
+    def _whole_plan(self, reading: Plan, output: Schema) -> Plan | None:
+        if (migration := self.work.migration) is None:
+            return reading if reading.reader == output else None
+        fits = reading.writer == reading.reader == migration.source and migration.target == output
+        return migration.codec_plan() if fits else None
+
+    def _locate(
+        self, parsed: Parsed, part: Part, refused: Sequence[tuple[int, PhonError]]
+    ) -> list[tuple[int, Reject]]:
+        """The stretch's bad records in order, whichever of the three stages found them."""
+        batch, failed = parsed.batch, part.failed
+        span = partial(self._decoder.record_span, batch)
+        if refused:
+            origins = self._origins(batch.record_count)
+            failed = [*failed, *((origins[at], error) for at, error in refused)]
+            failed.sort(key=lambda entry: entry[0])
+        bad = [BadRecord(*span(at), error, False) for at, error in failed]
+        indexes = [at for at, _ in failed]
+        if parsed.rejected:
+            starts = [record.start for record in parsed.rejected]
+            first = bisect_left(starts, span(part.first)[0]) if part.first else 0
+            stop = len(starts) if part.is_last else bisect_left(starts, span(part.stop)[0])
+            good_before = _search(batch.record_count, lambda at: span(at)[0], stop - first)
+            pairs = zip(indexes, bad, strict=True)
+            placed = [(at + bisect_left(starts, record.start), record) for at, record in pairs]
+            placed += [
+                (at + good_before(starts[at]), parsed.rejected[at]) for at in range(first, stop)
+            ]
+            placed.sort(key=lambda entry: entry[0])
+            indexes, bad = [at for at, _ in placed], [record for _, record in placed]
+        return list(zip(indexes, self._decoder.locate(bad), strict=True))
+
+
+def _search(count: int, key: Callable[[int], int], searches: int) -> Callable[[int], int]:
+    """Tells how many of `count` ascending keys are less than a number."""
+    if searches * _KEYS_PER_SEARCH < count:
+        return partial(bisect_left, range(count), key=key)
+    return partial(bisect_left, list(map(key, range(count))))
