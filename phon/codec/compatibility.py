@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Final, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 from phon.codec import planning
 from phon.codec.planning import BinaryRules, Drift
@@ -11,6 +11,7 @@ from phon.errors import UsageError
 from phon.schema import types as t
 from phon.schema.describe import describe_type
 from phon.schema.schema import Schema
+from phon.text.arguments import expect, expect_each
 from phon.text.jsonvalue import json_text
 
 Way = Literal["backward"] | Literal["forward"]
@@ -51,10 +52,12 @@ def compatibility(
     old: Schema | Sequence[Schema], new: Schema, *, waive: Iterable[str] = ()
 ) -> Compatibility:
     """Compare a schema with one or more older versions. `waive` has paths of intended breaks."""
-    olds = list(old) if isinstance(old, list | tuple) else [old]
-    schemas = [schema for schema in olds if isinstance(schema, Schema)]
-    if not olds or len(schemas) < len(olds) or not isinstance(new, Schema):
-        raise UsageError("expected one or more older Schemas and a new one; see load_schema")
+    what = "a Schema (see load_schema)"
+    olds: Any = old if isinstance(old, list | tuple) else [expect("old", old, Schema, what)]
+    schemas = expect_each("old", olds, Schema, what)
+    expect("new", new, Schema, what)
+    if not schemas:
+        raise UsageError("`old` must hold one or more Schemas")
     found: list[Finding] = []
     risks: list[Finding] = []
     for version, older in enumerate(schemas):
@@ -72,7 +75,8 @@ def compatibility(
 def verdict(
     findings: Iterable[Finding], risks: Iterable[Finding], waive: Iterable[str]
 ) -> Compatibility:
-    paths = {full_path(path) for path in ([waive] if isinstance(waive, str) else waive)}
+    waived = [waive] if isinstance(waive, str) else expect_each("waive", waive, str, "a path")
+    paths = set(map(full_path, waived))
 
     def marked(found: Iterable[Finding]) -> tuple[Finding, ...]:
         return tuple(finding._replace(waived=finding.path in paths) for finding in found)

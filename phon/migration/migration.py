@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
-from phon.errors import MigrationError, UsageError
+from phon.errors import MigrationError
 from phon.expressions.faults import blaming
 from phon.migration.loading import (
     Origin,
@@ -19,11 +19,15 @@ from phon.migration.loading import (
     steps_to_dict,
 )
 from phon.migration.steps import STEP_CLASSES, Step
+from phon.schema.graph import SchemaGraph
+from phon.schema.schema import Schema
+from phon.text.arguments import PATH, expect, is_iterable, wrong
 
 if TYPE_CHECKING:
     from phon.migration.model.loss import Coercion
     from phon.migration.plan.compiled import CompiledMigration
-    from phon.schema.schema import Schema
+
+_SCHEMA: Final = "a Schema (see load_schema)"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -40,6 +44,8 @@ class Migration:
     _origin: Origin = field(compare=False)
 
     def __init__(self, steps: Iterable[Step] = ()) -> None:
+        if not is_iterable(steps):
+            raise wrong("steps", steps, "the steps of another migration")
         object.__setattr__(self, "steps", tuple(steps))
         object.__setattr__(self, "_origin", Origin())
         if not all(isinstance(step, Step) for step in self.steps):
@@ -51,7 +57,7 @@ class Migration:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Migration:
         """Read a TOML or JSON file."""
-        steps, origin = load_steps(path)
+        steps, origin = load_steps(expect("path", path, PATH, "a path"))
         return cls(steps)._from(origin)
 
     @classmethod
@@ -64,7 +70,7 @@ class Migration:
         """The migration that the compatibility rules derive from two schemas."""
         from phon.migration.derive.derivation import derive
 
-        return cls(derive(old, new))
+        return cls(derive(expect("old", old, Schema, _SCHEMA), expect("new", new, Schema, _SCHEMA)))
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`. A number that a float would change is a Decimal."""
@@ -72,20 +78,20 @@ class Migration:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .toml or .json file."""
-        save_steps(self.steps, path)
+        save_steps(self.steps, expect("path", path, PATH, "a path"))
 
     def compile(self, schema: Schema | None = None) -> CompiledMigration:
         """Check the steps against the schema, if there is one, and fuse them into one plan."""
         from phon.migration.plan.compiled import of_passes
         from phon.migration.plan.passes.steps import StepsPass
 
+        expect("schema", schema, Schema | SchemaGraph | None, _SCHEMA)
         with self._origin.locating():
             return of_passes([StepsPass(self.steps, schema)])
 
     def then(self, other: Migration) -> Migration:
         """The steps of this migration, then those of the other."""
-        if not isinstance(other, Migration):
-            raise UsageError(f"expected a Migration, found {type(other).__name__}")
+        expect("other", other, Migration, "a Migration")
         return type(self)((*self.steps, *other.steps))._from(self._origin)
 
     def inverse(self, schema: Schema | None = None) -> Migration:

@@ -9,6 +9,7 @@ from typing import Final
 from phon.errors import SchemaError
 from phon.limits import get_limits, how_to_raise
 from phon.schema import types as t
+from phon.schema.arguments import argument_faults
 from phon.schema.definitions import Definitions
 from phon.schema.describe import describe_type, spelling, spelt_value
 from phon.schema.units import MEASURABLE
@@ -65,11 +66,14 @@ def _place(entry: str | None) -> str:
 def _definition_faults(
     definition: t.Type, entry: str | None, types: Mapping[str, t.Type]
 ) -> Iterator[str]:
+    yield from argument_faults(definition)
     params = params_of(definition)
     yield from _repeats("type parameter", params)
     for name in BUILT_IN_NAMES.intersection(params):
         yield f"type parameter {name!r} has the name of a built-in type"
     for part, depth in descendants(definition):
+        if depth:
+            yield from argument_faults(part)
         if depth > MAX_NESTING:
             yield f"nested more than {MAX_NESTING} deep; define an inner part in `types`"
         if params_of(part) and (depth or entry is None):

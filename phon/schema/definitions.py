@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.walk import substitute
+from phon.text.arguments import expect
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Definitions:
                 arguments = dict(zip(found.params, type.args, strict=True))
                 found = substitute(replace(found, params=()), arguments)
             type = found
+        expect("type", type, t.Type, "a type of phon.types")
         if isinstance(type, t.Var):
             raise SchemaError(f"type parameter {type.name!r} has no argument")
         return type

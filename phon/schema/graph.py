@@ -11,6 +11,16 @@ from typing import Any, Final, Literal
 
 from phon._typed import choices
 from phon.errors import SchemaError
+from phon.text.arguments import (
+    OPTIONAL_TEXT,
+    TEXT,
+    TEXTS,
+    Rule,
+    expect_each,
+    expect_mapping,
+    expect_text,
+    wrong_attributes,
+)
 
 VertexKind = (
     Literal["any"]
@@ -123,9 +133,11 @@ class HyperEdge:
     def __init__(
         self, name: str, parent: str, slots: Mapping[str, str] | Iterable[tuple[str, str]]
     ) -> None:
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "parent", parent)
-        object.__setattr__(self, "slots", tuple(dict(slots).items()))
+        object.__setattr__(self, "name", expect_text("name", name))
+        object.__setattr__(self, "parent", expect_text("parent", parent))
+        object.__setattr__(
+            self, "slots", tuple(expect_mapping("slots", slots, str, "text").items())
+        )
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -148,7 +160,13 @@ class SchemaGraph:
         hyper_edges: Iterable[HyperEdge] = (),
         root: str | None = None,
     ) -> None:
-        edges = tuple(edges)
+        vertices = expect_each("vertices", vertices, Vertex | str, "a Vertex or a name")
+        edges = expect_each("edges", edges, Edge, "an Edge")
+        hyper_edges = expect_each("hyper_edges", hyper_edges, HyperEdge, "a HyperEdge")
+        expect_text("root", root, optional=True)
+        for part in (*vertices, *edges):
+            for error in wrong_attributes(part, _ARGUMENTS.get(type(part), {})):
+                raise error
         implied: dict[str, VertexKind] = {edge.source: _parent_kind(edge) for edge in edges}
         given = (Vertex(vertex) if isinstance(vertex, str) else vertex for vertex in vertices)
         completed = tuple(
@@ -161,7 +179,7 @@ class SchemaGraph:
             raise SchemaError("a graph needs at least one vertex")
         object.__setattr__(self, "vertices", completed)
         object.__setattr__(self, "edges", edges)
-        object.__setattr__(self, "hyper_edges", tuple(hyper_edges))
+        object.__setattr__(self, "hyper_edges", hyper_edges)
         object.__setattr__(self, "root", completed[0].name if root is None else root)
         self._check()
 
@@ -181,7 +199,8 @@ class SchemaGraph:
         return {name: tuple(edges) for name, edges in grouped.items()}
 
     def vertex(self, name: str) -> Vertex:
-        if name not in self.vertex_numbers:
+        if not isinstance(name, str) or name not in self.vertex_numbers:
+            expect_text("name", name)
             raise SchemaError(f"the graph has no vertex {name!r}")
         return self.vertices[self.vertex_numbers[name]]
 
@@ -203,9 +222,11 @@ class SchemaGraph:
 
     def edges_to(self, name: str) -> tuple[Edge, ...]:
         """The edges by which a node that is anchored at this vertex may hang from its parent."""
-        return tuple(self._incoming.get(name, ()))
+        return tuple(self._incoming.get(expect_text("name", name), ()))
 
     def edges_between(self, parent: str, child: str) -> tuple[Edge, ...]:
+        expect_text("parent", parent)
+        expect_text("child", child)
         return tuple(edge for edge in self.edges_to(child) if edge.source == parent)
 
     def parents_of(self, name: str) -> list[str]:
@@ -289,6 +310,16 @@ def _refuse_repeats(what: str, names: Iterable[Hashable]) -> None:
 
 
 _VERTEX_KINDS: Final = frozenset(choices(VertexKind))
+_RANGE: Final = Rule((tuple, list, type(None)), "the least and the greatest, as a pair")
+_ARGUMENTS: Final[dict[type, dict[str, Rule]]] = {
+    Edge: {"source": TEXT, "target": TEXT, "name": OPTIONAL_TEXT, "kind": TEXT},
+    Vertex: {
+        **dict.fromkeys(("name", "kind"), TEXT),
+        **dict.fromkeys(("type_name", "format", "keys", "discriminator"), OPTIONAL_TEXT),
+        **dict.fromkeys(("bounds", "count"), _RANGE),
+        "literals": TEXTS,
+    },
+}
 
 DYNAMIC_GRAPH: Final = SchemaGraph(["$"])
 """The graph of records that no schema describes."""

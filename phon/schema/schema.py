@@ -15,6 +15,7 @@ from phon.schema.describe import describe_type
 from phon.schema.graph import SchemaGraph
 from phon.schema.importers.native import read_native, write_native
 from phon.schema.view import graph_of
+from phon.text.arguments import expect_mapping
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -33,7 +34,7 @@ class Schema(Definitions):
         classes: Mapping[str, type[Any]] = MappingProxyType({}),
     ) -> None:
         object.__setattr__(self, "root", root)
-        object.__setattr__(self, "types", MappingProxyType(dict(types)))
+        object.__setattr__(self, "types", MappingProxyType(expect_mapping("types", types)))
         object.__setattr__(self, "classes", MappingProxyType(dict(classes)))
         check_schema(self)
 

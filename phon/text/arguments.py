@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Integral
 from types import UnionType
-from typing import Any, Final, TypeAlias, TypeVar
+from typing import Any, Final, NamedTuple, TypeAlias, TypeVar
 
 from phon.errors import UsageError
 
@@ -50,8 +50,8 @@ def is_iterable(value: object) -> bool:
 
 
 def expect_each(name: str, values: Iterable[T], classes: Classes, what: str) -> tuple[T, ...]:
-    """The items of a list or the like, each of which is `what`. Text is not taken for a list."""
-    if isinstance(values, str | bytes) or not is_iterable(values):
+    """The items of a list or the like, each of which is `what`."""
+    if not is_iterable(values) or (isinstance(values, str) and not isinstance(values, classes)):
         raise wrong(name, values, "a list")
     items = tuple(values)
     for index, item in enumerate(items):
@@ -74,3 +74,31 @@ def expect_mapping(
         if not isinstance(value, classes):
             raise wrong(f"{name}[{key!r}]", value, what)
     return entries
+
+
+class Rule(NamedTuple):
+    """What an attribute must be, or with `each`, what every item of its tuple must be."""
+
+    classes: Classes
+    what: str
+    each: bool = False
+
+
+TEXT: Final = Rule(str, "text")
+OPTIONAL_TEXT: Final = Rule(str | None, "text")
+TEXTS: Final = Rule(str, "text", each=True)
+
+
+def wrong_attributes(data: object, rules: Mapping[str, Rule]) -> Iterator[UsageError]:
+    """For a class that keeps its arguments unchecked, until something is made of it."""
+    for name, (classes, what, each) in rules.items():
+        value: Any = getattr(data, name)
+        if not each:
+            if not isinstance(value, classes):
+                yield wrong(name, value, what)
+        elif type(value) is not tuple and not isinstance(value, Collection):
+            yield wrong(name, value, "a list")
+        else:
+            for index, item in enumerate(value):
+                if not isinstance(item, classes):
+                    yield wrong(f"{name}[{index}]", item, what)

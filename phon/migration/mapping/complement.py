@@ -21,6 +21,7 @@ from phon.migration.mapping.patches import apply_patch, make_patch
 from phon.migration.plan.passes.base import Pass
 from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
+from phon.text.arguments import expect
 
 _Ids: TypeAlias = NDArray[np.uint32]
 _Mask: TypeAlias = NDArray[np.bool_]
@@ -50,7 +51,7 @@ class Complement:
 
     def restore(self, target: Tree) -> Tree:
         """The source, from the target or from any Tree that spells the same records."""
-        return self._way_back.follow(target)
+        return self._way_back.follow(expect("target", target, Tree, "a Tree"))
 
     def __repr__(self) -> str:
         names = ("removed", "moved", "overwritten", "added")

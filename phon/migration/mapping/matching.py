@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from phon.instance.tree import graph_of
+from phon.instance.anchoring import graph_of
 from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import Edge, SchemaGraph, reachable
+from phon.text.arguments import expect_mapping
 
 if TYPE_CHECKING:
     from phon.schema.schema import Schema
@@ -25,8 +26,9 @@ def mapping(
     target's vertex of its own name. The only edge to a vertex in `vertices` goes to the only edge
     between the two images. Whatever finds no place is dropped, with all that only it leads to.
     """
-    old, new = graph_of(source), graph_of(target)
-    given, remap = dict(vertices or {}), dict(edges or {})
+    old, new = graph_of(source, "source"), graph_of(target, "target")
+    given = {} if vertices is None else expect_mapping("vertices", vertices, str, "text")
+    remap = {} if edges is None else expect_mapping("edges", edges, Edge, "an Edge", keys=Edge)
     images = {old.root: new.root, **given}
     named = {(edge.source, edge.name, edge.kind): edge for edge in new.edges}
 

@@ -9,15 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from phon.errors import AmbiguousEdgeError, NoEdgeError, RootPrunedError
 from phon.instance.fans import Fan
+from phon.instance.tree import Tree
+from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import Edge
-
-if TYPE_CHECKING:
-    from phon.instance.tree import Tree
-    from phon.migration.plan.compiled import CompiledMigration
+from phon.text.arguments import expect
 
 _MOST_SHOWN = 20
 
@@ -169,7 +168,8 @@ class Trace:
 
 def trace(compiled: CompiledMigration, tree: Tree) -> Trace:
     """Run the five steps on a tree, raising what restrict would raise."""
-    nodes = nodes_of(tree)
+    expect("compiled", compiled, CompiledMigration, "a compiled migration")
+    nodes = nodes_of(expect("tree", tree, Tree, "a Tree"))
     candidates = anchor_surviving(compiled, nodes)
     surviving = reachable_from_root(compiled, nodes, candidates)
     ancestors = ancestor_contraction(nodes, surviving)

@@ -124,8 +124,8 @@ def _step(transform: FieldTransform, at: Path) -> s.Step:
             return s.Drop(at / key)
         case AddField(str(key), value):
             return s.Add(at / key, value)
-        case KeepFields(keys):
-            return s.Keep(at, _listed(keys))
+        case KeepFields([*keys]):
+            return s.Keep(at, tuple(keys))
         case ComputeField(str(key), expr, inverse):
             return s.Compute(at / key, expr, inverse)
         case ApplyExpr(str(key), expr, inverse):

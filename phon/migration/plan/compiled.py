@@ -8,7 +8,6 @@ from itertools import pairwise
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Final, NoReturn, final
 
-from phon.errors import UsageError
 from phon.instance.anchoring import graph_of
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree
@@ -19,6 +18,7 @@ from phon.migration.steps import Step
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
+from phon.text.arguments import expect, expect_each, expect_mapping, wrong
 
 if TYPE_CHECKING:
     from phon.codec.plans import Plan
@@ -83,14 +83,16 @@ class CompiledMigration:
         mapping = GraphMapping(
             graph_of(source, "source"),
             graph_of(target, "target"),
-            None if surviving_verts is None else frozenset(surviving_verts),
-            None if surviving_edges is None else frozenset(surviving_edges),
-            dict(vertex_remap),
-            dict(edge_remap),
-            dict(resolver),
-            {old: (new, dict(labels)) for old, (new, labels) in hyper_resolver.items()},
+            _set_of("surviving_verts", surviving_verts, str, "the name of a vertex"),
+            _set_of("surviving_edges", surviving_edges, Edge, "an Edge"),
+            expect_mapping("vertex_remap", vertex_remap, str, "the name of a vertex"),
+            expect_mapping("edge_remap", edge_remap, Edge, "an Edge", keys=Edge),
+            expect_mapping("resolver", resolver, Edge, "an Edge", keys=tuple),
+            _hyper_resolver(hyper_resolver),
         )
-        self._hold([MappingPass(source, target, mapping, field_transforms, conditional_survival)])
+        transforms = expect_mapping("field_transforms", field_transforms)
+        conditions = expect_mapping("conditional_survival", conditional_survival)
+        self._hold([MappingPass(source, target, mapping, transforms, conditions)])
 
     def _hold(self, passes: Sequence[Pass]) -> None:
         first, last = passes[0], passes[-1]
@@ -144,8 +146,7 @@ class CompiledMigration:
         """One migration that does this one and then `other`, which starts from its target."""
         from phon.migration.plan.composition import compose
 
-        if not isinstance(other, CompiledMigration):
-            raise UsageError(f"expected a compiled migration, found {type(other).__name__}")
+        expect("other", other, CompiledMigration, "a compiled migration")
         return of_passes(compose(self.passes, other.passes))
 
     @property
@@ -173,6 +174,7 @@ class CompiledMigration:
 
     def restrict(self, tree: Tree) -> Tree:
         """The tree along this migration. Surviving nodes keep their ids and their order."""
+        expect("tree", tree, Tree, "a Tree")
         for each in self.passes:
             tree = each.restrict(tree)
         return tree
@@ -181,7 +183,7 @@ class CompiledMigration:
         """The result of `restrict`, and what it takes to get the tree back from that."""
         from phon.migration.mapping.complement import restrict_with_complement
 
-        return restrict_with_complement(self.passes, tree)
+        return restrict_with_complement(self.passes, expect("tree", tree, Tree, "a Tree"))
 
     def extend(self, tree: Tree) -> Tree:
         """The tree along this migration, with nothing removed and the target's defaults filled in.
@@ -190,6 +192,7 @@ class CompiledMigration:
         """
         from phon.migration.derive.passes import filling_defaults
 
+        expect("tree", tree, Tree, "a Tree")
         for each in self.passes:
             tree = each.extend(tree)
         if isinstance(self.target, Schema):
@@ -207,6 +210,20 @@ class CompiledMigration:
 
     def __repr__(self) -> str:
         return f"<CompiledMigration: {', then '.join(map(str, self.passes))}>"
+
+
+def _set_of(name: str, given: Iterable[Any] | None, cls: type, what: str) -> frozenset[Any] | None:
+    return None if given is None else frozenset(expect_each(name, given, cls, what))
+
+
+def _hyper_resolver(given: HyperResolver) -> dict[str, tuple[str, dict[str, str]]]:
+    resolved = {}
+    for old, entry in expect_mapping("hyper_resolver", given).items():
+        name = f"hyper_resolver[{old!r}]"
+        if not isinstance(entry, tuple | list) or len(entry) != 2:
+            raise wrong(name, entry, "a new name and a mapping of labels")
+        resolved[old] = entry[0], expect_mapping(f"{name}[1]", entry[1], str, "text")
+    return resolved
 
 
 def of_passes(passes: Sequence[Pass]) -> CompiledMigration:

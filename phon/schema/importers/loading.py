@@ -11,6 +11,7 @@ from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.importers.native import read_native
 from phon.schema.schema import Schema
+from phon.text.arguments import PATH, expect, expect_text
 from phon.text.files import parse_json, read_text
 from phon.text.names import did_you_mean
 
@@ -23,7 +24,8 @@ def load_schema(path: str | os.PathLike[str], root: str | None = None) -> Schema
 
     `root` picks a named type as the type of the records. So does a path that ends in `#NAME`.
     """
-    file, named = split_root(os.fspath(path))
+    expect_text("root", root, optional=True)
+    file, named = split_root(os.fspath(expect("path", path, PATH, "a path")))
     root = named or root
     try:
         if os.path.isdir(file):
