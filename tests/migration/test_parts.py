@@ -1,7 +1,9 @@
 """A batch's result comes in parts of bounded size, and long work can be interrupted."""
 
 import json
+import pickle
 import signal
+from decimal import Decimal
 
 import pytest
 from hypothesis import given
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 import phon
 from phon import Migration, Tree
 from phon.migration.plan.running import PassRunner
+from phon.text.jsonvalue import describe_value
 
 
 def runner(*migrations):
@@ -104,3 +107,21 @@ def test_a_check_ends_a_long_restrict_and_the_runner_serves_again():
     with pytest.raises(phon.PhonError, match="cancelled"):
         next(passes.parts(Tree.from_json(SLOW_RECORDS * 5000).batch, False, check=check))
     assert passes.run(Tree.from_json('{"a":"b"}').batch).batch.to_python() == [{"a": "b", "r": 200}]
+
+
+@given(st.lists(st.text() | st.integers() | st.floats(-1e9, 1e9) | st.booleans(), max_size=8))
+def test_errors_that_share_a_template_have_their_own_value_and_path(values):
+    records = [{"a": [None] * (at // 2) + [value]} for at, value in enumerate(values)]
+    result = runner(Migration().cast("a[]", "uuid")).run(
+        Tree.from_python(records).batch, keep_going=True
+    )
+    assert len(result.rejected) == len(values)
+    for (at, error), value in zip(result.rejected, values, strict=True):
+        shown = describe_value(json.loads(json.dumps(value), parse_float=Decimal))
+        assert (type(error), error.code, error.path) == (
+            phon.RestrictError,
+            "cast",
+            f"$.a[{at // 2}]",
+        )
+        assert error.message.endswith(f"uuid): {shown} has no exact value of that type")
+        assert str(pickle.loads(pickle.dumps(error))) == str(error)

@@ -3,6 +3,7 @@ from typing import Any, Self, final
 
 from phon._core import Batch
 from phon._native.json.bindings import Anchorer
+from phon.errors import PhonError
 
 @final
 class LoadedProgram:
@@ -26,7 +27,7 @@ class Runner:
     def origins(self) -> memoryview: ...
     def start(self, batch: Batch) -> None: ...
     def next_stretch(
-        self, keep_going: bool, budget: int, check: Callable[[], object] | None = None
-    ) -> tuple[Batch, list[tuple[int, int, int, int, int, bytes, bytes]], int, int, bool]: ...
+        self, wording: Any, keep_going: bool, budget: int, check: Callable[[], object] | None = None
+    ) -> tuple[Batch, list[tuple[int, PhonError]], int, int, bool]: ...
 
 __test__: dict[str, str]

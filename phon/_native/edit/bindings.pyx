@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uint32_t
-from libc.string cimport memchr, memset
+from libc.string cimport memchr, memcmp, memset
 
 cimport phon._native.edit.restrict as kernel
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
@@ -37,6 +37,11 @@ from json import loads
 from phon._native.json.bindings import LoadedShape, Reader
 
 
+cdef enum:
+    SMALL_GAIN = 48
+    SHOWN_CHARACTERS = 40  # As in phon.text.jsonvalue.
+
+
 cdef Node _constant(Buffer constants, bytes text, object reader) except *:
     # Appends one JSON value without whitespace, which the reader vouches for.
     batch, faults, _, _ = reader.read(text, 0, False)
@@ -60,6 +65,7 @@ cdef class LoadedProgram:
     cdef Assembler assembler
     cdef list labels
     cdef object reader
+    cdef size_t longest_name
 
     def __cinit__(self, mapping, list operations not None, bytes marks not None,
                   uint32_t vertex_count, uint32_t edge_count, uint32_t step_count):
@@ -81,7 +87,23 @@ cdef class LoadedProgram:
         self.program.code = &self.assembler.code
         self.program.constants = self.constants.bytes.data
         self.program.constants_size = self.constants.bytes.size
+        self.program.most_gained = self._most_gained()
         self.reader = None
+
+    cdef Py_ssize_t _most_gained(self) noexcept:
+        cdef const Operation* operations = self.program.transforms.operations
+        cdef size_t at, value = 0
+        for at in range(self.program.operation_count):
+            if operations[at].code == kernel.ADD:
+                value = max(value, <size_t>operations[at].value.length)
+            elif operations[at].code not in (
+                kernel.FIELD, kernel.EACH_ITEM, kernel.EACH_VALUE, kernel.EACH_MARKED,
+                kernel.CLEAR_ITEMS, kernel.CLEAR_VALUES, kernel.RENAME, kernel.DROP, kernel.KEEP,
+                kernel.FLATTEN, kernel.NEST, kernel.MOVE, kernel.CAST, kernel.FILTER, kernel.CASE,
+                kernel.BRANCH,
+            ):
+                return -1
+        return -1 if self.longest_name + value > SMALL_GAIN else self.longest_name + value
 
     cdef Name _name(self, bytes text) except *:
         if not text:
@@ -89,6 +111,7 @@ cdef class LoadedProgram:
         cdef Node node = _constant(self.constants, text, self.reader)
         if node.kind != STRING:
             raise ValueError(f"a name is not a JSON string: {text[:60]!r}")
+        self.longest_name = max(self.longest_name, <size_t>node.length)
         escaped = memchr(<const char*>text, c'\\', len(text)) != NULL
         return Name(node.start, stored_key_length(node.length), KEY_POOLED | KEY_ESCAPED * escaped)
 
@@ -264,8 +287,8 @@ cdef class Runner:
         self.source = batch
         self.restrictor.at = self.restrictor.record = 0
 
-    def next_stretch(self, bint keep_going, size_t budget, check=None):
-        """The result, the failures, how many were filtered, where it stops, and if it is the last.
+    def next_stretch(self, wording, bint keep_going, size_t budget, check=None):
+        """The result, the errors, how many were filtered, where it stops, and if it is the last.
 
         Long work looks for signals and calls `check` now and then; either may raise.
         """
@@ -297,20 +320,69 @@ cdef class Runner:
         if status == kernel.FULL:
             self.source = source
         return (
-            result, self._failures(), self.restrictor.filtered, self.restrictor.record,
-            status != kernel.FULL,
+            result, self._errors(wording, source), self.restrictor.filtered,
+            self.restrictor.record, status != kernel.FULL,
         )
 
-    cdef list _failures(self):
-        # Each is a phon.migration.plan.failures.Failure.
+    cdef list _errors(self, wording, Batch source):
+        # A file may hold nothing but bad records, so `wording` is asked once for each place.
         cdef const kernel.Failure* failure = <const kernel.Failure*>self.restrictor.failures.data
         cdef const char* details = <const char*>self.restrictor.details.data
-        cdef list failures = []
+        cdef const kernel.Failure* last = NULL
+        cdef dict templates = {}, attributes = None
+        cdef str before = None, slot = None, after = None, shown
+        cdef list errors = []
+        cdef bytes operands
+        cdef object error, error_class = None, message, place
         for _ in range(self.restrictor.failures.size // sizeof(kernel.Failure)):
-            failures.append((
-                failure.record, failure.fault, failure.node, failure.operation,
-                failure.instruction, details[failure.operands_start:failure.path_start],
-                details[failure.path_start:failure.path_end],
-            ))
+            operands = details[failure.operands_start:failure.path_start]
+            if failure.node >= 0:
+                error = wording.of_mapping(failure.fault, operands, source.locate(failure.node)[1])
+            else:
+                if last == NULL or not _is_same_place(failure, last, details):
+                    place = (
+                        failure.fault, failure.operation, failure.instruction,
+                        details[failure.path_start:failure.path_end],
+                    )
+                    if place not in templates:
+                        templates[place] = wording.template(*place)
+                    error_class, attributes, before, slot, after = templates[place]
+                last = failure
+                if slot == "{all}" and _is_shown_as_spelt(operands, len(operands)):
+                    shown = details[failure.operands_start:failure.path_start - 1].decode("ascii")
+                else:
+                    shown = slot and wording.shown(slot, operands)
+                message = f"{before}{shown}{after}"
+                error = error_class.__new__(error_class, message)
+                error.__dict__ = attributes.copy()
+                error.message = message
+            errors.append((failure.record, error))
             failure += 1
-        return failures
+        return errors
+
+
+cdef bint _is_same_place(const kernel.Failure* one, const kernel.Failure* other,
+                         const char* details) noexcept:
+    cdef size_t size = one.path_end - one.path_start
+    return (
+        one.fault == other.fault and one.operation == other.operation
+        and one.instruction == other.instruction and size == other.path_end - other.path_start
+        and memcmp(details + one.path_start, details + other.path_start, size) == 0
+    )
+
+
+cdef bint _is_shown_as_spelt(const char* line, Py_ssize_t size) noexcept:
+    # Whether this is one line, with a short integer, word or string of plain ASCII.
+    cdef Py_ssize_t at
+    if not 1 < size <= SHOWN_CHARACTERS:
+        return False
+    for at in range(size - 1):
+        if line[0] == c'"':
+            if not c' ' <= line[at] <= c'~' or line[at] == c'\\':
+                return False
+        elif line[0] in b"tfn":
+            if not c'a' <= line[at] <= c'z':
+                return False
+        elif not (c'0' <= line[at] <= c'9' or at == 0 and line[0] == c'-' and line[1] != c'0'):
+            return False
+    return True

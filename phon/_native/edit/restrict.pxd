@@ -152,6 +152,8 @@ cdef struct Program:
     const uint8_t* constants
     size_t constants_size
     size_t step_count
+    # The most bytes that a node can gain, if that is few and no value is copied. Else -1.
+    Py_ssize_t most_gained
 
 
 cdef struct Failure:

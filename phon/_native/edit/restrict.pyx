@@ -30,6 +30,7 @@ from phon._native.base.equality cimport ALL_DISTINCT, find_repeat
 from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, ensure, grow, release
 from phon._native.base.nodes cimport (
     BYTES,
+    INT,
     KEY_POOLED,
     LIST,
     MAX_OFFSET,
@@ -628,7 +629,11 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
             target.records += 1
             if not append(&restrictor.origins, &record, sizeof(uint32_t)):
                 return NO_MEMORY
-            size = _written_size(target.nodes + first, target.nodes + target.count)
+            if program.most_gained < 0:
+                size = _written_size(target.nodes + first, target.nodes + target.count)
+            else:
+                size = (target.count - first) * (NODE_SIZE + program.most_gained)
+                size += root.length if root.kind < INT else 0
             # A value that is computed and then dropped stays in the pool.
             restrictor.size += max(size, target.pool.size - pooled)
         elif status == REMOVED:

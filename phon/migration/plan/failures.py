@@ -6,10 +6,9 @@ import json
 import re
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
-from functools import lru_cache
-from typing import Final, TypeAlias
+from functools import cached_property, lru_cache
+from typing import Any, Final, NamedTuple
 
-from phon._core import Batch
 from phon._native.edit.bindings import LoadedProgram
 from phon.errors import NoEdgeError, PhonError, RestrictError, RootPrunedError
 from phon.expressions.faults import VALUE_FAULTS
@@ -29,61 +28,61 @@ _EDIT_FAULTS: Final[tuple[tuple[type[RestrictError], str, str], ...]] = (
 _FAULTS: Final = dict(enumerate(_EDIT_FAULTS, 1)) | {
     fault: (RestrictError, *wording) for fault, wording in VALUE_FAULTS.items()
 }
-# One operand whose JSON text is already what a message would show.
-_PLAIN: Final = re.compile(rb'("[ !#-\[\]-~]{0,40}"|-?[1-9][0-9]{0,38}|0|null|true|false)\n')
 
-# The record, the fault, the source node if the mapping failed, else the operation and its
-# instruction, a line for each bad operand, and a line for each part of the path, innermost first.
-Failure: TypeAlias = tuple[int, int, int, int, int, bytes, bytes]
+
+class Template(NamedTuple):
+    """What the errors of one place share. The message is `before`, the operands, and `after`."""
+
+    error_class: type[PhonError]
+    attributes: dict[str, Any]
+    before: str
+    slot: str
+    """How the operands are shown, if they are."""
+    after: str
 
 
 class Wording:
-    """Turns the failures of one program into errors. What many of them share is worded once."""
+    """Words the failures of one program, for its Runner. `operands` has a line for each."""
 
     def __init__(self, program: LoadedProgram, steps: Sequence[Step]) -> None:
         self._program, self._steps = program, steps
         self._sites: dict[tuple[int, int, int], tuple[str, str, str]] = {}
-        self._renames: dict[bytes, str] = {}
 
-    def errors(self, failures: Sequence[Failure], source: Batch) -> list[tuple[int, PhonError]]:
-        errors: list[tuple[int, PhonError]] = []
-        for record, fault, node, operation, instruction, operands, way in failures:
-            error_class, code, _ = _FAULTS[fault]
-            site = fault, operation, instruction
-            before, slot, after = self._sites.get(site) or self._site(site)
-            if slot:
-                plain = slot == "{all}" and _PLAIN.fullmatch(operands)
-                before += plain[1].decode() if plain else _shown(slot, operands)
-            if node < 0:
-                path = _path(way)
-            else:
-                path = shortened_path(source.locate(node)[1])
-                before = self._renames_to(operands) + before
-            errors.append((record, error_class(before + after, code=code, path=path)))
-        return errors
-
-    def _site(self, site: tuple[int, int, int]) -> tuple[str, str, str]:
-        """The words before the operands, a template for the operands, and the words after them."""
-        fault, operation, instruction = site
-        named = place = source = ""
-        if operation >= 0:
+    def template(self, fault: int, operation: int, instruction: int, way: bytes) -> Template:
+        """`way` has a line for each key or index of the path, innermost first."""
+        error_class, code, message = _FAULTS[fault]
+        site = fault, operation, instruction
+        if site not in self._sites:
             step, place, source = self._program.blamed(operation, instruction)
             named = self._named(step) if step < len(self._steps) else ""
-        before, slot, after = _parts(_FAULTS[fault][2])
-        before = before.replace("{source}", f"`{source}`" if source else "the value")
-        self._sites[site] = "".join(f"{x}: " for x in (named, place) if x) + before, slot, after
-        return self._sites[site]
+            before, slot, after = _parts(message)
+            before = before.replace("{source}", f"`{source}`" if source else "the value")
+            self._sites[site] = "".join(f"{x}: " for x in (named, place) if x) + before, slot, after
+        return Template(
+            error_class, vars(error_class("", code=code, path=_path(way))), *self._sites[site]
+        )
 
-    def _renames_to(self, key: bytes) -> str:
+    def shown(self, slot: str, operands: bytes) -> str:
+        values = [json.loads(line, parse_float=_number) for line in operands.splitlines()] or [""]
+        shown = [describe_value(value) for value in values]
+        return slot.format(all=" and ".join(shown), first=shown[0], last=shown[-1])
+
+    def of_mapping(self, fault: int, operands: bytes, parts: list[bytes | int]) -> PhonError:
         """The mapping knows no steps, so a collision in it is laid to those that give the name."""
-        if key not in self._renames:
-            name = json.loads(key) if key else None
-            steps = enumerate(self._steps)
-            blamed = [at for at, step in steps if isinstance(step, Rename) and step.to == name]
-            if not blamed:
-                return ""
-            self._renames[key] = " or ".join(map(self._named, blamed)) + ": "
-        return self._renames[key]
+        error_class, code, message = _FAULTS[fault]
+        named = self._renames.get(json.loads(operands)) if operands else None
+        message = self.shown(message, operands)
+        if named:
+            message = f"{' or '.join(named)}: {message}"
+        return error_class(message, code=code, path=shortened_path(parts))
+
+    @cached_property
+    def _renames(self) -> dict[object, list[str]]:
+        renames: dict[object, list[str]] = {}
+        for at, step in enumerate(self._steps):
+            if isinstance(step, Rename):
+                renames.setdefault(step.to, []).append(self._named(at))
+        return renames
 
     def _named(self, step: int) -> str:
         return f"step {step + 1} ({self._steps[step]})"
@@ -92,12 +91,6 @@ class Wording:
 def _parts(message: str) -> tuple[str, str, str]:
     found = re.fullmatch(r"(.*?)(\{(?:all|first|last).*\})(.*)", message)
     return (found[1], found[2], found[3]) if found else (message, "", "")
-
-
-def _shown(slot: str, operands: bytes) -> str:
-    values = [json.loads(line, parse_float=_number) for line in operands.splitlines()] or [""]
-    shown = [describe_value(value) for value in values]
-    return slot.format(all=" and ".join(shown), first=shown[0], last=shown[-1])
 
 
 @lru_cache(maxsize=1024)

@@ -128,12 +128,11 @@ class PassRunner:
         runner.start(batch)
         first, is_last = 0, False
         while not is_last:
-            result, failures, filtered, stop, is_last = runner.next_stretch(
-                keep_going, budget, check
+            result, failed, filtered, stop, is_last = runner.next_stretch(
+                self._wordings[number], keep_going, budget, check
             )
             if program.keeps_anchors:
                 restore_anchors(batch, result)
-            failed = self._wordings[number].errors(failures, batch) if failures else []
             if program.reword is not None:
                 failed = [(at, program.reword(error)) for at, error in failed]
             yield Part(result, failed, filtered, first, stop, is_last)
