@@ -82,10 +82,8 @@ def json_text(data: bytes) -> None:
     parsed = reader.read(text, Framing(choice // 16 % 4), keep_going=True)
     result = _STEPS.restrictor().run(parsed.batch, keep_going=True).batch
     output = JsonWriter().write(result)
-    restored = restore(
-        bytes(DeltaMaker().make(result, output.obj, (), 0, len(text))), bytes(output), len(text)
-    )
-    assert bytes(restored).translate(None, b" \t\r\n") == text.translate(None, b" \t\r\n")
+    delta, spacing = DeltaMaker().make(result, output.obj, (), 0, len(text))
+    assert restore(bytes(delta), spacing, bytes(output), len(text)) == text
 
 
 def _json_seeds() -> Iterable[bytes]:
@@ -193,9 +191,11 @@ _OUTPUT, _UNDO = _undo_pair()
 
 def undo(data: bytes) -> None:
     with suppress(phon.PhonError):
-        assert len(restore(data, _OUTPUT, 1000)) <= 1000
+        delta, _, spacing = data.partition(b"\xff")
+        assert len(restore(delta, spacing, _OUTPUT, 1000)) <= 1000
     with suppress(phon.PhonError):
-        list(undo_file.read_frames(io.BytesIO(data)))
+        file = io.BytesIO(data)
+        list(undo_file.read_frames(file, undo_file.read_version(file)))
     if data.startswith(undo_file.MAGIC):
         (_FOLDER / "fuzzed.undo").write_bytes(data)
         with mock.patch.object(undo_file, "_checksum", lambda *_: 0), suppress(phon.PhonError):
@@ -247,7 +247,9 @@ TARGETS = {
     "self_describing": Target(self_describing, _self_describing_seeds),
     "bundle": Target(bundle, _bundle_seeds),
     "phon_file": Target(phon_file, _phon_file_seeds),
-    "undo": Target(undo, lambda: [_UNDO, b"\x03ab\x02\x02\x01\x00"]),
+    "undo": Target(
+        undo, lambda: [_UNDO, b"\x03ab\x02\x02\x01\x00", b"\x01\x00\x04\x00\xff\x00\x01{ "]
+    ),
     "paths": Target(paths, lambda: [b"a[].x", b'b.*."q.r"', b"@Node.a", b"$.b"]),
     "expressions": Target(expressions, lambda: [text.encode() for text in _EXPRESSIONS]),
 }

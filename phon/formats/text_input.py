@@ -7,7 +7,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Final
+from typing import Final, NamedTuple
 
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import ReadOptions
@@ -27,16 +27,28 @@ _BYTE_ORDER_MARKS: Final = (
 )
 
 
+class Recoded(NamedTuple):
+    """A block of a file, and its text in UTF-8."""
+
+    stored: bytes
+    text: bytes
+
+
 class TextInput:
     """An open input. `blocks` yields its whole text, of which `sample` is the start."""
 
-    def __init__(self, path: PathOrLocation, options: ReadOptions) -> None:
+    def __init__(
+        self, path: PathOrLocation, options: ReadOptions, *, keep_recoded: bool = False
+    ) -> None:
         self.file = locate(path).open()
         self.name = self.file.name
         self.position = 0
         """How many bytes of the file have been read."""
         self.text_range: range | None = None
         """Where in the file the text lies, if it is stored there as it is."""
+        self.recoded: list[Recoded] = []
+        """With `keep_recoded`: what was read in another encoding, for the caller to take away."""
+        self._keep_recoded = keep_recoded
         try:
             self._start(options, split_extensions(path)[1])
         except BaseException as error:
@@ -53,6 +65,7 @@ class TextInput:
             blocks = _bounded(COMPRESSIONS[compression].decompress(stored), options.limits)
             head, blocks = _peek(blocks, _MAGIC_BYTES)
         encoding = _encoding_of(head, options.encoding)
+        self.encoding = _with_byte_order(encoding, head)
         mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         self.has_byte_order_mark = bool(mark)
         if mark:
@@ -65,7 +78,7 @@ class TextInput:
                 )
                 warnings.warn(message, PhonWarning, stacklevel=1)
         if encoding != "utf-8":
-            blocks = _transcode(blocks, encoding)
+            blocks = self._recode(blocks, encoding)
         head, self.blocks = _peek(blocks, SAMPLE_BYTES)
         self.sample = head[:SAMPLE_BYTES]
         self.sample_is_all = len(head) < SAMPLE_BYTES
@@ -73,6 +86,12 @@ class TextInput:
         # Files that the kernel makes up as they are read have sizes that mean nothing.
         if not compression and encoding == "utf-8" and size and size > options.chunk_bytes:
             self.text_range = range(mark, size)
+
+    def _recode(self, blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+        for recoded in _transcode(blocks, encoding):
+            if self._keep_recoded:
+                self.recoded.append(recoded)
+            yield recoded.text
 
     def _read_blocks(self, size: int) -> Iterator[bytes]:
         """Blocks of one size, so that the timing of a pipe has no effect on the result."""
@@ -133,6 +152,12 @@ def _encoding_of(head: bytes, stated: str | None) -> str:
     return json.detect_encoding(head).removesuffix("-sig")
 
 
+def _with_byte_order(encoding: str, head: bytes) -> str:
+    if encoding not in ("utf-16", "utf-32"):
+        return encoding
+    return encoding + ("-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be")
+
+
 def _looks_like_utf8(head: bytes) -> bool:
     try:
         return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
@@ -140,7 +165,7 @@ def _looks_like_utf8(head: bytes) -> bool:
         return False
 
 
-def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[Recoded]:
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     for block in chain(blocks, [None]):
@@ -159,4 +184,4 @@ def _transcode(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
                 line=line,
             ) from None
         line += text.count(b"\n")
-        yield text
+        yield Recoded(block or b"", text)

@@ -106,11 +106,12 @@ def _records(path: str, **decoding: Unpack[Decoding]) -> Summary:
 
 
 def _undo(path: str) -> Summary:
-    facts: dict[str, Any] = {"format": "undo file", "version": undo_file.VERSION}
+    facts: dict[str, Any] = {"format": "undo file"}
     counts: Counter[undo_file.Frame] = Counter()
     try:
         with open(path, "rb") as file:
-            for kind, payload in undo_file.read_frames(file):
+            facts["version"] = undo_file.read_version(file)
+            for kind, payload in undo_file.read_frames(file, facts["version"]):
                 counts[kind] += 1
                 if kind == undo_file.Frame.RUN:
                     run = undo_file.frame_fields(payload, input=str, output=str)

@@ -1,6 +1,7 @@
-"""Applying the delta of an undo file, as docs/undo.md describes it."""
+"""Applying the delta and the spacing of an undo file, as docs/undo.md describes it."""
 
 import io
+import re
 
 
 def _number(stream):
@@ -25,3 +26,31 @@ def apply_delta(delta, output):
         at = output.index(b'"', at) - rest // 2 if rest % 2 else at + rest // 2
         restored += literal + output[start:at]
     return restored
+
+
+# A quote counts unless a backslash escapes it, and a newline ends any string.
+_TOKEN = re.compile(rb'\\["\\]|"(?:\\["\\]|[^"\n])*+["\n]?|([][{},:])')
+
+
+def apply_spacing(spacing, compact):
+    stream, changes, number = io.BytesIO(spacing), {}, -1
+    while stream.tell() < len(spacing):
+        number += _number(stream) + 1
+        changes[number] = stream.read(_number(stream) + 1)
+    marks = (token for token in _TOKEN.finditer(compact) if token[1])
+    text, copied, depth, containers, is_empty, spellings = b"", 0, 0, [], False, {}
+    for number, token in enumerate(marks):
+        mark = token[1].replace(b"]", b"}")
+        if mark in b"{[":
+            is_empty = compact.startswith((b"}", b"]"), token.end())
+        place = depth % 32, containers[-1] if containers else (False, False), is_empty, mark
+        if number in changes:
+            spellings[place] = changes[number]
+        spelling = spellings.get(place, b"")
+        text += compact[copied : token.start()] + (spelling if len(spelling) > 1 else token[1])
+        copied = token.end()
+        if mark in b"{[":
+            depth, containers = depth + 1, [*containers[-31:], (mark == b"[", len(spelling) > 2)]
+        elif mark == b"}":
+            depth, containers, is_empty = depth - 1, containers[:-1], False
+    return text + compact[copied:]

@@ -4,9 +4,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memchr, memcmp, memcpy
 
-from phon._native.base.memory cimport NO_MEMORY, OK, append, ensure, room
+from phon._native.base.masks cimport bits_above_highest, lowest_bit
+from phon._native.base.memory cimport NO_MEMORY, OK, append, ensure, release, room
 from phon._native.base.nodes cimport (
-    JOINED,
     KEY_POOLED,
     LIST,
     OBJECT,
@@ -19,22 +19,14 @@ from phon._native.base.nodes cimport (
     span_of,
 )
 from phon._native.base.scan cimport Scanner, skip_scalar
-from phon._native.base.vector cimport (
-    BASELINE,
-    copy_padded,
-    leading_zeros,
-    likely,
-    same_prefix,
-    unlikely,
-)
-
-
-cdef extern from * nogil:
-    size_t trailing_zeros "__builtin_ctzll"(uint64_t bits)
+from phon._native.base.vector cimport BASELINE, copy_padded, likely, same_prefix, unlikely
+from phon._native.undo.spacing cimport BROKEN, compact_offset, release_stripped, strip_spacing
+from phon._native.undo.varint cimport get_number, put_number
 
 
 cdef enum:
     LOST = -3
+    HAS_SPACES = -4  # The source must be made compact first.
 
 cdef uint8_t IS_PUNCTUATION[256]
 for _character in "{}[],:\n":
@@ -42,49 +34,59 @@ for _character in "{}[],:\n":
 
 
 cdef struct Matcher:
-    Segments* segments
-    const uint8_t* source
+    Differ* differ
+    const Forest* result
+    # The stretch of the result's source that is to be restored.
+    size_t start
+    size_t size
+    const Stripped* stripped  # NULL while the stretch is taken to be compact as it is.
+    const uint8_t* source  # The compact stretch. Segments count from here.
     size_t source_size
     const uint8_t* output
+    size_t output_size
     # The growing segment.
     size_t source_start
     size_t source_end
-    size_t output_start
     size_t output_end
-    # Where in the source whitespace may be passed over: inside the record, if it has any.
-    size_t spaced_start
-    size_t spaced_end
     bint in_order
 
 
+cdef inline bint _same_bytes(const uint8_t* a, const uint8_t* b, size_t size) noexcept nogil:
+    if likely(size <= 32):
+        return same_prefix(a, b, <uint32_t>((1ULL << size) - 1), BASELINE)
+    return memcmp(a, b, size) == 0
+
+
 cdef inline void _extend(Matcher* matcher, size_t source_limit, size_t output_limit) noexcept nogil:
-    # Only over punctuation, so that it never runs into a string and takes its spaces for air.
     cdef size_t at = matcher.source_end, to = matcher.output_end
-    cdef uint8_t byte
-    while at < source_limit:
-        byte = matcher.source[at]
-        if to < output_limit and byte == matcher.output[to] and IS_PUNCTUATION[byte]:
-            to += 1
-        elif byte > c' ' or not matcher.spaced_start <= at < matcher.spaced_end:
-            break
+    while (
+        at < source_limit
+        and to < output_limit
+        and matcher.source[at] == matcher.output[to]
+        and IS_PUNCTUATION[matcher.output[to]]
+    ):
         at += 1
+        to += 1
     matcher.source_end, matcher.output_end = at, to
 
 
 cdef inline bint _finish_segment(Matcher* matcher) noexcept nogil:
-    cdef Segments* segments = matcher.segments
-    cdef Segment* segment
-    if not ensure(&segments.items, &segments.capacity, segments.count + 1, sizeof(Segment)):
+    # Compared, so that nothing is lost even if a step leaves a node with a span that misleads.
+    cdef Differ* differ = matcher.differ
+    cdef size_t length = matcher.source_end - matcher.source_start
+    if not ensure(&differ.segments, &differ.capacity, differ.count + 1, sizeof(Segment)):
         return False
-    segment = &segments.items[segments.count]
-    segment.source_start, segment.source_end = matcher.source_start, matcher.source_end
-    segment.output_start, segment.output_end = matcher.output_start, matcher.output_end
-    segments.count += matcher.output_end > matcher.output_start
+    differ.segments[differ.count] = Segment(
+        matcher.source_start, matcher.output_end - length, length
+    )
+    differ.count += length != 0 and _same_bytes(
+        matcher.source + matcher.source_start, matcher.output + matcher.output_end - length, length
+    )
     return True
 
 
-cdef bint _match_carefully(Matcher* matcher, size_t source, size_t source_length, size_t output,
-                           size_t output_length) noexcept nogil:
+cdef bint _match_carefully(Matcher* matcher, size_t source, size_t output, size_t length) \
+        noexcept nogil:
     cdef size_t floor = 0, at = source, to = output
     if likely(source >= matcher.source_end):
         _extend(matcher, source, output)
@@ -103,8 +105,8 @@ cdef bint _match_carefully(Matcher* matcher, size_t source, size_t source_length
         ):
             at -= 1
             to -= 1
-        matcher.source_start, matcher.output_start = at, to
-    matcher.source_end, matcher.output_end = source + source_length, output + output_length
+        matcher.source_start = at
+    matcher.source_end, matcher.output_end = source + length, output + length
     return True
 
 
@@ -115,30 +117,39 @@ cdef inline uint64_t _difference(const uint8_t* a, const uint8_t* b) noexcept no
     return one ^ other
 
 
-cdef inline bint _match(Matcher* matcher, size_t source, size_t source_length, size_t output,
-                        size_t output_length) noexcept nogil:
+cdef inline bint _match(Matcher* matcher, size_t source, size_t output, size_t length) \
+        noexcept nogil:
     # Adds a stretch that is known to be copied. The few bytes round it usually are too.
     cdef size_t at = matcher.source_end, to = matcher.output_end, same, gap
-    cdef bint is_spaced = matcher.spaced_end > matcher.spaced_start
-    if unlikely(is_spaced or source < at or source < 8 or output < 8):
-        return _match_carefully(matcher, source, source_length, output, output_length)
+    if unlikely(source > matcher.source_size or length > matcher.source_size - source):
+        return True
+    if unlikely(source < at or source < 8 or output < 8):
+        return _match_carefully(matcher, source, output, length)
     gap = min(source - at, output - to)
     same = min(
-        gap, trailing_zeros(_difference(matcher.source + at, matcher.output + to) | 1ULL << 63) // 8
+        gap, lowest_bit(_difference(matcher.source + at, matcher.output + to) | 1ULL << 63) // 8
     )
     if at + same != source or to + same != output:
         matcher.source_end, matcher.output_end = at + same, to + same
         if not _finish_segment(matcher):
             return False
-        same = min(
+        matcher.source_start = source - min(
             gap - same,
-            <size_t>leading_zeros(
+            bits_above_highest(
                 _difference(matcher.source + source - 8, matcher.output + output - 8) | 1
             ) // 8,
         )
-        matcher.source_start, matcher.output_start = source - same, output - same
-    matcher.source_end, matcher.output_end = source + source_length, output + output_length
+    matcher.source_end, matcher.output_end = source + length, output + length
     return True
+
+
+cdef inline bint _is_within(const Matcher* matcher, size_t start, size_t length) noexcept nogil:
+    return start >= matcher.start and start + length <= matcher.start + matcher.size
+
+
+cdef inline size_t _compact_offset(const Matcher* matcher, size_t offset) noexcept nogil:
+    offset -= matcher.start
+    return offset if matcher.stripped == NULL else compact_offset(matcher.stripped, offset)
 
 
 cdef size_t _length_without_spaces(const uint8_t* span, size_t length, const uint8_t* written) \
@@ -149,43 +160,57 @@ cdef size_t _length_without_spaces(const uint8_t* span, size_t length, const uin
     return matched
 
 
-cdef inline Py_ssize_t _match_record(Matcher* matcher, const Forest* result, const Node* node,
-                                     size_t at, size_t output_size) noexcept nogil:
-    # Returns where the record's last token ends in the output, or LOST or NO_MEMORY.
+cdef inline Py_ssize_t _match_span(Matcher* matcher, const Node* node, size_t at) noexcept nogil:
+    # Returns the length of the node's value in the output, or a negative status.
+    cdef const uint8_t* span = span_of(matcher.result, node)
+    cdef size_t length = node.length, start
+    if node.flags & VALUE_POOLED or unlikely(not _is_within(matcher, node.start, length)):
+        if node.flags & SPACED:
+            return _length_without_spaces(span, length, matcher.output + at)
+        return length
+    start = _compact_offset(matcher, node.start)
+    if unlikely(node.flags & SPACED):
+        if matcher.stripped == NULL:
+            return HAS_SPACES
+        while span[length - 1] <= c' ':  # A run reaches to the next comma.
+            length -= 1
+        length = _compact_offset(matcher, node.start + length) - start
+    if unlikely(at + length >= matcher.output_size):
+        return LOST
+    return length if _match(matcher, start, at, length) else NO_MEMORY
+
+
+cdef inline Py_ssize_t _match_record(Matcher* matcher, const Node* node, size_t at) noexcept nogil:
+    # Returns where the record's last token ends in the output, or a negative status.
     cdef const Node* end = node + node.descendants + 1
     cdef const uint8_t* output = matcher.output
     cdef const uint8_t* token_end
-    cdef Bytes* stack = &matcher.segments.stack
-    cdef size_t depth = 0, length, key_length, start, copied
-    cdef bint spelt
+    cdef Bytes* stack = &matcher.differ.stack
+    cdef size_t depth = 0, key_length
+    cdef Py_ssize_t length
     cdef Scanner scanner
+    if node.flags & (SPACED | VALUE_POOLED) == SPACED and matcher.stripped == NULL:
+        return HAS_SPACES
     while node < end:
         while output[at] == c',' or output[at] | 0x20 == c'}':
             if output[at] != c',' and depth:
                 depth -= 1
             at += 1
-        spelt = node.kind < OBJECT or node.flags & VERBATIM
-        length = node.length if spelt else 1
-        key_length = 0
         if depth and stack.data[depth - 1] == OBJECT and node.kind != RUN:
-            key_length = key_of(result, node).length
-        if unlikely(at + key_length + (0 if node.flags & SPACED else length) >= output_size):
-            return LOST
-        start, copied = node.start, node.length
-        if key_length and spelt and node.flags & (JOINED | SPACED | VALUE_POOLED) == JOINED:
-            start = node.key_start
-            copied = length = length + key_length + 1
-        elif key_length:
-            if not node.flags & KEY_POOLED and not _match_carefully(
-                matcher, node.key_start, key_length, at, key_length
-            ):
-                return NO_MEMORY
-            at += key_length + 1
-        if spelt:
-            if unlikely(node.flags & SPACED):
-                length = _length_without_spaces(span_of(result, node), length, output + at)
-            if not node.flags & VALUE_POOLED and not _match(matcher, start, copied, at, length):
-                return NO_MEMORY
+            key_length = key_of(matcher.result, node).length + 1
+            if unlikely(at + key_length >= matcher.output_size):
+                return LOST
+            if not node.flags & KEY_POOLED and _is_within(matcher, node.key_start, key_length):
+                if not _match(
+                    matcher, _compact_offset(matcher, node.key_start), at, key_length - 1
+                ):
+                    return NO_MEMORY
+            at += key_length
+        length = 1
+        if node.kind < OBJECT or node.flags & VERBATIM:
+            length = _match_span(matcher, node, at)
+            if length < 0:
+                return length
             node += node.descendants
         elif node.kind > LIST:
             scanner.spaces = 0
@@ -199,6 +224,8 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Forest* result, con
             stack.data[depth] = node.kind
             depth += 1
         at += length
+        if unlikely(at >= matcher.output_size):
+            return LOST
         node += 1
     return at
 
@@ -211,56 +238,76 @@ cdef int _by_source(const void* a, const void* b) noexcept nogil:
     return -1 if one.output_start < other.output_start else 1
 
 
-cdef void _put_in_order(Segments* segments, const uint8_t* source, const uint8_t* output) \
-        noexcept nogil:
+cdef void _put_in_order(Differ* differ) noexcept nogil:
     # Moved and copied values make segments cross and overlap.
-    cdef size_t at, kept = 0, covered = 0
+    cdef size_t at, kept = 0, covered = 0, overlap
     cdef Segment segment
-    qsort(segments.items, segments.count, sizeof(Segment), _by_source)
-    for at in range(segments.count):
-        segment = segments.items[at]
-        while segment.source_start < covered and segment.output_start < segment.output_end:
-            segment.output_start += source[segment.source_start] == output[segment.output_start]
-            segment.source_start += 1
-        if segment.output_start < segment.output_end:
-            segments.items[kept] = segment
+    qsort(differ.segments, differ.count, sizeof(Segment), _by_source)
+    for at in range(differ.count):
+        segment = differ.segments[at]
+        overlap = covered - min(covered, <size_t>segment.source_start)
+        if overlap < segment.length:
+            differ.segments[kept] = Segment(
+                segment.source_start + overlap, segment.output_start + overlap,
+                segment.length - overlap,
+            )
             kept += 1
-            covered = segment.source_end
-    segments.count = kept
+            covered = segment.source_start + segment.length
+    differ.count = kept
 
 
-cdef int find_segments(Segments* segments, const Forest* result, size_t start, size_t source_size,
-                       const uint8_t* left_out, const uint8_t* output, size_t output_size) \
-        noexcept nogil:
-    cdef Matcher matcher = Matcher(
-        segments, result.source, source_size, output, start, start, 0, 0, 0, 0, True
-    )
-    cdef const Node* root = result.nodes
+cdef int _find_segments(Matcher* matcher, const uint8_t* left_out) noexcept nogil:
+    # Leaves them in the order of the source, without overlaps there.
+    cdef const Node* root = matcher.result.nodes
     cdef Py_ssize_t at = 0
     cdef size_t record
-    segments.count = 0
-    for record in range(result.records):
+    matcher.differ.count = matcher.source_start = matcher.source_end = matcher.output_end = 0
+    matcher.in_order = True
+    for record in range(matcher.result.records):
         if not left_out[record]:
-            matcher.spaced_start = matcher.spaced_end = root.start
-            if root.flags & (SPACED | VALUE_POOLED) == SPACED:
-                matcher.spaced_end += root.length
-            at = _match_record(&matcher, result, root, at, output_size)
+            at = _match_record(matcher, root, at)
             if at < 0:
-                return NO_MEMORY if at == NO_MEMORY else MISMATCH
-            while output[at] | 0x20 == c'}':
+                return MISMATCH if at == LOST else at
+            while matcher.output[at] | 0x20 == c'}':
                 at += 1
-            if output[at] != c'\n':
+            if matcher.output[at] != c'\n':
                 return MISMATCH
-            if matcher.spaced_end > matcher.spaced_start:
-                _extend(&matcher, matcher.spaced_end, at)
             at += 1
         root += root.descendants + 1
-    _extend(&matcher, source_size, at)
-    if not _finish_segment(&matcher):
+    _extend(matcher, matcher.source_size, at)
+    if not _finish_segment(matcher):
         return NO_MEMORY
     if not matcher.in_order:
-        _put_in_order(segments, result.source, output)
-    return OK if <size_t>at == output_size else MISMATCH
+        _put_in_order(matcher.differ)
+    return OK if <size_t>at == matcher.output_size else MISMATCH
+
+
+cdef int make_delta(Differ* differ, const Forest* result, size_t start, size_t stop,
+                    const uint8_t* left_out, const uint8_t* output, size_t output_size,
+                    Bytes* delta) noexcept nogil:
+    cdef size_t size = stop - start
+    cdef Matcher matcher = Matcher(
+        differ, result, start, size, NULL, result.source + start, size, output, output_size,
+        0, 0, 0, True,
+    )
+    cdef int status = _find_segments(&matcher, left_out)
+    differ.stripped.spacing.size = 0
+    if status == HAS_SPACES:
+        if strip_spacing(&differ.stripped, matcher.source, size) != OK:
+            return NO_MEMORY
+        matcher.stripped = &differ.stripped
+        matcher.source = differ.stripped.compact.data
+        matcher.source_size = differ.stripped.compact.size
+        status = _find_segments(&matcher, left_out)
+    return status or _write_delta(
+        differ, matcher.source, matcher.source_size, output, output_size, delta
+    )
+
+
+cdef void release_differ(Differ* differ) noexcept nogil:
+    release(differ.segments)
+    release(differ.stack.data)
+    release_stripped(&differ.stripped)
 
 
 # Writing and applying deltas.
@@ -315,15 +362,6 @@ cdef struct Operation:
     uint64_t rest  # Twice the bytes after the last mark, or one more than twice those to the next.
 
 
-cdef inline uint8_t* _put_number(uint8_t* out, uint64_t number) noexcept nogil:
-    while number >= 128:
-        out[0] = <uint8_t>number | 128
-        out += 1
-        number >>= 7
-    out[0] = <uint8_t>number
-    return out + 1
-
-
 cdef inline uint64_t _rest(const uint8_t* output, size_t start, size_t end, size_t size) \
         noexcept nogil:
     cdef size_t distance
@@ -338,31 +376,24 @@ cdef inline uint64_t _rest(const uint8_t* output, size_t start, size_t end, size
     return 2 * distance
 
 
-cdef inline bint _same_bytes(const uint8_t* a, const uint8_t* b, size_t size) noexcept nogil:
-    if likely(size <= 32):
-        return same_prefix(a, b, <uint32_t>((1ULL << size) - 1), BASELINE)
-    return memcmp(a, b, size) == 0
-
-
-cdef int write_delta(const Segments* segments, const uint8_t* source, size_t start,
-                     size_t source_size, const uint8_t* output, size_t output_size,
-                     Bytes* delta) noexcept nogil:
-    cdef size_t at, source_end = start, output_end = 0
+cdef int _write_delta(const Differ* differ, const uint8_t* source, size_t source_size,
+                      const uint8_t* output, size_t output_size, Bytes* delta) noexcept nogil:
+    cdef size_t at, source_end = 0, output_end = 0
     cdef uint64_t length, jump, quotes, rest
     cdef int64_t distance
     cdef const Segment* segment
     cdef Segment closing
     cdef Operation last = Operation(NULL, 0, 0, 0, 0)
     cdef uint8_t* out
-    for at in range(segments.count + 1):
-        segment = &segments.items[at]
-        if at == segments.count:
-            closing = Segment(source_size, source_size, output_end, output_end)
+    for at in range(differ.count + 1):
+        segment = &differ.segments[at]
+        if at == differ.count:
+            closing = Segment(source_size, output_end, 0)
             segment = &closing
         length = segment.source_start - source_end
         distance = <int64_t>segment.output_start - <int64_t>output_end
         jump = 2 * distance if distance >= 0 else -2 * distance - 1
-        output_end = segment.output_end
+        output_end = segment.output_start + segment.length
         quotes = count_quotes(output + segment.output_start, output_end - segment.output_start)
         rest = _rest(output, segment.output_start, output_end, output_size)
         out = room(delta, length + OPERATION_ROOM)
@@ -377,32 +408,17 @@ cdef int write_delta(const Segments* segments, const uint8_t* source, size_t sta
         else:
             last.literal, last.literal_length = source + source_end, length
             last.jump, last.quotes, last.rest = jump, quotes, rest
-            out = copy_padded(_put_number(out, length + 1), last.literal, length)
-            out = _put_number(_put_number(_put_number(out, jump), quotes), rest)
+            out = copy_padded(put_number(out, length + 1), last.literal, length)
+            out = put_number(put_number(put_number(out, jump), quotes), rest)
         delta.size = out - delta.data
-        source_end = segment.source_end
+        source_end = segment.source_start + segment.length
     return OK
-
-
-cdef inline bint _get_number(const uint8_t** p, const uint8_t* end, uint64_t* number) \
-        noexcept nogil:
-    cdef int shift = 0
-    cdef uint8_t byte = 128
-    number[0] = 0
-    while byte & 128:
-        if p[0] == end or shift > 28:
-            return False
-        byte = p[0][0]
-        p[0] += 1
-        number[0] |= <uint64_t>(byte & 127) << shift
-        shift += 7
-    return True
 
 
 cdef bint _read_operation(const uint8_t** p, const uint8_t* end, Operation* operation) \
         noexcept nogil:
     cdef uint64_t head = 0
-    if not _get_number(p, end, &head):
+    if not get_number(p, end, &head):
         return False
     if head == REPEAT:
         return operation.literal != NULL
@@ -411,9 +427,9 @@ cdef bint _read_operation(const uint8_t** p, const uint8_t* end, Operation* oper
     operation.literal, operation.literal_length = p[0], head - 1
     p[0] += head - 1
     return (
-        _get_number(p, end, &operation.jump)
-        and _get_number(p, end, &operation.quotes)
-        and _get_number(p, end, &operation.rest)
+        get_number(p, end, &operation.jump)
+        and get_number(p, end, &operation.quotes)
+        and get_number(p, end, &operation.rest)
     )
 
 

@@ -9,6 +9,7 @@ from phon._core import count_newlines, find_boundary
 from phon.errors import DecodeError
 from phon.formats.base import CHUNK_BYTES, Bytes
 from phon.formats.json.layout import is_beyond_repair, skip_blank
+from phon.formats.text_input import Recoded
 from phon.instance.json_text import Framing
 
 # One stray quote hides every later boundary. Where text runs this long without one, its start is
@@ -22,6 +23,10 @@ class Piece(NamedTuple):
     """How many bytes of its first line come before it."""
     is_cut_short: bool = False
     """It ends inside a record that is over the size limit."""
+    before: bytes = b""
+    """What lies between the previous piece and this one."""
+    recoded: tuple[Recoded, ...] = ()
+    """The blocks in another encoding that were read since the previous piece."""
 
 
 class _Window:
@@ -82,6 +87,7 @@ class _ArrayWindow(_Window):
 
     line = 1
     column = 0
+    passed = b""
 
     def take(self, count: int) -> bytearray:
         taken = super().take(count)
@@ -91,8 +97,11 @@ class _ArrayWindow(_Window):
         return taken
 
     def take_piece(self, count: int) -> Piece:
-        column = self.column
-        return Piece(self.take(count), column)
+        column, before, self.passed = self.column, self.passed, b""
+        return Piece(self.take(count), column, before=before)
+
+    def pass_mark(self) -> None:
+        self.passed += self.take(1)
 
     def pass_blank(self) -> Iterator[Piece]:
         """Go to the next token. The whitespace is handed out so that its lines are counted."""
@@ -116,13 +125,13 @@ def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterat
         return
     if not window.text.startswith(b"["):
         raise window.fault("expected '[' to start the array of records", "syntax")
-    window.take(1)
+    window.pass_mark()
     yield from _split_elements(window, record_bytes)
     if not window.text:
         raise window.fault("the file ends before the array's closing ']'", "truncated")
     if not window.text.startswith(b"]"):
         raise window.fault("expected ',' or ']' in the array of records", "syntax")
-    window.take(1)
+    window.pass_mark()
     yield from window.pass_blank()
     if window.text:
         raise window.fault(
@@ -130,6 +139,8 @@ def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterat
             "if each array is one record, use --layout lines or --layout values",
             "trailing",
         )
+    if window.passed:
+        yield window.take_piece(0)
 
 
 def _split_elements(window: _ArrayWindow, record_bytes: int) -> Iterator[Piece]:
@@ -150,7 +161,7 @@ def _split_elements(window: _ArrayWindow, record_bytes: int) -> Iterator[Piece]:
                 raise window.fault(f"expected a record, found {chr(window.text[0])!r}", "syntax")
             if is_last:
                 return
-            window.take(1)
+            window.pass_mark()
             after_comma = True
         elif window.is_hopeless(Framing.ELEMENTS):
             yield window.take_piece(len(window.text))

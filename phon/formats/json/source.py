@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Final
 
-from phon.errors import DecodeError, EncodeError, PhonError, PhonWarning
+from phon._native.json.bindings import locate_records
+from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
 from phon.formats.json.chunks import Piece, split_array, split_records
 from phon.formats.json.layout import detect_layout, skip_blank
@@ -28,12 +29,12 @@ OPTION_HINTS: Final = {
     "not-finite": "--allow-nan accepts it",
     "encoding": "if the file has another encoding, name it with --encoding",
 }
-_HINTS: Final = {
-    (Framing.LINES, "truncated"): "if records span several lines, use --layout values",
-    (Framing.LINES, "trailing"): _CONCATENATED_HINT,
-    (Framing.VALUES, "trailing"): _CONCATENATED_HINT,
-    **{(framing, "depth"): how_to_raise("nesting") for framing in Framing},
-    **{(framing, code): hint for framing in Framing for code, hint in OPTION_HINTS.items()},
+_FRAMING_HINTS: Final = {
+    Framing.LINES: {
+        "truncated": "if records span several lines, use --layout values",
+        "trailing": _CONCATENATED_HINT,
+    },
+    Framing.VALUES: {"trailing": _CONCATENATED_HINT},
 }
 # Read beyond a range in the same call, in the hope that its last line ends there.
 _OVERLAP_BYTES: Final = 16 * 1024
@@ -46,11 +47,12 @@ class JsonSource(Source[Piece | range]):
     """
 
     def __init__(self, location: Location, options: ReadOptions, *, is_document: bool) -> None:
-        self._input = TextInput(location, options)
+        self._input = TextInput(location, options, keep_recoded=True)
         self._chunk_bytes = options.chunk_bytes
         self.name = self._input.name
         self.position = 0
         self.has_byte_order_mark = self._input.has_byte_order_mark
+        self.encoding = self._input.encoding
         self._record_bytes = options.limits.record_bytes
         try:
             self.layout = options.layout or self._detect(options, is_document)
@@ -87,12 +89,19 @@ class JsonSource(Source[Piece | range]):
         else:
             pieces = split_records(self._input.blocks, self._framing, size, self._record_bytes)
         try:
+            is_empty = True
             for piece in pieces:
-                self.position = self._input.position
-                yield piece
+                self.position, is_empty = self._input.position, False
+                yield self._with_recoded(piece)
+            if self._input.recoded or (is_empty and self.has_byte_order_mark):
+                yield self._with_recoded(Piece(b""))
         except PhonError as error:
             error.file = self.name
             raise
+
+    def _with_recoded(self, piece: Piece) -> Piece:
+        recoded, self._input.recoded = self._input.recoded, []
+        return piece._replace(recoded=tuple(recoded)) if recoded else piece
 
     def decoder(self, plan: ReadPlan) -> Decoder[Piece | range]:
         return _JsonDecoder(self._input, self._framing, plan, self._record_bytes)
@@ -155,6 +164,7 @@ class _JsonDecoder(Decoder[Piece | range]):
         self._record_bytes = record_bytes
         self._source = source
         self._framing = framing
+        self._hints = _hints(framing)
         self._reader = JsonReader(plan)
         self._lines: _LineReader | None = None
         self._text: Bytes = b""
@@ -166,8 +176,8 @@ class _JsonDecoder(Decoder[Piece | range]):
                 assert self._source.text_range is not None
                 self._lines = _LineReader(self._source, self._source.text_range, len(chunk))
             chunk = self._lines.read(chunk, self._record_bytes)
-        self._text, self._column, is_cut_short = chunk
-        if is_cut_short:
+        self._text, self._column = chunk.text, chunk.column
+        if chunk.is_cut_short:
             return self._refuse_from(self._last_start(), keep_going)
         parsed = self._reader.read(self._text, self._framing, keep_going=keep_going)
         if len(self._text) > self._record_bytes:
@@ -197,38 +207,17 @@ class _JsonDecoder(Decoder[Piece | range]):
         return parsed._replace(rejected=[*parsed.rejected, BadRecord(start, start, error, True)])
 
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
-        text = bytes(self._text)
-        cursor = _Cursor(text, self._column)
-        rejects = []
-        for start, end, error, fatal in records:
-            first_line, _ = cursor.move_to(start)
-            if self._framing == Framing.LINES:
-                start, newline = cursor.line_start, text.find(b"\n", end)
-                end = len(text) if newline < 0 else newline
-            error.file, error.line = self._source.name, first_line
-            if error.offset is not None:
-                error.line, error.column = cursor.move_to(error.offset)
-                error.offset = None
-            hint = _HINTS.get((self._framing, error.code))
-            # The output's format bounds depth too, and no option changes that.
-            if hint and not (error.code == "depth" and isinstance(error, EncodeError)):
-                error.message += f"; {hint}"
-            rejects.append(Reject(text[start:end], first_line, error, fatal))
-        return rejects
+        text, whole_lines = bytes(self._text), self._framing == Framing.LINES
+        return locate_records(
+            text, records, self._column, whole_lines, self._source.name, self._hints, Reject
+        )
 
 
-class _Cursor:
-    """Turns ascending offsets into lines and columns, in one pass over the text."""
-
-    def __init__(self, text: bytes, column: int) -> None:
-        self._text = text
-        self._offset = 0
-        self._line = 1
-        self.line_start = -column
-
-    def move_to(self, offset: int) -> tuple[int, int]:
-        if newlines := self._text.count(b"\n", self._offset, offset):
-            self._line += newlines
-            self.line_start = self._text.rfind(b"\n", self._offset, offset) + 1
-        self._offset = max(offset, self._offset)
-        return self._line, offset - self.line_start + 1
+def _hints(framing: Framing) -> dict[str, tuple[type[PhonError], str]]:
+    """For an error's code: the class that it must have, and what its message gains."""
+    hints = OPTION_HINTS | _FRAMING_HINTS.get(framing, {})
+    return {
+        **{code: (PhonError, f"; {hint}") for code, hint in hints.items()},
+        # The output's format bounds depth too, and no option changes that.
+        "depth": (DecodeError, f"; {how_to_raise('nesting')}"),
+    }

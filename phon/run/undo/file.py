@@ -6,20 +6,23 @@ import json
 import struct
 from collections.abc import Iterator
 from enum import IntEnum
+from itertools import accumulate, pairwise
 from typing import IO, Any, Final, NamedTuple
 
 import xxhash
 
 from phon.errors import DecodeError
 from phon.formats.base import Bytes, Write
+from phon.migration.mapping.patches import apply_patch, make_patch
 
 MAGIC: Final = b"\x89PHUNDO\n"
-VERSION: Final = 1
+VERSION: Final = 2
 
 _PREAMBLE: Final = struct.Struct("<8sI")
 _FRAME_HEAD: Final = struct.Struct("<BI")
 _CHECKSUM: Final = struct.Struct("<Q")
-_BLOCK_HEAD: Final = struct.Struct("<I16sIII")
+_BLOCK_HEADS: Final = {1: struct.Struct("<I16sIII"), 2: struct.Struct("<I16sIIIII")}
+_RECODING_HEAD: Final = struct.Struct("<II")
 _READ_BYTES: Final = 1 << 24
 
 
@@ -28,6 +31,7 @@ class Frame(IntEnum):
     INPUT = 2
     BLOCK = 3
     END = 4
+    RECODING = 5
 
 
 class Block(NamedTuple):
@@ -39,18 +43,59 @@ class Block(NamedTuple):
     """Of the JSON lines that the migration made, which `patch` gets from those bytes."""
     source_size: int
     delta: bytes
+    spacing: bytes = b""
+    before: bytes = b""
+    """The input's text between the previous piece and this one."""
     patch: bytes = b""
 
     def pack(self) -> bytes:
-        return b"".join([_BLOCK_HEAD.pack(*self[:4], len(self.delta)), self.delta, self.patch])
+        sized = self.delta, self.spacing, self.before
+        head = _BLOCK_HEADS[VERSION].pack(*self[:4], *map(len, sized))
+        return b"".join([head, *sized, self.patch])
 
     @classmethod
-    def unpack(cls, payload: bytes) -> Block:
-        if len(payload) < _BLOCK_HEAD.size:
+    def unpack(cls, payload: bytes, version: int) -> Block:
+        head = _BLOCK_HEADS[version]
+        if len(payload) < head.size:
             raise damaged("the block is too short")
-        output_size, digest, written_size, source_size, length = _BLOCK_HEAD.unpack_from(payload)
-        rest = payload[_BLOCK_HEAD.size :]
-        return cls(output_size, digest, written_size, source_size, rest[:length], rest[length:])
+        output_size, digest, written_size, source_size, *sizes = head.unpack_from(payload)
+        ends = [*accumulate(sizes, initial=head.size)]
+        sized = (payload[start:end] for start, end in pairwise(ends))
+        block = cls(output_size, digest, written_size, source_size, *sized)
+        return block._replace(patch=payload[ends[-1] :])
+
+
+class Recoding(NamedTuple):
+    """How to get the input's own bytes from the next `text_size` bytes of its text in UTF-8."""
+
+    text_size: int
+    stored_size: int
+    patch: bytes
+    """For what encoding that text does not give back, such as a byte-order mark."""
+
+    @classmethod
+    def of(cls, stored: bytes, text: bytes, encoding: str) -> Recoding:
+        return cls(len(text), len(stored), make_patch(_encoded(text, encoding), stored))
+
+    def apply(self, text: bytes, encoding: str) -> bytes:
+        return apply_patch(_encoded(text, encoding), self.patch, self.stored_size)
+
+    def pack(self) -> bytes:
+        return _RECODING_HEAD.pack(*self[:2]) + self.patch
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> Recoding:
+        if len(payload) < _RECODING_HEAD.size:
+            raise damaged("the recoding is too short")
+        text_size, stored_size = _RECODING_HEAD.unpack_from(payload)
+        return cls(text_size, stored_size, payload[_RECODING_HEAD.size :])
+
+
+def _encoded(text: bytes, encoding: str) -> bytes:
+    try:
+        return text.decode().encode(encoding, "replace")
+    except (LookupError, ValueError):
+        raise damaged(f"its text cannot be encoded as {encoding!r}") from None
 
 
 def digest(output: Bytes) -> bytes:
@@ -79,15 +124,20 @@ class FrameWriter:
         self._write(b"".join([head, payload, _CHECKSUM.pack(self._checksum)]))
 
 
-def read_frames(file: IO[bytes]) -> Iterator[tuple[Frame, bytes]]:
-    """Every frame, checked, up to and with the END frame."""
+def read_version(file: IO[bytes]) -> int:
     preamble = file.read(_PREAMBLE.size)
     if len(preamble) < _PREAMBLE.size or not preamble.startswith(MAGIC):
         raise DecodeError("this is not an undo file", code="undo-damaged")
-    checksum = _PREAMBLE.unpack(preamble)[1]
-    if checksum != VERSION:
-        message = f"the undo file has format version {checksum}; this phon reads {VERSION}"
+    version: int = _PREAMBLE.unpack(preamble)[1]
+    if version not in _BLOCK_HEADS:
+        message = f"the undo file has format version {version}; this phon reads 1 to {VERSION}"
         raise DecodeError(message, code="version")
+    return version
+
+
+def read_frames(file: IO[bytes], version: int) -> Iterator[tuple[Frame, bytes]]:
+    """Every frame after the version, checked, up to and with the END frame."""
+    checksum = version
     kind = None
     while kind != Frame.END:
         head = _read_exactly(file, _FRAME_HEAD.size)

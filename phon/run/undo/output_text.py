@@ -7,7 +7,7 @@ from contextlib import closing
 
 from phon.errors import DecodeError
 from phon.formats.base import ReadOptions
-from phon.formats.registry import is_json, open_source
+from phon.formats.registry import open_source
 from phon.formats.text_input import TextInput
 from phon.instance.json_text import JsonWriter, ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH
@@ -22,8 +22,6 @@ def lines_as_stored(path: str, options: ReadOptions) -> Iterator[bytes]:
 def lines_read_back(path: str, options: ReadOptions) -> Iterator[bytes]:
     """The records of a file of any format, each as a line."""
     graph = DYNAMIC_GRAPH if options.schema is None else options.schema.graph
-    if is_json(path):
-        graph, options = DYNAMIC_GRAPH, options._replace(layout="array")
     writer = JsonWriter(allow_nan=True)
     with closing(open_source(path, options)) as source:
         decoder = source.decoder(ReadPlan(graph, unknown="keep", allow_nan=True))

@@ -15,20 +15,20 @@ from phon._core import Batch, Buffer
 from phon._native.undo.bindings import DeltaMaker, padded
 from phon.errors import OutputError, UsageError
 from phon.formats.as_json import JsonTextSource
-from phon.formats.base import ReadOptions, Source, Write, WriteOptions
+from phon.formats.base import Bytes, Format, ReadOptions, Source, Write, WriteOptions
+from phon.formats.json.chunks import Piece
 from phon.formats.json.source import JsonSource
-from phon.formats.registry import is_json, is_json_lines, own_schema, split_extensions
+from phon.formats.registry import FORMATS, format_of, input_format, own_schema
 from phon.instance.json_text import JsonWriter
 from phon.migration.mapping.patches import make_patch
 from phon.run.inputs import Inputs
-from phon.run.undo.file import Block, Frame, FrameWriter, digest
+from phon.run.undo.file import Block, Frame, FrameWriter, Recoding, digest
 from phon.run.undo.output_text import Cutter, lines_read_back
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
 
 # Dropped values are most of a delta. This level keeps up with the kernels.
 _LEVEL: Final = -1
-_DELIMITERS: Final = {".csv": ",", ".tsv": "tab"}
 
 
 class UndoBlock(NamedTuple):
@@ -39,6 +39,7 @@ class UndoBlock(NamedTuple):
     block: Block
     written: bytes
     """The records as JSON lines, where the output may spell them otherwise."""
+    recodings: tuple[Recoding, ...]
 
 
 class UndoSpec:
@@ -46,8 +47,12 @@ class UndoSpec:
 
     def __init__(self, inputs: Inputs, dst: str, options: WriteOptions) -> None:
         self.dst = dst
-        self.read_back = ReadOptions(limits=inputs.options.limits, extra=_dialect(dst, options))
-        self.description = _describe_run(inputs, dst, self.read_back)
+        self.output = format_of(dst)
+        self.has_one_input = len(inputs.paths) == 1
+        self.read_back = self.output.read_back_options(options)._replace(
+            limits=inputs.options.limits
+        )
+        self.description = _describe_run(inputs, self.output, self.read_back)
 
     @staticmethod
     def as_text(source: Source[Any]) -> Source[Any]:
@@ -55,7 +60,7 @@ class UndoSpec:
         return source if isinstance(source, JsonSource) else JsonTextSource(source)
 
     def observer(self) -> UndoObserver:
-        return UndoObserver(is_json_lines(self.dst), not is_json(self.dst))
+        return UndoObserver(self)
 
     def recorder(self, write: Write) -> UndoRecorder:
         return UndoRecorder(self, write)
@@ -64,9 +69,8 @@ class UndoSpec:
 class UndoObserver:
     """Makes the undo blocks of one thread."""
 
-    def __init__(self, sink_writes_lines: bool, keep_text: bool) -> None:
-        self._sink_writes_lines = sink_writes_lines
-        self._keep_text = keep_text
+    def __init__(self, spec: UndoSpec) -> None:
+        self._spec = spec
         self._maker = DeltaMaker()
         self._writer = JsonWriter(allow_nan=True)
         self._compressor = zstandard.ZstdCompressor(_LEVEL)
@@ -85,7 +89,7 @@ class UndoObserver:
         Where a chunk gives several results, `span` is the stretch of its text that this one
         covers. The spans tile the text, and the last one stops at None.
         """
-        if self._sink_writes_lines:
+        if self._spec.output.writes_lines:
             lines = block.plain
         else:
             lines = self._writer.write(result)
@@ -94,16 +98,30 @@ class UndoObserver:
                 lines = padded(b"".join(x for at, x in enumerate(each) if at not in left_out))
         start, stop = span or (0, None)
         stop = len(result.text) if stop is None else stop
-        delta = self._maker.make(result, cast(Buffer, lines.obj), refused, start, stop)
-        size, compressed = len(lines), self._compressor.compress(delta)
-        stored = {"layout": "lines", "byte_order_mark": False}
+        delta, spacing = self._maker.make(result, cast(Buffer, lines.obj), refused, start, stop)
+        stored: dict[str, Any] = {"byte_order_mark": False}
+        before, recodings = b"", tuple[Recoding, ...]()
         if isinstance(source, JsonSource):
-            stored = {"layout": source.layout, "byte_order_mark": source.has_byte_order_mark}
+            stored = {"byte_order_mark": source.has_byte_order_mark}
+            # Several inputs come back as one, which can have only one encoding.
+            is_recoded = source.encoding != "utf-8" and self._spec.has_one_input
+            if is_recoded:
+                stored["encoding"] = source.encoding
+            if isinstance(chunk, Piece) and not start:
+                before = chunk.before
+                recoded = chunk.recoded if is_recoded else ()
+                recodings = tuple(Recoding.of(*each, source.encoding) for each in recoded)
+        size, source_size = len(lines), len(before) + stop - start
+        parts = map(self._compress, (delta, spacing, before))
         return UndoBlock(
             stored,
-            Block(size, digest(lines), size, stop - start, compressed),
-            bytes(lines) if self._keep_text else b"",
+            Block(size, digest(lines), size, source_size, *parts),
+            b"" if self._spec.output.keeps_text else bytes(lines),
+            recodings,
         )
+
+    def _compress(self, data: Bytes) -> bytes:
+        return self._compressor.compress(data) if data else b""
 
 
 class UndoRecorder:
@@ -118,7 +136,7 @@ class UndoRecorder:
         self._read_back = spec.read_back
         self._frames = FrameWriter(write)
         self._frames.add(Frame.RUN, spec.description)
-        self._spool = None if is_json(spec.dst) else tempfile.TemporaryFile()  # noqa: SIM115
+        self._spool = None if spec.output.keeps_text else tempfile.TemporaryFile()  # noqa: SIM115
         self._starts_input = True
 
     def close(self) -> None:
@@ -133,11 +151,15 @@ class UndoRecorder:
         if self._starts_input:
             self._starts_input = False
             self._add(Frame.INPUT, undo_block.input)
+        for recoding in undo_block.recodings:
+            self._add(Frame.RECODING, recoding.pack())
         self._add(Frame.BLOCK, undo_block)
 
-    def _add(self, kind: Frame, content: UndoBlock | dict[str, Any]) -> None:
+    def _add(self, kind: Frame, content: UndoBlock | bytes | dict[str, Any]) -> None:
         if self._spool is None:
-            self._frames.add(kind, content if isinstance(content, dict) else content.block.pack())
+            self._frames.add(
+                kind, content.block.pack() if isinstance(content, UndoBlock) else content
+            )
             return
         try:
             pickle.dump((kind, content), self._spool)
@@ -171,7 +193,7 @@ class UndoRecorder:
         while self._spool.tell() < size:
             kind, content = pickle.load(self._spool)
             if kind == Frame.BLOCK:
-                _, block, written = content
+                block, written = content.block, content.written
                 lines = read_back.take_lines(written.count(b"\n"))
                 content = block._replace(
                     output_size=len(lines),
@@ -183,28 +205,22 @@ class UndoRecorder:
             raise OutputError("it reads back with more records than were written", file=self._dst)
 
 
-def _dialect(dst: str, options: WriteOptions) -> dict[str, Any]:
-    """The format options that read the output as it was written, with nothing left to detect."""
-    usual = _DELIMITERS.get(split_extensions(dst)[0])
-    if usual is None:
-        return {}
-    return {"delimiter": options.extra.get("output_delimiter", usual), "header_line": 1}
-
-
 def _columns(schema: Schema | None) -> set[str | None]:
     graph = DYNAMIC_GRAPH if schema is None else schema.graph
     return {edge.name for edge in graph.edges_from(graph.root)}
 
 
-def _describe_run(inputs: Inputs, dst: str, read_back: ReadOptions) -> dict[str, Any]:
-    families = {".jsonl" if is_json(path) else split_extensions(path)[0] for path in inputs.paths}
+def _describe_run(inputs: Inputs, output: Format, read_back: ReadOptions) -> dict[str, Any]:
+    families = {
+        FORMATS[".jsonl"] if each.keeps_text else each for each in map(input_format, inputs.paths)
+    }
     if len(families) > 1:
         raise UsageError("to be restored as one file, the inputs must be of one format")
     (family,) = families
-    schema = None if family == ".jsonl" else inputs.options.schema
+    schema = None if family.keeps_text else inputs.options.schema
     for path in inputs.paths:
         own = own_schema(path, inputs.options)
-        if family in _DELIMITERS:
+        if family.schema_is_header:
             if own is not None and _columns(own) != _columns(schema):
                 message = "to be undone, this file must have just the columns of the run's schema"
                 raise UsageError(message, file=path)
@@ -215,8 +231,8 @@ def _describe_run(inputs: Inputs, dst: str, read_back: ReadOptions) -> dict[str,
                 file=path,
             )
     return {
-        "input": family,
-        "output": ".jsonl" if is_json_lines(dst) else split_extensions(dst)[0],
+        "input": family.extensions[0],
+        "output": output.extensions[0],
         "schema": None if schema is None else schema.to_dict(),
         "format_options": dict(read_back.extra),
     }

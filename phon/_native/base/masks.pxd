@@ -1,0 +1,41 @@
+# Text in blocks of 64 bytes, as masks with a bit for each byte. masks.h documents them.
+from libc.stdint cimport uint64_t, uint8_t
+
+
+cdef extern from "masks.h" nogil:
+    uint64_t mask_of "phon_mask_of"(const uint8_t* p, uint8_t byte)
+    uint64_t mask_of_either "phon_mask_of_either"(const uint8_t* p, uint8_t one, uint8_t other)
+    uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, uint8_t curly)
+    uint64_t running_parity "phon_running_parity"(uint64_t bits)
+    size_t count_bits "phon_count_bits"(uint64_t bits)
+    size_t lowest_bit "__builtin_ctzll"(uint64_t bits)
+    size_t bits_above_highest "__builtin_clzll"(uint64_t bits)
+
+
+cdef enum:
+    BLOCK = 64
+
+
+# What one block of JSON leaves to the next. Zeroed memory stands outside any string.
+cdef struct Strings:
+    uint64_t inside  # All ones or none.
+    uint64_t escaped  # 1 if a backslash escapes the next byte.
+
+
+cdef inline uint64_t first_bits(size_t count) noexcept nogil:
+    return ~0ULL if count >= BLOCK else (1ULL << count) - 1
+
+
+cdef inline uint64_t inside_strings(Strings* state, const uint8_t* p) noexcept nogil:
+    # The bytes of JSON strings, with the opening quote and without the closing one.
+    cdef uint64_t escaped = state.escaped, backslashes = mask_of(p, c'\\') & ~escaped
+    cdef uint64_t first, inside
+    state.escaped = 0
+    while backslashes:
+        first = backslashes & -backslashes
+        escaped |= first << 1
+        state.escaped = first >> 63
+        backslashes &= ~(first | first << 1)
+    inside = running_parity(mask_of(p, c'"') & ~escaped) ^ state.inside
+    state.inside = -(inside >> 63)
+    return inside
