@@ -6,13 +6,13 @@ import json
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
-from phon.errors import DecodeError
+from phon.errors import DecodeError, Violation
 from phon.instance.read_plan import ReadPlan
 from phon.schema.values import check_value
 from phon.text.jsonvalue import describe_value
-from phon.text.paths import format_path
+from phon.text.paths import format_path, is_within
 
 # Numbered from 1, as JsonFault in phon/_native/base/scan.pxd.
 _EXPECTED: Final = {
@@ -27,19 +27,87 @@ _BAD_ESCAPE, _BAD_UTF8, _CONTROL, _TRAILING, _TOO_DEEP, _DUPLICATE, _AMBIGUOUS, 
     7, 15
 )
 
-_STRING: Final = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
-_STRUCTURE: Final = re.compile(_STRING + rb'|[\[\]{},"]', re.DOTALL)
+_STRING: Final = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"', re.DOTALL)
 _WORD: Final = re.compile(rb"-?[A-Za-z]{1,12}|[\xc2-\xf4][\x80-\xbf]{1,3}|.", re.DOTALL)
 _NOT_FINITE: Final = (b"NaN", b"Infinity")
 _PATH_ENDS_SHOWN: Final = 16
+_MOST_KEPT: Final = 4096
+_LONGEST_KEPT: Final = 1024
+
+# What the first fault is, and how many the record has.
+_Signature: TypeAlias = tuple[bytes, int]
+# The error's class and attributes, the words before and after the value, and the path's last part.
+_Template: TypeAlias = tuple[type[DecodeError], dict[str, Any], str, str, str]
 
 
-def reading_error(plan: ReadPlan, fault: int, record: bytes, at: int) -> DecodeError:
-    """The error for a fault at offset `at` of a record's text. The caller adds the position."""
-    if fault == _MISFIT and (error := _misfit(plan, record)):
+class Wording:
+    """Words the faults of one reader, and keeps what the next such fault can use again.
+
+    The reader gives equal signatures to faults whose messages differ only in their path and in the
+    value that was found. It fills in the template for a signature itself.
+    """
+
+    def __init__(self, plan: ReadPlan) -> None:
+        self._plan = plan
+        self.templates: dict[_Signature, _Template] = {}
+        self.paths: dict[bytes, str] = {}
+
+    def path(self, way: bytes) -> str:
+        """From a line for each key, as JSON text, or index."""
+        parts = (part if part.startswith(b'"') else int(part) for part in way.splitlines())
+        path = shortened_path(parts)
+        if len(way) <= _LONGEST_KEPT:
+            _keep(self.paths, way, path)
+        return path
+
+    @staticmethod
+    def shown(scalar: bytes) -> str | None:
+        try:
+            return describe_value(parse_exactly(scalar))
+        except ArithmeticError:
+            return None
+
+    def error(
+        self,
+        fault: int,
+        record: bytes,
+        at: int,
+        path: str,
+        signature: _Signature | None,
+        found: str,
+    ) -> DecodeError:
+        """The error for a fault at offset `at` of a record's text. The caller adds the position."""
+        count = 1
+        if fault == _MISFIT and (violations := _violations(self._plan, record)):
+            first, count = violations[0], len(violations)
+            more = f" (and {count - 1} more in this record)" if count > 1 else ""
+            error = DecodeError(first.message + more, code=first.code, path=first.path)
+        else:
+            code, message = _wording(self._plan, fault, record, at)
+            error = DecodeError(message, code=code, path=path)
+            count = fault != _MISFIT
+        if signature is not None and signature[1] == count and len(signature[0]) <= _LONGEST_KEPT:
+            self._learn(signature, error, path, found)
         return error
-    code, message = _wording(plan, fault, record, at)
-    return DecodeError(message, code=code, path=shortened_path(_path_at(record, at)))
+
+    def _learn(self, signature: _Signature, error: DecodeError, path: str, found: str) -> None:
+        sides = _round(error.message, found) if found else (error.message, "")
+        if sides is not None and error.path is not None and is_within(error.path, path):
+            template = type(error), vars(error).copy(), *sides, error.path[len(path) :]
+            _keep(self.templates, signature, template)
+
+
+def _round(message: str, found: str) -> tuple[str, str] | None:
+    """The words on either side of the value that a message shows, if there is no doubt."""
+    value = re.escape(found)
+    places = [*re.finditer(rf"(?<=found ){value}(?![^ )])|(?<![^ ]){value}(?= fits no)", message)]
+    return (message[: places[0].start()], message[places[0].end() :]) if len(places) == 1 else None
+
+
+def _keep(cache: dict[Any, Any], key: Any, value: Any) -> None:
+    if len(cache) >= _MOST_KEPT:
+        cache.clear()
+    cache[key] = value
 
 
 def shortened_path(parts: Iterable[bytes | int]) -> str:
@@ -56,16 +124,11 @@ def parse_exactly(text: bytes) -> Any:
     return json.loads(text.decode(), parse_float=Decimal, parse_int=Decimal)
 
 
-def _misfit(plan: ReadPlan, record: bytes) -> DecodeError | None:
+def _violations(plan: ReadPlan, record: bytes) -> list[Violation]:
     try:
-        violations = check_value(plan.graph, parse_exactly(record), plan.unknown)
+        return check_value(plan.graph, parse_exactly(record), plan.unknown)
     except (RecursionError, ArithmeticError):
-        return None
-    if not violations:
-        return None
-    first, others = violations[0], len(violations) - 1
-    more = f" (and {others} more in this record)" if others else ""
-    return DecodeError(first.message + more, code=first.code, path=first.path)
+        return []
 
 
 def _wording(plan: ReadPlan, fault: int, record: bytes, at: int) -> tuple[str, str]:
@@ -79,7 +142,7 @@ def _wording(plan: ReadPlan, fault: int, record: bytes, at: int) -> tuple[str, s
             return "not-finite", f"JSON has no number {found}"
         return "syntax", f"expected {_EXPECTED[fault]}, found {found}"
     if fault == _DUPLICATE:
-        key = _STRUCTURE.match(record, at)
+        key = _STRING.match(record, at)
         return (
             "duplicate-key",
             f"the key {describe_value(json.loads(key[0]) if key else '')} occurs twice",
@@ -100,22 +163,3 @@ def _shown(text: bytes) -> str:
         return describe_value(text.decode())
     except UnicodeDecodeError:
         return f"byte 0x{text[-1]:02x}"
-
-
-def _path_at(record: bytes, at: int) -> list[bytes | int]:
-    """The way to an offset. The text before it is the start of well-formed JSON."""
-    parts: list[bytes | int | None] = []
-    for token in _STRUCTURE.findall(record, 0, at):
-        if token == b'"':
-            break
-        if token in (b"{", b"["):
-            parts.append(None if token == b"{" else 0)
-        elif not parts:
-            continue
-        elif token in (b"}", b"]"):
-            parts.pop()
-        elif token == b",":
-            parts[-1] = parts[-1] + 1 if isinstance(parts[-1], int) else None
-        elif parts[-1] is None:
-            parts[-1] = token
-    return [part for part in parts if part is not None]

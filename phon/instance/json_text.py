@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phon._core import Batch
 from phon._native.json.bindings import Reader, Writer
 from phon.errors import EncodeError, PhonError
-from phon.instance.json_faults import reading_error, shortened_path
+from phon.instance.json_faults import Wording, shortened_path
 from phon.instance.read_plan import ReadPlan
 
 __all__ = ["BadRecord", "Framing", "JsonReader", "JsonWriter", "Parsed", "ReadPlan"]
@@ -48,8 +48,7 @@ class JsonReader:
     """Serves one thread. Its next call overwrites the batch, unless that was frozen."""
 
     def __init__(self, plan: ReadPlan) -> None:
-        self._plan = plan
-        self._reader = Reader(plan.shape, plan.allow_nan)
+        self._reader = Reader(plan.shape, plan.allow_nan, Wording(plan), BadRecord)
 
     def read(
         self,
@@ -59,13 +58,7 @@ class JsonReader:
         keep_going: bool = False,
     ) -> Parsed:
         """Read up to the first bad record, or with `keep_going` up to the first fatal one."""
-        batch, faults, newlines, dropped = self._reader.read(data, framing, keep_going)
-        rejected = []
-        for fault, fatal, start, end, at in faults:
-            error = reading_error(self._plan, fault, bytes(data[start:end]), at - start)
-            error.offset = at
-            rejected.append(BadRecord(start, end, error, fatal))
-        return Parsed(batch, rejected, newlines, dropped)
+        return Parsed(*self._reader.read(data, framing, keep_going))
 
 
 class JsonWriter:

@@ -3,6 +3,8 @@
 import json
 import re
 
+from phon.text.paths import format_path
+
 REFUSED = object()
 _TOKEN = re.compile(rb'"(?:[^"\\]|\\.)*"|[^ \t\r\n]', re.DOTALL)
 
@@ -21,3 +23,22 @@ def strict_loads(text, **options):
 
 def without_whitespace(text):
     return b"".join(_TOKEN.findall(text))
+
+
+def path_at(record, at):
+    """The path to an offset, before which the text is the start of well-formed JSON."""
+    parts = []
+    for token in re.findall(rb'"(?:[^"\\]|\\.)*"|[][{},"]', record[:at], re.DOTALL):
+        if token == b'"':
+            break
+        if token in (b"{", b"["):
+            parts.append(None if token == b"{" else 0)
+        elif not parts:
+            continue
+        elif token in (b"}", b"]"):
+            parts.pop()
+        elif token == b",":
+            parts[-1] = parts[-1] + 1 if isinstance(parts[-1], int) else None
+        elif parts[-1] is None:
+            parts[-1] = json.loads(token)
+    return format_path(part for part in parts if part is not None)

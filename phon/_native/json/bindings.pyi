@@ -1,8 +1,12 @@
-from typing import Any, Self, final
+from collections.abc import Iterable
+from typing import Any, Self, TypeVar, final
 
 from typing_extensions import Buffer
 
 from phon._core import Batch
+from phon.errors import PhonError
+
+_Entry = TypeVar("_Entry", bound=tuple[Any, ...])
 
 @final
 class LoadedShape:
@@ -19,10 +23,26 @@ class LoadedShape:
 
 @final
 class Reader:
-    def __new__(cls, shape: LoadedShape, allow_nan: bool = False) -> Self: ...
+    def __new__(
+        cls,
+        shape: LoadedShape,
+        allow_nan: bool = False,
+        wording: Any = None,
+        entry: type[tuple[Any, ...]] = ...,
+    ) -> Self: ...
     def read(
         self, data: Buffer, framing: int, keep_going: bool
-    ) -> tuple[Batch, list[tuple[int, bool, int, int, int]], int, int]: ...
+    ) -> tuple[Batch, list[Any], int, int]: ...
+
+def locate_records(
+    text: bytes,
+    records: Iterable[tuple[int, int, PhonError, bool]],
+    column: int,
+    whole_lines: bool,
+    file: str,
+    hints: dict[str, tuple[type[PhonError], str]],
+    entry: type[_Entry],
+) -> list[_Entry]: ...
 
 @final
 class Anchorer:

@@ -1,9 +1,11 @@
 """Loading a lowered graph with a check of all that the reader trusts; reading and writing JSON."""
 
 cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.unicode cimport PyUnicode_DecodeASCII
 from libc.stdint cimport int32_t, uint64_t, uint8_t
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 cimport phon._native.json.anchoring as anchoring
 cimport phon._native.json.read as json_read
@@ -18,11 +20,12 @@ from phon._core cimport (
     writable_buffer,
 )
 from phon._native.base.equality cimport Comparer, fingerprint, order_fingerprints, release_comparer
-from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, release
+from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, Bytes, release
 from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node
 from phon._native.base.numbers cimport Integer
 from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value
-from phon._native.base.vector cimport uint128_t
+from phon._native.base.vector cimport is_plain, uint128_t
+from phon._native.json.diagnose cimport Diagnosis, diagnose, release_diagnosis
 from phon._native.json.shape cimport (
     LITERAL_VERTEX,
     NEVER_VERTEX,
@@ -169,23 +172,62 @@ cdef int _prepare_choices(const Vertex* vertex, const Vertex* vertices, Choice* 
 # Reading, writing and anchoring batches. Each object here serves one thread.
 
 
+cdef enum:
+    SHOWN_CHARACTERS = 40  # As in phon.text.jsonvalue.
+
+cdef object _new_tuple = tuple.__new__
+
+
+cdef inline bytes _bytes(const uint8_t* text, size_t size):
+    return PyBytes_FromStringAndSize(<const char*>text, size)
+
+
+cdef inline bytes _contents(const Bytes* buffer):
+    return _bytes(buffer.data, buffer.size)
+
+
+cdef bint _is_shown_as_spelt(const uint8_t* token, size_t length) noexcept:
+    if length > SHOWN_CHARACTERS or memchr(token, 0x7F, length) != NULL:
+        return False
+    if token[0] == c'"':
+        return is_plain(token + 1, length - 2)
+    if token[0] > c'9':
+        return True
+    # Very small fractions are shown with an exponent.
+    return (
+        (token[token[0] == c'-'] != c'0' or length < 8)
+        and memchr(token, c'e', length) == NULL
+        and memchr(token, c'E', length) == NULL
+    )
+
+
 @cython.final
 cdef class Reader:
+    """Without the `wording` of phon.instance.json_faults, bad records come without errors."""
+
     cdef json_read.Reader reader
     cdef LoadedShape shape
     cdef Batch batch
+    cdef Diagnosis diagnosis
+    cdef object wording, entry
+    cdef dict templates, paths
 
-    def __cinit__(self, LoadedShape shape not None, bint allow_nan=False):
-        self.shape = shape
+    def __cinit__(self, LoadedShape shape not None, bint allow_nan=False, wording=None,
+                  type entry=tuple):
+        self.shape, self.wording, self.entry = shape, wording, entry
+        if wording is not None:
+            self.templates, self.paths = wording.templates, wording.paths
         check_status(json_read.open_reader(&self.reader, &shape.shape))
         self.reader.scanner.spaces |= <uint64_t>(not allow_nan) << FINITE_ONLY
         self.reader.level = simd_level()
 
     def __dealloc__(self):
         json_read.close_reader(&self.reader)
+        release_diagnosis(&self.diagnosis)
 
     def read(self, const uint8_t[::1] data not None, int framing, bint keep_going):
-        """Returns the batch, the bad records, and the counts of newlines and dropped fields."""
+        """Returns the batch, an `entry` for each bad record, and the counts of newlines and
+        dropped fields."""
         cdef size_t size = data.shape[0], at
         cdef Batch batch = writable_batch(self.batch)
         cdef Buffer source = writable_buffer(batch.source)
@@ -210,10 +252,102 @@ cdef class Reader:
             batch.forest.count = batch.forest.records = 0
             check_status(status)
         cdef json_read.BadRecord* bad = <json_read.BadRecord*>self.reader.bad_records.data
-        faults = []
+        cdef uint64_t dropped = self.reader.dropped
+        rejected = []
         for at in range(self.reader.bad_records.size // sizeof(json_read.BadRecord)):
-            faults.append((bad[at].fault, bad[at].fatal, bad[at].start, bad[at].end, bad[at].at))
-        return batch, faults, self.reader.newlines, self.reader.dropped
+            error = None if self.wording is None else self._error(&bad[at])
+            rejected.append(
+                _new_tuple(self.entry, (bad[at].start, bad[at].end, error, bad[at].fatal))
+            )
+        return batch, rejected, self.reader.newlines, dropped
+
+    cdef object _error(self, const json_read.BadRecord* bad):
+        cdef Diagnosis* diagnosis = &self.diagnosis
+        cdef bint is_told = check_status(
+            diagnose(diagnosis, &self.reader, &self.batch.forest, bad)
+        ) == OK
+        cdef str path, found = "", before, after, below
+        cdef dict attributes
+        way = _contents(&diagnosis.way)
+        path = self.paths.get(way) or self.wording.path(way)
+        if is_told and diagnosis.found != NULL:
+            if _is_shown_as_spelt(diagnosis.found, diagnosis.found_length):
+                found = PyUnicode_DecodeASCII(
+                    <const char*>diagnosis.found, diagnosis.found_length, NULL
+                )
+            else:
+                found = self.wording.shown(_bytes(diagnosis.found, diagnosis.found_length))
+        signature = None
+        if is_told and found is not None:
+            signature = _contents(&diagnosis.signature), diagnosis.faults
+        template = self.templates.get(signature)
+        if template is None:
+            record = _bytes(self.batch.forest.source + bad.start, bad.end - bad.start)
+            error = self.wording.error(
+                bad.fault, record, bad.at - bad.start, path, signature, found
+            )
+            error.offset = bad.at
+            return error
+        # A copy, since the constructor would cost more than all the rest.
+        error_class, attributes, before, after, below = <tuple>template
+        message = before + found + after
+        attributes = attributes.copy()
+        attributes["message"], attributes["offset"] = message, bad.at
+        attributes["path"] = path + below
+        error = error_class.__new__(error_class, message)
+        error.__dict__ = attributes
+        return error
+
+
+def locate_records(bytes text not None, records, Py_ssize_t column, bint whole_lines, str file,
+                   dict hints not None, type entry):
+    """An `entry` of text, line, error and fatality for each bad record, which come in order.
+
+    `column` bytes of the first line come before `text`. Each error gets its file, its line and
+    column in place of an offset, and the hint for its class and code.
+    """
+    cdef const char* data = text
+    cdef const char* newline
+    cdef Py_ssize_t size = len(text), start, end
+    cdef Place place = Place(0, 1, -column)
+    located = []
+    for start, end, error, fatal in records:
+        checked(start, checked(end, size + 1) + 1)
+        _move(&place, data, start)
+        line = place.line
+        if whole_lines:
+            newline = <const char*>memchr(data + end, c'\n', size - end)
+            start, end = max(place.line_start, 0), size if newline == NULL else newline - data
+        error.file = file
+        offset = error.offset
+        if offset is None:
+            error.line = line
+        else:
+            _move(&place, data, checked(offset, size + 1))
+            error.line, error.column = place.line, <Py_ssize_t>offset - place.line_start + 1
+            error.offset = None
+        hint = hints.get(error.code)
+        if hint is not None and isinstance(error, hint[0]):
+            error.message += hint[1]
+        located.append(_new_tuple(entry, (data[start:end], line, error, fatal)))
+    return located
+
+
+cdef struct Place:
+    Py_ssize_t offset
+    Py_ssize_t line
+    Py_ssize_t line_start
+
+
+cdef void _move(Place* place, const char* text, Py_ssize_t offset) noexcept:
+    cdef const char* newline
+    while place.offset < offset:
+        newline = <const char*>memchr(text + place.offset, c'\n', offset - place.offset)
+        if newline == NULL:
+            place.offset = offset
+        else:
+            place.offset = place.line_start = newline - text + 1
+            place.line += 1
 
 
 @cython.final
