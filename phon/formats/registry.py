@@ -80,14 +80,6 @@ def instance_format(
     return next((each for each in formats if each.claims(location, steps, encoding)), None)
 
 
-def is_json(path: PathOrLocation) -> bool:
-    return format_of(path).keeps_text
-
-
-def is_json_lines(path: PathOrLocation) -> bool:
-    return format_of(path).writes_lines
-
-
 def own_schema(path: PathOrLocation, options: ReadOptions) -> Schema | None:
     """The schema that the file carries, if it does. A stream cannot be read for it and again."""
     location = locate(path)

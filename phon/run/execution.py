@@ -29,7 +29,7 @@ class Run:
         self._started = time.perf_counter()
         self._sync = sync
         self._progress = progress
-        self._inputs = InputWatch()
+        self.inputs = InputWatch()
         self._bytes_before = 0
 
     @property
@@ -39,7 +39,7 @@ class Run:
     def look(self, plan: Plan, threads: int, *, is_last: bool = True) -> Totals:
         """Carry out a plan without files. Unless it `is_last`, another over its inputs follows."""
         if not is_last:
-            self._inputs.add(plan.input_paths)
+            self.inputs.add(plan.input_paths)
         with ThreadRun(plan, threads, self._meter(1 if is_last else 2)) as running:
             running.advance()
         self._bytes_before += plan.size or 0
@@ -50,8 +50,8 @@ class Run:
 
         With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
         """
-        self._inputs.add(plan.input_paths)
-        with Outputs(self._inputs, sync=self._sync) as outputs:
+        self.inputs.add(plan.input_paths)
+        with Outputs(self.inputs, sync=self._sync) as outputs:
             if client is None:
                 totals = _on_threads(plan, outputs, threads, self._meter(1))
             else:

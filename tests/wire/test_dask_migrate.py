@@ -209,12 +209,14 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize("name", ["o.jsonl", "o.json.gz", "o.parquet"])
+@pytest.mark.parametrize(
+    "name", ["o.jsonl", "o.json.gz", "o.parquet", "o/", "o.parquet/", "o.json/"]
+)
 def test_undo_gives_back_the_inputs(on_dask, name):
     on_dask(["in.jsonl", "good.jsonl"], name, rejects="rejects", undo="undo")
     phon.undo(name, "undo", "back.jsonl")
     expected = Path("in.jsonl").read_bytes() + Path("good.jsonl").read_bytes()
-    assert Path("back.jsonl").read_bytes().replace(b" ", b"") == expected.replace(b" ", b"")
+    assert Path("back.jsonl").read_bytes() == expected
 
 
 def test_workers_read_the_file_that_the_client_means(on_dask):

@@ -125,3 +125,15 @@ def is_intact(path: str, stored: Stored) -> bool:
     except OSError:
         return False
     return (status.st_size, status.st_mtime_ns) == (stored.size, stored.modified)
+
+
+def listed_parts(folder: str) -> list[str]:
+    """The parts of a complete folder, in order."""
+    try:
+        with open(os.path.join(folder, MANIFEST), "rb") as file:
+            names = [part["file"] for part in json.load(file)["parts"]]
+        if names and all(map(_PART.fullmatch, names)):
+            return [os.path.join(folder, name) for name in names]
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        pass
+    raise UsageError(f"this folder has no {MANIFEST} that lists its parts", file=folder)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Self
 
-from phon.errors import UsageError
 from phon.formats.base import Write
 from phon.run.passes import Observed
 from phon.run.undo.recording import UndoBlock, UndoSpec
@@ -41,6 +40,4 @@ class UndoReceiver:
 
     def finish(self, output: Sequence[str], read: int, written: int) -> None:
         """`output` is the files in which the records can be read back; none for a stream."""
-        if len(output) > 1:
-            raise UsageError("a folder of parts cannot be undone")
-        self._recorder.finish(output[0] if output else None, read, written)
+        self._recorder.finish(output, read, written)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import pickle
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from typing import Any, Final, NamedTuple, cast
 
 import zstandard
@@ -112,7 +112,7 @@ class UndoObserver:
                 recoded = chunk.recoded if is_recoded else ()
                 recodings = tuple(Recoding.of(*each, source.encoding) for each in recoded)
         size, source_size = len(lines), len(before) + stop - start
-        parts = map(self._compress, (delta, spacing, before))
+        parts = self._compress(delta), self._compress(spacing), self._compress(before)
         return UndoBlock(
             stored,
             Block(size, digest(lines), size, source_size, *parts),
@@ -166,25 +166,27 @@ class UndoRecorder:
         except OSError as error:
             raise OutputError(f"cannot write a temporary file: {error.strerror}") from None
 
-    def finish(self, output: str | None, read: int, written: int) -> None:
-        """To be called when the whole output has been written, with a path that reads it."""
+    def finish(self, output: Sequence[str], read: int, written: int) -> None:
+        """To be called when the whole output has been written, with the files that hold it so far.
+
+        A stream has none.
+        """
         if self._spool is not None:
-            with self._staged(output) as path:
-                self._patch_blocks(Cutter(lines_read_back(path, self._read_back)))
+            if not output:
+                message = "to be undone, an output of this format must be a file"
+                raise UsageError(message, file=self._dst)
+            with closing(self._lines_of(output)) as lines:
+                self._patch_blocks(Cutter(lines))
         self._frames.add(Frame.END, {"read": read, "written": written})
 
-    @contextmanager
-    def _staged(self, staged: str | None) -> Iterator[str]:
-        """The output so far, under a name that tells its format."""
-        if staged is None:
-            raise UsageError(
-                "to be undone, an output of this format must be a file", file=self._dst
-            )
+    def _lines_of(self, staged: Sequence[str]) -> Generator[bytes]:
         with tempfile.TemporaryDirectory() as folder:
-            path = os.path.join(folder, os.path.basename(self._dst))
-            os.symlink(staged, path)
-            self._read_back = self._read_back._replace(schema=own_schema(path, self._read_back))
-            yield path
+            path = os.path.join(folder, os.path.basename(self._dst))  # The name tells the format.
+            for each in staged:
+                os.symlink(each, path)
+                schema = own_schema(path, self._read_back)
+                yield from lines_read_back(path, self._read_back._replace(schema=schema))
+                os.unlink(path)
 
     def _patch_blocks(self, read_back: Cutter) -> None:
         assert self._spool is not None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import IO, Final
 
@@ -14,7 +14,6 @@ from phon.formats.base import Bytes, ReadOptions, Write
 from phon.formats.registry import FORMATS, input_format, own_schema
 from phon.limits import how_to_raise
 from phon.migration.mapping.patches import apply_patch, decompress
-from phon.run.outputs import backups_of
 from phon.run.undo.file import (
     Block,
     Frame,
@@ -26,6 +25,7 @@ from phon.run.undo.file import (
     read_version,
 )
 from phon.run.undo.output_text import Cutter, lines_as_stored, lines_read_back
+from phon.storage.outputs import backups_of
 
 # A delta has at most one operation for each byte of its source, and that of a few numbers.
 _DELTA_GROWTH: Final = 20
@@ -33,11 +33,14 @@ _CHUNK_ALLOWANCE: Final = 64 << 20
 
 
 class Restorer:
-    """`file` is the undo file `name`, and `output` the path of the output that it belongs to."""
+    """`file` is the undo file `name`, and `parts` are the files of its `output`."""
 
-    def __init__(self, file: IO[bytes], name: str, output: str, options: ReadOptions) -> None:
+    def __init__(
+        self, file: IO[bytes], name: str, output: str, parts: Sequence[str], options: ReadOptions
+    ) -> None:
         self._name = name
         self._output = output
+        self._parts = parts
         self._options = options
         self._number = 0
         self.count = 0
@@ -63,7 +66,11 @@ class Restorer:
             raise
 
     def _output_text(self) -> Generator[bytes]:
-        path, written = self._output, FORMATS.get(self.run["output"])
+        for path in self._parts:
+            yield from self._lines_of(path)
+
+    def _lines_of(self, path: str) -> Iterator[bytes]:
+        written = FORMATS.get(self.run["output"])
         options = self._options._replace(extra=self.run["format_options"])
         if written is not None and written.writes_lines:
             yield from lines_as_stored(path, options)
