@@ -90,6 +90,22 @@ class Keywords(dict):
 
 # Each callable, with arguments that work.
 CALLS = [
+    (phon.migrate, "in.jsonl", "out.jsonl", STEPS),
+    (phon.convert, "in.jsonl", "out.jsonl"),
+    (phon.infer, "in.jsonl"),
+    (phon.validate, "in.jsonl", ROW),
+    (phon.read, "in.jsonl"),
+    (phon.scan, "in.jsonl"),
+    (phon.read_arrow, "in.jsonl"),
+    (phon.write, TREE, "out.jsonl"),
+    (phon.read_tables, "tables.sqlite"),
+    (phon.write_tables, TABLE, "out.sqlite"),
+    (phon.read_graph, "graph.json"),
+    (phon.write_graph, NETWORK, "out.json"),
+    (phon.merge, [ROW, ROW]),
+    (phon.merge([ROW, ROW]).save, "merged"),
+    (wire.check, PIPELINE),
+    (wire.run, PIPELINE),
     (Migration,),
     (Migration.load, "steps.json"),
     (Migration.from_dict, {"steps": []}),
@@ -274,4 +290,5 @@ def test_a_wrong_argument_is_named(function, good, name, folder, monkeypatch):
         spelt = function.__name__ if isinstance(error, phon.StepError) and name == "path" else name
         assert re.search(rf"\b{spelt}\b", str(error))
     for value in ODD_VALUES:
-        error_of(function, {**good, name: value})
+        if not (name == "client" and isinstance(value, str)):  # That would be a host to reach.
+            error_of(function, {**good, name: value})

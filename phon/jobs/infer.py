@@ -15,6 +15,7 @@ from phon.run.plan import InMemory, one_pass
 from phon.run.report import Report
 from phon.schema.importers.inference import Inferrer
 from phon.schema.schema import Schema
+from phon.text.arguments import expect_mapping
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
@@ -48,6 +49,8 @@ def infer(
     `overrides` maps a path, written as in a migration, to "map" or "struct" for the objects
     there, or to "dynamic" to leave its values undescribed.
     """
+    if overrides is not None:
+        overrides = expect_mapping("overrides", overrides, str, "text")
     return infer_files(src, overrides=overrides, **decoding)[0]
 
 

@@ -23,6 +23,7 @@ from phon.run.inputs import FilePath, as_path
 from phon.storage.files import Output
 from phon.storage.location import locate
 from phon.storage.outputs import Outputs
+from phon.text.arguments import expect, expect_text
 from phon.text.files import check_encoding
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ _BLOCK_BYTES: Final = 1024 * 1024
 
 def read_tables(path: FilePath, *, encoding: str | None = None) -> Table:
     """Load a SQLite file, or a folder with a CSV file for each table."""
-    source = locate(as_path(path, "the input"))
+    source = locate(as_path(path, "the input", "path"))
+    expect_text("encoding", encoding, optional=True)
     return (CSV_FOLDER if source.is_folder else SQLITE).load(source, _text_options(encoding))
 
 
@@ -42,9 +44,8 @@ def write_tables(table: Table, path: FilePath, *, sync: bool = False) -> None:
 
     A PhonWarning names whatever the output cannot carry.
     """
-    if not isinstance(table, Table):
-        raise UsageError(f"expected a Table, found {type(table).__name__}")
-    save_tables(table, as_path(path, "the output"), Outputs(sync=sync))
+    expect("table", table, Table, "a Table")
+    save_tables(table, as_path(path, "the output", "path"), Outputs(sync=sync))
 
 
 def save_tables(table: Table, target: str, outputs: Outputs) -> None:
@@ -67,15 +68,14 @@ def read_graph(
     path: FilePath, type_key: str = "type", *, encoding: str | None = None, allow_nan: bool = False
 ) -> Graph:
     """Load node-link JSON. The member `type_key` of a node or link names its type."""
-    source = locate(as_path(path, "the input"))
+    source = locate(as_path(path, "the input", "path"))
     return NODE_LINK.load(source, _text_options(encoding), allow_nan, type_key)
 
 
 def write_graph(graph: Graph, path: FilePath, *, sync: bool = False) -> None:
     """Save as node-link JSON."""
-    if not isinstance(graph, Graph):
-        raise UsageError(f"expected a Graph, found {type(graph).__name__}")
-    save_graph(graph, as_path(path, "the output"), Outputs(sync=sync))
+    expect("graph", graph, Graph, "a Graph")
+    save_graph(graph, as_path(path, "the output", "path"), Outputs(sync=sync))
 
 
 def save_graph(graph: Graph, target: str, outputs: Outputs) -> None:

@@ -71,7 +71,7 @@ def migrate_instance(
     from phon.migration.migration import Migration
 
     started = time.perf_counter()
-    source, target = as_path(src, "the input"), as_path(dst, "the output")
+    source, target = as_path(src, "the input"), as_path(dst, "the output", "dst")
     if os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
         raise UsageError("tables and graphs are never migrated in place", file=target)
     refuse_overwriting([migration], [target])

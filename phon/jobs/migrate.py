@@ -25,6 +25,7 @@ from phon.run.inputs import (
 )
 from phon.run.report import Report
 from phon.schema.schema import Schema
+from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
 
 
@@ -62,6 +63,7 @@ def migrate(
     """
     run, migrations = Run(sync=sync, progress=progress), _listed(migration)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
+    expect_text("shape", shape, optional=True)
     paths = as_paths(src)
     encoding = reading.get("encoding")
     with falling_back_on(encoding):

@@ -19,7 +19,7 @@ def plan_migration(
     to: Schema | FilePath | None = None,
 ) -> CompiledMigration:
     """The migrations in turn. With `to`, the compatibility rules then go the rest of the way."""
-    source, goal = as_schema(schema), as_schema(to)
+    source, goal = as_schema(schema), as_schema(to, "to")
     if not migrations and goal is None:
         raise UsageError("there is nothing to do: give a migration, or a schema to migrate to")
     first, *others = migrations or [Migration()]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Final, Unpack
 
 from phon._core import Batch, Joiner
-from phon.errors import PhonError, UsageError
+from phon.errors import PhonError
 from phon.formats.base import Encoder, Sink, WriteOptions
 from phon.formats.registry import format_of, open_sink
 from phon.instance.tree import Tree
@@ -27,6 +27,7 @@ from phon.run.plan import InMemory, one_pass
 from phon.run.threads import ThreadRun
 from phon.schema.schema import Schema
 from phon.storage.outputs import Outputs
+from phon.text.arguments import expect
 
 _CHUNKS_AHEAD_PER_THREAD: Final = 8
 _MARGIN: Final = 1.25
@@ -127,11 +128,8 @@ def write(
     format_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a Tree's records in the format that the extension names, whole or not at all."""
-    if not isinstance(tree, Tree):
-        raise UsageError(
-            f"expected a Tree to write, found {type(tree).__name__}; see Tree.from_python"
-        )
-    path = as_path(dst, "the output")
+    expect("tree", tree, Tree, "a Tree (see Tree.from_python)")
+    path = as_path(dst, "the output", "dst")
     schema = tree.schema
     if schema is None and format_of(path).needs_schema:
         from phon.instance.inferring import infer_batch

@@ -29,10 +29,10 @@ def transfer(
     undo: FilePath | None = None,
     client: Any = None,
 ) -> Report:
-    path = as_path(dst, "the output")
+    path = as_path(dst, "the output", "dst")
     format_name = path.rstrip(os.sep)
-    bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file"))
-    undo_path = None if undo is None else as_path(undo, "the undo file")
+    bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file", "rejects"))
+    undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
     options = _write_options(run, inputs, format_name, migration, skip_bad=bad is not None)
     undoing: dict[str, Any] = {}
     if undo_path is not None:

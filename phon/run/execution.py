@@ -17,6 +17,7 @@ from phon.run.rejects import RejectsWriter
 from phon.run.threads import ThreadRun
 from phon.storage.files import Output
 from phon.storage.outputs import InputWatch, Outputs
+from phon.text.arguments import wrong
 
 if TYPE_CHECKING:
     from phon.run.undo.observing import UndoReceiver
@@ -26,6 +27,8 @@ class Run:
     """One job. Its clock, its progress and its watch on the inputs cover all of its passes."""
 
     def __init__(self, *, sync: bool = False, progress: Progress | None = None) -> None:
+        if not (progress is None or callable(progress)):
+            raise wrong("progress", progress, "a function")
         self._started = time.perf_counter()
         self._sync = sync
         self._progress = progress

@@ -19,6 +19,7 @@ from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 from phon.storage.location import STANDARD_STREAM, locate
 from phon.storage.outputs import refuse_same_file
+from phon.text.arguments import PATH, expect, expect_mapping, expect_text
 from phon.text.files import falling_back_on
 
 if TYPE_CHECKING:
@@ -115,9 +116,10 @@ def check_inputs(
 
 
 def check_format_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
-    for name in given or ():
+    options = {} if given is None else expect_mapping("format_options", given)
+    for name in options:
         _check_choice("a format option", name, tuple(FORMAT_OPTIONS))
-    return dict(given or {})
+    return options
 
 
 def check_unknown_has_schema(unknown: Unknown, has_schema: bool) -> None:
@@ -128,7 +130,7 @@ def check_unknown_has_schema(unknown: Unknown, has_schema: bool) -> None:
 def as_paths(src: FilePaths) -> tuple[str, ...]:
     several = isinstance(src, Iterable) and not isinstance(src, str | bytes)
     given: Iterable[object] = src if several else [src]  # type: ignore[assignment]
-    paths = tuple(as_path(path, "an input") for path in given)
+    paths = tuple(as_path(path, "an input", "src") for path in given)
     if not paths:
         raise UsageError("no input file is given")
     if paths.count(STANDARD_STREAM) > 1:
@@ -136,7 +138,10 @@ def as_paths(src: FilePaths) -> tuple[str, ...]:
     return paths
 
 
-def as_path(path: object, role: str) -> str:
+def as_path(path: object, role: str, name: str | None = None) -> str:
+    """`name` is that of the argument, where the role does not tell it."""
+    if name is not None:
+        expect(name, path, PATH, "a path")
     if isinstance(path, str | os.PathLike):
         text = os.fsdecode(path)
         if text and "\0" not in text:
@@ -157,9 +162,10 @@ def _paths(candidates: Iterable[object]) -> Iterator[str]:
     return (path for path in paths if path != STANDARD_STREAM)
 
 
-def as_schema(schema: Schema | FilePath | None) -> Schema | None:
+def as_schema(schema: Schema | FilePath | None, name: str = "schema") -> Schema | None:
     if schema is None or isinstance(schema, Schema):
         return schema
+    expect(name, schema, PATH, "a Schema or a path")
     return load_schema(as_path(schema, "a schema that is not a Schema"))
 
 
@@ -172,5 +178,5 @@ def thread_count(threads: int | None) -> int:
 
 
 def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
+    if expect_text(name, value, optional=True) is not None and value not in choices:
         raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

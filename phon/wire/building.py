@@ -30,8 +30,7 @@ def load(
     path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int | None = None
 ) -> Graph:
     """Elaborate the program in a file. See `parse`."""
-    expect("path", path, PATH, "a path")
-    file = as_path(path, "a program")
+    file = as_path(path, "a program", "path")
     return parse(read_text(file, UsageError), settings, max_make=max_make, file=file)
 
 

@@ -185,7 +185,7 @@ def test_what_a_cluster_cannot_do_is_refused(on_dask):
             on_dask(src, dst)
     with pytest.raises(phon.OutputError):
         on_dask("good.jsonl", "no/such/")
-    with pytest.raises(phon.UsageError, match="expected a blocking Dask Client"):
+    with pytest.raises(phon.UsageError, match="must be a blocking Dask Client"):
         phon.migrate("good.jsonl", "o.jsonl", RENAME, client=7)
     assert not list(Path().glob(".phon*"))
 

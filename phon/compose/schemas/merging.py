@@ -22,6 +22,7 @@ from phon.migration.steps import Add, Rename
 from phon.schema.importers.loading import load_schema, split_root
 from phon.schema.paths import Each, Path
 from phon.schema.schema import Schema
+from phon.text.arguments import PATH, expect, expect_each, expect_mapping, expect_text
 from phon.text.names import Namer
 
 _Source: TypeAlias = Schema | str | os.PathLike[str]
@@ -40,6 +41,7 @@ class Merged:
         """Write `schema.json` and each `NAME.migration.json`, all or none. Returns their paths."""
         from phon.storage.outputs import Outputs
 
+        expect("folder", folder, PATH, "a path")
         documents = {"schema.json": self.schema.to_dict()}
         for name, migration in self.migrations.items():
             if os.path.basename(name) != name or "\0" in name:
@@ -74,7 +76,11 @@ def merge(
     With `refine`, the second schema takes the place of that dynamic field of the first. With
     `assemble`, the result is a union of the sources, told apart by a new field of that name.
     """
-    if conflicts not in ("error", "union"):
+    for name, text in (("refine", refine), ("assemble", assemble)):
+        expect_text(name, text, optional=True)
+    if equivalences is not None:
+        equivalences = expect_mapping("equivalences", equivalences, keys=object)
+    if expect_text("conflicts", conflicts) not in ("error", "union"):
         raise UsageError(f"conflicts must be 'error' or 'union', not {conflicts!r}")
     is_overlay = bool(equivalences) or conflicts != "error"
     if (refine is not None) + (assemble is not None) + is_overlay > 1:
@@ -101,12 +107,10 @@ def merge(
 
 
 def _named(sources: Iterable[_Source] | Mapping[str, _Source]) -> dict[str, _Source]:
-    listed = list(sources.values() if isinstance(sources, Mapping) else _several(sources))
+    given = sources.values() if isinstance(sources, Mapping) else _several(sources)
+    listed = expect_each("sources", given, (Schema, PATH), "a Schema or a path")
     if len(listed) < 2:
         raise UsageError(f"a merge takes two or more schemas, not {len(listed)}")
-    for source in listed:
-        if not isinstance(source, Schema | str | os.PathLike):
-            raise UsageError(f"expected a Schema or a path, found a {type(source).__name__}")
     if isinstance(sources, Mapping):
         return {str(name): source for name, source in sources.items()}
     namer = Namer()

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any, Final
 
 from phon.errors import PhonError, UsageError
+from phon.text.arguments import wrong
 
 LOCAL: Final = "local"
 _LOOPBACK: Final = "127.0.0.1"
@@ -63,9 +64,7 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
             if is_local:  # They share our terminal, and would repeat what we have said.
                 client.run(warnings.simplefilter, "ignore")
         elif not isinstance(client, distributed.Client) or client.asynchronous:
-            raise UsageError(
-                f"expected a blocking Dask Client, an address or {LOCAL!r}, found {client!r:.60}"
-            )
+            raise wrong("client", client, f"a blocking Dask Client, an address or {LOCAL!r}")
         yield client
 
 

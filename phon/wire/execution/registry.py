@@ -8,6 +8,7 @@ from typing import Any, Final
 
 from phon.errors import UsageError
 from phon.storage.signals import held_after_commit
+from phon.text.arguments import expect_mapping
 from phon.wire.faults import NodeError
 
 Executor = Callable[..., Any]
@@ -18,7 +19,7 @@ class Registry:
     """The callables given to a run, and behind them those that installed packages declare."""
 
     def __init__(self, given: Mapping[str, Executor] | None) -> None:
-        self._found = dict(given or {})
+        self._found = {} if given is None else expect_mapping("executors", given, keys=object)
         for name, executor in self._found.items():
             if not isinstance(name, str) or is_built_in(name) or not callable(executor):
                 raise UsageError(f"the executor {name!r} must be a callable, named outside phon.*")

@@ -13,6 +13,7 @@ from phon.run.execution import Run
 from phon.run.inputs import FilePath, Progress, as_schema, refuse_overwriting, thread_count
 from phon.run.plan import Plan
 from phon.schema.schema import Schema
+from phon.text.arguments import expect, expect_mapping
 from phon.text.names import did_you_mean
 from phon.wire.execution.built_in import BUILT_IN, Workshop
 from phon.wire.execution.planning import Planner, check_runnable
@@ -121,16 +122,15 @@ def _planned(planner: Planner) -> dict[str, Any]:
 
 
 def _bound(graph: Graph, schemas: Schemas | None) -> dict[str, Schema]:
-    if not isinstance(graph, Graph):
-        raise UsageError(f"expected a Graph, found {type(graph).__name__}; see phon.wire.load")
+    expect("graph", graph, Graph, "a Graph (see phon.wire.load)")
     check_linear(graph)
     scalars = {contract.name for contract in _contracts(graph) if not contract.is_product}
     bound = {}
-    for name, given in (schemas or {}).items():
+    for name, given in expect_mapping("schemas", () if schemas is None else schemas).items():
         if name not in scalars:
             hint = did_you_mean(name, scalars)
             raise UsageError(f"no port has a scalar contract {name!r} to bind a schema to{hint}")
-        if (schema := as_schema(given)) is not None:
+        if (schema := as_schema(given, f"schemas[{name!r}]")) is not None:
             bound[name] = schema
     return bound
 
