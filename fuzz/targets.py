@@ -248,7 +248,7 @@ TARGETS = {
     "bundle": Target(bundle, _bundle_seeds),
     "phon_file": Target(phon_file, _phon_file_seeds),
     "undo": Target(
-        undo, lambda: [_UNDO, b"\x03ab\x02\x02\x01\x00", b"\x01\x00\x04\x00\xff\x00\x01{ "]
+        undo, lambda: [_UNDO, b"\x03ab\x02\x02\x01\x00", b"\x01\x00\x04\x00\xff\x00\x00\x01{ "]
     ),
     "paths": Target(paths, lambda: [b"a[].x", b'b.*."q.r"', b"@Node.a", b"$.b"]),
     "expressions": Target(expressions, lambda: [text.encode() for text in _EXPRESSIONS]),

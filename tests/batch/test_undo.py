@@ -65,6 +65,8 @@ def test_the_delta_and_the_spacing_give_back_the_source(values, steps, seed):
     generator, compiled = random.Random(seed), phon.Migration(steps).compile()
     assert_restores(compact(values), compiled)
     assert_restores("".join(json.dumps(value) + "\n" for value in values).encode(), compiled)
+    broken = (json.dumps(value).replace("]", "\n]").replace("}", "\t}") for value in values)
+    assert_restores("\n".join(broken).encode(), compiled, Framing.VALUES)
     elements = ",".join(spaced(value, generator, ["", " ", "\n", "\r\n\t"]) for value in values)
     assert_restores(elements.encode(), compiled, Framing.ELEMENTS)
     noise = ("".join(generator.choices('"\\ ,:[]{}1', k=generator.randrange(80))) for _ in values)
@@ -262,10 +264,10 @@ def test_a_damaged_spacing_is_refused_or_stays_in_bounds():
     for _ in range(3000):
         spacing = bytes(generator.choices([0, 0, 1, 1, 2, 32, 128], k=generator.randrange(9)))
         try:
-            restored = restore(delta, spacing, b"", 26)
+            restored = restore(delta, spacing, b"", 30)
         except phon.DecodeError:
             refused += 1
         else:
-            assert len(restored) <= 26
+            assert len(restored) <= 30
             assert restored == apply_spacing(spacing, text)
     assert 0 < refused < 3000

@@ -34,6 +34,7 @@ _TOKEN = re.compile(rb'\\["\\]|"(?:\\["\\]|[^"\n])*+["\n]?|([][{},:])')
 
 def apply_spacing(spacing, compact):
     stream, changes, number = io.BytesIO(spacing), {}, -1
+    is_uniform = stream.read(1) == b"\x01"
     while stream.tell() < len(spacing):
         number += _number(stream) + 1
         changes[number] = stream.read(_number(stream) + 1)
@@ -46,7 +47,7 @@ def apply_spacing(spacing, compact):
         place = depth % 32, containers[-1] if containers else (False, False), is_empty, mark
         if number in changes:
             spellings[place] = changes[number]
-        spelling = spellings.get(place, b"")
+        spelling = spellings.get(place, mark + b" " if is_uniform and mark in b",:" else b"")
         text += compact[copied : token.start()] + (spelling if len(spelling) > 1 else token[1])
         copied = token.end()
         if mark in b"{[":

@@ -7,6 +7,7 @@ from libc.string cimport memchr, memcmp, memcpy
 from phon._native.base.masks cimport bits_above_highest, lowest_bit
 from phon._native.base.memory cimport NO_MEMORY, OK, append, ensure, release, room
 from phon._native.base.nodes cimport (
+    JOINED,
     KEY_POOLED,
     LIST,
     OBJECT,
@@ -20,7 +21,13 @@ from phon._native.base.nodes cimport (
 )
 from phon._native.base.scan cimport Scanner, skip_scalar
 from phon._native.base.vector cimport BASELINE, copy_padded, likely, same_prefix, unlikely
-from phon._native.undo.spacing cimport BROKEN, compact_offset, release_stripped, strip_spacing
+from phon._native.undo.spacing cimport (
+    BROKEN,
+    compact_offset,
+    release_stripped,
+    strip_spacing,
+    strip_uniform,
+)
 from phon._native.undo.varint cimport get_number, put_number
 
 
@@ -160,8 +167,10 @@ cdef size_t _length_without_spaces(const uint8_t* span, size_t length, const uin
     return matched
 
 
-cdef inline Py_ssize_t _match_span(Matcher* matcher, const Node* node, size_t at) noexcept nogil:
-    # Returns the length of the node's value in the output, or a negative status.
+cdef inline Py_ssize_t _match_span(Matcher* matcher, const Node* node, size_t at, size_t joined) \
+        noexcept nogil:
+    # Returns the length of the node's value in the output, or a negative status. The `joined` bytes
+    # of its key and colon are copied with it.
     cdef const uint8_t* span = span_of(matcher.result, node)
     cdef size_t length = node.length, start
     if node.flags & VALUE_POOLED or unlikely(not _is_within(matcher, node.start, length)):
@@ -177,7 +186,7 @@ cdef inline Py_ssize_t _match_span(Matcher* matcher, const Node* node, size_t at
         length = _compact_offset(matcher, node.start + length) - start
     if unlikely(at + length >= matcher.output_size):
         return LOST
-    return length if _match(matcher, start, at, length) else NO_MEMORY
+    return length if _match(matcher, start - joined, at - joined, joined + length) else NO_MEMORY
 
 
 cdef inline Py_ssize_t _match_record(Matcher* matcher, const Node* node, size_t at) noexcept nogil:
@@ -186,7 +195,7 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Node* node, size_t 
     cdef const uint8_t* output = matcher.output
     cdef const uint8_t* token_end
     cdef Bytes* stack = &matcher.differ.stack
-    cdef size_t depth = 0, key_length
+    cdef size_t depth = 0, key_length, joined
     cdef Py_ssize_t length
     cdef Scanner scanner
     if node.flags & (SPACED | VALUE_POOLED) == SPACED and matcher.stripped == NULL:
@@ -196,11 +205,14 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Node* node, size_t 
             if output[at] != c',' and depth:
                 depth -= 1
             at += 1
+        joined = 0
         if depth and stack.data[depth - 1] == OBJECT and node.kind != RUN:
             key_length = key_of(matcher.result, node).length + 1
             if unlikely(at + key_length >= matcher.output_size):
                 return LOST
-            if not node.flags & KEY_POOLED and _is_within(matcher, node.key_start, key_length):
+            if node.kind < OBJECT and node.flags & (JOINED | VALUE_POOLED) == JOINED:
+                joined = key_length
+            elif not node.flags & KEY_POOLED and _is_within(matcher, node.key_start, key_length):
                 if not _match(
                     matcher, _compact_offset(matcher, node.key_start), at, key_length - 1
                 ):
@@ -208,7 +220,7 @@ cdef inline Py_ssize_t _match_record(Matcher* matcher, const Node* node, size_t 
             at += key_length
         length = 1
         if node.kind < OBJECT or node.flags & VERBATIM:
-            length = _match_span(matcher, node, at)
+            length = _match_span(matcher, node, at, joined)
             if length < 0:
                 return length
             node += node.descendants
@@ -282,6 +294,13 @@ cdef int _find_segments(Matcher* matcher, const uint8_t* left_out) noexcept nogi
     return OK if <size_t>at == matcher.output_size else MISMATCH
 
 
+cdef int _find_in_stripped(Matcher* matcher, const uint8_t* left_out) noexcept nogil:
+    matcher.stripped = &matcher.differ.stripped
+    matcher.source = matcher.stripped.compact.data
+    matcher.source_size = matcher.stripped.compact.size
+    return _find_segments(matcher, left_out)
+
+
 cdef int make_delta(Differ* differ, const Forest* result, size_t start, size_t stop,
                     const uint8_t* left_out, const uint8_t* output, size_t output_size,
                     Bytes* delta) noexcept nogil:
@@ -293,12 +312,13 @@ cdef int make_delta(Differ* differ, const Forest* result, size_t start, size_t s
     cdef int status = _find_segments(&matcher, left_out)
     differ.stripped.spacing.size = 0
     if status == HAS_SPACES:
-        if strip_spacing(&differ.stripped, matcher.source, size) != OK:
-            return NO_MEMORY
-        matcher.stripped = &differ.stripped
-        matcher.source = differ.stripped.compact.data
-        matcher.source_size = differ.stripped.compact.size
-        status = _find_segments(&matcher, left_out)
+        status = strip_uniform(&differ.stripped, result.source + start, size) or _find_in_stripped(
+            &matcher, left_out
+        )
+        if status > 0:
+            status = strip_spacing(
+                &differ.stripped, result.source + start, size
+            ) or _find_in_stripped(&matcher, left_out)
     return status or _write_delta(
         differ, matcher.source, matcher.source_size, output, output_size, delta
     )

@@ -29,6 +29,11 @@ cdef enum:
     DEPTHS = 32
     PLACES = DEPTHS * 64
 
+# How marks are spelt before any change: the first byte of a spacing.
+cdef enum:
+    COMPACT = 0
+    UNIFORM
+
 cdef uint8_t SYMBOLS[256]
 for _character, _symbol in zip(
     "{[}],:\n", (OPEN_OBJECT, OPEN_LIST, CLOSE, CLOSE, COMMA, COLON, LINE_END)
@@ -37,6 +42,10 @@ for _character, _symbol in zip(
 cdef uint8_t IS_SPACE[256]
 for _character in " \t\r\n":
     IS_SPACE[ord(_character)] = True
+cdef uint8_t AFTER_COMMA[PADDING]
+cdef uint8_t AFTER_COLON[PADDING]
+memcpy(AFTER_COMMA, b", ", 2)
+memcpy(AFTER_COLON, b": ", 2)
 
 
 # A mark with the whitespace round it.
@@ -125,6 +134,52 @@ cdef bint _write_change(Bytes* spacing, size_t skipped, Spelling spelling) noexc
     return append(spacing, spelling.text, spelling.spaces + 1)
 
 
+cdef uint8_t* _start(Stripped* stripped, size_t size, uint8_t style) noexcept nogil:
+    # Where the compact text goes, or NULL.
+    stripped.compact.size = stripped.spacing.size = 0
+    stripped.is_uniform = style == UNIFORM
+    if not append(&stripped.spacing, &style, 1) or not ensure(
+        &stripped.blocks, &stripped.block_capacity, size // BLOCK + 1, sizeof(Marks)
+    ):
+        return NULL
+    return room(&stripped.compact, size)
+
+
+cdef int _finish(Stripped* stripped, uint8_t* out, const uint8_t* rest, size_t size) noexcept nogil:
+    out = copy_padded(out, rest, size)
+    memset(out, 0, PADDING)
+    stripped.compact.size = out - stripped.compact.data
+    return OK
+
+
+cdef int strip_uniform(Stripped* stripped, const uint8_t* text, size_t size) noexcept nogil:
+    cdef Strings strings = Strings(0, 0)
+    cdef size_t base = 0, count = 0, copied = 0, end
+    cdef uint64_t outside, marks, carry = 0
+    cdef const uint8_t* p
+    cdef uint8_t* out = _start(stripped, size, UNIFORM)
+    if out == NULL:
+        return NO_MEMORY
+    while base <= size:
+        p = text + base
+        outside = ~inside_strings(&strings, p)
+        marks = mask_of_either(p, c',', c':') & outside & first_bits(size - base)
+        if mask_of(p, c' ') & outside & first_bits(size - base) != marks << 1 | carry:
+            return NOT_UNIFORM
+        if mask_of(p, c'\n') & ~outside & first_bits(size - base):
+            return NOT_UNIFORM
+        carry = marks >> 63
+        stripped.blocks[base // BLOCK] = Marks(marks, count)
+        while marks:
+            end = base + lowest_bit(marks) + 1
+            marks &= marks - 1
+            out = copy_padded(out, text + copied, end - copied)
+            copied = end + 1
+            count += 1
+        base += BLOCK
+    return _finish(stripped, out, text + copied, size - copied)
+
+
 cdef int strip_spacing(Stripped* stripped, const uint8_t* text, size_t size) noexcept nogil:
     cdef Spelling spellings[PLACES]
     cdef Spelling* spelling
@@ -133,12 +188,9 @@ cdef int strip_spacing(Stripped* stripped, const uint8_t* text, size_t size) noe
     cdef size_t base = 0, count = 0, skipped = 0, copied = 0, at, start, end, symbol
     cdef uint64_t marks
     cdef uint32_t* removed
-    stripped.compact.size = stripped.spacing.size = 0
-    cdef uint8_t* compact = room(&stripped.compact, size)
+    cdef uint8_t* compact = _start(stripped, size, COMPACT)
     cdef uint8_t* out = compact
-    if out == NULL or not ensure(
-        &stripped.blocks, &stripped.block_capacity, size // BLOCK + 1, sizeof(Marks)
-    ):
+    if out == NULL:
         return NO_MEMORY
     memset(spellings, 0, sizeof(spellings))
     while base <= size:
@@ -176,10 +228,7 @@ cdef int strip_spacing(Stripped* stripped, const uint8_t* text, size_t size) noe
             removed[count] = copied - (out - compact)
         base += BLOCK
     stripped.removed[0] = 0
-    out = copy_padded(out, text + copied, size - copied)
-    memset(out, 0, PADDING)
-    stripped.compact.size = out - compact
-    return OK
+    return _finish(stripped, out, text + copied, size - copied)
 
 
 cdef void release_stripped(Stripped* stripped) noexcept nogil:
@@ -216,10 +265,16 @@ cdef int apply_spacing(const uint8_t* spacing, size_t spacing_size, const uint8_
     cdef size_t base = 0, copied = 0, at, symbol
     cdef uint64_t marks, skipped = 0
     cdef uint8_t* out
-    if size > most or not _read_change(&spacing, spacing_end, &skipped, &change):
+    if size > most or spacing_size == 0 or spacing[0] > UNIFORM:
         return BROKEN
     most -= size
     memset(spellings, 0, sizeof(spellings))
+    for at in range(PLACES // 8 if spacing[0] == UNIFORM else 0):
+        spellings[8 * at + COMMA] = Spelling(&AFTER_COMMA[0], 1)
+        spellings[8 * at + COLON] = Spelling(&AFTER_COLON[0], 1)
+    spacing += 1
+    if not _read_change(&spacing, spacing_end, &skipped, &change):
+        return BROKEN
     while base < size:
         marks = _find_marks(&strings, compact + base, size - base)
         while marks:
