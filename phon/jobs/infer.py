@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack
 
 from phon._core import Batch
 from phon.formats.base import Encoder, Sink
-from phon.instance.inferring import add_lines
-from phon.instance.json_text import JsonWriter
+from phon.instance.inferring import BatchCounter
 from phon.run.execution import Run
 from phon.run.inputs import Decoding, FilePaths, Inputs, Progress, check_inputs
 from phon.run.plan import InMemory, one_pass
@@ -21,21 +21,32 @@ if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
 
 
-class _InferringSink(Sink[bytes], Encoder[bytes]):
+class _CountingEncoder(BatchCounter, Encoder[None]):
+    def encode(self, batch: Batch) -> tuple[None, tuple[()]]:
+        self.add(batch)
+        return None, ()
+
+
+class _InferringSink(Sink[None]):
+    """The order of the records does not matter, so each encoder keeps what it has counted."""
+
     takes_spans = True
 
     def __init__(self, inferrer: Inferrer) -> None:
         self._inferrer = inferrer
-        self._writer = JsonWriter(allow_nan=True)
+        self._lock = threading.Lock()
+        self._encoders: list[_CountingEncoder] = []
 
-    def encoder(self) -> Encoder[bytes]:
-        return self
+    def encoder(self) -> Encoder[None]:
+        self._encoders.append(encoder := _CountingEncoder(self._inferrer, self._lock))
+        return encoder
 
-    def encode(self, batch: Batch) -> tuple[bytes, tuple[()]]:
-        return bytes(self._writer.write(batch)), ()
+    def append(self, block: None) -> None:
+        pass
 
-    def append(self, block: bytes) -> None:
-        add_lines(self._inferrer, block)
+    def finish(self) -> None:
+        for encoder in self._encoders:
+            encoder.hand_over()
 
 
 def infer(
@@ -74,7 +85,8 @@ def infer_inputs(
     is_last: bool = True,
 ) -> tuple[Schema, Report]:
     """The schema of the records, as they are after `migration` if there is one."""
-    inferrer = Inferrer(overrides)
-    plan = one_pass(inputs, migration, InMemory(_InferringSink(inferrer)), keep_going=skip_bad)
-    totals = run.look(plan, threads=1, is_last=is_last)  # Inference holds the GIL.
+    sink = _InferringSink(inferrer := Inferrer(overrides))
+    plan = one_pass(inputs, migration, InMemory(sink), keep_going=skip_bad)
+    totals = run.look(plan, inputs.threads, is_last=is_last)
+    sink.finish()
     return inferrer.schema(), totals.report(run.seconds)._replace(written=0)

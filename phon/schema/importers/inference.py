@@ -58,7 +58,10 @@ class Inferrer:
 
     def merge(self, other: Inferrer) -> None:
         """Take in all the records of another, which stays as it is."""
-        self._summary.merge(other._summary)
+        self.add_summary(other._summary)
+
+    def add_summary(self, summary: Summary) -> None:
+        self._summary.merge(summary)
 
     def schema(self) -> Schema:
         """The schema of the records so far. That of no records is `dynamic`."""
