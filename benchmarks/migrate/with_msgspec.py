@@ -78,6 +78,10 @@ class _Structs:
         return reduce(or_, kinds)
 
 
+def quake_struct(sample: list[Record], *, raw_scalars: bool) -> Any:
+    return _quakes(sample, _Structs(raw_scalars))[0]
+
+
 def _quakes(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
     typed = {
         "properties": structs.define(

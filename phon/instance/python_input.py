@@ -17,10 +17,10 @@ from phon.errors import EncodeError
 
 def json_lines(records: Iterable[Any]) -> bytes:
     """A line for each record. A value that JSON cannot hold is an EncodeError with its path."""
-    return dump_lines(records, _simplify)
+    return dump_lines(records, simplify)
 
 
-def _simplify(value: Any) -> Any:
+def simplify(value: Any) -> Any:
     """A plain value, or JSON text as bytes."""
     match value:
         case enum.Enum():

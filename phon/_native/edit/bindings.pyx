@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport uint32_t
+from libc.stdint cimport SIZE_MAX, uint32_t
 from libc.string cimport memchr, memcmp, memset
 
 cimport phon._native.edit.restrict as kernel
@@ -39,6 +39,7 @@ from phon._native.json.bindings import LoadedShape, Reader
 
 cdef enum:
     SMALL_GAIN = 48
+    SMALL_RECORD = 1 << 16
     SHOWN_CHARACTERS = 40  # As in phon.text.jsonvalue.
 
 
@@ -323,6 +324,29 @@ cdef class Runner:
             result, self._errors(wording, source), self.restrictor.filtered,
             self.restrictor.record, status != kernel.FULL,
         )
+
+    def restrict_one(self, wording, Batch source not None):
+        """The result of a batch of one record, or its error. A small one keeps the GIL."""
+        cdef Batch result = self.result
+        cdef int status
+        self.source = source
+        self.restrictor.at = self.restrictor.record = 0
+        if result is None or result.frozen or result is source or (
+            source.source.bytes.size > SMALL_RECORD
+        ):
+            result, errors = self.next_stretch(wording, False, SIZE_MAX)[:2]
+        else:
+            result.borrow(source.source)
+            status = kernel.begin_stretch(
+                &self.restrictor, &source.forest, &result.forest, False
+            ) or kernel.restrict(&self.restrictor, &source.forest, &result.forest, False, SIZE_MAX)
+            self.source = None
+            if check_status(status) == OK:
+                return result
+            errors = self._errors(wording, source)
+        for _, error in errors:
+            raise error
+        return result
 
     cdef list _errors(self, wording, Batch source):
         # A file may hold nothing but bad records, so `wording` is asked once for each place.

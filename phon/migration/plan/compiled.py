@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Final, NoReturn, final
 
+from phon.errors import UsageError
 from phon.instance.anchoring import graph_of
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree
@@ -21,6 +22,7 @@ from phon.schema.values import Unknown
 from phon.text.arguments import expect, expect_each, expect_mapping, wrong
 
 if TYPE_CHECKING:
+    from phon._native.message.bindings import MessageMigrator
     from phon.codec.plans import Plan
     from phon.migration.mapping.complement import Complement
     from phon.migration.mapping.transforms import FieldTransform
@@ -178,6 +180,47 @@ class CompiledMigration:
         for each in self.passes:
             tree = each.restrict(tree)
         return tree
+
+    def apply_json(self, data: bytes | str | bytearray | memoryview) -> bytes | None:
+        """The result for one record of JSON, without whitespace; None if it is filtered out."""
+        try:
+            return self._first_text(data)
+        except (TypeError, BufferError):
+            if isinstance(data, memoryview) and not data.c_contiguous:
+                return self._first_text(data.tobytes())
+            expect("data", data, (bytes, str, bytearray, memoryview), "JSON as bytes or text")
+            raise
+
+    def apply(self, value: Any) -> Any:
+        """The result for one Python value, which stays as it is; None if it is filtered out."""
+        results = self._one_to_one.values(value)
+        return results[0] if results else None
+
+    def apply_many(self, records: Iterable[Any]) -> Iterator[Any]:
+        """The results for each record in turn: bytes for bytes or text, else Python values.
+
+        A record gives none if it is filtered out, and several if it explodes. An error's `line` is
+        the number of the record.
+        """
+        from phon.migration.plan.messages import results_of
+
+        return results_of(self._migrator, records)
+
+    @cached_property
+    def _migrator(self) -> MessageMigrator:
+        from phon.migration.plan.messages import message_migrator
+
+        return message_migrator(self.read_plan(), self.restrictor)
+
+    @cached_property
+    def _one_to_one(self) -> MessageMigrator:
+        if any(leaf.verb == "explode" for step in self.steps for leaf in step.leaves()):
+            raise UsageError("a migration that explodes gives many results; use apply_many")
+        return self._migrator
+
+    @cached_property
+    def _first_text(self) -> Callable[[Any], bytes | None]:
+        return self._one_to_one.first_text
 
     def restrict_with_complement(self, tree: Tree) -> tuple[Tree, Complement]:
         """The result of `restrict`, and what it takes to get the tree back from that."""

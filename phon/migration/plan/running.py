@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Final, NamedTuple, TypeAlias
 
@@ -80,6 +81,19 @@ class PassRunner:
     def run(self, batch: Batch, *, keep_going: bool = False) -> Restricted:
         """Restrict up to the first record that fails, or with `keep_going` all of them."""
         return Restricted(*next(self.parts(batch, keep_going, budget=sys.maxsize))[:3])
+
+    def for_messages(self) -> Callable[[Batch], Batch]:
+        """A function that gives the result of a batch of one record, or raises its error."""
+        program = self._programs[0]
+        if len(self._programs) == 1 and program == Program(program.loaded, program.steps):
+            return partial(self._runners[0].restrict_one, self._wordings[0])
+        return self._restrict_one
+
+    def _restrict_one(self, batch: Batch) -> Batch:
+        result = self.run(batch)
+        for _, error in result.rejected:
+            raise error
+        return result.batch
 
     def parts(
         self, batch: Batch, keep_going: bool, *, check: Check = None, budget: int = PART_BYTES
