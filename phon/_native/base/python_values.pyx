@@ -4,7 +4,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from cpython.unicode cimport PyUnicode_DecodeUTF8
+from cpython.unicode cimport PyUnicode_DATA, PyUnicode_DecodeUTF8
 from libc.math cimport isfinite
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport memcmp
@@ -48,7 +48,12 @@ from phon._native.base.text cimport write_quoted
 from phon.errors import EncodeError
 
 
+cdef extern from "Python.h":
+    bint PyUnicode_IS_COMPACT_ASCII(object string)
+
+
 cdef enum:
+    PLAIN_DEPTH = 32
     CACHED_KEYS = 512
     SIGNAL_MASK = 4095  # Signals are looked for once in this many values.
     DIRECT_DIGITS = 600  # Below every limit that Python can set on converting text to an int.
@@ -195,9 +200,14 @@ cdef uint8_t* _room(Bytes* out, size_t size) except NULL:
 
 
 cdef int _put_string(Bytes* out, str string) except -1:
-    cdef bytes text = string.encode("utf-8", "surrogatepass")
-    cdef uint8_t* to = _room(out, 6 * len(text) + 2)
-    out.size += write_quoted(<const uint8_t*>text, len(text), to) - to
+    cdef bytes encoded
+    cdef const uint8_t* text = <const uint8_t*>PyUnicode_DATA(string)
+    cdef size_t size = len(string)
+    if not PyUnicode_IS_COMPACT_ASCII(string):
+        encoded = string.encode("utf-8", "surrogatepass")
+        text, size = encoded, len(encoded)
+    cdef uint8_t* to = _room(out, 6 * size + 2)
+    out.size += write_quoted(text, size, to) - to
     return 0
 
 
@@ -275,7 +285,48 @@ cdef int _write(object value, object simplify, Bytes* out, list path) except -1:
         path.append(key)
 
 
+cdef inline int _put_mark(Bytes* out, uint8_t mark) except -1:
+    _room(out, 1)[0] = mark
+    out.size += 1
+    return 0
+
+
+cdef int _write_plain(object value, Bytes* out, int depth) except -1:
+    # Most values need no path and no `simplify`. False, with a part written, for one that may.
+    cdef uint8_t mark = c'{' if type(value) is dict else c'['
+    cdef uint8_t closer = mark + 2
+    if type(value) is not dict and type(value) is not list:
+        return (type(value) is not float or isfinite(value)) and _put_scalar(out, value)
+    PyErr_CheckSignals()
+    if depth == PLAIN_DEPTH:
+        return False
+    if type(value) is dict:
+        for key, member in (<dict>value).items():
+            if type(key) is not str:
+                return False
+            _put_mark(out, mark)
+            _put_string(out, key)
+            _put_mark(out, c':')
+            if not _write_plain(member, out, depth + 1):
+                return False
+            mark = c','
+    else:
+        for member in <list>value:
+            _put_mark(out, mark)
+            if not _write_plain(member, out, depth + 1):
+                return False
+            mark = c','
+    if mark != c',':
+        _put_mark(out, mark)
+    _put_mark(out, closer)
+    return True
+
+
 cdef int write_python(object value, object simplify, Bytes* out) except -1:
+    cdef size_t start = out.size
+    if _write_plain(value, out, 0):
+        return 0
+    out.size = start
     cdef list path = []
     try:
         return _write(value, simplify, out, path)
