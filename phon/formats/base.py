@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from phon.instance.graphs.graph import Graph
     from phon.instance.json_text import BadRecord, Parsed, ReadPlan
     from phon.instance.tables.table import Table
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.migration.steps import Step
     from phon.schema.schema import Schema
 
@@ -66,6 +67,9 @@ class ReadOptions(NamedTuple):
     limits: Limits = Limits()
     schema_is_own: bool = False
     """Nobody chose the schema: it is the one that the first input carries."""
+    checks_unknown: bool = False
+    """Fields that the schema lacks are to be refused or dropped."""
+    passage: Passage | None = None
 
 
 class WriteOptions(NamedTuple):
@@ -76,6 +80,7 @@ class WriteOptions(NamedTuple):
     extra: Mapping[str, Any] = {}
     """Options that only some formats know."""
     allow_nan: bool = False
+    passage: Passage | None = None
 
 
 class Reject(NamedTuple):
@@ -143,12 +148,33 @@ class Source(ABC, Generic[Chunk]):
     def close(self) -> None: ...
 
 
+class Origin(NamedTuple):
+    """Where a batch of results came from."""
+
+    decoder: Decoder[Any]
+    chunk: Any
+    records: Callable[[], Sequence[int]]
+    """For each result, the index of its record in the batch that the decoder gave."""
+    is_last: bool
+    """No more results of this chunk follow."""
+
+
 class Encoder(ABC, Generic[Block]):
     """Used by one thread at a time. A block is valid until the encoder's next call."""
 
     @abstractmethod
     def encode(self, batch: Batch) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""
+
+    def encode_from(
+        self, batch: Batch, origin: Origin
+    ) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
+        """As `encode`, for an encoder that takes what no step touches from the chunk itself."""
+        return self.encode(batch)
+
+    def pass_on(self, chunk: Any) -> tuple[Block, int] | None:
+        """The block and the number of its records, if the chunk needs no nodes at all."""
+        return None
 
     @property
     def takes_messages(self) -> bool:
@@ -175,6 +201,17 @@ class Sink(ABC, Generic[Block]):
 
     def finish(self) -> None:
         """End the output. Not called after a failure."""
+
+
+class Passage(ABC):
+    """A source and a sink that are made for each other and for one migration, so that what no step
+    touches can pass between them in its own format. It can be pickled."""
+
+    @abstractmethod
+    def source(self, location: Location, options: ReadOptions) -> Source[Any]: ...
+
+    @abstractmethod
+    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]: ...
 
 
 class Summary(NamedTuple):
@@ -208,6 +245,8 @@ class Format(ABC):
     """The source's batches are spans of the file's own JSON text, and the sink keeps them."""
     writes_lines = False
     """The sink writes a line of JSON for each record and nothing else, so outputs can be joined."""
+    has_extents = False
+    """An input is undone from its bytes and the output's `extents`, and not from its records."""
 
     @abstractmethod
     def source(self, location: Location, options: ReadOptions) -> Source[Any]: ...
@@ -218,6 +257,19 @@ class Format(ABC):
     def schema_of(self, location: Location, options: ReadOptions) -> Schema | None:
         """The schema that a file carries."""
         return None
+
+    def passage(
+        self,
+        inputs: Sequence[tuple[Format, Location]],
+        options: ReadOptions,
+        migration: CompiledMigration | None,
+    ) -> Passage | None:
+        """The way from these files to an output of this format, if there is a special one."""
+        return None
+
+    def extents(self, location: Location) -> list[range]:
+        """The stretches of a file that a passage may copy to another."""
+        return []
 
     def summary(self, location: Location) -> Summary | None:
         """None if there is no more to say than reading the records tells."""

@@ -15,6 +15,7 @@ from phon.formats.base import (
     KEEP_UNKNOWN,
     Format,
     InstanceFormat,
+    Passage,
     ReadOptions,
     Sink,
     Source,
@@ -23,15 +24,17 @@ from phon.formats.base import (
 )
 from phon.formats.compression import COMPRESSIONS
 from phon.formats.compression import split_extensions as split_extensions
-from phon.storage.location import PathOrLocation, PeekedStream, locate
+from phon.storage.location import Location, PathOrLocation, PeekedStream, locate
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.migration.steps import Step
     from phon.schema.schema import Schema
 
 _MAGIC_BYTES: Final = 16
+_UNREAD_FORMATS: Final = {"Avro": rb"Obj\x01", "ORC": rb"ORC.*[\0-\x08]"}
 
 
 def _found() -> Iterator[Format | InstanceFormat]:
@@ -65,7 +68,17 @@ def input_format(path: PathOrLocation) -> Format:
     for format in (named, *_OF_RECORDS):
         if format.magic and re.match(format.magic, head, re.DOTALL):
             return format
+    for name, magic in _UNREAD_FORMATS.items():
+        if re.match(magic, head, re.DOTALL):
+            message = f"this is an {name} file, which phon does not read; convert it to Parquet"
+            raise UsageError(message, code="format", file=location.name)
     return named
+
+
+def output_format(output: PathOrLocation, inputs: Sequence[PathOrLocation]) -> Format:
+    """As `format_of`, but an input that is replaced keeps its format unless its name gives one."""
+    is_named = split_extensions(output)[0] in FORMATS
+    return format_of(output) if is_named or output not in inputs else input_format(output)
 
 
 def instance_format(
@@ -86,20 +99,40 @@ def own_schema(path: PathOrLocation, options: ReadOptions) -> Schema | None:
     return None if location.is_stream else input_format(location).schema_of(location, options)
 
 
+def passage_to(
+    output: PathOrLocation,
+    inputs: Sequence[PathOrLocation],
+    options: ReadOptions,
+    migration: CompiledMigration | None,
+) -> Passage | None:
+    """The output format's own way from these inputs, if it has one."""
+    format = output_format(output, inputs)
+    if type(format).passage is Format.passage or (files := known_files(inputs)) is None:
+        return None
+    return format.passage(files, options, migration)
+
+
+def known_files(paths: Sequence[PathOrLocation]) -> list[tuple[Format, Location]] | None:
+    """Each input with its format, unless one is a stream."""
+    files = [locate(path) for path in paths]
+    return None if any(file.is_stream for file in files) else [(input_format(f), f) for f in files]
+
+
 def open_source(path: PathOrLocation, options: ReadOptions) -> Source[Any]:
     location = locate(path)
     if location.is_stream:
         location = PeekedStream(location, _MAGIC_BYTES)
-    return input_format(location).source(location, options)
+    return (options.passage or input_format(location)).source(location, options)
 
 
 def open_sink(path: PathOrLocation, write: Write, options: WriteOptions) -> Sink[Any]:
     """Start an output in the format that its name asks for: JSON Lines without an extension."""
     extension, compression = split_extensions(path)
-    if extension and extension not in FORMATS:
+    if extension and extension not in FORMATS and options.passage is None:
         raise UsageError(
             f"cannot write {extension} files; use one of {', '.join(FORMATS)}, "
             f"with {' or '.join(COMPRESSIONS)} after it to compress",
             file=locate(path).name,
         )
-    return format_of(path).sink(write, options._replace(compression=compression))
+    format = options.passage or format_of(path)
+    return format.sink(write, options._replace(compression=compression))

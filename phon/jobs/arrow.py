@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Unpack
 
 from phon.errors import UsageError
+from phon.formats.arrow import array_passage
 from phon.formats.base import WriteOptions
+from phon.formats.registry import known_files
 from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
@@ -28,9 +31,11 @@ def read_arrow(
     """The records of one or more files as a `pyarrow.Table`. The options are those of `migrate`.
 
     Each chunk becomes a record batch on the thread that read it, so no Tree of the whole is made.
-    Without a schema, a first pass infers one.
+    Without a schema, a first pass infers one. Parquet and Arrow keep their types and metadata.
     """
-    from phon.formats.arrow.sink import TableSink
+    from phon.formats.arrow.sink import RecordBatchSink
+    from phon.formats.arrow.writers import TableWriter
+    from phon.instance.arrow.schemas import chunk_factor
 
     run = Run()
     inputs = check_inputs(src, schema, threads=threads, **reading)
@@ -41,8 +46,15 @@ def read_arrow(
         if inputs.size is None:
             raise UsageError("a pipe cannot be read twice to infer its schema; give one")
         inputs = inputs.with_schema(infer_inputs(run, inputs, is_last=False)[0])
-    sink = TableSink(WriteOptions(inputs.options.schema, extra=inputs.options.extra))
-    chunk_bytes = inputs.options.chunk_bytes * sink.chunk_factor
-    inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
-    run.look(one_pass(inputs, None, InMemory(sink)), inputs.threads)
-    return sink.table()
+    table, files = TableWriter(), known_files(inputs.paths)
+    written = WriteOptions(inputs.options.schema, extra=inputs.options.extra)
+    options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
+    if files and (passage := array_passage(files, options, None, table.open)):
+        sink, options = passage.sink(len, written), options._replace(passage=passage)
+    else:
+        sink = built = RecordBatchSink(written, partial(table.open, len, written))
+        chunk_bytes = options.chunk_bytes * chunk_factor(built.layout.schema)
+        options = options._replace(chunk_bytes=chunk_bytes)
+    run.look(one_pass(inputs._replace(options=options), None, InMemory(sink)), inputs.threads)
+    sink.finish()
+    return table.table

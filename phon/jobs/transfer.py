@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from phon.errors import UsageError
+from phon.errors import MigrationError, UsageError
 from phon.formats.base import WriteOptions
-from phon.formats.registry import format_of
+from phon.formats.registry import format_of, known_files, output_format, passage_to
 from phon.run.execution import Run
 from phon.run.inputs import FilePath, Inputs, as_path
 from phon.run.plan import RecordsFile, RejectsFile, UndoFile, one_pass
@@ -33,17 +34,42 @@ def transfer(
     format_name = path.rstrip(os.sep)
     bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file", "rejects"))
     undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
+    inputs, migration = _with_passage(inputs, format_name, migration)
     options = _write_options(run, inputs, format_name, migration, skip_bad=bad is not None)
-    undoing: dict[str, Any] = {}
-    if undo_path is not None:
+    output = RecordsFile(path, options)
+    if undo_path is None:
+        plan = one_pass(inputs, migration, output, rejects=bad)
+    elif (files := known_files(inputs.paths)) and all(each.has_extents for each, _ in files):
+        from phon.run.undo.copies import CopySpec
+
+        copies = CopySpec(files, output_format(format_name, inputs.paths), inputs.options)
+        plan = one_pass(inputs, migration, output, rejects=bad)
+        plan.add(UndoFile(undo_path, copies, output=0))
+    else:
         from phon.run.undo.observing import PassObserver
         from phon.run.undo.recording import UndoSpec
 
         spec = UndoSpec(inputs, format_name, options)
         watch = partial(PassObserver, spec), UndoFile(undo_path, spec, output=0)
-        undoing = {"watch": watch, "adapt": spec.as_text}
-    plan = one_pass(inputs, migration, RecordsFile(path, options), rejects=bad, **undoing)
+        plan = one_pass(inputs, migration, output, rejects=bad, watch=watch, adapt=spec.as_text)
     return run.execute(plan, inputs.threads, client).report(run.seconds)
+
+
+def _with_passage(
+    inputs: Inputs, dst: str, migration: CompiledMigration | None
+) -> tuple[Inputs, CompiledMigration | None]:
+    """A passage goes by a schema, so steps that were compiled without one get the input's."""
+    typed, schema = migration, inputs.options.schema
+    if migration is not None and migration.source is None and schema is not None:
+        from phon.migration.plan.compiled import of_passes
+        from phon.migration.plan.passes.steps import with_source
+
+        with suppress(MigrationError):
+            typed = of_passes(with_source(migration.passes, schema))
+    options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
+    if (passage := passage_to(dst, inputs.paths, options, typed)) is None:
+        return inputs, migration
+    return inputs._replace(options=options._replace(passage=passage)), typed
 
 
 def _write_options(
@@ -62,4 +88,5 @@ def _write_options(
                 file=dst,
             )
         schema, _ = infer_inputs(run, inputs, migration=migration, skip_bad=skip_bad, is_last=False)
-    return WriteOptions(schema, None, inputs.threads, inputs.options.extra, inputs.allow_nan)
+    extra, passage = inputs.options.extra, inputs.options.passage
+    return WriteOptions(schema, None, inputs.threads, extra, inputs.allow_nan, passage)

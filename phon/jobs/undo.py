@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from phon.errors import OutputError
+from phon.formats.base import Write
 from phon.formats.compression import open_packer, split_extensions
-from phon.formats.registry import format_of
+from phon.formats.registry import FORMATS, format_of, output_format
 from phon.jobs.transfer import transfer
 from phon.run.dask.folders import MANIFEST, listed_parts
 from phon.run.execution import Run
@@ -27,8 +28,8 @@ from phon.storage.outputs import Outputs
 def undo(output: FilePath, undo: FilePath, dst: FilePath, *, sync: bool = False) -> Report:
     """Restore the input of a migration from its output, a file or a folder, and its undo file.
 
-    Filtered and rejected records come back too. JSON comes back byte for byte, and other formats
-    with equal records. An undo file that does not match the output is refused.
+    Filtered and rejected records come back too. JSON, Parquet and Arrow come back byte for byte,
+    and other formats with equal records. An undo file that does not match the output is refused.
     """
     run = Run(sync=sync)
     undo_path, path = as_path(undo, "the undo file"), as_path(dst, "the restored file")
@@ -39,7 +40,9 @@ def undo(output: FilePath, undo: FilePath, dst: FilePath, *, sync: bool = False)
     inputs = check_inputs(parts, None)
     with _opened(undo_path) as file:
         restorer = Restorer(file, undo_path, name, parts, inputs.options)
-        if restorer.run["input"] == ".jsonl" and format_of(path).keeps_text:
+        if "files" in restorer.run:
+            _restore_files(run, restorer, path)
+        elif restorer.run["input"] == ".jsonl" and format_of(path).keeps_text:
             with Outputs(run.inputs, sync=sync) as outputs:
                 write = outputs.open(path, may_replace_input=True).write
                 packer = open_packer(split_extensions(path)[1], write)
@@ -70,15 +73,40 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
         yield file
 
 
+def _restore_files(run: Run, restorer: Restorer, dst: str) -> None:
+    is_as_it_was = output_format(dst, [dst]) == FORMATS.get(restorer.run["input"])
+    if restorer.run["files"] == 1 and is_as_it_was and not split_extensions(dst)[1]:
+        with Outputs(run.inputs, sync=run.sync) as outputs:
+            write = outputs.open(dst, may_replace_input=True).write
+            restorer.restore_files(lambda: write)
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        paths: list[str] = []
+
+        def next_file() -> Write:
+            last.close()
+            paths.append(os.path.join(folder, f"input-{len(paths) + 1}"))
+            return last.enter_context(open(paths[-1], "wb")).write
+
+        with _temporary_faults(), ExitStack() as last:
+            restorer.restore_files(next_file)
+        transfer(run, check_inputs(paths, None, allow_nan=True), dst, None)
+
+
+@contextmanager
+def _temporary_faults() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"cannot write a temporary file: {error.strerror}") from None
+
+
 def _restore_and_convert(run: Run, restorer: Restorer, dst: str) -> None:
     schema = restorer.run["schema"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         lines = os.path.join(folder, "restored.jsonl")
-        try:
-            with open(lines, "wb") as file:
-                restorer.restore(file.write, in_utf8=True)
-        except OSError as error:
-            raise OutputError(f"cannot write a temporary file: {error.strerror}") from None
+        with _temporary_faults(), open(lines, "wb") as file:
+            restorer.restore(file.write, in_utf8=True)
         inputs = check_inputs(
             lines,
             None if schema is None else Schema.from_dict(schema),

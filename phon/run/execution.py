@@ -30,7 +30,7 @@ class Run:
         if not (progress is None or callable(progress)):
             raise wrong("progress", progress, "a function")
         self._started = time.perf_counter()
-        self._sync = sync
+        self.sync = sync
         self._progress = progress
         self.inputs = InputWatch()
         self._bytes_before = 0
@@ -54,7 +54,7 @@ class Run:
         With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
         """
         self.inputs.add(plan.input_paths)
-        with Outputs(self.inputs, sync=self._sync) as outputs:
+        with Outputs(self.inputs, sync=self.sync) as outputs:
             if client is None:
                 totals = _on_threads(plan, outputs, threads, self._meter(1))
             else:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon.errors import PhonError
-from phon.formats.base import Decoder, Encoder, Reject, Source
+from phon.formats.base import Decoder, Encoder, Origin, Reject, Source
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.migration.plan.running import Check, Part
 
@@ -98,7 +98,7 @@ class PassWorker:
         if source is not self._source:
             self._source, self._decoder = source, source.decoder(self.work.plan)
             self._may_transcode = self._observer is None
-        if self._may_transcode and (whole := self._transcoded(chunk)) is not None:
+        if whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk)):
             yield whole
             return
         parsed = self._decoder.decode(chunk, self.work.keep_going)
@@ -110,7 +110,8 @@ class PassWorker:
         )
         for part in parts:
             encoder, release = self._encoder()
-            block, refused = encoder.encode(part.batch)
+            origin = Origin(self._decoder, chunk, partial(self._origins, count), part.is_last)
+            block, refused = encoder.encode_from(part.batch, origin)
             is_sound = not (part.failed or refused or parsed.rejected)
             rejects = () if is_sound else self._locate(parsed, part, refused)
             observed = None
@@ -124,7 +125,7 @@ class PassWorker:
                         self._decoder,
                         parsed,
                         part,
-                        partial(self._origins, count),
+                        origin.records,
                         block,
                         left_out,
                         rejects,
@@ -151,6 +152,17 @@ class PassWorker:
         idle = self._idle_encoders
         encoder = idle.pop() if idle else self._new_encoder()
         return encoder, partial(idle.append, encoder)
+
+    def _passed_on(self, chunk: Any) -> Stretch | None:
+        """A chunk of which no step needs a value."""
+        if self._observer is not None:
+            return None
+        encoder, release = self._encoder()
+        if (passed := encoder.pass_on(chunk)) is None:
+            release()
+            return None
+        block, count = passed
+        return Stretch(block, release, count, 0, (), None, True, count, 0, count)
 
     def _transcoded(self, chunk: Any) -> Stretch | None:
         """Binary to binary in one kernel. Faults are left for the three stages to account for."""

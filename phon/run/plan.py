@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from phon.instance.tree import Tree
     from phon.migration.plan.compiled import CompiledMigration
     from phon.run.passes import Observer
+    from phon.run.undo.copies import CopySpec
     from phon.run.undo.recording import UndoSpec
 
 
@@ -41,7 +42,7 @@ class RejectsFile(NamedTuple):
 
 class UndoFile(NamedTuple):
     path: str
-    spec: UndoSpec
+    spec: UndoSpec | CopySpec
     output: int
     """The destination that it undoes."""
 

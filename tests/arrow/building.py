@@ -22,3 +22,10 @@ def list_of(element):
 
 def record(**fields):
     return phon.Schema.from_dict({"root": struct(**fields)})
+
+
+def without_nulls(value):
+    if isinstance(value, dict):
+        members = ((key, each) for key, each in value.items() if key != "_phon_rest")
+        return {key: without_nulls(each) for key, each in members if each is not None}
+    return [without_nulls(each) for each in value] if isinstance(value, list) else value

@@ -10,18 +10,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import phon
-from phon.formats.arrow import sink as arrow_sink
-from tests.arrow.building import record
+from phon.formats.parquet import writer as parquet_writer
+from tests.arrow.building import record, without_nulls
 from tests.batch.helpers import as_lines, put, records_in, use_chunks
 
 EXTENSIONS = ["parquet", "arrow", "arrows"]
-
-
-def without_nulls(value):
-    if isinstance(value, dict):
-        members = ((key, each) for key, each in value.items() if key != "_phon_rest")
-        return {key: without_nulls(each) for key, each in members if each is not None}
-    return [without_nulls(each) for each in value] if isinstance(value, list) else value
 
 
 @pytest.mark.parametrize(
@@ -43,7 +36,7 @@ def test_real_records_go_to_parquet_duckdb_and_back(shared_data, tmp_path, name,
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_migrating_streams_in_order(tmp_path, monkeypatch, extension):
     use_chunks(monkeypatch, 2048)
-    monkeypatch.setattr(arrow_sink, "_ROW_GROUP_BYTES", 4096)
+    monkeypatch.setattr(parquet_writer, "_ROW_GROUP_BYTES", 4096)
     source = put(tmp_path, "in.jsonl", as_lines({"i": n, "p": {"q": n}} for n in range(2000)))
     first, second = (tmp_path / f"{name}.{extension}" for name in "ab")
     phon.migrate(source, first, phon.Migration().rename("p.q", "r"), threads=3)

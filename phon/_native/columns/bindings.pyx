@@ -9,8 +9,8 @@ from libc.string cimport memset
 cimport phon._native.columns.build as arrow_build
 cimport phon._native.columns.render as arrow_render
 cimport phon._native.columns.render as csv_rows
-from phon._core cimport Batch, Buffer, check_status, checked, writable_buffer
-from phon._native.base.memory cimport OK, release
+from phon._core cimport Batch, Buffer, check_status, checked, writable_batch, writable_buffer
+from phon._native.base.memory cimport OK, PADDING, release, room
 from phon._native.base.nodes cimport FLOAT, LIST, NUMBER, OBJECT, VERBATIM, Node, set_float, span_of
 from phon._native.base.numbers cimport parse_float
 from phon._native.columns.build cimport ArrowArray, Column, export_columns
@@ -87,6 +87,7 @@ cdef class Builder:
             column.on_null = checked(member.on_null, arrow_build.SPILL_NULL + 1)
             column.width = checked(member.width, 9, 1)
             column.required = bool(member.required)
+            column.skips_unknown = bool(member.skips_unknown)
             name = member.name.encode(errors="surrogatepass")
             column.name, column.name_length = _keep(self.kept, name), len(name)
             column.name_mask = (1ULL << column.name_length) - 1 if column.name_length <= 32 else 0
@@ -200,26 +201,61 @@ cdef int _bind(Array* array, member, size_t length, list children, list kept) ex
     return 0
 
 
-def render(root):
-    """The rows of a phon.instance.arrow.arrays.Array as JSON Lines, and whether some float
-    in them is not finite. None if an offset points outside its buffer."""
-    cdef list members = _breadth_first(root), kept = []
+cdef Array* _bound(list members, list kept) except NULL:
+    """The arrays, breadth first. They are valid for as long as `kept` is."""
     cdef list lengths = [checked(member.length, 1LL << 56) for member, _, _ in members]
-    cdef size_t at, size = len(members) * sizeof(Array), rows = lengths[0]
-    cdef Buffer table = Buffer(), text = Buffer()
+    cdef size_t at, size = len(members) * sizeof(Array)
+    cdef Buffer table = Buffer()
     cdef Array* arrays = <Array*>table.allocate(size)
-    cdef arrow_render.Renderer renderer
-    cdef int status
+    kept.append(table)
     memset(arrays, 0, size)
     for at, (member, first, count) in enumerate(members):
         arrays[at].children, arrays[at].child_count = arrays + <size_t>first, count
         _bind(&arrays[at], member, lengths[at], lengths[first:first + count], kept)
+    return arrays
+
+
+def render(root):
+    """The rows of a phon.instance.arrow.arrays.Array as JSON Lines, and whether some float
+    in them is not finite. None if an offset points outside its buffer."""
+    cdef list kept = []
+    cdef Array* arrays = _bound(_breadth_first(root), kept)
+    cdef size_t rows = root.length
+    cdef Buffer text = Buffer()
+    cdef arrow_render.Renderer renderer
+    cdef int status
     memset(&renderer, 0, sizeof(renderer))
     renderer.out = &text.bytes
     with nogil:
         status = arrow_render.render_rows(&renderer, arrays, rows)
     release(renderer.scanner.closers.data)
     return (memoryview(text), renderer.not_finite) if check_status(status) == OK else None
+
+
+def to_nodes(root, Batch spare):
+    """The rows of an Array without JSON columns as a batch without anchors, in the memory of
+    `spare` unless that is frozen. None if an offset points outside its buffer."""
+    cdef list members = _breadth_first(root), kept = []
+    cdef Array* arrays = _bound(members, kept)
+    cdef size_t at, count = len(members), rows = root.length
+    cdef Batch batch = writable_batch(spare)
+    cdef Buffer text = Buffer()
+    cdef arrow_render.Renderer renderer
+    cdef int status
+    for at in range(count):
+        checked(arrays[at].form not in (arrow_render.JSON_TEXT, arrow_render.MEMBERS_TEXT), 2, 1)
+    memset(&renderer, 0, sizeof(renderer))
+    renderer.out = &text.bytes
+    room(&text.bytes, batch.source.bytes.size)  # Only a hint.
+    batch.forest.count = batch.forest.records = batch.forest.pool.size = 0
+    with nogil:
+        status = arrow_render.rows_to_nodes(&renderer, arrays, count, rows, &batch.forest)
+        memset(text.bytes.data + text.bytes.size, 0, PADDING)
+    release(renderer.scanner.closers.data)
+    batch.borrow(text)
+    if status != OK:
+        batch.forest.count = 0
+    return batch if check_status(status) == OK else None
 
 
 def with_true_floats(Batch batch not None):

@@ -54,6 +54,7 @@ cdef struct Column:
     uint8_t on_null
     uint8_t width  # Of a value or an offset.
     uint8_t required
+    uint8_t skips_unknown  # Members that no child takes are left out, and are no fault.
     uint32_t name_mask  # For same_prefix; 0 if the name is empty or too long for it.
     const uint8_t* name  # UTF-8, followed by padding.
     size_t name_length

@@ -381,7 +381,7 @@ cdef int _put_members(Builder* builder, Column* column, const Node* node) noexce
             if child != NULL:
                 expected[0] = child
         if unlikely(child == NULL):
-            status = UNKNOWN_FIELD
+            status = OK if column.skips_unknown else UNKNOWN_FIELD
             if column.rest != NULL:
                 status = _spill(builder, column.rest, member, row)
         else:

@@ -1,9 +1,10 @@
-# Arrow's arrays to JSON Lines, which the reader then checks and anchors like any other input.
+# Arrow's arrays to nodes, or to JSON Lines for the reader to check like any other input.
 #
 # The functions recurse over the arrays, whose depth is limited, and not over the data.
 from libc.stdint cimport int64_t, uint8_t
 
 from phon._native.base.memory cimport Bytes
+from phon._native.base.nodes cimport Forest, Name
 from phon._native.base.scan cimport Scanner
 from phon._native.columns.build cimport Column
 
@@ -21,6 +22,7 @@ cdef enum Form:
     STRING_TEXT
     BASE64_TEXT
     UUID_TEXT
+    NUMBER_TEXT
     JSON_TEXT
     MEMBERS_TEXT  # A JSON object whose members belong to the parent.
     # These have ranges of the rows of their children.
@@ -45,6 +47,7 @@ cdef struct Array:
     int64_t limit  # Of the ranges.
     const uint8_t* key  # JSON text, with its colon.
     size_t key_length
+    Name name  # The key, where `rows_to_nodes` has put it.
     const Array* children
     size_t child_count
 
@@ -59,6 +62,11 @@ cdef struct Renderer:
 # Appends a line for each row. A cell that should be JSON and is not gets a `?` before it, which
 # makes the reader refuse its line. Returns OK, NO_MEMORY or BAD_RANGE.
 cdef int render_rows(Renderer* renderer, const Array* array, size_t rows) noexcept nogil
+# Appends a record without anchors for each row, and its texts to `renderer.out`, which is to be the
+# forest's source. `arrays` lists all of them, the rows' first, and none is JSON or MEMBERS_TEXT.
+# Returns OK, NO_MEMORY, TOO_LARGE or BAD_RANGE.
+cdef int rows_to_nodes(Renderer* renderer, Array* arrays, size_t count, size_t rows,
+                       Forest* forest) noexcept nogil
 
 
 # Delimited text, as RFC 4180 has it but with any delimiter and any of the three line ends.

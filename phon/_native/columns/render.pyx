@@ -5,7 +5,29 @@ from libc.math cimport isfinite, isnan
 from libc.stdint cimport uint64_t
 from libc.string cimport memchr, memcpy, memmove, strlen
 
-from phon._native.base.memory cimport NO_MEMORY, OK, append, room
+from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, room
+from phon._native.base.nodes cimport (
+    BYTES,
+    FALSE_VALUE,
+    FLOAT,
+    FLOAT32,
+    INT,
+    KEY_ESCAPED,
+    LIST,
+    MAX_OFFSET,
+    NULL_VALUE,
+    NUMBER,
+    OBJECT,
+    STRING,
+    TEXT,
+    UINT,
+    UNIQUE_KEYS,
+    UNKNOWN,
+    Node,
+    node_room,
+    set_bits,
+    stored_key_length,
+)
 from phon._native.base.numbers cimport NUMBER_ROOM, write_float, write_integer
 from phon._native.base.text cimport write_base64
 from phon._native.columns.build cimport UTF8, is_null_at, offsets_of
@@ -75,7 +97,7 @@ cdef int _render_json(Renderer* renderer, int form, const uint8_t* text, size_t 
         noexcept nogil:
     cdef Bytes* out = renderer.out
     cdef int status = NOT_JSON
-    if form == JSON_TEXT or (size > 2 and text[0] == c'{' and text[size - 1] == c'}'):
+    if form <= JSON_TEXT or (size > 2 and text[0] == c'{' and text[size - 1] == c'}'):
         status = append_json(&renderer.scanner, out, text, size)
     if status == NOT_JSON:
         return OK if _say(out, b"?") == OK and append_string(out, text, size) else NO_MEMORY
@@ -157,6 +179,98 @@ cdef int render_rows(Renderer* renderer, const Array* array, size_t rows) noexce
         if status != OK:
             return status
     return OK
+
+
+cdef Name _name_from(const Bytes* text, size_t start) noexcept nogil:
+    # Of the key and colon with which the text ends.
+    cdef size_t size = text.size - start - 1
+    cdef bint escaped = memchr(text.data + start, c'\\', size) != NULL
+    return Name(start, stored_key_length(size), KEY_ESCAPED if escaped else 0)
+
+
+cdef int _add_members(Renderer* renderer, const Array* array, size_t row, Forest* forest) \
+        noexcept nogil:
+    cdef const Array* child = array.children
+    cdef Name name = Name(0, 0, 0)
+    cdef size_t at, start
+    cdef int status = OK
+    if array.form >= FIELDS:
+        for at in range(array.child_count):
+            if status == OK and not (child[at].omits_null and _is_null(&child[at], row)):
+                status = _add_node(renderer, &child[at], row, child[at].name, forest)
+        return status
+    for at in range(<size_t>array.starts[row], <size_t>array.ends[row]):
+        if array.form == ENTRIES:
+            start = renderer.out.size
+            status = _render_key(renderer, child, at)
+            if status != OK or renderer.out.data[start] != c'"':
+                return status or BAD_RANGE
+            name = _name_from(renderer.out, start)
+        status = _add_node(renderer, &child[array.child_count - 1], at, name, forest)
+        if status != OK:
+            break
+    return status
+
+
+cdef int _add_node(Renderer* renderer, const Array* array, size_t row, Name name, Forest* forest) \
+        noexcept nogil:
+    cdef Bytes* out = renderer.out
+    cdef size_t index = forest.count, start = out.size
+    cdef Node* node = node_room(forest, 1)
+    cdef bint is_null = _is_null(array, row) or array.form == NOTHING
+    cdef uint64_t bits = 0
+    cdef int status = OK
+    if node == NULL:
+        return TOO_LARGE if index + 1 >= MAX_OFFSET else NO_MEMORY
+    node[0] = Node(index, UNKNOWN, UNKNOWN, 0, 0, 0, name.start, name.length, 0, name.flags)
+    forest.count += 1
+    if is_null or array.form == BIT:
+        # The text starts with these three words.
+        node.kind = NULL_VALUE if is_null else FALSE_VALUE + _bit(array.values, array.offset + row)
+        node.start, node.length = 5 * node.kind, 4 + (node.kind == FALSE_VALUE)
+        return OK
+    if array.form <= SINGLE:
+        memcpy(&bits, array.values + 8 * (array.offset + row), 8)
+        set_bits(node, bits)
+        node.kind = INT if array.form == INT64 else UINT if array.form == UINT64 else FLOAT
+        node.kind = FLOAT32 if array.form == SINGLE else node.kind
+        return OK
+    if array.form <= ENTRIES and not 0 <= array.starts[row] <= array.ends[row] <= array.limit:
+        return BAD_RANGE
+    if array.form >= ELEMENTS:
+        node.kind = OBJECT if array.form == ENTRIES or array.form == FIELDS else LIST
+        node.flags |= UNIQUE_KEYS if array.form == FIELDS else 0
+        status = _add_members(renderer, array, row, forest)
+        forest.nodes[index].descendants = forest.count - index - 1
+        return status
+    if array.form == UUID_TEXT:
+        node.kind, status = STRING, _render_range(renderer, array, row)
+    else:
+        node.kind = TEXT if array.form == STRING_TEXT else BYTES
+        node.kind = NUMBER if array.form == NUMBER_TEXT else node.kind
+        if not append(out, array.values + array.starts[row], array.ends[row] - array.starts[row]):
+            return NO_MEMORY
+    node.start, node.length = start, out.size - start
+    # A number is read up to the first byte that is no part of it.
+    return status or (_say(out, b" ") if node.kind == NUMBER else OK)
+
+
+cdef int rows_to_nodes(Renderer* renderer, Array* arrays, size_t count, size_t rows,
+                       Forest* forest) noexcept nogil:
+    cdef Bytes* out = renderer.out
+    cdef size_t at
+    cdef int status = _say(out, b"null falsetrue ")
+    for at in range(count):
+        if arrays[at].key_length:
+            if not append(out, arrays[at].key, arrays[at].key_length):
+                return NO_MEMORY
+            arrays[at].name = _name_from(out, out.size - arrays[at].key_length)
+    for at in range(rows):
+        status = status or _add_node(renderer, arrays, at, Name(0, 0, 0), forest)
+        if status != OK or out.size > MAX_OFFSET:
+            return status or TOO_LARGE
+    forest.records, forest.next_id = rows, forest.count
+    return status
 
 
 # Reading and writing the rows of CSV and TSV.

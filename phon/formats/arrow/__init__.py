@@ -1,14 +1,18 @@
-"""Parquet files, and Arrow IPC files and streams."""
+"""Arrow IPC files and streams, and what Parquet shares with them."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from phon.formats.base import (
     COMPRESSION,
     KEEP_UNKNOWN,
     Format,
+    Passage,
     ReadOptions,
     Sink,
     Write,
@@ -17,56 +21,94 @@ from phon.formats.base import (
 from phon.storage.location import Location
 
 if TYPE_CHECKING:
+    from phon.formats.arrow.passage import ArrayPassage
     from phon.formats.arrow.source import ArrowSource
+    from phon.formats.arrow.writers import BatchWriter, OpenWriter
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
 
 
-class ArrowFile(Format):
-    extensions: tuple[str, ...] = (".arrow", ".feather")
-    magic = rb"ARROW1\0\0"
+class Columnar(Format):
+    """A format that pyarrow reads and writes as record batches."""
+
     options = KEEP_UNKNOWN | COMPRESSION
     needs_schema = True
     splittable = "blocks"
+    has_extents = True
+
+    @abstractmethod
+    def source(self, location: Location, options: ReadOptions) -> ArrowSource: ...
+
+    @abstractmethod
+    def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter: ...
+
+    def reads(self, other: Format) -> bool:
+        """Whether its source serves the other format too."""
+        return isinstance(other, Columnar) and type(other).source is type(self).source
+
+    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
+        from phon.formats.arrow.sink import RecordBatchSink
+
+        return RecordBatchSink(options, partial(self.writer, write, options))
+
+    def schema_of(self, location: Location, options: ReadOptions) -> Schema:
+        with closing(self.source(location, options)) as source:
+            return source.schema
+
+    def passage(
+        self,
+        inputs: Sequence[tuple[Format, Location]],
+        options: ReadOptions,
+        migration: CompiledMigration | None,
+    ) -> Passage | None:
+        return array_passage(inputs, options, migration, self.writer, self)
+
+
+def array_passage(
+    inputs: Sequence[tuple[Format, Location]],
+    options: ReadOptions,
+    migration: CompiledMigration | None,
+    open_writer: OpenWriter,
+    output: Columnar | None = None,
+) -> ArrayPassage | None:
+    """The way for columns to pass as Arrow arrays, if all inputs have the same ones."""
+    first = inputs[0][0]
+    if not isinstance(first, Columnar) or any(not first.reads(format) for format, _ in inputs):
+        return None
+    from phon.formats.arrow.passage import plan_passage
+
+    files, keeps_codec = [file for _, file in inputs], output is not None and first.reads(output)
+    return plan_passage(files, first.source, options, migration, open_writer, keeps_codec)
+
+
+class ArrowFile(Columnar):
+    extensions: tuple[str, ...] = (".arrow", ".feather")
+    magic = rb"ARROW1\0\0"
 
     def source(self, location: Location, options: ReadOptions) -> ArrowSource:
         from phon.formats.arrow.source import IpcSource
 
         return IpcSource(location, options)
 
-    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
-        from phon.formats.arrow.sink import IpcFileSink
+    def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
+        from phon.formats.arrow.writers import IpcFileWriter
 
-        return IpcFileSink(write, options)
+        return IpcFileWriter(write, options, columns)
 
-    def schema_of(self, location: Location, options: ReadOptions) -> Schema:
-        with closing(self.source(location, options)) as source:
-            return source.schema
+    def extents(self, location: Location) -> list[range]:
+        from phon.formats.arrow.messages import buffer_extents
+
+        return buffer_extents(location)
 
 
 class ArrowStream(ArrowFile):
     extensions = (".arrows",)
     magic = rb"\xff\xff\xff\xff...\0"
 
-    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
-        from phon.formats.arrow.sink import IpcStreamSink
+    def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
+        from phon.formats.arrow.writers import IpcStreamWriter
 
-        return IpcStreamSink(write, options)
-
-
-class Parquet(ArrowFile):
-    extensions = (".parquet",)
-    # The byte after the magic tells it from a CSV header that starts with these letters.
-    magic = rb"PAR1[\0-\x08\x0e-\x1f]|PARE.{0,3}\0"
-
-    def source(self, location: Location, options: ReadOptions) -> ArrowSource:
-        from phon.formats.arrow.source import ParquetSource
-
-        return ParquetSource(location, options)
-
-    def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
-        from phon.formats.arrow.sink import ParquetSink
-
-        return ParquetSink(write, options)
+        return IpcStreamWriter(write, options, columns)
 
 
-FORMATS = (Parquet(), ArrowFile(), ArrowStream())
+FORMATS = (ArrowFile(), ArrowStream())

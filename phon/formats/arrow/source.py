@@ -1,47 +1,47 @@
-"""Parquet and Arrow IPC files as sources. A row's number stands where a line's would."""
+"""Files of record batches as sources. A row's number stands where a line's would."""
 
 from __future__ import annotations
 
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Final
 
 from phon.errors import DecodeError, PhonWarning, UsageError
 from phon.formats.arrow.files import open_file
+from phon.formats.arrow.messages import FILE_MAGIC, codec_of
 from phon.formats.base import Decoder, ReadOptions, Reject, Source
-from phon.formats.compression import split_extensions
-from phon.formats.rendered import rows_of
+from phon.formats.compression import COMPRESSIONS
 from phon.instance.arrow.library import pa
-from phon.instance.arrow.reading import RowReader, arrow_faults, evened, weight_of
+from phon.instance.arrow.reading import RowReader, arrow_faults, evened
 from phon.instance.arrow.schemas import SCHEMA_KEY, chunk_factor, phon_schema
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+from phon.instance.rendered import rows_of
 from phon.storage.location import Location
 
-_FILE_MAGIC: Final = b"ARROW1"
 _END_OF_STREAM: Final = b"\xff\xff\xff\xff\0\0\0\0"
-_MAX_ROWS_AT_ONCE: Final = 16_384
-_ROWS_PROBED: Final = 16
-_PAGE_BUFFER_BYTES: Final = 64 * 1024
 
 
 class ArrowSource(Source[Any]):
     """A chunk is a record batch."""
 
-    _what: ClassVar[str]
+    what: ClassVar[str]
 
     def __init__(self, location: Location, options: ReadOptions) -> None:
         self.name = location.name
         self.position = 0
         self._options = options
-        if split_extensions(location)[1]:
-            raise UsageError(f"a compressed {self._what} must be unpacked first", file=self.name)
-        self._file = open_file(location, self._what)
+        self.location = location
+        if any(each.magic.match(location.head(4)) for each in COMPRESSIONS.values()):
+            raise UsageError(f"a compressed {self.what} must be unpacked first", file=self.name)
+        self._file = open_file(location, self.what)
         try:
-            with arrow_faults(self._what, self.name):
-                columns = self._open()
-                self.schema = phon_schema(columns)
-                self._chunk_bytes = options.chunk_bytes * chunk_factor(columns)
+            with arrow_faults(self.what, self.name):
+                self.size: int = self._file.size()
+                self._columns = self._open()
+                self.schema = phon_schema(self._columns)
+                self.chunk_bytes = options.chunk_bytes * chunk_factor(self._columns)
         except BaseException:
             self.close()
             raise
@@ -51,8 +51,23 @@ class ArrowSource(Source[Any]):
         """Returns the Arrow schema."""
 
     @abstractmethod
-    def _batches(self) -> Iterator[Any]:
-        """Each record batch. It keeps `position` up to date."""
+    def batches(self, *, microseconds: bool) -> Iterator[Any]:
+        """Each record batch, unchecked. It keeps `position` up to date."""
+
+    @abstractmethod
+    def codec(self) -> str | None: ...
+
+    def columns(self, *, microseconds: bool = False) -> Any:
+        """The Arrow schema."""
+        return self._columns
+
+    def needs_microseconds(self) -> bool:
+        """Whether some times that the schema has in nanoseconds do not fit that unit."""
+        return False
+
+    @cached_property
+    def has_far_times(self) -> bool:
+        return self.needs_microseconds()
 
     def chunks(self) -> Iterator[Any]:
         if self._options.schema_is_own and self.schema != self._options.schema:
@@ -62,10 +77,9 @@ class ArrowSource(Source[Any]):
                 PhonWarning,
                 stacklevel=1,
             )
-        with arrow_faults(self._what, self.name):
-            size = self._file.size()
-            yield from evened(self._batches(), self._chunk_bytes)
-            self.position = size
+        with arrow_faults(self.what, self.name):
+            yield from evened(self.batches(microseconds=self.has_far_times), self.chunk_bytes)
+            self.position = self.size
 
     def decoder(self, plan: ReadPlan) -> Decoder[Any]:
         return _RowDecoder(self.name, RowReader(plan, self._options.schema))
@@ -74,62 +88,32 @@ class ArrowSource(Source[Any]):
         self._file.close()
 
 
-class ParquetSource(ArrowSource):
-    _what = "Parquet file"
-
-    def _open(self) -> Any:
-        import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
-
-        self._reader = pq.ParquetFile(
-            self._file,
-            buffer_size=_PAGE_BUFFER_BYTES,
-            pre_buffer=False,
-            page_checksum_verification=True,
-        )
-        return self._reader.schema_arrow
-
-    def _batches(self) -> Iterator[Any]:
-        metadata, done = self._reader.metadata, 0
-        # The file states only encoded sizes, which dictionaries make far too small.
-        probe = next(self._reader.iter_batches(_ROWS_PROBED, use_threads=False), None)
-        row_bytes = 1 if probe is None else weight_of(probe) // max(probe.num_rows, 1)
-        for number in range(metadata.num_row_groups):
-            group = metadata.row_group(number)
-            encoded = group.total_byte_size // max(group.num_rows, 1)
-            rows = min(self._chunk_bytes // max(row_bytes, encoded, 1) + 1, _MAX_ROWS_AT_ONCE)
-            for batch in self._reader.iter_batches(rows, [number], use_threads=False):
-                done += batch.num_rows
-                self.position = self._file.size() * done // max(metadata.num_rows, done, 1)
-                yield batch
-        if done != metadata.num_rows:
-            raise DecodeError(
-                f"the file claims {metadata.num_rows:,} rows, but has {done:,}", code="truncated"
-            )
-
-
 class IpcSource(ArrowSource):
     """The content tells the file format from the stream format."""
 
-    _what = "Arrow file"
+    what = "Arrow file"
 
     def _open(self) -> Any:
-        self._is_stream = self._file.read(len(_FILE_MAGIC)) != _FILE_MAGIC
+        self._is_stream = self._file.read(len(FILE_MAGIC)) != FILE_MAGIC
         self._file.seek(0)
         self._reader = (pa.ipc.open_stream if self._is_stream else pa.ipc.open_file)(self._file)
         return self._reader.schema
 
-    def _batches(self) -> Iterator[Any]:
+    def codec(self) -> str:
+        return codec_of(self.location)
+
+    def batches(self, *, microseconds: bool) -> Iterator[Any]:
         if not self._is_stream:
             count = self._reader.num_record_batches
             for at in range(count):
-                self.position = self._file.size() * (at + 1) // count
+                self.position = self.size * (at + 1) // count
                 yield self._reader.get_batch(at)
             return
         self.position = self._file.tell()
         for batch in self._reader:
             self.position = self._file.tell()
             yield batch
-        if self._file.tell() < self._file.size():
+        if self._file.tell() < self.size:
             raise DecodeError("more data follows the end of the Arrow stream", code="trailing")
         # Other writers may leave the marker out, but phon never does.
         is_ours = SCHEMA_KEY in (self._reader.schema.metadata or {})

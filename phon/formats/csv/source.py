@@ -11,9 +11,9 @@ from phon.formats.base import Decoder, ReadOptions, Reject, Source
 from phon.formats.csv.columns import cell_columns
 from phon.formats.csv.dialect import Row
 from phon.formats.csv.text import ENCODING_HINT, CsvInput, row_error
-from phon.formats.rendered import rows_of
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.json_text import BadRecord, JsonReader, Parsed, ReadPlan
+from phon.instance.rendered import rows_of
 from phon.schema import types as t
 from phon.schema.schema import Schema
 from phon.storage.location import Location

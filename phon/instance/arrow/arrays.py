@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from decimal import Decimal
 from enum import IntEnum
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from phon.instance.arrow import schemas
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.arrow.library import pa
 from phon.text.jsonvalue import json_text
+from phon.text.paths import quote_key
 
 
 class Form(IntEnum):
@@ -24,13 +27,18 @@ class Form(IntEnum):
     STRING_TEXT = 6
     BASE64_TEXT = 7
     UUID_TEXT = 8
-    JSON_TEXT = 9
-    MEMBERS_TEXT = 10
-    ELEMENTS = 11
-    ENTRIES = 12
-    FIELDS = 13
-    SLOTS = 14
+    NUMBER_TEXT = 9
+    JSON_TEXT = 10
+    MEMBERS_TEXT = 11
+    ELEMENTS = 12
+    ENTRIES = 13
+    FIELDS = 14
+    SLOTS = 15
 
+
+Selection: TypeAlias = "dict[str, Selection] | bool"
+"""What to read of a value: all (True), only that it is there (False), or some of its fields. Those
+of a list or a map are the fields of its values."""
 
 _STRING: Final = pa.string()
 _READ_AS_THEY_ARE: Final = {
@@ -54,47 +62,80 @@ class Array(NamedTuple):
     key: bytes = b""
     omits_null: bool = False
 
+    @property
+    def has_json(self) -> bool:
+        is_json = self.form in (Form.JSON_TEXT, Form.MEMBERS_TEXT)
+        return is_json or any(child.has_json for child in self.children)
 
-def plain_rows(batch: Any, wanted: Column | None) -> Array:
+
+def plain_rows(batch: Any, wanted: Column | None, only: Selection = True) -> Array:
     """The rows of a record batch. Where the `wanted` columns let a field be absent but not null,
     Arrow's null stands for absent."""
     if (field := schemas.record_field(batch.schema)) is not None:
-        return _plain(batch[0], field, wanted)
-    return Array(Form.FIELDS, len(batch), children=_members(batch.columns, batch.schema, wanted))
+        return _plain(batch[0], field, wanted, "$")
+    members = _members(batch.column, batch.schema, len(batch), wanted, "$", only)
+    return Array(Form.FIELDS, len(batch), children=members)
 
 
-def _members(arrays: list[Any], fields: Any, parent: Column | None) -> tuple[Array, ...]:
+def _members(
+    array_at: Callable[[int], Any],
+    fields: Any,
+    length: int,
+    parent: Column | None,
+    path: str,
+    only: Selection,
+) -> tuple[Array, ...]:
     columns = {} if parent is None else {child.name: child for child in parent.children}
+    unseen = dict(only) if isinstance(only, dict) else {}
     members = []
-    for array, field in zip(arrays, fields, strict=True):
+    for at, field in enumerate(fields):
+        inner = True if only is True else unseen.pop(field.name, None)
+        if inner is None:
+            continue
+        if inner is False:
+            members.append(_stand_in(field.name, inner, length))
+            continue
         marks, wanted = schemas.marks_of(field), columns.get(field.name)
-        member = _plain(array, field, wanted)
+        member = _plain(array_at(at), field, wanted, f"{path}.{quote_key(field.name)}", inner)
         if schemas.REST in marks and member.form in (Form.JSON_TEXT, Form.STRING_TEXT):
             members.append(member._replace(form=Form.MEMBERS_TEXT, omits_null=True))
             continue
         omits = schemas.ABSENT in marks or not (not wanted or wanted.required or wanted.nullable)
-        members.append(member._replace(key=f"{json_text(field.name)}:".encode(), omits_null=omits))
-    return tuple(members)
+        members.append(member._replace(key=_key(field.name), omits_null=omits))
+    return (*members, *(_stand_in(name, inner, length) for name, inner in unseen.items()))
 
 
-def _plain(array: Any, field: Any, wanted: Column | None) -> Array:
+def _stand_in(name: str, only: Selection, length: int) -> Array:
+    """For a field that is always there, and of which no value is read."""
+    if not isinstance(only, dict):
+        return Array(Form.NOTHING, length, key=_key(name))
+    children = tuple(_stand_in(*member, length) for member in only.items())
+    return Array(Form.FIELDS, length, children=children, key=_key(name))
+
+
+def _key(name: str) -> bytes:
+    return f"{json_text(name)}:".encode()
+
+
+def _plain(
+    array: Any, field: Any, wanted: Column | None, path: str, only: Selection = True
+) -> Array:
+    type = schemas.value_type(field.type)
     if array.null_count == len(array):
         return Array(Form.NOTHING, len(array))
-    type = schemas.value_type(field.type)
     array = _decoded(array)
     if pa.types.is_struct(type):
-        arrays = [array.field(at) for at in range(type.num_fields)]
+        members = _members(array.field, type, len(array), wanted, path, only)
         if schemas.TUPLE in schemas.marks_of(field):
-            slots = _members(arrays, type, wanted)
-            slots = tuple(slot._replace(key=b"", omits_null=False) for slot in slots)
+            slots = tuple(slot._replace(key=b"", omits_null=False) for slot in members)
             return _over(array, Form.SLOTS, children=slots)
-        return _over(array, Form.FIELDS, children=_members(arrays, type, wanted))
+        return _over(array, Form.FIELDS, children=members)
     if pa.types.is_map(type) or schemas.is_list(type):
-        return _plain_list(array, wanted)
+        return _plain_list(array, wanted, path, only)
     if wanted and (wanted.arrow_type or "").startswith("duration") and pa.types.is_duration(type):
         # A bare count would otherwise take on the other unit.
         array = array.cast(schemas.named_type(wanted.arrow_type or "", wanted.path))
-    form, array = _scalars(array, type)
+    form, array = _scalars(array, type, path)
     if form < Form.STRING_TEXT:
         return _over(array, form, values=array.buffers()[-1])
     _, offsets, data = array.buffers()
@@ -129,7 +170,7 @@ def _takeable(array: Any) -> Any:
     return array.cast(pa.large_binary()) if array.type == pa.binary_view() else array
 
 
-def _plain_list(array: Any, wanted: Column | None) -> Array:
+def _plain_list(array: Any, wanted: Column | None, path: str, only: Selection) -> Array:
     type = array.type
     if pa.types.is_fixed_size_list(type):
         starts = np.arange(array.offset, array.offset + len(array), dtype=np.int64) * type.list_size
@@ -145,15 +186,15 @@ def _plain_list(array: Any, wanted: Column | None) -> Array:
     values = array.values.slice(first, int(ends.max()) - first)
     inner = wanted.children[-1] if wanted and wanted.children else None
     if not pa.types.is_map(type):
-        form, children = Form.ELEMENTS, [_plain(values, type.value_field, inner)]
+        form, children = Form.ELEMENTS, [_plain(values, type.value_field, inner, f"{path}[]", only)]
     else:
         inner = (
             inner.children[1] if wanted and inner and wanted.storage == Storage.MAPPING else None
         )
         form = Form.ENTRIES
         children = [
-            _plain(values.field(0), type.key_field, None),
-            _plain(values.field(1), type.item_field, inner),
+            _plain(values.field(0), type.key_field, None, f"{path}.*"),
+            _plain(values.field(1), type.item_field, inner, f"{path}.*", only),
         ]
         if not schemas.has_text_keys(type):
             form, children = (
@@ -163,7 +204,7 @@ def _plain_list(array: Any, wanted: Column | None) -> Array:
     return _over(array, form, starts=starts - first, ends=ends - first, children=tuple(children))
 
 
-def _scalars(array: Any, type: Any) -> tuple[Form, Any]:
+def _scalars(array: Any, type: Any, path: str) -> tuple[Form, Any]:
     is_a = pa.types
     if (form := _READ_AS_THEY_ARE.get(type.id)) is not None:
         return form, array
@@ -187,12 +228,25 @@ def _scalars(array: Any, type: Any) -> tuple[Form, Any]:
         return Form.BASE64_TEXT, array.cast(pa.large_binary())
     if is_a.is_decimal(type):
         is_text = schemas.decimal_primitive(type) == "string"
-        return Form.STRING_TEXT if is_text else Form.JSON_TEXT, array.cast(pa.large_string())
+        return Form.STRING_TEXT if is_text else Form.NUMBER_TEXT, _decimals(array)
     if is_a.is_date(type) or is_a.is_time(type):
         return Form.STRING_TEXT, array.cast(pa.large_string())
     if is_a.is_timestamp(type):
         return Form.STRING_TEXT, _timestamps(array, type)
-    raise DecodeError(f"phon does not read Arrow's type {type}", code="arrow-type")
+    raise DecodeError(f"phon does not read Arrow's type {type}", code="arrow-type", path=path)
+
+
+def _decimals(array: Any) -> Any:
+    """With all the digits of the scale. Arrow spells the smallest with an exponent."""
+    import pyarrow.compute as pc  # type: ignore[import-untyped, unused-ignore]
+
+    texts = array.cast(pa.large_string())
+    has_exponent = pc.match_substring(texts, "E").fill_null(False)
+    if not has_exponent.true_count:
+        return texts
+    odd = texts.filter(has_exponent).dictionary_encode()
+    spelt = pa.array([f"{Decimal(text):f}" for text in odd.dictionary.to_pylist()], texts.type)
+    return pc.replace_with_mask(texts, has_exponent, spelt.take(odd.indices))
 
 
 def _timestamps(array: Any, type: Any) -> Any:

@@ -26,9 +26,11 @@ _NODES_IN_A_BATCH: Final = 200_000
 class Layout:
     """How the records of a schema lie in Arrow. Immutable and thread-safe."""
 
-    def __init__(self, schema: Schema, keep_unknown: Container[str]) -> None:
-        self.root = plan_columns(schema, keep_unknown)
-        self.schema = with_phon_schema(arrow_schema(self.root, cast=True), schema)
+    def __init__(self, root: Column, schema: Schema | None = None) -> None:
+        self.root = root
+        self.schema = arrow_schema(root, cast=True)
+        if schema is not None:
+            self.schema = with_phon_schema(self.schema, schema)
         columns = list(self.root.walk())
         self._casts = any(column.arrow_type for column in columns)
         self._built = arrow_schema(self.root, cast=False) if self._casts else self.schema
@@ -56,7 +58,7 @@ class Layout:
 
 @cached(16)
 def layout_of(schema: Schema, keep_unknown: Container[str] = ()) -> Layout:
-    return Layout(schema, keep_unknown)
+    return Layout(plan_columns(schema, keep_unknown), schema)
 
 
 def _cast(array: Any, type: Any, column: Column) -> Any:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Final
 
+from phon._typed import cached
 from phon.schema import types as t
 from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, Vertex
 from phon.schema.schema import Schema
@@ -69,6 +70,10 @@ class Column:
     """It holds, as a JSON object, the members of its parent that no other column can."""
     merges_null: bool = False
     """Null is stored as if the field were absent."""
+    is_union: bool = False
+    is_uuid: bool = False
+    skips_unknown: bool = False
+    """Members that no child takes are left out, since they get to the output another way."""
 
     @property
     def on_null(self) -> OnNull:
@@ -93,12 +98,19 @@ EVERYWHERE: Final = _Everywhere()
 
 
 def plan_columns(
-    schema: Schema, keep_unknown: Container[str] = (), levels: int = _MAX_LEVELS
+    schema: Schema,
+    keep_unknown: Container[str] = (),
+    levels: int = _MAX_LEVELS,
+    merge_nulls: bool = False,
 ) -> Column:
     """The column of the records. The objects at the `keep_unknown` paths get a rest column, and
-    containers below `levels` are JSON text."""
+    containers below `levels` are JSON text. With `merge_nulls`, absent and null are one."""
     graph = _with_storage_marked(schema).graph
-    return _Planner(graph, keep_unknown).column([graph.root], "$", frozenset(), levels)
+    planner = _Planner(graph, keep_unknown, merge_nulls)
+    return planner.column([graph.root], "$", frozenset(), levels)
+
+
+columns_of: Final = cached(16)(plan_columns)
 
 
 def _with_storage_marked(schema: Schema) -> Schema:
@@ -129,7 +141,8 @@ def _with_storage_marked(schema: Schema) -> Schema:
 class _Planner:
     """A position may take several vertices: the cases of a union, or one field of each case."""
 
-    def __init__(self, graph: SchemaGraph, keep_unknown: Container[str]) -> None:
+    def __init__(self, graph: SchemaGraph, keep_unknown: Container[str], merge_nulls: bool) -> None:
+        self._merge_nulls = merge_nulls
         self._graph = graph
         self._keep_unknown = keep_unknown
         self._count = 0
@@ -143,7 +156,8 @@ class _Planner:
         type_names = {self._graph.vertex(name).type_name or "" for name in names}
         if len(type_names) == 1 and (type_name := type_names.pop()).startswith(ARROW_TYPE_PREFIX):
             column = _stored_as(type_name.removeprefix(ARROW_TYPE_PREFIX), column)
-        return replace(column, path=path, nullable=nullable)
+        is_union = any(self._graph.vertex(name).kind == "union" for name in names)
+        return replace(column, path=path, nullable=nullable, is_union=is_union)
 
     def _storage(
         self, cases: list[Vertex], path: str, above: frozenset[str], levels: int
@@ -162,7 +176,8 @@ class _Planner:
                 return Column(Storage.REAL, 8)
             case "string":
                 is_binary = all(case.format == "base64" for case in cases)
-                return Column(Storage.BINARY if is_binary else Storage.UTF8)
+                is_uuid = all(case.format == "uuid" for case in cases)
+                return Column(Storage.BINARY if is_binary else Storage.UTF8, is_uuid=is_uuid)
         if any(case.name in above for case in cases):
             return _json("recursive")
         if not levels or self._count > _MAX_COLUMNS:
@@ -175,7 +190,10 @@ class _Planner:
         def child(name: str, step: str, edges: list[Edge], required: bool = True) -> Column:
             column = self.column([edge.target for edge in edges], path + step, above, levels)
             nullable = column.nullable or any(edge.nullable for edge in edges)
-            return replace(column, name=name, required=required, nullable=nullable)
+            merges = self._merge_nulls and nullable and not required
+            return replace(
+                column, name=name, required=required, nullable=nullable, merges_null=merges
+            )
 
         edges = [edge for case in cases for edge in self._graph.edges_from(case.name)]
         named: dict[str, list[Edge]] = {}

@@ -31,7 +31,7 @@ RECORD: Final = b"phon.record"
 """The table's only column is the record itself."""
 
 SCHEMA_KEY: Final = b"phon.schema"
-_OUTLINE_KEY: Final = b"phon.outline"
+OUTLINE_KEY: Final = b"phon.outline"
 _WRAPPERS: Final = (pa.DictionaryType, pa.RunEndEncodedType, pa.BaseExtensionType)
 _MAX_DEPTH: Final = 64
 _COLUMNS_PER_CHUNK: Final = 200
@@ -48,19 +48,20 @@ def is_wrapped(root: Column) -> bool:
 def arrow_schema(root: Column, *, cast: bool) -> Any:
     """The schema of the columns as they are built, or with `cast` as they are handed out."""
     if is_wrapped(root):
-        field = _field(root, False, cast)
+        field = column_field(root, False, cast)
         return pa.schema(
             [field.with_name("value").with_metadata({**(field.metadata or {}), RECORD: b""})]
         )
-    return pa.schema([_field(child, False, cast) for child in root.children])
+    return pa.schema([column_field(child, False, cast) for child in root.children])
 
 
 def with_phon_schema(columns: Any, schema: Schema) -> Any:
     stored = json.dumps(schema.to_dict(), separators=(",", ":"))
-    return columns.with_metadata({SCHEMA_KEY: stored, _OUTLINE_KEY: _outline(columns)})
+    ours = {SCHEMA_KEY: stored, OUTLINE_KEY: _outline(columns)}
+    return columns.with_metadata((columns.metadata or {}) | ours)
 
 
-def _field(column: Column, in_nullable: bool, cast: bool) -> Any:
+def column_field(column: Column, in_nullable: bool, cast: bool) -> Any:
     # The fields of a null struct are null too.
     nullable = in_nullable or column.nullable or not column.required
     marks = {
@@ -83,11 +84,13 @@ def _type(column: Column, nullable: bool, cast: bool) -> Any:
             family = ("int", "uint", "float")[column.storage - Storage.SIGNED]
             return pa.type_for_alias(f"{family}{8 * column.width}")
         case Storage.SEQUENCE:
-            return pa.list_(_field(column.children[0], False, cast))
+            return pa.list_(column_field(column.children[0], False, cast))
         case Storage.MAPPING:
-            return pa.map_(*(_field(part, False, cast) for part in column.children[0].children))
+            return pa.map_(
+                *(column_field(part, False, cast) for part in column.children[0].children)
+            )
         case Storage.STRUCT | Storage.TUPLE:
-            return pa.struct([_field(child, nullable, cast) for child in column.children])
+            return pa.struct([column_field(child, nullable, cast) for child in column.children])
         case Storage.JSON:
             return pa.json_()
         case Storage.BOOLEAN:
@@ -174,13 +177,17 @@ def decimal_primitive(type: Any) -> str:
     return "f64" if type.precision <= _DIGITS_IN_F64 else "string"
 
 
+def has_phon_schema(columns: Any) -> bool:
+    metadata = columns.metadata or {}
+    return SCHEMA_KEY in metadata and metadata.get(OUTLINE_KEY) == _outline(columns)
+
+
 def phon_schema(columns: Any) -> Schema:
     """The schema that phon stored with these columns, if they are still the same. Else the one
     that their types give."""
-    metadata = columns.metadata or {}
-    if SCHEMA_KEY in metadata and metadata.get(_OUTLINE_KEY) == _outline(columns):
+    if has_phon_schema(columns):
         try:
-            return Schema.from_dict(json.loads(metadata[SCHEMA_KEY]))
+            return Schema.from_dict(json.loads(columns.metadata[SCHEMA_KEY]))
         except (ValueError, RecursionError) as error:
             raise DecodeError(f"the stored schema is damaged: {error}", code="arrow") from None
     typer = _Typer()
@@ -255,13 +262,13 @@ class _Typer:
             is_fixed = pa.types.is_fixed_size_list(type)
             return t.Array(element, (type.list_size,)) if is_fixed else t.List(element)
         if not pa.types.is_struct(type):
-            return self._scalar(type, path)
+            return self._scalar(type)
         if TUPLE in marks_of(field):
             slots = (self._nullable(slot, name, f"{path}[{slot.name}]", depth + 1) for slot in type)
             return t.Tuple(tuple(slots))
         return self._struct(list(type), name, path, depth)
 
-    def _scalar(self, type: Any, path: str) -> t.Type:
+    def _scalar(self, type: Any) -> t.Type:
         is_a = pa.types
         if is_a.is_null(type) or isinstance(type, pa.JsonType):
             return t.Dynamic()
@@ -283,7 +290,7 @@ class _Typer:
             return t.Primitive("bool")
         if is_text(type) or is_bytes(type):
             return t.Primitive("string" if is_text(type) else "bytes")
-        raise DecodeError(f"phon does not read Arrow's type {type}", code="arrow-type", path=path)
+        return t.Dynamic()  # A union or an interval, which can pass untouched but not be read.
 
     def _named(self, type: Any, primitive: str) -> t.Type:
         self.types[f"{ARROW_TYPE_PREFIX}{type}"] = t.Primitive(primitive)

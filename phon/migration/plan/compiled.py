@@ -242,6 +242,16 @@ class CompiledMigration:
             return filling_defaults(self.target).restrict(tree)
         return tree
 
+    def apply_arrow(self, data: Any) -> Any:
+        """A `pyarrow.Table` of the migrated rows of anything with `__arrow_c_stream__`.
+
+        Columns that no step changes keep their types and metadata, and are copied only where rows
+        are removed or repeated. Steps that were compiled without a schema get that of the data.
+        """
+        from phon.migration.columnar.applying import apply_to_arrow
+
+        return apply_to_arrow(self.passes, data, lambda passes: of_passes(passes).restrictor())
+
     def run_tabular(self, instance: Any, extending: bool) -> Any:
         """Restrict or extend a Table or a Graph."""
         from phon.migration.tabular.running import run_passes

@@ -32,6 +32,8 @@ class Frame(IntEnum):
     BLOCK = 3
     END = 4
     RECODING = 5
+    COPY = 6
+    LITERAL = 7
 
 
 class Block(NamedTuple):

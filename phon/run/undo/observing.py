@@ -7,7 +7,8 @@ from typing import Self
 
 from phon.formats.base import Write
 from phon.run.passes import Observed
-from phon.run.undo.recording import UndoBlock, UndoSpec
+from phon.run.undo.copies import CopySpec
+from phon.run.undo.recording import UndoBlock, UndoRecorder, UndoSpec
 
 
 class PassObserver:
@@ -23,7 +24,7 @@ class PassObserver:
 
 
 class UndoReceiver:
-    def __init__(self, spec: UndoSpec, write: Write) -> None:
+    def __init__(self, spec: UndoSpec | CopySpec, write: Write) -> None:
         self._recorder = spec.recorder(write)
 
     def __enter__(self) -> Self:
@@ -33,6 +34,7 @@ class UndoReceiver:
         self._recorder.close()
 
     def append(self, observed: tuple[bool, UndoBlock]) -> None:
+        assert isinstance(self._recorder, UndoRecorder)
         starts_input, block = observed
         if starts_input:
             self._recorder.start_input()

@@ -11,9 +11,10 @@ from phon.formats.registry import open_source
 from phon.formats.text_input import TextInput
 from phon.instance.json_text import JsonWriter, ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH
+from phon.storage.location import PathOrLocation
 
 
-def lines_as_stored(path: str, options: ReadOptions) -> Iterator[bytes]:
+def lines_as_stored(path: PathOrLocation, options: ReadOptions) -> Iterator[bytes]:
     """The bytes of a JSON Lines file, decompressed."""
     with closing(TextInput(path, options._replace(encoding="utf-8"))) as text:
         yield from text.blocks

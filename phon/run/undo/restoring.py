@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import IO, Final
 
@@ -14,6 +14,7 @@ from phon.formats.base import Bytes, ReadOptions, Write
 from phon.formats.registry import FORMATS, input_format, own_schema
 from phon.limits import how_to_raise
 from phon.migration.mapping.patches import apply_patch, decompress
+from phon.run.undo.copies import restore_files
 from phon.run.undo.file import (
     Block,
     Frame,
@@ -106,6 +107,13 @@ class Restorer:
                 raise self._mismatch("the output goes on after the last block")
             joiner.finish()
             recoder.finish()
+
+    def restore_files(self, next_file: Callable[[], Write]) -> None:
+        """For a run whose inputs come back as so many "files", byte for byte."""
+        with self._located():
+            self.count = restore_files(
+                self._frames, self.run, self._parts, self._options, next_file, self._mismatch
+            )
 
     def _restore_block(self, block: Block, output: Cutter, joiner: _Joiner) -> None:
         size = block.source_size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -149,3 +149,10 @@ def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
     if not isinstance(schema, Schema):
         raise UsageError(f"expected a Schema, found {type(schema).__name__}; see load_schema")
     return target_schema(schema, steps)
+
+
+def with_source(passes: Sequence[Pass], schema: Schema) -> Sequence[Pass]:
+    """Steps that were compiled without a schema, compiled for this one. Others stay as they are."""
+    if passes[0].source is not None or not all(isinstance(each, StepsPass) for each in passes):
+        return passes
+    return [StepsPass([step for each in passes for step in each.steps], schema)]
