@@ -42,6 +42,7 @@ _MEANINGS: Final = {
     help="Check that these steps lead from OLD to NEW.",
 )
 @click.option("--root", metavar="NAME", help="Compare this named type of each file.")
+@options.environment
 @options.code_page
 @options.as_json
 def command(olds: tuple[str, ...], new: str, as_json: bool, **settings: Any) -> Result:

@@ -28,6 +28,7 @@ _NOT_FOR_READING: Final = ("rejects", "undo", "sync", "client", "shape")
 @click.option("--undo", metavar="FILE", help="Keep here what it takes to restore the input.")
 @click.option("--explain", is_flag=True, help="Print the plan and the change to the schema.")
 @click.option("--dry-run", is_flag=True, help="Show what happens to a few records; write nothing.")
+@options.environment
 @options.reading
 @options.writing
 @click.option(

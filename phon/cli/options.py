@@ -101,6 +101,48 @@ reading = _all(
     ),
 )
 
+
+def _load_parameters(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> object:
+    if not pairs:
+        return None
+    from phon.jobs.environment_files import load_parameter
+
+    parameters = {}
+    for name, equals, given in (pair.partition("=") for pair in pairs):
+        if not name or not equals:
+            raise click.BadParameter("expected NAME=TEXT or NAME=@FILE.")
+        if name in parameters:
+            raise click.BadParameter(f"{name} is given twice.")
+        parameters[name] = load_parameter(name, given)
+    return parameters
+
+
+def _load_functions(_: click.Context, __: click.Parameter, sources: tuple[str, ...]) -> object:
+    if not sources:
+        return None
+    from phon.jobs.environment_files import load_functions
+
+    return {name: each for source in sources for name, each in load_functions(source).items()}
+
+
+environment = _all(
+    click.option(
+        "--param",
+        "params",
+        metavar="NAME=TEXT|@FILE",
+        multiple=True,
+        callback=_load_parameters,
+        help="The value of param(NAME): text, or a file of JSON or a CSV table.",
+    ),
+    click.option(
+        "--functions",
+        metavar="FILE.py|MODULE",
+        multiple=True,
+        callback=_load_functions,
+        help="Let expressions call these Python functions.",
+    ),
+)
+
 sync = click.option("--sync", is_flag=True, help="Wait until the output is on the disk.")
 
 writing = _all(

@@ -81,8 +81,16 @@ def command() -> None:
 @command.command("check")
 @_program
 @_schemas
+@options.environment
 @click.option("--print", "prints", is_flag=True, help="Print the elaborated program.")
-def check(schemas: dict[str, str], prints: bool, as_json: bool, **program: Any) -> Result:
+def check(
+    schemas: dict[str, str],
+    params: Any,
+    functions: Any,
+    prints: bool,
+    as_json: bool,
+    **program: Any,
+) -> Result:
     """Check the wiring, and with --schema the migrations too."""
     from phon import wire
 
@@ -91,7 +99,7 @@ def check(schemas: dict[str, str], prints: bool, as_json: bool, **program: Any) 
         graph = _load(**program)
         report = graph.to_dict()
         if schemas:
-            wire.check(graph, schemas)
+            wire.check(graph, schemas, params=params, functions=functions)
     except PhonError as error:
         say(f"error: {error}")
         errors = [each.to_dict() for each in getattr(error, "diagnostics", [error])]
@@ -109,6 +117,7 @@ def check(schemas: dict[str, str], prints: bool, as_json: bool, **program: Any) 
 @command.command("run")
 @_program
 @_schemas
+@options.environment
 @click.option(
     "--threads", type=int, metavar="N", help="Threads, or local workers.  [default: all cores]"
 )
@@ -116,6 +125,8 @@ def check(schemas: dict[str, str], prints: bool, as_json: bool, **program: Any) 
 @options.sync
 def run(
     schemas: dict[str, str],
+    params: Any,
+    functions: Any,
     threads: int | None,
     scheduler: str | None,
     sync: bool,
@@ -125,7 +136,7 @@ def run(
     """Run a pipeline, and print the values at its open outputs."""
     from phon.wire.execution.running import prepare
 
-    prepared = prepare(_load(**program), schemas)
+    prepared = prepare(_load(**program), schemas, params=params, functions=functions)
     outputs = [file.path for file in prepared.plan.files.values()]
     options.check_stdout_is_free(as_json, *outputs)
     with progress_bar() as progress:

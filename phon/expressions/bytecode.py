@@ -2,36 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Final, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from phon.expressions.functions.entry import Call
-from phon.expressions.kinds import ANY, ValueKind
 from phon.expressions.reads import has_fixed_place
-from phon.expressions.terms import Expression, Op, Term
-from phon.text.jsonvalue import json_text
+from phon.expressions.terms import Expression, Op, Target, Term
 from phon.text.wording import abridged
-
-_VALUE_TYPES: Final = {
-    ValueKind.NONE: "NOTHING",
-    ValueKind.BOOLEAN: "BOOLEAN",
-    ValueKind.INTEGER: "INTEGER",
-    ValueKind.FLOAT: "REAL",
-    ValueKind.STRING: "CHARS",
-    ValueKind.LIST: "ITEMS",
-    ValueKind.OBJECT: "MEMBERS",
-}
-
-
-class Callee(NamedTuple):
-    """What the machine needs to know of a call."""
-
-    family: str
-    kernel: str
-    accepts: list[list[str]]
-    """For each parameter, the names of the machine's types that it takes."""
-    least: int
-    repeats: bool
-    prepared: object
 
 
 class Instruction(NamedTuple):
@@ -40,72 +16,134 @@ class Instruction(NamedTuple):
     operands: int
     """How many values it takes from the stack."""
     argument: object
-    """A constant, a key as JSON, a format, a `Callee`, or the instruction to jump to."""
+    """A constant, a key, a format, a `Callee`, a count, or a place on the stack or in the code."""
     source: str
 
 
 def instructions_of(expression: Expression | None) -> list[Instruction]:
     if expression is None:
         return []
-    emitter = _Emitter(expression)
-    emitter.emit(expression.root)
+    emitter = _Emitter(expression.text)
+    emitter.emit(expression.bound_root(), 0)
     return emitter.code
 
 
+@dataclass
+class _Result:
+    """A list or an object that is being built."""
+
+    depth: int
+    """Of the stack, up to and with its mark."""
+    finished: list[int] = field(default_factory=list)
+    cancelled: list[int] = field(default_factory=list)
+
+
 class _Emitter:
-    def __init__(self, expression: Expression) -> None:
-        self._expression = expression
+    """Each method is told how many values are on the stack, since variables stay there."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._places: dict[int, int] = {}
         self.code: list[Instruction] = []
 
-    def emit(self, term: Term) -> None:
+    def emit(self, term: Term, depth: int) -> None:
         if term.op is Op.IF:
             test, body, otherwise = term.operands
-            unless = self._jump_after(test, Op.IF)
-            done = self._jump_after(body, "jump")
+            unless = self._jump_after(test, Op.IF, depth)
+            done = self._jump_after(body, "jump", depth)
             self._land(unless)
-            self.emit(otherwise)
+            self.emit(otherwise, depth)
             self._land(done)
         elif term.op in (Op.AND, Op.OR, Op.COALESCE):
-            decided = [self._jump_after(operand, term.op) for operand in term.operands[:-1]]
-            self.emit(term.operands[-1])
-            for jump in decided:
-                self._land(jump)
-        elif term.op is Op.FIELD and not has_fixed_place(term):
-            # The reader may have folded this key into its neighbours, where only INDEX looks.
-            key = Term(Op.CONSTANT, value=term.value)
-            self.emit(Term(Op.INDEX, (*term.operands, key), span=term.span))
+            decided = [self._jump_after(each, term.op, depth) for each in term.operands[:-1]]
+            self.emit(term.operands[-1], depth)
+            self._land(*decided)
+        elif term.op in (Op.END_LIST, Op.END_OBJECT):
+            self._build(term, depth)
         else:
-            for operand in term.operands:
-                self.emit(operand)
-            self._add(term.op, len(term.operands), _argument_of(term), term)
+            for at, operand in enumerate(term.operands):
+                self.emit(operand, depth + at)
+            op, argument = self._operation(term)
+            self._add(op, len(term.operands), term, argument)
 
-    def _add(self, op: str, operands: int, argument: object, term: Term) -> None:
-        source = abridged(self._expression.text[slice(*term.span)][:200])
+    def _operation(self, term: Term) -> tuple[str, object]:
+        match term.op:
+            case Op.FIELD if not has_fixed_place(term):
+                return "member", term.value  # The reader may have folded it into its neighbours.
+            case Op.VARIABLE:
+                return term.op, self._places[term.value]
+            case Op.PARAMETER:
+                return Op.CONSTANT, term.value.shared
+            case Op.CALL | Op.CALL_WITH_LIST:
+                return term.op, term.value.callee()
+        return term.op, term.value
+
+    def _build(self, term: Term, depth: int) -> None:
+        result = _Result(depth + 1)
+        self._add("begin", 0, term)
+        for part in term.operands:
+            self._part(part, result, result.depth)
+        self._land(*result.finished)
+        self._add(term.op, 1, term)
+        if result.cancelled:
+            done = self._add("jump", 0, term)
+            self._land(*result.cancelled)
+            self._add("cancel", 1, term)
+            self._land(done)
+
+    def _part(self, part: Term, result: _Result, depth: int) -> None:
+        first = part.operands[0]
+        if part.op is Op.WHEN:
+            unless = self._jump_after(first, Op.IF, depth)
+            self._part(part.operands[1], result, depth)
+            self._land(unless)
+        elif part.op is Op.APPEND:
+            for at, operand in enumerate(part.operands):
+                self.emit(operand, depth + at)
+            self._add(Op.APPEND, len(part.operands), part)
+            if part.value:
+                result.finished.append(self._add("jump", depth - result.depth, part))
+        else:
+            self.emit(first, depth)
+            self._cancel_if_none(first, result, depth + 1)
+            self._add("iterate" if part.op is Op.FOR else part.op, 1, part)
+        if part.op is Op.FOR:
+            start = self._add("next", 1, part)
+            inner = self._bind(part.value, part, result, depth + 2)
+            self._part(part.operands[1], result, inner)
+            self._add("repeat", inner - depth - 1, first, start)
+            self._land(start)
+
+    def _bind(self, target: Target, loop: Term, result: _Result, depth: int) -> int:
+        """Give names to the topmost value, or to its parts. Returns the new depth."""
+        first = depth - 1
+        if isinstance(target, int):
+            self._places[target] = first
+            return depth
+        self._cancel_if_none(loop, result, depth)
+        self._add("unpack", 1, loop, len(target))
+        depth = first + len(target)
+        for place, inner in enumerate(target, first):
+            if isinstance(inner, int):
+                self._places[inner] = place
+            else:
+                self._add(Op.VARIABLE, 0, loop, place)
+                depth = self._bind(inner, loop, result, depth + 1)
+        return depth
+
+    def _cancel_if_none(self, term: Term, result: _Result, depth: int) -> None:
+        result.cancelled.append(self._add("jump_if_none", depth - result.depth, term))
+
+    def _add(self, op: str, operands: int, term: Term, argument: object = None) -> int:
+        start, end = term.span
+        source = abridged(self._text[start : min(end, start + 200)])
         self.code.append(Instruction(op, operands, argument, source))
-
-    def _jump_after(self, term: Term, op: str) -> int:
-        self.emit(term)
-        self._add(op, int(op != "jump"), None, term)
         return len(self.code) - 1
 
-    def _land(self, jump: int) -> None:
-        self.code[jump] = self.code[jump]._replace(argument=len(self.code))
+    def _jump_after(self, term: Term, op: str, depth: int) -> int:
+        self.emit(term, depth)
+        return self._add(op, int(op != "jump"), term)
 
-
-def _argument_of(term: Term) -> object:
-    if term.op is Op.CALL:
-        return _callee_of(term.value)
-    return json_text(term.value).encode() if term.op is Op.FIELD else term.value
-
-
-def _callee_of(call: Call) -> Callee:
-    function = call.function
-    accepts = [
-        [_VALUE_TYPES[kind] for kind in each.kinds]
-        + ["UNREAD"] * (each.kinds | ValueKind.NONE == ANY)
-        for each in function.operands
-    ]
-    least = sum(each.is_required for each in function.operands)
-    return Callee(
-        function.family, function.native, accepts, least, function.repeats, call.prepared()
-    )
+    def _land(self, *jumps: int) -> None:
+        for jump in jumps:
+            self.code[jump] = self.code[jump]._replace(argument=len(self.code))

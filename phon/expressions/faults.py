@@ -30,6 +30,12 @@ _WORDING: Final = {
     ),
     "INEXACT_CAST": ("cast", "{all} has no exact value of that type"),
     "NOT_INVERTED": ("inverse", "the inverse gives {first}, but the value was {last}"),
+    "TOO_MUCH_WORK": ("too-long", "{source} takes more than 268 million steps"),
+    "NOT_ITERABLE": ("type", "{source} needs a list, an object or a string, not {all}"),
+    "WRONG_LENGTH": ("value", "{source} finds too many or too few values in {all}"),
+    "WRONG_KEY": ("type", "{source} gives {first} as a key, which must be a string or an integer"),
+    "RAISED": ("raised", "{source} {text}"),
+    "REFUSED": ("fail", "{text}"),
 }
 VALUE_FAULTS: Final = {number: _WORDING[name] for name, number in FAULTS.items()}
 """The code and the message for each way in which an evaluation fails."""

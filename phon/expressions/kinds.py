@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from enum import Flag
 from typing import Final
 
+from phon.expressions.reads import has_fixed_place
 from phon.expressions.terms import Op, Term
 from phon.schema import types as t
 from phon.schema.describe import spelling
@@ -29,6 +30,7 @@ WHOLE: Final = ValueKind.BOOLEAN | ValueKind.INTEGER
 NUMBER: Final = WHOLE | ValueKind.FLOAT
 SCALAR: Final = NUMBER | ValueKind.STRING
 SEQUENCE: Final = ValueKind.STRING | ValueKind.LIST
+ITERABLE: Final = SEQUENCE | ValueKind.OBJECT
 ANY: Final = ~NO_KIND
 
 _OF_PRIMITIVE: Final = {
@@ -45,9 +47,19 @@ _OF_CLASS: Final = {
     float: ValueKind.FLOAT,
     str: ValueKind.STRING,
 }
+_MACHINE_TYPES: Final = {
+    ValueKind.NONE: "NOTHING",
+    ValueKind.BOOLEAN: "BOOLEAN",
+    ValueKind.INTEGER: "INTEGER",
+    ValueKind.FLOAT: "REAL",
+    ValueKind.STRING: "CHARS",
+    ValueKind.LIST: "ITEMS",
+    ValueKind.OBJECT: "MEMBERS",
+}
 _WORDS: Final = {
     NUMBER: "a number",
     WHOLE: "an integer",
+    ValueKind.INTEGER: "an integer",
     ValueKind.BOOLEAN: "a boolean",
     ValueKind.STRING: "a string",
     ValueKind.LIST: "a list",
@@ -101,6 +113,12 @@ def kind_of_value(value: object) -> ValueKind:
     return _OF_CLASS.get(type(value), ValueKind.NONE)
 
 
+def machine_types(kinds: ValueKind, *, unread: bool = False) -> list[str]:
+    """The names of the machine's types for these kinds. Where any will do, none need be read."""
+    names = [_MACHINE_TYPES[kind] for kind in kinds]
+    return names + ["UNREAD"] * (unread or kinds | ValueKind.NONE == ANY)
+
+
 def describe_kinds(kinds: ValueKind) -> str:
     """Such as "a number or a string"."""
     words = []
@@ -141,6 +159,8 @@ def _signatures(term: Term) -> list[_Signature]:
             return _ARITHMETIC
         case Op.POWER, _:
             return _SIGNATURES[Op.DIVIDE]
+        case Op.INDEX, [owner, _] if not has_fixed_place(owner):
+            return [*_SIGNATURES[Op.INDEX], (ValueKind.OBJECT, WHOLE, ValueKind.OBJECT)]
         case Op.CONCATENATE, parts:
             return [(_STRING,) * (len(parts) + 1)]
         case Op.FORMAT, _:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final, TypeAlias
 
-from phon.expressions.kinds import NO_KIND, ValueKind, kinds_of
+from phon.expressions.kinds import ANY, NO_KIND, ValueKind, kinds_of
 from phon.expressions.terms import Term, fault_at
 from phon.schema import types as t
 from phon.schema.describe import describe_type
@@ -19,6 +19,12 @@ Types: TypeAlias = Sequence[t.Type]
 """A value is of one of these. There are none if evaluation always fails."""
 
 BOOLEAN: Final = t.Primitive("bool")
+_DYNAMIC_OF_KIND: Final[dict[ValueKind, t.Type]] = {
+    ValueKind.BOOLEAN: BOOLEAN,
+    ValueKind.STRING: STRING,
+    ValueKind.LIST: t.List(t.Dynamic()),
+    ValueKind.OBJECT: t.Map(STRING, t.Dynamic()),
+}
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,41 @@ class Operands:
     def elements(self, lists: Types) -> Types:
         cases = cases_of(self.table, lists)
         return [element for case in cases for element in elements_in(self.table, case) or ()]
+
+    def object_of(self, values: Types) -> t.Type:
+        return t.Map(STRING, joined(self.table, values, self.hint))
+
+    def row_of(self, *places: Types) -> t.Type:
+        return t.Tuple(tuple(joined(self.table, types, self.hint) for types in places))
+
+    def iterated(self, types: Types) -> Types:
+        """What a loop meets: elements, characters or keys."""
+        has_strings = self.kinds(types) & (ValueKind.STRING | ValueKind.OBJECT)
+        return [*self.elements(types), *[STRING] * bool(has_strings)]
+
+    def unpacked(self, types: Types, count: int) -> list[Types]:
+        """The types in each place, of those values that have `count` parts."""
+        places: list[list[t.Type]] = [[] for _ in range(count)]
+        for case in cases_of(self.table, types):
+            for at, place in enumerate(places):
+                if not isinstance(case, t.Tuple):
+                    place += self.iterated([case])
+                elif len(case.elements) == count:
+                    place.append(case.elements[at])
+        return [*places]
+
+    def narrowed(self, types: Types, kinds: ValueKind) -> Types:
+        """The types, for a value that is known to be of one of these kinds."""
+        if kinds == ANY & ~ValueKind.NONE:
+            return self.present(types)
+        narrowed: list[t.Type] = []
+        for type in types:
+            for case in [type] if self.kinds([type]) in kinds else cases_of(self.table, [type]):
+                if isinstance(case, t.Dynamic):
+                    narrowed.append(_DYNAMIC_OF_KIND.get(kinds, case))
+                elif self.kinds([case]) & kinds:
+                    narrowed.append(case)
+        return narrowed
 
     def values(self, objects: Types) -> Types:
         values: list[t.Type] = []

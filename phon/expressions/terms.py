@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import Any
+from functools import cached_property
+from typing import Any, Final, TypeAlias
 
 from phon.errors import MigrationError
 
 _SHOWN_AROUND = 60
+PLACES: Final = frozenset({"key", "parent", "root"})
 
 
 class Op(StrEnum):
@@ -17,12 +19,15 @@ class Op(StrEnum):
 
     CONSTANT = auto()
     IT = auto()
+    VARIABLE = auto()
+    PARAMETER = auto()
     FIELD = auto()
     IF = auto()
     AND = auto()
     OR = auto()
     COALESCE = auto()
     CALL = auto()
+    CALL_WITH_LIST = auto()
     LIST = auto()
     IS_NONE = auto()
     NOT = auto()
@@ -47,6 +52,22 @@ class Op(StrEnum):
     PLUS = auto()
     FORMAT = auto()
     CONCATENATE = auto()
+    # These build a value from parts.
+    END_LIST = auto()
+    END_OBJECT = auto()
+    # The parts.
+    APPEND = auto()
+    """An element, or a key and a value. If its `value` is true, it is the last."""
+    EXTEND = auto()
+    MERGE = auto()
+    FOR = auto()
+    """A part for each element of its first operand. Its `value` is a `Target`."""
+    WHEN = auto()
+    """A part, if its first operand is true."""
+
+
+Target: TypeAlias = "int | tuple[Target, ...]"
+"""The number of a variable, or the targets to unpack a value into."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +75,16 @@ class Term:
     op: Op
     operands: tuple[Term, ...] = ()
     value: Any = None
-    """A constant's value, a field's key, a format specification, or a `Call`."""
+    """A constant, a key, a format, a call, or the number of a variable.
+
+    For a LIST: whether each of its places is to have a type of its own.
+    """
     span: tuple[int, int] = field(default=(0, 0), compare=False)
+
+    @property
+    def function(self) -> str:
+        """The name of the built-in function that the term calls, if it calls one."""
+        return self.value.built_in_name if self.op is Op.CALL else ""
 
     def walk(self) -> Iterator[Term]:
         pending = [self]
@@ -68,6 +97,31 @@ class Term:
 class Expression:
     text: str
     root: Term
+    unbound: tuple[tuple[int, int], str] | None = None
+    """The span of a parameter or function that nobody has given yet, and what to say of it."""
+
+    def bound_root(self) -> Term:
+        if self.unbound:
+            raise fault_at(self.text, *self.unbound)
+        return self.root
+
+    @cached_property
+    def uses_context(self) -> bool:
+        """Whether it depends on where its value lies in the record."""
+        return any(term.function in PLACES for term in self.root.walk())
+
+    @cached_property
+    def uses_record_index(self) -> bool:
+        return any(term.function == "record_index" for term in self.root.walk())
+
+    @cached_property
+    def calls_python(self) -> bool:
+        calls = (term for term in self.root.walk() if term.op in (Op.CALL, Op.CALL_WITH_LIST))
+        return not all(term.value.built_in_name for term in calls)
+
+    @cached_property
+    def uses_parameters(self) -> bool:
+        return any(term.op is Op.PARAMETER for term in self.root.walk())
 
 
 def fault_at(text: str, span: tuple[int, int], problem: str) -> MigrationError:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from phon.codec.compatibility import (
     Compatibility,
@@ -21,6 +21,9 @@ from phon.formats.registry import own_schema
 from phon.limits import get_limits
 from phon.schema.importers.loading import load_schema
 from phon.schema.schema import Schema
+
+if TYPE_CHECKING:
+    from phon.migration.migration import Migration
 
 Requirement = Literal["backward"] | Literal["forward"] | Literal["bidirectional"]
 
@@ -61,6 +64,8 @@ def check_files(
     waive: Sequence[str] = (),
     migrations: Sequence[str] = (),
     root: str | None = None,
+    params: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Check:
     """With `migrations`, the question is whether they lead from each older schema to the new."""
     if migrations and require != "backward":
@@ -69,7 +74,12 @@ def check_files(
     result = compatibility(older, newest, waive=waive)
     drafts = {}
     if migrations:
-        result = _after_steps(older, newest, migrations, result, waive)
+        from phon.expressions.environment import Environment
+        from phon.migration.migration import Migration, bound
+
+        steps = reduce(Migration.then, map(Migration.load, migrations))
+        steps = bound(steps, Environment.of(params, functions))
+        result = _after_steps(older, newest, steps, result, waive)
     else:
         blocked = {f.version for f in result.findings if f.direction == "backward" and not f.waived}
         if blocked and require != "forward":
@@ -90,15 +100,13 @@ def _load(path: str, root: str | None) -> Schema:
 def _after_steps(
     older: Sequence[Schema],
     newest: Schema,
-    paths: Sequence[str],
+    migration: Migration,
     direct: Compatibility,
     waive: Sequence[str],
 ) -> Compatibility:
     """Steps change what the new schema has to read. Old readers get no help from them."""
     from phon.migration.derive.derivation import check_steps
-    from phon.migration.migration import Migration
 
-    migration = reduce(Migration.then, map(Migration.load, paths))
     backward = [
         with_fix(found, "backward", version)
         for version, old in enumerate(older)

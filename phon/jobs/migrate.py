@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack, cast
 
 from phon.errors import UsageError
+from phon.expressions.environment import Functions, Params
 from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
-from phon.jobs.planning import AnyMigration, plan_migration
+from phon.jobs.planning import AnyMigration, bound_migrations, plan_migration
 from phon.jobs.transfer import transfer
 from phon.migration.plan.compiled import CompiledMigration
 from phon.run.execution import Run
@@ -39,6 +40,8 @@ def migrate(
     undo: FilePath | None = None,
     *,
     to: Schema | FilePath | None = None,
+    params: Params | None = None,
+    functions: Functions | None = None,
     shape: InstanceKind | None = None,
     client: Any = None,
     sync: bool = False,
@@ -51,6 +54,7 @@ def migrate(
     names a file to take the bad records. `undo` names a file from which `phon.undo` can restore
     the input. With `to`, the compatibility rules take the records the rest of the way to that
     schema. The extensions pick the formats, and "-" is standard input or output.
+    `params` has the values of `param(name)`, and `functions` what else expressions may call.
 
     `threads` defaults to all cores and has no effect on the result. `client` is a Dask client, a
     scheduler's address or "local". `shape` says whether the input is records ("tree"), a "table"
@@ -67,6 +71,7 @@ def migrate(
     paths = as_paths(src)
     encoding = reading.get("encoding")
     with falling_back_on(encoding):
+        migrations = [*bound_migrations(migrations, params, functions)]
         if migrations and (shape := shape_of(paths[0], migrations[0], shape, encoding)) != "tree":
             given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
             given |= {**reading, "encoding": None, "a second input": paths[1:]}
@@ -96,11 +101,14 @@ def preview(
     schema: Schema | FilePath | None,
     to: Schema | FilePath | None,
     threads: int | None,
+    params: Params | None = None,
+    functions: Functions | None = None,
     **reading: Unpack[Reading],
 ) -> dict[str, str]:
     """The "plan" and the "dry_run" of what `migrate` would do. A plan needs no input."""
     from phon.jobs.dry_run import dry_run as first_records
 
+    migrations = bound_migrations(migrations, params, functions)
     encoding = reading.get("encoding")
     kind = shape_of(paths[0], migrations[0], shape, encoding) if paths and migrations else "tree"
     if kind != "tree" or not (paths or dry_run):

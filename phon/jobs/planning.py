@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from phon.errors import UsageError
-from phon.migration.migration import Migration
+from phon.expressions.environment import Environment, Functions, Params
+from phon.migration.migration import Migration, bound
 from phon.migration.plan.compiled import CompiledMigration
 from phon.run.inputs import FilePath, as_path, as_schema
 from phon.schema.schema import Schema
@@ -38,9 +39,27 @@ def plan_migration(
     return arriving_at(compiled, goal)
 
 
+def bound_migrations(
+    migrations: Sequence[AnyMigration], params: Params | None, functions: Functions | None
+) -> Sequence[AnyMigration]:
+    """The migrations with the parameters and Python functions that their expressions use."""
+    environment = Environment.of(params, functions)
+    if not (params or functions):
+        return migrations
+    if migrations and all(isinstance(each, CompiledMigration) for each in migrations):
+        raise UsageError("the migration is compiled already; give params and functions to compile")
+    return [
+        x if isinstance(x, CompiledMigration) else bound(loaded(x), environment) for x in migrations
+    ]
+
+
+def loaded(migration: Migration | FilePath) -> Migration:
+    if isinstance(migration, Migration):
+        return migration
+    return Migration.load(as_path(migration, "a migration that is not a Migration"))
+
+
 def _compiled(migration: AnyMigration, schema: Schema | None) -> CompiledMigration:
     if isinstance(migration, CompiledMigration):
         return migration
-    if not isinstance(migration, Migration):
-        migration = Migration.load(as_path(migration, "a migration that is not a Migration"))
-    return migration.compile(schema)
+    return loaded(migration).compile(schema)

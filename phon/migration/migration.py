@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Final
 
 from phon.errors import MigrationError
+from phon.expressions.environment import Environment, Functions, Params
 from phon.expressions.faults import blaming
 from phon.migration.loading import (
     Origin,
@@ -80,27 +81,43 @@ class Migration:
         """Write a .toml or .json file."""
         save_steps(self.steps, expect("path", path, PATH, "a path"))
 
-    def compile(self, schema: Schema | None = None) -> CompiledMigration:
-        """Check the steps against the schema, if there is one, and fuse them into one plan."""
+    def compile(
+        self,
+        schema: Schema | None = None,
+        *,
+        params: Params | None = None,
+        functions: Functions | None = None,
+    ) -> CompiledMigration:
+        """Check the steps against the schema, if there is one, and fuse them into one plan.
+
+        `params` has the values of `param(name)`, and `functions` what else expressions may call.
+        """
         from phon.migration.plan.compiled import of_passes
         from phon.migration.plan.passes.steps import StepsPass
 
         expect("schema", schema, Schema | SchemaGraph | None, _SCHEMA)
+        steps = bound(self, Environment.of(params, functions)).steps
         with self._origin.locating():
-            return of_passes([StepsPass(self.steps, schema)])
+            return of_passes([StepsPass(steps, schema)])
 
     def then(self, other: Migration) -> Migration:
         """The steps of this migration, then those of the other."""
         expect("other", other, Migration, "a Migration")
         return type(self)((*self.steps, *other.steps))._from(self._origin)
 
-    def inverse(self, schema: Schema | None = None) -> Migration:
+    def inverse(
+        self,
+        schema: Schema | None = None,
+        *,
+        params: Params | None = None,
+        functions: Functions | None = None,
+    ) -> Migration:
         """The migration that leads back, if this one loses nothing."""
         from phon.migration.plan.inversion import inverse_steps
 
-        self.compile(schema)
+        steps = self.compile(schema, params=params, functions=functions).steps
         with self._origin.locating():
-            return Migration(inverse_steps(self.steps, schema))
+            return Migration(inverse_steps(steps, schema))
 
     def coercion(self, schema: Schema | None = None) -> Coercion:
         """How much of its input the result still tells: iso, retraction, projection or opaque."""
@@ -176,6 +193,18 @@ class Migration:
 
     def __repr__(self) -> str:
         return f"<Migration: {'; '.join(map(str, self.steps)) or 'no steps'}>"
+
+
+def bound(migration: Migration, environment: Environment) -> Migration:
+    """The migration with these parameters and Python functions for its expressions."""
+    if not (environment.parameters or environment.functions):
+        return migration
+    steps = []
+    with migration._origin.locating():
+        for index, step in enumerate(migration.steps):
+            with blaming(index, step):
+                steps.append(step.bound(environment))
+    return Migration(steps)._from(migration._origin)
 
 
 def _with_tables(branch: object) -> object:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from phon.errors import PhonError
 from phon.formats.base import Source
+from phon.run.numbering import ChunkPlace
 from phon.run.plan import Receiver
 from phon.run.rejects import PlacedRejects, Rejects
 from phon.run.report import Report
@@ -25,6 +26,7 @@ class Task(NamedTuple):
     chunk: Any
     position: int
     """How many bytes of the file lie before the chunk's end."""
+    place: ChunkPlace | None = None
 
 
 @dataclass(slots=True)

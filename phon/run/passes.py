@@ -11,6 +11,7 @@ from phon.errors import PhonError
 from phon.formats.base import Decoder, Encoder, Origin, Reject, Source
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.migration.plan.running import Check, Part
+from phon.run.numbering import Numbering
 
 if TYPE_CHECKING:
     from phon.codec.plans import Plan
@@ -67,6 +68,8 @@ class Stretch(NamedTuple):
     """This and what follows count the whole chunk."""
     unknown_dropped: int
     newlines: int
+    numbering: Numbering | None = None
+    """For the records in the block."""
 
 
 class PassWorker:
@@ -92,21 +95,32 @@ class PassWorker:
         return () if self._runner is None else self._runner.hits
 
     def stretches(
-        self, source: Source[Any], chunk: Any, is_first: bool = False
+        self,
+        source: Source[Any],
+        chunk: Any,
+        is_first: bool = False,
+        numbering: Numbering | None = None,
     ) -> Iterator[Stretch]:
         """Nearly every chunk has just one."""
         if source is not self._source:
             self._source, self._decoder = source, source.decoder(self.work.plan)
             self._may_transcode = self._observer is None
-        if whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk)):
+        if numbering is None and (
+            whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk))
+        ):
             yield whole
             return
         parsed = self._decoder.decode(chunk, self.work.keep_going)
         count = parsed.batch.record_count
+        indexes = None
+        if numbering is not None:
+            indexes = _of_good(numbering(count + len(parsed.rejected)), self._decoder, parsed)
         parts: Iterable[Part] = (
             [Part(parsed.batch, [], 0, 0, count, True)]
             if self._runner is None
-            else self._runner.parts(parsed.batch, self.work.keep_going, check=self._check)
+            else self._runner.parts(
+                parsed.batch, self.work.keep_going, check=self._check, indexes=indexes
+            )
         )
         for part in parts:
             encoder, release = self._encoder()
@@ -143,6 +157,7 @@ class PassWorker:
                 count + len(parsed.rejected),
                 parsed.unknown_dropped,
                 parsed.newlines,
+                None if indexes is None else _kept(indexes, self._origins(count), refused),
             )
 
     def _origins(self, count: int) -> Sequence[int]:
@@ -207,6 +222,22 @@ class PassWorker:
             placed.sort(key=lambda entry: entry[0])
             indexes, bad = [at for at, _ in placed], [record for _, record in placed]
         return list(zip(indexes, self._decoder.locate(bad), strict=True))
+
+
+def _of_good(indexes: Sequence[int], decoder: Decoder[Any], parsed: Parsed) -> Sequence[int]:
+    """Of the indexes of all of a chunk's records, those of the ones in its batch."""
+    if not parsed.rejected:
+        return indexes
+    bad = [record.start for record in parsed.rejected]
+    starts = (decoder.record_span(parsed.batch, at)[0] for at in range(parsed.batch.record_count))
+    return [indexes[at + bisect_left(bad, start)] for at, start in enumerate(starts)]
+
+
+def _kept(
+    indexes: Sequence[int], origins: Sequence[int], refused: Sequence[tuple[int, PhonError]]
+) -> Numbering:
+    left_out = {at for at, _ in refused}
+    return lambda _: [indexes[origin] for at, origin in enumerate(origins) if at not in left_out]
 
 
 def _search(count: int, key: Callable[[int], int], searches: int) -> Callable[[int], int]:

@@ -10,6 +10,7 @@ from phon._core import Batch
 from phon.errors import PhonError
 from phon.formats.base import Bytes, Decoder, Encoder, Reject, Source
 from phon.instance.json_text import BadRecord, JsonReader, JsonWriter, Parsed, ReadPlan
+from phon.run.numbering import Numbering
 from phon.run.passes import PassWorker, Work
 from phon.run.rejects import Rejects
 
@@ -25,6 +26,7 @@ class Records(NamedTuple):
     """In records. None while nothing has parsed the chunk."""
     made_by: tuple[Work, Records, int] | None = None
     """A pass, what it was given, and which of its stretches this is."""
+    numbering: Numbering | None = None
 
 
 class Encoded(NamedTuple):
@@ -120,7 +122,7 @@ def _refused_by(
 ) -> list[tuple[int, Reject]]:
     encoder = Taking()
     worker = PassWorker(work._replace(new_observer=None), lambda: encoder)
-    stretches = worker.stretches(piece.source, piece.chunk)
+    stretches = worker.stretches(piece.source, piece.chunk, numbering=piece.numbering)
     for _ in islice(stretches, number):
         pass
     encoder.refused, wanted = errors, {id(error) for _, error in errors}

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from phon.formats.base import Source, WriteOptions
 from phon.formats.registry import open_source
+from phon.migration.plan.running import uses_record_index
 from phon.run.inputs import Inputs
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
@@ -142,6 +143,17 @@ class Plan:
         passes = (stage for stage in self.stages if isinstance(stage, Pass))
         return list(
             {id(each.migration): each.migration for each in passes if each.migration}.values()
+        )
+
+    @property
+    def uses_record_index(self) -> bool:
+        return any(uses_record_index(each.steps) for each in self.migrations)
+
+    @property
+    def calls_python(self) -> bool:
+        steps = (step for each in self.migrations for step in each.steps)
+        return any(isinstance(stage, Apply) for stage in self.stages) or any(
+            each.calls_python for step in steps for each in step.expressions()
         )
 
     @property

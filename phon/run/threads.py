@@ -10,6 +10,7 @@ from typing import Any, Self
 from phon.formats.base import Sink, Source
 from phon.run.accounts import Accounts, ChunkResult, Task, Totals
 from phon.run.inputs import Progress
+from phon.run.numbering import ChunkPlace
 from phon.run.ordered import run_ordered
 from phon.run.plan import InMemory, Plan, Receiver
 from phon.run.worker import PlanWorker
@@ -76,8 +77,12 @@ class ThreadRun:
 
         def work(task: Task) -> tuple[ChunkResult, PlanWorker | None]:
             nonlocal worker
-            own = worker or self._take_worker()
-            result = own(task)
+            try:
+                own = worker or self._take_worker()
+                result = own(task)
+            finally:
+                if task.place is not None:
+                    task.place.release()
             worker, lent = (own, None) if result.rest is None else (None, own)
             return result, lent
 
@@ -96,12 +101,15 @@ class ThreadRun:
             raise InterruptedError
 
     def _each_task(self) -> Iterator[Task]:
+        is_numbered = self._plan.uses_record_index
         for at, read in enumerate(self._plan.reads):
+            place: ChunkPlace | None = None
             for file, path in enumerate(read.inputs.paths):
                 self._open.append(source := read.open(path))
                 number = None
                 for number, chunk in enumerate(source.chunks()):
-                    yield Task(at, file, number, source, chunk, source.position)
+                    place = ChunkPlace(place or 0, self._check) if is_numbered else None
+                    yield Task(at, file, number, source, chunk, source.position, place)
                 if number is None:
                     self._open.pop().close()
 

@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
-from phon.errors import PhonError
+from phon.errors import PhonError, UsageError
 from phon.formats.base import Encoder, Sink
 from phon.instance.json_text import JsonWriter
 from phon.instance.tree import Tree
-from phon.migration.plan.running import Check
+from phon.migration.plan.running import Check, uses_record_index
 from phon.run.accounts import ChunkResult, Task, count_name, hits_name
 from phon.run.passes import PassWorker, Stretch, Work
 from phon.run.pieces import LINES, AsLines, Encoded, Piece, Records, Rejected, Taking, traced
@@ -54,7 +54,7 @@ class PlanWorker:
     def __call__(self, task: Task) -> ChunkResult:
         """If the result has a `rest`, no other chunk may come until that has been gone through."""
         self._waiting, self._due, self._size = {}, [], (0, 0)
-        records = Records(task.source, task.chunk, task.file + task.number)
+        records = Records(task.source, task.chunk, task.file + task.number, numbering=task.place)
         self._send(self._plan.reads[task.read].output, records)
         result = self._advance(task)
         if self._paused:
@@ -245,13 +245,21 @@ class PlanWorker:
         what = id(stage.schema), id(stage.migration), id(stage.watch), stage.unknown
         idle = self._idle[what, stage.rejects is None, target, task.read, is_unread]
         worker = idle.pop() if idle else self._new_worker(stage, is_unread, target)
-        stretches = worker.stretches(piece.source, piece.chunk, not task.number)
+        if (
+            task.place
+            and not piece.numbering
+            and stage.migration
+            and uses_record_index(stage.migration.steps)
+        ):
+            problem = "records that a Python executor has made have no record_index()"
+            raise UsageError(f"node {stage.node}: {problem}")
+        stretches = worker.stretches(piece.source, piece.chunk, not task.number, piece.numbering)
         for number, stretch in enumerate(stretches):
             if target == "lines":
                 self._text_releases.append(stretch.release)
                 made_by = worker.work, piece, number
                 made: Records | Encoded = Records(
-                    LINES, stretch.block, piece.turn, stretch.written, made_by
+                    LINES, stretch.block, piece.turn, stretch.written, made_by, stretch.numbering
                 )
             else:
                 self._result.releases.append(stretch.release)

@@ -1,6 +1,5 @@
 """Each function's entry agrees with its kernel, its reference and the manual."""
 
-import pickle
 import re
 from pathlib import Path
 
@@ -16,10 +15,10 @@ EXAMPLES = [pair for entry in FUNCTIONS.values() for pair in entry.examples.item
 
 
 def row_of(entry):
-    text = "".join(
-        f", *{x.name}" if x.repeats else f", {x.name}" if x.is_required else f"[, {x.name}]"
-        for x in entry.parameters
-    )
+    text = ""
+    for each in entry.parameters:
+        name = ", " + "*" * each.repeats + each.name + "=" * each.is_keyword
+        text += name if each.is_required or each.repeats else f"[{name}]"
     cells = [
         f"`{entry.name}({text.replace(', ', '', 1)})`" + " †" * entry.method,
         " ".join(entry.definition.__doc__.split()),
@@ -43,7 +42,11 @@ def test_the_manual_has_the_tables_of_the_entries():
 
 
 def test_each_entry_has_a_reference_and_an_example():
-    assert set(FUNCTIONS) == {*reference.FUNCTIONS, *reference.LAZY_FUNCTIONS}
+    assert set(FUNCTIONS) == {
+        *reference.FUNCTIONS,
+        *reference.LAZY_FUNCTIONS,
+        *reference.CONTEXT_FUNCTIONS,
+    }
     for name, entry in FUNCTIONS.items():
         assert entry.examples
         assert all(f"{name}(" in text for text in entry.examples)
@@ -51,11 +54,11 @@ def test_each_entry_has_a_reference_and_an_example():
 
 @pytest.mark.parametrize(("text", "expected"), EXAMPLES, ids=[text for text, _ in EXAMPLES])
 def test_examples(text, expected):
-    migration = pickle.loads(pickle.dumps(phon.Migration().compute("r", text)))
+    migration, params = phon.Migration().compute("r", text), {"salt": "pepper"}
     schema = phon.Schema.from_dict({"root": {"kind": "struct", "name": "R", "fields": []}})
-    [record] = migration.compile().restrict(phon.Tree.from_python([{}])).to_python()
-    assert repr(record["r"]) == repr(reference.evaluate(text, {})) == repr(expected)
-    phon.Tree.from_python([record], migration.compile(schema).target)
+    [record] = migration.compile(params=params).restrict(phon.Tree.from_python([{}])).to_python()
+    assert repr(record["r"]) == repr(reference.evaluate(text, {}, params=params)) == repr(expected)
+    phon.Tree.from_python([record], migration.compile(schema, params=params).target)
 
 
 def test_wide_objects_are_equal_in_any_order():

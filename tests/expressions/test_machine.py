@@ -1,6 +1,5 @@
 """The virtual machine agrees with Python."""
 
-import json
 import math
 import sys
 import unicodedata
@@ -11,11 +10,11 @@ from hypothesis import strategies as st
 
 import phon
 from phon.migration.steps import CAST_TYPES
+from tests.expressions.helpers import outcome, random_record, results
 from tests.reference.expressions import cast
 from tests.reference.steps import apply_steps
 from tests.strategies.expressions import FLOATS, INTEGERS, SPECS, STRINGS, expression, number
 
-FAILS = "fails"
 NAMES = {
     "N": ["m", "n", "o.a"],
     "I": ["i"],
@@ -27,25 +26,6 @@ NAMES = {
 seeds = st.randoms(use_true_random=True)
 
 
-def results(migration, records):
-    """The text of the field `r` of each migrated record, which tells 1 from 1.0 and 0 from -0.0."""
-    compiled = migration.compile()
-    tree = phon.Tree.from_json("\n".join(map(json.dumps, records)).encode())
-    batch, rejected, _ = compiled.restrictor().run(tree.batch, keep_going=True)
-    failed = {index for index, _ in rejected}
-    lines = iter(phon.Tree(batch, None).to_json().splitlines())
-    return [
-        FAILS if at in failed else repr(json.loads(next(lines))["r"]) for at in range(len(records))
-    ]
-
-
-def outcome(function, *arguments):
-    try:
-        return repr(function(*arguments))
-    except phon.RestrictError:
-        return FAILS
-
-
 def assert_agrees(text, records):
     migration = phon.Migration().compute("r", text)
     for record, found in zip(records, results(migration, records), strict=True):
@@ -53,22 +33,6 @@ def assert_agrees(text, records):
             text,
             record,
         )
-
-
-def random_record(random):
-    def text():
-        return "".join(random.choices(STRINGS, k=random.choice([1, 1, 2])))
-
-    def items():
-        make = random.choice([text, lambda: number(random), lambda: random.choice([1, None, [1]])])
-        return [make() for _ in range(random.randrange(4))]
-
-    def members():
-        return {key: random.choice([1, 1.0, 2]) for key in random.sample(["a", "ab", 'q"\\'], 2)}
-
-    record = {"m": number(random), "n": number(random), "i": random.randint(-4, 4)}
-    record |= {"s": text(), "t": text(), "k": items(), "l": items(), "o": members(), "p": members()}
-    return {key: None if random.random() < 0.05 else value for key, value in record.items()}
 
 
 @given(seeds)

@@ -248,7 +248,7 @@ TYPED = schema_of(n="u8", x=option("f64"), s="string", l=list_of("u64"), o=struc
         ("len(s, 1)", "len(s, 1)", "len takes 1 argument, not 2"),
         ("n is 1", "1", "only None"),
         ("x == null", "null", "write None"),
-        ("[k for k in l]", "[k for k in l]", "not part of the expression language"),
+        ("{k for k in l}", "{k for k in l}", "JSON has no sets; write unique("),
         ("n +* 2", "*", "invalid syntax"),
         ("to_rfc3339(n, 'min')", "'min'", "the unit is"),
         ("f'{s:.2f}'", "f'{s:.2f}'", "cannot be applied to string"),

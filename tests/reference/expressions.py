@@ -19,10 +19,22 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PLACES = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
 
-def evaluate(text, it):
-    """The value of an expression. Raises RestrictError if the record fails."""
+class Built(dict):
+    """An object that is not the record's own, and so takes integers as keys."""
+
+
+class _NoneMetError(Exception):
+    """Makes the whole of a list or an object None."""
+
+
+def evaluate(text, it, **context):
+    """The value of an expression. Raises RestrictError if the record fails.
+
+    `context` has the results of the functions that are named as its keys, and `params`.
+    """
+    context = {"key": None, "parent": None, "root": it, "record_index": 0} | context
     try:
-        return _value(ast.parse(text, mode="eval").body, it)
+        return _value(ast.parse(text, mode="eval").body, it, {"<context>": context})
     except (TypeError, ValueError, ArithmeticError, LookupError, MemoryError) as error:
         raise RestrictError(f"{text}: {error}") from error
 
@@ -49,6 +61,7 @@ def _less(a, b, test):
 
 
 def _contains(part, owner):
+    part = _digits(part) if isinstance(owner, Built) else part
     if owner is None or (part is None and isinstance(owner, str)):
         return None
     return part in owner
@@ -138,12 +151,107 @@ def _from_rfc3339(text, unit="s"):
     return int(count)
 
 
+def _digits(key):
+    return str(key) if type(key) is int else key
+
+
+def _object_of(pairs):
+    return Built((_of(str, _digits(key)), value) for key, value in pairs)
+
+
+def _dict(pairs=()):
+    if isinstance(pairs, dict):
+        return Built(pairs)
+    return None if pairs and None in _of(list, pairs) else _object_of(_of(list | tuple, pairs))
+
+
+def _get(values):
+    owner, key, *default = values
+    if owner is None:
+        return None
+    key = _digits(key) if isinstance(owner, Built) else key
+    return _of(dict, owner).get(_of(str | None, key), *default)
+
+
+def _unique(values):
+    kept = []
+    for value in values:
+        if value not in kept:
+            kept.append(value)
+    return kept
+
+
+def _sorted(values, reverse=False, keys=None):
+    """The None rule makes the result depend on which pairs are compared, so this merges too."""
+    pairs = list(zip(values if keys is None else keys, values, strict=True))
+    if len(pairs) > 1 and any(key is None for key, _ in pairs):
+        return None
+    test, answers = operator.gt if _of(bool, reverse) else operator.lt, []
+
+    def merged(some):
+        if len(some) < 2:
+            return some
+        left, right, done = merged(some[: len(some) // 2]), merged(some[len(some) // 2 :]), []
+        while left and right:
+            answers.append(_less(right[0][0], left[0][0], test))
+            done.append((right if answers[-1] else left).pop(0))
+        return done + left + right
+
+    result = [value for _, value in merged(pairs)]
+    return None if None in answers else result
+
+
+def _range(*bounds):
+    if len(numbers := range(*bounds)) > 1 << 22:
+        raise MemoryError
+    return list(numbers)
+
+
+def _enumerate(values, start=0):
+    return [[_strict(operator.add, _of(int, start), at), x] for at, x in enumerate(values)]
+
+
+def _fail(message):
+    raise ValueError(message)
+
+
+def _from_json(text):
+    return json.loads(_of(str, text), object_hook=Built, parse_constant=_fail)
+
+
+def _to_json(value):
+    text = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return text.encode(errors="backslashreplace").decode()
+
+
 _METHODS = ("lower", "upper", "strip", "lstrip", "rstrip", "split", "replace")
 # These get their arguments unevaluated, and whatever they are.
-LAZY_FUNCTIONS = {"coalesce": lambda values: _first(values, lambda value: value is not None)}
+LAZY_FUNCTIONS = {
+    "coalesce": lambda values: _first(values, lambda value: value is not None),
+    "get": _get,
+    "isinstance": lambda values: isinstance(*values),
+}
+CONTEXT_FUNCTIONS = ("key", "parent", "root", "record_index", "param")
 FUNCTIONS = {
     **{name: _method(name) for name in (*_METHODS, "startswith", "endswith")},
     "len": len,
+    "bool": bool,
+    "any": any,
+    "all": all,
+    "list": list,
+    "dict": _dict,
+    "keys": lambda owner: list(_of(dict, owner)),
+    "values": lambda owner: list(_of(dict, owner).values()),
+    "items": lambda owner: [*map(list, _of(dict, owner).items())],
+    "reversed": lambda values: list(values)[::-1],
+    "zip": lambda *columns: [*map(list, zip(*columns, strict=False))],
+    "enumerate": _enumerate,
+    "range": _range,
+    "sorted": _sorted,
+    "unique": _unique,
+    "fail": _fail,
+    "from_json": _from_json,
+    "to_json": _to_json,
     "abs": abs,
     "int": int,
     "float": float,
@@ -182,6 +290,7 @@ _COMPARISONS = {
 
 
 def _index(owner, key):
+    key = _digits(key) if isinstance(owner, Built) else key
     return owner.get(_of(str, key)) if isinstance(owner, dict) else owner[key]
 
 
@@ -192,13 +301,98 @@ def _first(values, decides):
     return value
 
 
-def _value(node, it):
+def _present(value):
+    if value is None:
+        raise _NoneMetError
+    return value
+
+
+def _unless_none(build):
+    try:
+        return build()
+    except _NoneMetError:
+        return None
+
+
+def _assigned(target, value):
+    if isinstance(target, ast.Name):
+        return {target.id: value}
+    pairs = list(zip(target.elts, _present(value), strict=True))
+    return {name: x for pair in pairs for name, x in _assigned(*pair).items()}
+
+
+def _scopes(clauses, it, names):
+    """The variables, for each time that a comprehension reaches its result."""
+    if not clauses:
+        yield names
+        return
+    for value in _present(_value(clauses[0].iter, it, names)):
+        inner = names | _assigned(clauses[0].target, value)
+        if all(_value(test, it, inner) for test in clauses[0].ifs):
+            yield from _scopes(clauses[1:], it, inner)
+
+
+def _elements(node, it, names):
+    if isinstance(node, ast.ListComp | ast.GeneratorExp):
+        yield from (_value(node.elt, it, each) for each in _scopes(node.generators, it, names))
+        return
+    for each in node.elts:
+        if isinstance(each, ast.Starred):
+            yield from _present(_value(each.value, it, names))
+        else:
+            yield _value(each, it, names)
+
+
+def _members(node, it, names):
+    if isinstance(node, ast.DictComp):
+        for each in _scopes(node.generators, it, names):
+            yield _value(node.key, it, each), _value(node.value, it, each)
+        return
+    for key, value in zip(node.keys, node.values, strict=True):
+        if key is None:
+            yield from _of(dict, _present(_value(value, it, names))).items()
+        else:
+            yield _value(key, it, names), _value(value, it, names)
+
+
+def _call(name, arguments, keywords, it, names):
+    def of(inner, **more):
+        return _value(inner, it, names | more)
+
+    match name, arguments, keywords:
+        case "param", [given], _:
+            return _from_json(json.dumps(names["<context>"]["params"][given.value]))
+        case _ if name in CONTEXT_FUNCTIONS:
+            return names["<context>"][name]
+        case "isinstance", [value, classes], _:
+            return LAZY_FUNCTIONS[name]([of(value), eval(ast.unparse(classes))])
+        case _ if name in LAZY_FUNCTIONS:
+            return LAZY_FUNCTIONS[name](map(of, arguments))
+        case "any" | "all", [ast.GeneratorExp() as generator], _:
+            return _unless_none(lambda: FUNCTIONS[name](_elements(generator, it, names)))
+        case "dict", _, [_, *_]:
+            rest = [ast.Call(ast.Name(name), arguments, [])]
+            keys = [ast.Constant(each.arg) for each in keywords]
+            return of(ast.Dict([None, *keys], rest + [each.value for each in keywords]))
+        case "sorted", [values], [ast.keyword("key", key), *others]:
+            variable = key.args.args[0].arg if isinstance(key, ast.Lambda) else "x"
+            body = key.body if isinstance(key, ast.Lambda) else ast.Call(key, [ast.Name("x")], [])
+            values = of(values)
+            keys = None if values is None else [of(body, **{variable: x}) for x in values]
+            return _strict(_sorted, values, of(others[0].value) if others else False, keys)
+    operands = of(ast.List([*arguments, *(each.value for each in keywords)]))
+    return None if operands is None else _strict(FUNCTIONS[name], *operands)
+
+
+def _value(node, it, names):
     def of(inner):
-        return None if inner is None else _value(inner, it)
+        return None if inner is None else _value(inner, it, names)
 
     match node:
         case ast.Constant(value):
             return value
+        case ast.Name(name) if name in names:
+            return names[name]
         case ast.Name(name):
             return it if name == "it" else _strict(_index, it, name)
         case ast.Attribute(owner, name):
@@ -208,8 +402,10 @@ def _value(node, it):
             return None if owner is None else _of(str | list, owner)[slice(*bounds)]
         case ast.Subscript(owner, index):
             return _strict(_index, of(owner), of(index))
-        case ast.List(elements) | ast.Tuple(elements):
-            return [of(element) for element in elements]
+        case ast.List() | ast.Tuple() | ast.ListComp() | ast.GeneratorExp():
+            return _unless_none(lambda: list(_elements(node, it, names)))
+        case ast.Dict() | ast.DictComp():
+            return _unless_none(lambda: _object_of(_members(node, it, names)))
         case ast.BinOp(left, op, right):
             return _strict(_OPERATORS[type(op)], of(left), of(right))
         case ast.UnaryOp(ast.Not(), operand):
@@ -224,12 +420,10 @@ def _value(node, it):
             links = zip(ops, [left, *others], others, strict=False)
             results = (_COMPARISONS[type(op)](of(a), of(b)) for op, a, b in links)
             return _first(results, operator.not_)
-        case ast.Call(ast.Name(name), arguments) if name in LAZY_FUNCTIONS:
-            return LAZY_FUNCTIONS[name](map(of, arguments))
-        case ast.Call(ast.Name(name), arguments):
-            return _strict(FUNCTIONS[name], *map(of, arguments))
-        case ast.Call(ast.Attribute(owner, name), arguments):
-            return _strict(FUNCTIONS[name], *map(of, [owner, *arguments]))
+        case ast.Call(ast.Name(name), arguments, keywords):
+            return _call(name, arguments, keywords, it, names)
+        case ast.Call(ast.Attribute(owner, name), arguments, keywords):
+            return _call(name, [owner, *arguments], keywords, it, names)
         case ast.JoinedStr(parts):
             return _strict(lambda *texts: "".join(texts), *map(of, parts))
         case ast.FormattedValue(value, _, spec):

@@ -59,6 +59,56 @@ FORMS = {
         *("S.startswith(S)", "endswith(S, [S, S])", "min(L, L)"),
     ],
 }
+# Objects and loops, in forms that Python's own `eval` takes too. `v` and `w` are variables, and
+# outside their loops fields.
+LOOP_FORMS = {
+    "N": ["len(L)", "len(O)", "sum(len(S) for v in L)", "(N + I)", "max(*[N, N], I)"],
+    "I": ["(I + I)", "len(L)"],
+    "S": ["(S + S)", "S[:I]", "''.join(S for v in L)", "(v if isinstance(v, str) else S)"],
+    "L": [
+        *("[A, A]", "[*L, A, *O]", "[*S]", "[A for v in L]", "[[v, A] for v in L if A]"),
+        *("[A for v in L for w in L if A if A]", "[A for v in O for w in v]", "list(O)", "list(S)"),
+        *("[[w, A] for v, w in O.items()]", "[A for (v, w), v in zip(O.items(), L)]"),
+        *("[A for v, w in enumerate(L, I)]", "[A for w, [v] in zip(L, [[A], 'x'])]"),
+        *("list(O.keys())", "list(O.values())", "list(O.items())", "list(zip(L, S))"),
+        *("list(zip(*[L, L]))", "list(enumerate(S))", "list(reversed(L))", "list(A for v in L)"),
+        *("list(range(I))", "list(range(I, I))", "list(range(I, I, I))", "sorted(L)", "sorted(O)"),
+        *("sorted([N, N, I, I], reverse=True)", "sorted(L, key=lambda v: N)", "L[I:]"),
+        *("sorted(O, key=len, reverse=True)", "[v for v in L if isinstance(v, int | float)]"),
+    ],
+    "O": [
+        *("{}", "{'a': A, 'b': A}", "{S: A, S: A}", "{'a': A, **O}", "{**O, **O, 'ab': A}"),
+        *("{S: A for v in L}", "{v: A for v, w in O.items() if A}", "dict(O)", "dict(O, a=A)"),
+        *("dict(zip(S, L))", "dict([S, A] for v in L)", "{v: w for w, v in zip(L, S + S)}"),
+        *("(O if A else O)", "{v * 9 + w: A for v in 'abcde' for w in S + 'abcde'}"),
+    ],
+    "A": [
+        *("v", "w", "(A if A else A)", "(A and A)", "(O == O)", "(S in O)", "(A in [O, L])"),
+        *(
+            "O.get(S)",
+            "O.get('a', A)",
+            "O['a']",
+            "any(L)",
+            "all(L)",
+            "any(A for v in L)",
+            "bool(A)",
+        ),
+        *("all(A for v in L for w in O if A)", "isinstance(A, int)", "isinstance(A, (dict, bool))"),
+        *("isinstance(A, float | list)", "(len(v) if isinstance(v, str | list) else v)"),
+    ],
+}
+# With these, and those that Python lacks or means otherwise.
+ALL_FORMS = {
+    kind: [*FORMS[kind], *LOOP_FORMS[kind] * 2, *own]
+    for kind, own in {
+        "N": [],
+        "I": [],
+        "S": ["to_json([N, O, L])"],
+        "L": ["unique(L + L + [N, O, O])", "unique(S)", "zip(O, L)", "items(O)", "dict(L)"],
+        "O": ["{I: A, A: A}", "from_json(to_json(O))", "{'c': O, 'd': [O, O]}"],
+        "A": ["O.a", "O[I]", "(I in O)", "get(O, A, A)", "from_json(to_json(A))"],
+    }.items()
+}
 
 
 def number(random):
@@ -83,7 +133,7 @@ def _literal(random, kind):
     return f"({random.choice([0, 1, 2, -3, 0.5, 10.0, True])})"
 
 
-def expression(random, names, depth=2, kind="A"):
+def expression(random, names, depth=2, kind="A", forms=FORMS):
     """`names(kind)` gives the fields that may stand for an operand of that kind."""
     if (kind == "A" and random.random() < 0.7) or random.random() < 0.03:
         kind = random.choice("NNNSSSLO")
@@ -95,8 +145,10 @@ def expression(random, names, depth=2, kind="A"):
         field = random.choice([x for x in [*names("N"), *names("S"), "1.5"] if "\\" not in x])
         return f'f"""<{{{field}:{random.choice(["", *SPECS])}}}>"""'
     return "".join(
-        expression(random, names, depth - 1, part) if part in FORMS and not rest.islower() else part
-        for part, rest in _with_next(random.choice(FORMS[kind]))
+        expression(random, names, depth - 1, part, forms)
+        if part in FORMS and not rest.islower()
+        else part
+        for part, rest in _with_next(random.choice(forms[kind]))
     )
 
 

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport SIZE_MAX, uint32_t
+from libc.stdint cimport SIZE_MAX, int64_t, uint32_t
 from libc.string cimport memchr, memcmp, memset
 
 cimport phon._native.edit.restrict as kernel
@@ -29,7 +29,7 @@ from phon._native.edit.restrict cimport (
     VertexRule,
 )
 from phon._native.edit.revalue cimport CAST_TYPE_COUNT
-from phon._native.expr.bindings cimport Assembler
+from phon._native.expr.bindings cimport Assembler, raise_interruption
 from phon._native.json.bindings cimport Anchorer
 
 from json import loads
@@ -263,6 +263,7 @@ cdef class Runner:
     cdef LoadedProgram program
     cdef Anchorer anchorer
     cdef Batch source, result
+    cdef bytes indexes
 
     def __cinit__(self, LoadedProgram program not None, Anchorer anchorer=None):
         self.program, self.anchorer = program, anchorer
@@ -283,8 +284,17 @@ cdef class Runner:
         """For each record of the last result, the index of the one that it was made from."""
         return memoryview(self.restrictor.origins.data[:self.restrictor.origins.size]).cast("I")
 
-    def start(self, Batch batch not None):
-        """Take a batch, which must stay as it is until its last stretch has been asked for."""
+    def start(self, Batch batch not None, bytes indexes=None):
+        """Take a batch, which must stay as it is until its last stretch has been asked for.
+
+        `indexes` has a 64-bit record_index() for each record.
+        """
+        if indexes is not None and <size_t>len(indexes) != batch.forest.records * sizeof(int64_t):
+            raise ValueError("there must be one index for each record")
+        self.indexes = indexes
+        self.restrictor.indexes = NULL
+        if indexes is not None:
+            self.restrictor.indexes = <const int64_t*><const char*>indexes
         self.source = batch
         self.restrictor.at = self.restrictor.record = 0
 
@@ -317,6 +327,7 @@ cdef class Runner:
                 )
         if status < OK:
             result.forest.count = result.forest.records = 0
+            raise_interruption(&self.restrictor.interpreter.machine.heap)
             check_status(status)
         if status == kernel.FULL:
             self.source = source
@@ -329,7 +340,7 @@ cdef class Runner:
         """The result of a batch of one record, or its error. A small one keeps the GIL."""
         cdef Batch result = self.result
         cdef int status
-        self.source = source
+        self.source, self.restrictor.indexes = source, NULL
         self.restrictor.at = self.restrictor.record = 0
         if result is None or result.frozen or result is source or (
             source.source.bytes.size > SMALL_RECORD
@@ -341,6 +352,7 @@ cdef class Runner:
                 &self.restrictor, &source.forest, &result.forest, False
             ) or kernel.restrict(&self.restrictor, &source.forest, &result.forest, False, SIZE_MAX)
             self.source = None
+            raise_interruption(&self.restrictor.interpreter.machine.heap)
             if check_status(status) == OK:
                 return result
             errors = self._errors(wording, source)

@@ -1,6 +1,6 @@
 # The five steps of restrict in one walk: survival, reachability, contraction and edge resolution
 # for a record's nodes. Fans hold ids, which nodes keep, so they are rebuilt without the walk.
-from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 
 from phon._native.base.cells cimport Editor
 from phon._native.base.memory cimport Bytes
@@ -172,6 +172,7 @@ cdef struct Failure:
 cdef struct Restrictor:
     const Program* program
     Anchorer* anchorer  # Borrowed. NULL leaves results with the anchors of the mapping.
+    const int64_t* indexes  # Borrowed: the record_index() of each record. NULL for its place.
     Contractor contractor
     Interpreter interpreter
     Bytes failures  # Failure

@@ -275,7 +275,7 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
     cdef Editor* editor = &interpreter.editor
     cdef const Name* names = interpreter.transforms.names + operation.first_name
     cdef const Node* node = &editor.cells[cell].node
-    cdef uint32_t code = operation.code
+    cdef uint32_t code = operation.code, position = 0
     cdef int32_t member, previous = NONE
     cdef int status
     interpreter.current = operation
@@ -300,6 +300,9 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
         status = split_runs(editor, cell) if code == EACH_VALUE else OK
         member = editor.cells[cell].first
         while member != NONE and status == OK:
+            if code == EACH_ITEM:  # For key(). An element has no other use for this.
+                editor.cells[member].node.key_start = position
+                position += 1
             status = run(interpreter, operation + 1, operation.body, member)
             if status == REMOVED:
                 status, member = OK, remove_after(editor, cell, previous)
@@ -404,6 +407,8 @@ cdef int _each_marked(Interpreter* interpreter, const Operation* operation, int3
             if status != OK:
                 return status
         if editor.cells[cell].first >= 0:
+            if is_list(&editor.cells[cell].node):  # Elements are numbered, as in any walk.
+                editor.cells[editor.cells[cell].first].node.key_start = 0
             cell = editor.cells[cell].first
             continue
         while True:
@@ -417,6 +422,8 @@ cdef int _each_marked(Interpreter* interpreter, const Operation* operation, int3
         if cell == top:
             break
         cell = current.next
+        if is_list(&editor.cells[current.parent].node):
+            editor.cells[cell].node.key_start = current.node.key_start + 1
 
     end = interpreter.marked.size
     for at in range(floor // sizeof(int32_t), end // sizeof(int32_t)):
@@ -619,6 +626,9 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
         root, record = &source.nodes[restrictor.at], restrictor.record
         restrictor.at += root.descendants + 1
         restrictor.record += 1
+        restrictor.interpreter.machine.heap.record_index = (
+            record if restrictor.indexes == NULL else restrictor.indexes[record]
+        )
         first, pooled = target.count, target.pool.size
         if program.operation_count:
             _prefetch(source, restrictor.at, target.nodes + first)

@@ -1,6 +1,13 @@
 from typing import Self, final
 
 FAULTS: dict[str, int]
+TYPES: list[str]
+
+@final
+class SharedJson:
+    def __new__(cls, text: bytes) -> Self: ...
+    @property
+    def text(self) -> bytes: ...
 
 @final
 class Assembler:

@@ -1,4 +1,5 @@
-# The virtual machine of expressions: a stack of values, and jumps that only go forward.
+# The virtual machine of expressions: a stack of values. Loops run over lists, and their work is
+# counted, so every evaluation ends.
 from libc.stdint cimport int32_t, uint32_t
 
 from phon._native.base.nodes cimport Name
@@ -9,15 +10,32 @@ from phon._native.expr.values cimport Call, Heap, Value
 cpdef enum Opcode:
     OP_CONSTANT = 0
     OP_IT
-    OP_FIELD
+    OP_VARIABLE  # Copies a value from further down the stack.
+    OP_FIELD  # For a key that the reader has been told of.
+    OP_MEMBER  # For any key.
+    # These take their operands if they jump.
     OP_JUMP
+    OP_REPEAT  # The only one that jumps back.
+    OP_JUMP_IF_NONE  # Looks at its last operand.
+    OP_NEXT  # Jumps if a list is empty, and else takes its first element out onto the stack.
     OP_IF  # Takes a value, and jumps unless it is true.
     # These jump and leave the value if it decides, and else take it.
     OP_AND
     OP_OR
     OP_COALESCE
+    OP_UNPACK  # Replaces a list by its elements.
+    # These add to the list or object that is being built.
+    OP_APPEND  # An element, or a key and a value.
+    OP_EXTEND
+    OP_MERGE
     # From here on, an instruction takes its operands and leaves one value.
     OP_CALL
+    OP_CALL_WITH_LIST
+    OP_BEGIN  # Starts a list or an object. It leaves a mark, which one of the next three takes.
+    OP_END_LIST
+    OP_END_OBJECT
+    OP_CANCEL
+    OP_ITERATE
     OP_LIST
     OP_IS_NONE
     OP_NOT
@@ -48,7 +66,9 @@ cpdef enum Opcode:
 cdef struct Instruction:
     uint32_t op
     uint32_t operands
-    uint32_t argument  # The index of a constant, name, format or call, or where to jump to.
+    # The index of a constant, format, call or variable, a count, or where to jump to.
+    uint32_t argument
+    uint32_t name  # OP_FIELD: the index of the name that spells its constant.
 
 
 # The instructions of one expression. Where there is none, both are the same.

@@ -5,24 +5,36 @@ from libc.string cimport memcpy
 cimport phon._native.expr.arithmetic as arithmetic
 cimport phon._native.expr.sequences as sequences
 from phon._native.base.cells cimport NONE, Editor, find_member, open_cell, spelling_of
-from phon._native.base.memory cimport OK
+from phon._native.base.memory cimport NO_MEMORY, OK, append
 from phon._native.base.nodes cimport is_object
 from phon._native.expr.formatting cimport format_value
 from phon._native.expr.values cimport (
+    BOOLEAN,
     CHARS,
+    INTEGER,
     ITEMS,
     MEMBERS,
     NOTHING,
-    NUMBER_TOO_LARGE,
+    RAISED,
     REAL,
+    REFUSED,
+    RESULT_LIMIT,
+    RESULT_TOO_LARGE,
+    TOO_MUCH_WORK,
     UNDECIDED,
     UNORDERED,
     UNREAD,
+    WORK_LIMIT,
+    WRONG_LENGTH,
     WRONG_TYPE,
     any_none,
+    as_key,
     clear_heap,
     equal,
     is_number,
+    items_of,
+    list_members,
+    make_object,
     new_items,
     order,
     read,
@@ -31,36 +43,37 @@ from phon._native.expr.values cimport (
     set_integer,
     set_none,
     set_real,
+    type_of,
 )
 
 
+cdef enum:
+    LONG_EVALUATION = 1 << 16  # After this much work, wide objects are worth an index.
+
+
 cdef inline int _truth(Heap* heap, Value* value, bint* truth) noexcept nogil:
-    cdef int status = read(heap, value)
-    if status != OK:
-        truth[0] = True  # An integer that is too wide to read is not zero.
-        return OK if status == NUMBER_TOO_LARGE else status
-    if value.type == MEMBERS:
-        status = open_cell(heap.editor, value.cell)
-        truth[0] = heap.editor.cells[value.cell].first != NONE
-    elif value.type == CHARS or value.type == ITEMS:
-        truth[0] = value.size != 0
-    elif value.type == REAL:
-        truth[0] = value.real != 0
-    else:
-        truth[0] = value.type != NOTHING and value.magnitude != 0
-    return status
+    if value.type != BOOLEAN:
+        return sequences.truth_of(heap, value, truth)
+    truth[0] = value.magnitude != 0
+    return OK
 
 
 cdef inline int _field(Heap* heap, Name name, Value* value) noexcept nogil:
     cdef Editor* editor = heap.editor
     cdef int32_t previous = NONE
-    if value.type == NOTHING:
-        return OK
     if value.cell == NONE or not is_object(&editor.cells[value.cell].node):
         return WRONG_TYPE
     cdef int status = open_cell(editor, value.cell)
     if status == OK:
         set_cell(heap, value, find_member(editor, value.cell, spelling_of(editor, name), &previous))
+    return status
+
+
+cdef inline int _member(Heap* heap, const Value* key, Value* value) noexcept nogil:
+    cdef bint found = False
+    cdef int status = sequences.look_up(heap, value, <Value*>key, value + 1, &found)
+    if status == OK:
+        _move(value, value + 1)
     return status
 
 
@@ -72,18 +85,67 @@ cdef inline int _read_all(Heap* heap, Value* values, size_t count) noexcept nogi
     return status
 
 
+cdef inline int _collect(Heap* heap, const Value* values, size_t count) noexcept nogil:
+    if heap.collected.size + count * sizeof(Value) > RESULT_LIMIT:
+        return RESULT_TOO_LARGE
+    heap.work += count
+    return OK if append(&heap.collected, values, count * sizeof(Value)) else NO_MEMORY
+
+
+cdef inline int _add_to_result(Heap* heap, uint32_t op, Value* a, size_t count) noexcept nogil:
+    if op == OP_APPEND:
+        return (as_key(heap, a) if count == 2 else OK) or _collect(heap, a, count)
+    if op == OP_EXTEND:
+        return sequences.as_items(heap, a) or _collect(heap, items_of(a), a.size)
+    if type_of(heap, a) != MEMBERS:
+        return WRONG_TYPE
+    return read(heap, a) or list_members(heap, a) or _collect(heap, items_of(a), 2 * a.size)
+
+
+cdef int _end_result(Heap* heap, uint32_t op, const Value* mark, Value* out) noexcept nogil:
+    if mark.type != INTEGER or mark.magnitude > heap.collected.size // sizeof(Value):
+        return WRONG_TYPE
+    cdef size_t start = mark.magnitude, count = heap.collected.size // sizeof(Value) - start
+    cdef Value* values = <Value*>heap.collected.data + start
+    heap.collected.size = start * sizeof(Value)
+    if op == OP_END_OBJECT:
+        return make_object(heap, values, count // 2, out)
+    return set_none(out) if op == OP_CANCEL else _make_list(heap, values, count, out)
+
+
+cdef inline int _make_list(Heap* heap, const Value* values, size_t count, Value* out) \
+        noexcept nogil:
+    cdef Value* items = new_items(heap, out, count)
+    if items == NULL:
+        return heap.failure
+    if count:
+        memcpy(items, values, count * sizeof(Value))
+    return OK
+
+
+cdef inline int _unpack(Heap* heap, Value* value, size_t count) noexcept nogil:
+    cdef Value items = value[0]
+    cdef int status = sequences.as_items(heap, &items)
+    if status != OK or items.size != count:
+        return status or WRONG_LENGTH
+    memcpy(value, items.data, count * sizeof(Value))
+    return OK
+
+
 cdef inline int _apply_to_any(Heap* heap, uint32_t op, Value* a, size_t count, Value* out) \
         noexcept nogil:
     # The instructions to which None is a value like others.
     cdef bint truth = False
     cdef int status = OK
-    cdef Value* items
+    if op == OP_BEGIN:
+        return set_integer(out, heap.collected.size // sizeof(Value), False)
+    if op <= OP_CANCEL:
+        return _end_result(heap, op, a, out)
+    if op == OP_ITERATE:
+        out[0] = a[0]
+        return sequences.as_items(heap, out)
     if op == OP_LIST:
-        items = new_items(heap, out, count)
-        if items == NULL:
-            return heap.failure
-        memcpy(items, a, count * sizeof(Value))
-        return OK
+        return _make_list(heap, a, count, out)
     if op == OP_SLICE:
         if a.type == NOTHING:
             return set_none(out)
@@ -95,10 +157,9 @@ cdef inline int _apply_to_any(Heap* heap, uint32_t op, Value* a, size_t count, V
     elif op == OP_EQUAL or op == OP_NOT_EQUAL:
         status = equal(heap, a, a + 1, &truth)
     else:
-        status = OK if a[1].type == NOTHING else _read_all(heap, a, count)
-        if a[1].type == NOTHING or (a[1].type == CHARS and a.type == NOTHING):
+        if a[1].type == NOTHING or (a.type == NOTHING and type_of(heap, a + 1) == CHARS):
             return set_none(out)
-        status = status or sequences.contains(heap, a + 1, a, &truth)
+        status = sequences.contains(heap, a + 1, a, &truth)
     return status or set_boolean(out, truth != (op in (OP_NOT, OP_NOT_EQUAL, OP_NOT_IN)))
 
 
@@ -155,21 +216,34 @@ cdef inline int _call(Heap* heap, const Call* call, Value* a, size_t count, Valu
     return call.kernel(heap, call, a, count, out)
 
 
+cdef int _call_with_list(Heap* heap, const Call* call, const Value* list, Value* out) \
+        noexcept nogil:
+    if list.type != ITEMS:
+        return set_none(out) if list.type == NOTHING else WRONG_TYPE
+    if not call.least <= list.size <= call.most:
+        return WRONG_LENGTH
+    # A kernel may overwrite its arguments.
+    cdef int status = _make_list(heap, items_of(list), list.size, out)
+    return status or _call(heap, call, items_of(out), list.size, out)
+
+
 cdef inline int _apply(Machine* machine, const Instruction* instruction, Value* a, Value* out) \
         noexcept nogil:
     cdef Heap* heap = &machine.heap
     cdef uint32_t op = instruction.op, count = instruction.operands
     if op == OP_CALL:
         return _call(heap, &machine.code.calls[instruction.argument], a, count, out)
+    if op == OP_CALL_WITH_LIST:
+        return _call_with_list(heap, &machine.code.calls[instruction.argument], a, out)
     if op < OP_INDEX:
         return _apply_to_any(heap, op, a, count, out)
     if any_none(a, count):
         return set_none(out)
+    if op == OP_INDEX:
+        return sequences.index(heap, a, a + 1, out)
     cdef int status = _read_all(heap, a, count)
     if status != OK:
         return status
-    if op == OP_INDEX:
-        return sequences.index(heap, a, a + 1, out)
     if op <= OP_GREATER_EQUAL:
         return _compare(heap, op, a, out)
     if op <= OP_POWER:
@@ -187,33 +261,86 @@ cdef inline void _move(Value* to, const Value* value) noexcept nogil:
     to.cell, to.type, to.negative = value.cell, value.type, value.negative
 
 
+cdef int _note_fault(Machine* machine, const Instruction* instruction, Value* a, int status) \
+        noexcept nogil:
+    cdef size_t at, count = instruction.operands
+    if status == RAISED or status == REFUSED:
+        a, count = a + count, 1
+        machine.heap.message = a
+    elif instruction.op == OP_SLICE:  # Bounds that were left out are not shown.
+        count = 1
+        for at in range(1, 4):
+            a[count] = a[at]
+            count += a[at].type != NOTHING
+    machine.faulty, machine.bad_operands, machine.bad_operand_count = instruction, a, count
+    return status
+
+
 cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil:
     cdef const Bytecode* code = machine.code
     cdef Heap* heap = &machine.heap
     cdef Value* top = machine.stack  # Just above the topmost value.
     cdef const Instruction* instruction
-    cdef uint32_t at = routine.start, op
+    cdef uint32_t at = routine.start, op, count, operand
     cdef bint truth = False
     cdef int status = OK
     clear_heap(heap)
+    heap.it, heap.first_new_cell = it, heap.editor.count
     while at < routine.end:
         instruction = &code.instructions[at]
-        op = instruction.op
+        op, count = instruction.op, instruction.operands
         at += 1
-        top -= instruction.operands
-        if op == OP_CONSTANT:
+        top -= count
+        if op >= OP_CALL:
+            status = _apply(machine, instruction, top, top + count)
+            if status == OK:
+                for operand in range(count):
+                    heap.work += top[operand].size // 8 if top[operand].type == CHARS else 0
+                _move(top, top + count)
+        elif op == OP_CONSTANT:
             top[0] = code.constants[instruction.argument]
         elif op == OP_IT:
             set_cell(heap, top, it)
-        elif op == OP_FIELD:
-            status = _field(heap, code.names[instruction.argument], top)
-        elif op >= OP_CALL:
-            status = _apply(machine, instruction, top, top + instruction.operands)
-            if status == OK:
-                _move(top, top + instruction.operands)
+        elif op == OP_VARIABLE:
+            _move(top, machine.stack + instruction.argument)
+        elif op == OP_FIELD or op == OP_MEMBER:
+            if top.type == NOTHING:
+                pass
+            elif op == OP_FIELD and heap.work < LONG_EVALUATION:
+                status = _field(heap, code.names[instruction.name], top)
+            else:
+                status = _member(heap, &code.constants[instruction.argument], top)
         elif op == OP_JUMP:
             at = instruction.argument
             continue
+        elif op == OP_REPEAT:
+            heap.work += at - instruction.argument
+            if heap.work <= WORK_LIMIT:
+                at = instruction.argument
+                continue
+            status = TOO_MUCH_WORK
+        elif op == OP_JUMP_IF_NONE:
+            if top[count - 1].type == NOTHING:
+                at = instruction.argument
+            else:
+                top += count
+            continue
+        elif op == OP_NEXT:
+            if top.type != ITEMS or top.size == 0:
+                at = instruction.argument
+                continue
+            top[1] = items_of(top)[0]
+            top.data, top.size = top.data + sizeof(Value), top.size - 1
+            top += 1
+        elif op == OP_UNPACK:
+            status = _unpack(heap, top, instruction.argument)
+            if status == OK:
+                top += instruction.argument
+                continue
+        elif op >= OP_APPEND:
+            status = _add_to_result(heap, op, top, count)
+            if status == OK:
+                continue
         else:
             truth = top.type != NOTHING
             status = OK if op == OP_COALESCE else _truth(heap, top, &truth)
@@ -223,9 +350,7 @@ cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil:
                     top += op != OP_IF
                 continue
         if status != OK:
-            machine.faulty, machine.bad_operands = instruction, top
-            machine.bad_operand_count = instruction.operands
-            return status
+            return _note_fault(machine, instruction, top, status)
         top += 1
     return OK
 

@@ -11,10 +11,17 @@ cdef extern from "string.h" nogil:
     void* memmem(const void* text, size_t size, const void* part, size_t part_size)
 
 
-cdef int index(Heap* heap, Value* owner, const Value* key, Value* out) noexcept nogil
+# For these five, nothing need be read.
+cdef int truth_of(Heap* heap, Value* value, bint* truth) noexcept nogil
+# Makes a list of what a loop over the value meets: elements, characters or keys.
+cdef int as_items(Heap* heap, Value* value) noexcept nogil
+# `out` is None if the object lacks the key.
+cdef int look_up(Heap* heap, Value* owner, Value* key, Value* out, bint* found) noexcept nogil
+cdef int contains(Heap* heap, Value* owner, Value* part, bint* found) noexcept nogil
+cdef int index(Heap* heap, Value* owner, Value* key, Value* out) noexcept nogil
+
 # `bounds` are the start, the stop and the step.
 cdef int take_slice(Heap* heap, const Value* owner, const Value* bounds, Value* out) noexcept nogil
-cdef int contains(Heap* heap, Value* owner, Value* part, bint* found) noexcept nogil
 cdef int concatenate(Heap* heap, const Value* a, const Value* b, Value* out) noexcept nogil
 cdef int repeat(Heap* heap, const Value* value, const Value* times, Value* out) noexcept nogil
 # `parts` need not be read, nor strings. `separator` may be NULL.

@@ -2,11 +2,11 @@
 #
 # A value that comes from the record remembers its cell, so a mere copy keeps its spelling. No
 # value points into the pool, which moves when a result is stored.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 
 from phon._native.base.cells cimport NONE, Editor
 from phon._native.base.memory cimport OK, Bytes
-from phon._native.base.nodes cimport Name
+from phon._native.base.nodes cimport Forest, Name
 from phon._native.base.text cimport is_continuation
 from phon._native.base.vector cimport likely, uint128_t
 
@@ -23,7 +23,7 @@ cpdef enum ValueType:
     CHARS
     ITEMS
     MEMBERS  # An object.
-    UNREAD  # A cell that nothing has looked at. Never a null one.
+    UNREAD  # A cell, or else a Shared at `data`, that nothing has looked at. Never a null one.
 
 # These lie above every EditFault. phon.expressions.faults words them.
 cpdef enum ValueFault:
@@ -37,10 +37,22 @@ cpdef enum ValueFault:
     NO_JSON_NUMBER
     INEXACT_CAST
     NOT_INVERTED
+    TOO_MUCH_WORK
+    NOT_ITERABLE
+    WRONG_LENGTH
+    WRONG_KEY
+    # With these two, a kernel leaves a message in `out`.
+    RAISED
+    REFUSED
+
+cdef enum:
+    INTERRUPTED = -3  # Ends the run, as NO_MEMORY does. Heap.interruption has the exception.
 
 cdef enum:
     # Of bytes that one evaluation may use, and that expressions may add to one record.
     RESULT_LIMIT = 1 << 28
+    # Of one evaluation's work, in instructions, values visited and words of text.
+    WORK_LIMIT = 1 << 28
 
 # What `order` finds, besides -1, 0 and 1.
 cdef enum:
@@ -60,6 +72,19 @@ cdef struct Value:
     uint8_t negative  # Never for zero.
 
 
+# Well-formed JSON text that all threads read, such as a parameter.
+cdef struct Shared:
+    const uint8_t* text
+    # What it is found by: its key in an object; in a list, its own characters or digits.
+    const uint8_t* key
+    uint32_t size
+    uint32_t key_size
+    uint32_t count
+    uint32_t mask
+    Shared* members  # NULL unless it is a container that is too large to read on every use.
+    uint32_t* slots  # A hash table of one more than the number of a member, or NULL.
+
+
 # One thread's state. Zeroed memory with an editor is a valid empty one.
 cdef struct Heap:
     Editor* editor
@@ -70,6 +95,17 @@ cdef struct Heap:
     int failure  # Why `allocate` last gave NULL.
     Bytes pairs
     Bytes wide  # A Value for each long list and wide object that this evaluation has looked into.
+    Bytes collected  # The Values of the lists and objects that are being built, inner ones last.
+    size_t work
+    int32_t it
+    int32_t first_new_cell  # Earlier ones were there before the evaluation.
+    int64_t record_index
+    const Value* message  # The one value that `write_brief` does not shorten.
+    void* interruption  # Owned.
+    # For a kernel's own use.
+    Forest nodes
+    Bytes text
+    Bytes stack
 
 
 # One call of a function in an expression.
@@ -80,6 +116,8 @@ cdef struct Call:
     # For each parameter, a bit for each ValueType that it takes. The last serves any further ones.
     const uint32_t* accepts
     size_t parameter_count
+    size_t least  # Of arguments.
+    size_t most
     void* prepared  # The Python object that the entry's `prepare` gave. All threads share it.
     const uint8_t* data  # Its contents, if it is bytes.
     size_t size
@@ -98,9 +136,22 @@ cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil
 cdef int open_members(Heap* heap, Value* owner) noexcept nogil
 # Gives an object its `data`.
 cdef int list_members(Heap* heap, Value* owner) noexcept nogil
+# Turns a string or an integer into the CHARS of a key.
+cdef int as_key(Heap* heap, Value* key) noexcept nogil
+cdef int read_key(Heap* heap, int32_t member, Value* key) noexcept nogil
+# Of `count` keys, each followed by its value. A repeated key keeps its place and takes the later.
+cdef int make_object(Heap* heap, Value* pairs, size_t count, Value* out) noexcept nogil
 # `key` is CHARS. `out` is None if the object lacks it.
 cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* found) \
     noexcept nogil
+# Values that are equal have the same hash.
+cdef int hash_value(Heap* heap, Value* value, int depth, uint64_t* result) noexcept nogil
+# The type that the value has once it is read.
+cdef int type_of(const Heap* heap, const Value* value) noexcept nogil
+# The value of well-formed JSON text, which must not lie in the pool. It keeps its spelling.
+cdef int read_json(Heap* heap, const uint8_t* text, size_t size, Value* out) noexcept nogil
+# Fills heap.nodes with the value. What this adds to the pool is the caller's to take back.
+cdef int to_nodes(Heap* heap, const Value* value) noexcept nogil
 # Appends a line of JSON that stands for the value in a message.
 cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil
 
@@ -125,6 +176,19 @@ cdef inline void set_cell(const Heap* heap, Value* value, int32_t cell) noexcept
 cdef inline int set_none(Value* value) noexcept nogil:
     value.type, value.cell = NOTHING, NONE
     return OK
+
+
+cdef inline int set_shared(Value* value, const Shared* shared) noexcept nogil:
+    value.type = NOTHING if shared.text[0] == c'n' else UNREAD
+    value.cell, value.data = NONE, <const uint8_t*>shared
+    return OK
+
+
+cdef inline const Shared* as_table(const Value* value) noexcept nogil:
+    # A shared container whose members can be reached without reading it, or NULL.
+    if value.type != UNREAD or value.cell != NONE or (<const Shared*>value.data).members == NULL:
+        return NULL
+    return <const Shared*>value.data
 
 
 cdef inline int set_integer(Value* value, uint128_t magnitude, bint negative) noexcept nogil:
@@ -160,6 +224,10 @@ cdef inline Value* new_items(Heap* heap, Value* value, size_t count) noexcept no
     cdef Value* items = <Value*>allocate(heap, count * sizeof(Value))
     set_sequence(value, ITEMS, items, count)
     return items
+
+
+cdef inline Value* items_of(const Value* value) noexcept nogil:
+    return <Value*>value.data
 
 
 cdef inline bint any_none(const Value* values, size_t count) noexcept nogil:

@@ -1,13 +1,14 @@
 """Reading cells as values, comparing values, and storing them in the record."""
 
-from libc.math cimport isfinite, isnan
-from libc.stdint cimport uint8_t
-from libc.string cimport memcmp, memcpy, memset, strlen
+from libc.math cimport fabs, isfinite, isnan, trunc
+from libc.stdint cimport uint64_t, uint8_t
+from libc.string cimport memchr, memcmp, memcpy, memset, strlen
 
 from phon._native.base.cells cimport (
     CLOSED,
     NONE,
     Cell,
+    emit,
     has_key,
     insert_after,
     new_cell,
@@ -30,11 +31,15 @@ from phon._native.base.nodes cimport (
     NULL_VALUE,
     NUMBER,
     OBJECT,
+    RAW_LIST,
+    RAW_OBJECT,
     RUN,
+    SPACED,
     STRING,
     TEXT,
     TRUE_VALUE,
     UINT,
+    UNIQUE_KEYS,
     UNKNOWN,
     VALUE_POOLED,
     Forest,
@@ -48,6 +53,7 @@ from phon._native.base.nodes cimport (
     key_of,
     node_room,
     span_of,
+    stored_key_length,
 )
 from phon._native.base.numbers cimport (
     EXACT,
@@ -64,10 +70,12 @@ from phon._native.base.text cimport unescape, write_base64, write_quoted
 
 cdef enum:
     HEADER = 16
-    FIRST_BLOCK = 1 << 14
+    FIRST_BLOCK = 1 << 16
     BRIEF_CHARACTERS = 100
     FEW_MEMBERS = 16  # Up to here, a walk is quicker than an index.
     FEW_WALKS = 4
+    MESSAGE_CHARACTERS = 2000
+    HASHED_LEVELS = 16
 
 
 # A hash table of an object's keys, made on first use. It lies just before the object's `data`.
@@ -79,13 +87,16 @@ cdef struct KeyIndex:
 cdef void clear_heap(Heap* heap) noexcept nogil:
     # One ordinary block is kept.
     cdef uint8_t* older
-    while heap.total > FIRST_BLOCK and heap.block != NULL:
+    while heap.block != NULL and (
+        heap.block_size != FIRST_BLOCK or (<uint8_t**>heap.block)[0] != NULL
+    ):
         older = (<uint8_t**>heap.block)[0]
         release(heap.block)
         heap.block, heap.block_size = older, 0
     heap.block_used = HEADER if heap.block != NULL else 0
     heap.total = heap.block_size
-    heap.wide.size = 0
+    heap.wide.size = heap.collected.size = heap.work = 0
+    heap.message = NULL
 
 
 cdef void release_heap(Heap* heap) noexcept nogil:
@@ -93,6 +104,10 @@ cdef void release_heap(Heap* heap) noexcept nogil:
     release(heap.block)
     release(heap.pairs.data)
     release(heap.wide.data)
+    release(heap.collected.data)
+    release(heap.nodes.nodes)
+    release(heap.text.data)
+    release(heap.stack.data)
 
 
 cdef uint8_t* allocate_block(Heap* heap, size_t size) noexcept nogil:
@@ -179,7 +194,93 @@ cdef int _read_items(Heap* heap, int32_t cell, Value* value) noexcept nogil:
     return OK if count <= FEW_MEMBERS else _remember(heap, cell, value)
 
 
+cdef inline uint8_t _kind_of_text(const uint8_t* text) noexcept nogil:
+    if text[0] == c'"':
+        return STRING
+    if text[0] == c'{' or text[0] == c'[':
+        return RAW_OBJECT if text[0] == c'{' else RAW_LIST
+    if text[0] == c't' or text[0] == c'f':
+        return TRUE_VALUE if text[0] == c't' else FALSE_VALUE
+    return NULL_VALUE if text[0] == c'n' else NUMBER
+
+
+cdef int _pool_json(Forest* texts, const uint8_t* text, size_t size, Node* node) noexcept nogil:
+    cdef uint8_t* to = room(&texts.pool, size + 1)
+    if to == NULL:
+        return NO_MEMORY
+    memcpy(to, text, size)
+    to[size] = c' '  # Ends the token for whoever scans it.
+    node[0] = Node(
+        0, UNKNOWN, UNKNOWN, 0, texts.pool.size, size, 0, 0, _kind_of_text(text), VALUE_POOLED
+    )
+    if node.kind > STRING:
+        node.flags |= SPACED
+    elif memchr(text, c'\\', size) != NULL:
+        node.flags |= ESCAPED
+    texts.pool.size += size + 1
+    return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
+
+
+cdef int read_json(Heap* heap, const uint8_t* text, size_t size, Value* out) noexcept nogil:
+    cdef Node node
+    heap.total += size + sizeof(Cell)
+    if heap.total > RESULT_LIMIT:
+        return RESULT_TOO_LARGE
+    cdef int status = _pool_json(heap.editor.texts, text, size, &node)
+    cdef int32_t cell = new_cell(heap.editor, &node, NONE) if status == OK else NONE
+    set_cell(heap, out, cell)
+    return status or (NO_MEMORY if cell == NONE else OK)
+
+
+cdef int _read_shared(Heap* heap, const Shared* shared, Value* value) noexcept nogil:
+    cdef bint has_keys = shared.text[0] == c'{'
+    cdef size_t at
+    if shared.text[0] == c'"' and memchr(shared.text, c'\\', shared.size) == NULL:
+        return set_sequence(value, CHARS, shared.text + 1, shared.size - 2)
+    if shared.members == NULL:
+        return read_json(heap, shared.text, shared.size, value) or read(heap, value)
+    cdef Value* to = (
+        _new_pairs(heap, shared.count) if has_keys
+        else <Value*>allocate(heap, shared.count * sizeof(Value))
+    )
+    if to == NULL:
+        return heap.failure
+    set_sequence(value, MEMBERS if has_keys else ITEMS, to, shared.count)
+    for at in range(shared.count):
+        set_sequence(to, CHARS, shared.members[at].key, shared.members[at].key_size)
+        set_shared(to + has_keys, &shared.members[at])
+        to += 1 + has_keys
+    return OK
+
+
+cdef int type_of(const Heap* heap, const Value* value) noexcept nogil:
+    cdef const Shared* shared = <const Shared*>value.data
+    cdef const Node* node
+    cdef uint8_t kind
+    if value.type != UNREAD:
+        return value.type
+    if value.cell == NONE:
+        kind = _kind_of_text(shared.text)
+        if kind == NUMBER:
+            return INTEGER if is_integer_text(shared.text, shared.size) else REAL
+    else:
+        node = &heap.editor.cells[value.cell].node
+        kind = node.kind
+        if kind == NUMBER:
+            text = span_of(heap.editor.texts, node)
+            return INTEGER if is_integer_text(text, node.length) else REAL
+    if kind in (STRING, TEXT, BYTES):
+        return CHARS
+    if kind in (RAW_OBJECT, OBJECT):
+        return MEMBERS
+    if kind in (RAW_LIST, LIST):
+        return ITEMS
+    return BOOLEAN if kind <= TRUE_VALUE else INTEGER if kind in (INT, UINT) else REAL
+
+
 cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
+    if value.cell == NONE:
+        return _read_shared(heap, <const Shared*>value.data, value)
     cdef int32_t cell = value.cell
     cdef const Node* node = &heap.editor.cells[cell].node
     cdef uint8_t spelt[NUMBER_ROOM]
@@ -210,35 +311,56 @@ cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
 # Objects.
 
 
-cdef int _read_key(Heap* heap, int32_t member, Value* key) noexcept nogil:
+cdef int read_key(Heap* heap, int32_t member, Value* key) noexcept nogil:
     cdef const Node* node = &heap.editor.cells[member].node
     cdef Quoted spelt = key_of(heap.editor.texts, node)
     if not node.flags & (KEY_ESCAPED | KEY_POOLED):
         return set_sequence(key, CHARS, spelt.text + 1, spelt.length - 2)
-    cdef uint8_t* to = new_chars(heap, key, spelt.length)
+    cdef Node string = Node(
+        0, UNKNOWN, UNKNOWN, 0, node.key_start, spelt.length, 0, 0, STRING,
+        ESCAPED * (spelt.escaped != 0) | VALUE_POOLED * (node.flags & KEY_POOLED != 0),
+    )
+    cdef int status = _read_chars(heap, &string, key)
+    if status != OK or not spelt.escaped:
+        return status
+    key.cell = new_cell(heap.editor, &string, NONE)  # So that a copy keeps the escapes.
+    return NO_MEMORY if key.cell == NONE else OK
+
+
+cdef int as_key(Heap* heap, Value* key) noexcept nogil:
+    cdef int status = read(heap, key)
+    if status != OK or key.type == CHARS:
+        return status
+    if key.type != INTEGER:
+        return WRONG_KEY
+    cdef uint8_t* to = allocate(heap, NUMBER_ROOM)
     if to == NULL:
         return heap.failure
-    key.size = unescape(spelt.text + 1, spelt.length - 2, to)
-    return OK
+    return set_sequence(key, CHARS, to, write_integer(key.magnitude, key.negative, to) - to)
+
+
+cdef Value* _new_pairs(Heap* heap, size_t count) noexcept nogil:
+    cdef KeyIndex* index = <KeyIndex*>allocate(heap, sizeof(KeyIndex) + 2 * sizeof(Value) * count)
+    if index == NULL:
+        return NULL
+    index.slots = NULL
+    return <Value*>(index + 1)
 
 
 cdef int _list_cells(Heap* heap, Value* owner) noexcept nogil:
     cdef int32_t member = heap.editor.cells[owner.cell].first
-    cdef KeyIndex* index = <KeyIndex*>allocate(
-        heap, sizeof(KeyIndex) + 2 * sizeof(Value) * owner.size
-    )
+    cdef Value* pairs = _new_pairs(heap, owner.size)
+    cdef Value* pair = pairs
     cdef int status
-    if index == NULL:
+    if pairs == NULL:
         return heap.failure
-    index.slots = NULL
-    cdef Value* pair = <Value*>(index + 1)
     while member != NONE:
-        status = _read_key(heap, member, pair)
+        status = read_key(heap, member, pair)
         if status != OK:
             return status
         set_cell(heap, pair + 1, member)
         pair, member = pair + 2, heap.editor.cells[member].next
-    owner.data = <const uint8_t*>(index + 1)
+    owner.data = <const uint8_t*>pairs
     return OK
 
 
@@ -322,6 +444,35 @@ cdef int _find_listed(Heap* heap, const Value* owner, const Value* key, Value** 
     if at:
         found[0] = &pairs[2 * at - 1]
     return OK
+
+
+cdef int make_object(Heap* heap, Value* pairs, size_t count, Value* out) noexcept nogil:
+    cdef Value* kept = _new_pairs(heap, count)
+    cdef KeyIndex* index = <KeyIndex*>kept - 1
+    cdef size_t size = 0, place
+    cdef uint32_t* slot
+    cdef int status
+    if kept == NULL or (count > FEW_MEMBERS and _make_slots(heap, index, count) != OK):
+        return heap.failure
+    for _ in range(count):
+        status = as_key(heap, pairs)
+        if status != OK:
+            return status
+        if count > FEW_MEMBERS:
+            slot = _slot_of(index, pairs)
+            slot[0] = slot[0] or size + 1
+            place = slot[0] - 1
+        else:
+            place = 0
+            while place < size and not _same_chars(&kept[2 * place], pairs.data, pairs.size):
+                place += 1
+        if place == size:
+            kept[2 * place] = pairs[0]
+            size += 1
+        kept[2 * place + 1] = pairs[1]
+        heap.work += 1 + pairs.size // 8
+        pairs += 2
+    return set_sequence(out, MEMBERS, kept, size)
 
 
 cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* found) \
@@ -439,6 +590,7 @@ cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
     cdef int status
     heap.pairs.size = 0
     while True:
+        heap.work += 1
         if a.type == NOTHING or b.type == NOTHING:
             result[0] = a.type == b.type
         else:
@@ -447,14 +599,19 @@ cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
                 return status
             if _are_ordered_scalars(a, b):
                 result[0] = _order_scalars(a, b) == 0
+                heap.work += min(a.size, b.size) // 8 if a.type == CHARS else 0
             elif a.type == MEMBERS and b.type == MEMBERS:
                 status = _pair_members(heap, a, b, result)
-                if status != OK:
-                    return status
+                # Those that an expression has built may repeat each other, as lists may.
+                pushed += a.size if a.cell == NONE else 0
+                heap.work += a.size
+                if status != OK or pushed * sizeof(Value) > RESULT_LIMIT:
+                    return status or RESULT_TOO_LARGE
             else:
                 result[0] = a.type == ITEMS and b.type == ITEMS and a.size == b.size
                 # Lists that repeat lists are far larger than the memory that they take.
                 pushed += a.size * <size_t>result[0]
+                heap.work += a.size * <size_t>result[0]
                 if pushed * sizeof(Value) > RESULT_LIMIT:
                     return RESULT_TOO_LARGE
                 for at in range(a.size * <size_t>result[0]):
@@ -480,6 +637,7 @@ cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil:
             return status
         if _are_ordered_scalars(a, b):
             result[0] = _order_scalars(a, b)
+            heap.work += 1 + (min(a.size, b.size) // 8 if a.type == CHARS else 0)
             return OK
         if a.type != ITEMS or b.type != ITEMS:
             return WRONG_TYPE
@@ -495,8 +653,46 @@ cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil:
             return OK
 
 
+cdef uint64_t _hash_number(const Value* number) noexcept nogil:
+    cdef double real = real_of(number)
+    cdef uint128_t magnitude = number.magnitude
+    if not is_whole(number):
+        if real != trunc(real) or fabs(real) >= 340282366920938463463374607431768211456.0:
+            return hash_bytes(<const uint8_t*>&real, sizeof(real), 0)
+        magnitude = <uint128_t>fabs(real)
+    return hash_bytes(<const uint8_t*>&magnitude, sizeof(magnitude), real < 0)
+
+
+cdef int hash_value(Heap* heap, Value* value, int depth, uint64_t* result) noexcept nogil:
+    cdef uint64_t inner = 0
+    cdef const Value* key
+    cdef size_t at
+    cdef int status = read(heap, value)
+    heap.work += 1
+    result[0] = 0
+    if status != OK or heap.work > WORK_LIMIT:
+        return status or TOO_MUCH_WORK
+    if value.type == CHARS:
+        result[0] = hash_bytes(value.data, value.size, 0)
+        heap.work += value.size // 8
+    elif is_number(value):
+        result[0] = _hash_number(value)
+    elif value.type == ITEMS and depth < HASHED_LEVELS:
+        for at in range(value.size):
+            status = status or hash_value(heap, items_of(value) + at, depth + 1, &inner)
+            result[0] = hash_bytes(<const uint8_t*>&inner, sizeof(inner), result[0])
+    elif value.type == MEMBERS and depth < HASHED_LEVELS:
+        status = list_members(heap, value)
+        for at in range(value.size if status == OK else 0):
+            key = items_of(value) + 2 * at
+            status = status or hash_value(heap, items_of(value) + 2 * at + 1, depth + 1, &inner)
+            result[0] += hash_bytes(key.data, key.size, inner)
+    return status
+
+
 cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
-    cdef uint8_t* to = room(out, 24 * BRIEF_CHARACTERS + NUMBER_ROOM)
+    cdef size_t most = MESSAGE_CHARACTERS if value == heap.message else BRIEF_CHARACTERS
+    cdef uint8_t* to = room(out, 24 * most + NUMBER_ROOM)
     cdef const char* word = NULL
     cdef const Node* node = NULL
     if to == NULL:
@@ -506,12 +702,12 @@ cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
     if node != NULL and node.kind == NUMBER and node.length <= BRIEF_CHARACTERS:
         memcpy(to, span_of(heap.editor.texts, node), node.length)
         to += node.length
-    elif value.type == ITEMS or (node != NULL and is_list(node)):
-        word = b"[]"
+    elif type_of(heap, value) in (ITEMS, MEMBERS):
+        word = b"[]" if type_of(heap, value) == ITEMS else b"{}"
     elif read(heap, value) != OK:
         word = b'"..."'
     elif value.type == CHARS:
-        to = write_quoted(value.data, skip_characters(value, 0, BRIEF_CHARACTERS), to)
+        to = write_quoted(value.data, skip_characters(value, 0, most), to)
     elif value.type == INTEGER:
         to = write_integer(value.magnitude, value.negative, to)
     elif value.type == REAL and isfinite(value.real):
@@ -521,7 +717,7 @@ cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
     elif value.type == BOOLEAN:
         word = b"true" if value.magnitude else b"false"
     else:
-        word = b"{}" if value.type == MEMBERS else b"null"
+        word = b"null"
     if word != NULL:
         memcpy(to, word, strlen(word))
         to += strlen(word)
@@ -534,8 +730,7 @@ cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
 
 
 cdef enum:
-    # Of lists that an expression builds, which the nesting of its text bounds well below this.
-    MAX_LIST_DEPTH = 256
+    MAX_BUILT_DEPTH = 256  # Of the lists and objects that an expression builds.
 
 
 cdef inline int _account(Store* store, const Node* node) noexcept nogil:
@@ -631,37 +826,76 @@ cdef int _copy(Store* store, int32_t top, int32_t* made) noexcept nogil:
     return status
 
 
+cdef int _give_key(Store* store, int32_t cell, const Value* key) noexcept nogil:
+    cdef Forest* texts = store.editor.texts
+    cdef const Node* spelt = NULL if key.cell == NONE else &store.editor.cells[key.cell].node
+    cdef uint8_t* to = room(&texts.pool, 6 * <size_t>key.size + 2)
+    cdef size_t size
+    if to == NULL:
+        return NO_MEMORY
+    if spelt != NULL and spelt.kind == STRING:
+        size = spelt.length
+        memcpy(to, span_of(texts, spelt), size)
+    else:
+        size = write_quoted(key.data, key.size, to) - to
+    cdef uint8_t flags = KEY_POOLED | KEY_ESCAPED * (size != key.size + 2)
+    cdef Name name = Name(0, stored_key_length(size), flags)
+    give_name(&store.editor.cells[cell].node, name, texts.pool.size)
+    texts.pool.size += size
+    store.added += size
+    return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
+
+
 cdef int _build(Store* store, const Value* value, int depth, int32_t* made) noexcept nogil:
     # An unlinked cell without a key.
     cdef Editor* editor = store.editor
+    cdef const Shared* shared = <const Shared*>value.data
+    cdef const Value* member = items_of(value)
+    cdef bint has_keys = value.type == MEMBERS, has_members = has_keys or value.type == ITEMS
     cdef int32_t item = NONE, previous = NONE
     cdef Node node
-    cdef size_t at
-    cdef int status
+    cdef int status = OK
     if value.cell != NONE:
         status = _copy(store, value.cell, made)
         if status == OK:
             give_name(&editor.cells[made[0]].node, Name(0, 0, 0), 0)
         return status
-    memset(&node, 0, sizeof(Node))
-    node.anchor = node.edge = UNKNOWN
-    node.kind = LIST
-    status = OK if value.type == ITEMS else _spell(editor.texts, value, &node)
-    status = status or (_adopt(store, &node) if depth < MAX_LIST_DEPTH else RESULT_TOO_LARGE)
+    node = Node(0, UNKNOWN, UNKNOWN, 0, 0, 0, 0, 0, OBJECT if has_keys else LIST, UNIQUE_KEYS)
+    if value.type == UNREAD:
+        status = _pool_json(editor.texts, shared.text, shared.size, &node)
+    elif not has_members:
+        status = _spell(editor.texts, value, &node)
+    status = status or (_adopt(store, &node) if depth < MAX_BUILT_DEPTH else RESULT_TOO_LARGE)
     if status != OK:
         return status
     made[0] = new_cell(editor, &node, NONE)
     if made[0] == NONE:
         return NO_MEMORY
-    if value.type == ITEMS:
+    if has_members:
         editor.cells[made[0]].first = NONE
-        for at in range(value.size):
-            status = _build(store, <const Value*>value.data + at, depth + 1, &item)
+        for _ in range(value.size):
+            status = _build(store, member + has_keys, depth + 1, &item)
+            if status == OK and has_keys:
+                status = _give_key(store, item, member)
             if status != OK:
                 return status
             insert_after(editor, made[0], previous, item)
-            previous = item
+            previous, member = item, member + 1 + has_keys
     return OK
+
+
+cdef int to_nodes(Heap* heap, const Value* value) noexcept nogil:
+    cdef Editor* editor = heap.editor
+    cdef Store store = Store(editor, 0, NONE)
+    cdef size_t cells = editor.count, nodes = editor.work.count
+    cdef uint64_t next_id = editor.texts.next_id
+    cdef int32_t cell = value.cell
+    cdef int status = OK if cell != NONE else _build(&store, value, 0, &cell)
+    heap.nodes.count = 0
+    status = status or emit(editor, cell, &heap.nodes)
+    editor.count, editor.work.count, editor.texts.next_id = cells, nodes, next_id
+    heap.work += heap.nodes.count
+    return status
 
 
 cdef int _pool_key(Forest* texts, Node* node) noexcept nogil:

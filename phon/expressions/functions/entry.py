@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from phon.expressions.functions.annotations import kinds_accepted, types_returned
-from phon.expressions.kinds import ValueKind
+from phon.expressions.kinds import ValueKind, machine_types
 from phon.expressions.operands import Operands, Types
 from phon.expressions.terms import Op
 
@@ -19,6 +18,7 @@ class Parameter(NamedTuple):
     name: str
     kinds: ValueKind
     is_required: bool
+    is_keyword: bool
     repeats: bool
     default: object
 
@@ -29,6 +29,7 @@ class Function:
     native: str
     op: Op
     method: bool
+    unread: bool
     examples: Mapping[str, object]
     prepare: Callable[..., object] | None
     result: Callable[[Operands], Types] | None
@@ -48,6 +49,7 @@ class Function:
                 each.name,
                 kinds_accepted(each.annotation),
                 each.default is each.empty and each.kind is not each.VAR_POSITIONAL,
+                each.kind is each.KEYWORD_ONLY,
                 each.kind is each.VAR_POSITIONAL,
                 each.default,
             )
@@ -77,12 +79,17 @@ class Function:
         annotations = inspect.get_annotations(self.definition, eval_str=True)
         return types_returned(annotations["return"], given)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _entry_named, (self.definition.__module__, self.definition.__name__)
 
+class Callee(NamedTuple):
+    """What the machine needs to know of a call."""
 
-def _entry_named(module: str, name: str) -> object:
-    return getattr(import_module(module), name)
+    family: str
+    kernel: str
+    accepts: Sequence[Sequence[str]]
+    """For each parameter, the names of the machine's types that it takes."""
+    least: int
+    repeats: bool
+    prepared: object
 
 
 class Call(NamedTuple):
@@ -90,6 +97,23 @@ class Call(NamedTuple):
 
     function: Function
     literals: tuple[tuple[str, object], ...] = ()
+
+    @property
+    def built_in_name(self) -> str:
+        return self.function.name
+
+    @property
+    def accepts(self) -> list[ValueKind]:
+        return [each.kinds for each in self.function.operands]
+
+    def result_types(self, given: Operands) -> Types:
+        return self.function.result_types(given)
+
+    def callee(self) -> Callee:
+        entry = self.function
+        accepts = [machine_types(kinds, unread=entry.unread) for kinds in self.accepts]
+        least = sum(each.is_required for each in entry.operands)
+        return Callee(entry.family, entry.native, accepts, least, entry.repeats, self.prepared())
 
     def prepared(self) -> object:
         function = self.function
@@ -105,6 +129,7 @@ def function(
     native: str = "",
     op: Op = Op.CALL,
     method: bool = False,
+    unread: bool = False,
     prepare: Callable[..., object] | None = None,
     result: Callable[[Operands], Types] | None = None,
 ) -> Callable[[Callable[..., object]], Function]:
@@ -112,7 +137,8 @@ def function(
 
     The annotations say what each argument may be. A `None` gives `None` without a call, unless
     the annotation allows it. An `object` reaches the kernel unread. A kernel tells by the number
-    of its arguments which ones were left out. The docstring is the manual's text.
+    of its arguments which ones were left out. A default fills the gap before a keyword argument;
+    it is `...` where no value would do. The docstring is the manual's text.
 
     Args:
         examples: Expressions with their values. All are tested, and the manual shows the first.
@@ -120,9 +146,12 @@ def function(
             of the entry's own. `Call` in `values.pxd` has its signature.
         op: The term to make instead, for what no kernel can do, such as to skip an argument.
         method: Whether `x.name(...)` works too.
+        unread: Whether the kernel reads and checks all its arguments itself.
         prepare: Makes, when compiling, what the kernel finds in `call.prepared` and `call.data`.
             Its parameters name the arguments that must be literals, which the kernel does not
             get. It refuses them with a `ValueError`.
         result: Gives the types of the result, where the annotation cannot.
     """
-    return lambda definition: Function(definition, native, op, method, examples, prepare, result)
+    return lambda definition: Function(
+        definition, native, op, method, unread, examples, prepare, result
+    )

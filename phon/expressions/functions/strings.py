@@ -42,7 +42,7 @@ def rstrip(s: str, chars: str = " ") -> str:
     method=True,
     examples={"split('a=b=c', '=', 1)": ["a", "b=c"], "split(' a  b')": ["a", "b"]},
 )
-def split(s: str, sep: str = " ", most: int = -1) -> list[str]:
+def split(s: str, sep: str = ..., most: int = -1) -> list[str]:
     """The parts between runs of whitespace, or between each `sep`."""
 
 

@@ -9,6 +9,7 @@ from typing import Any, Final, Protocol
 
 from phon.errors import MigrationError
 from phon.expressions.bytecode import Instruction
+from phon.expressions.terms import Expression
 from phon.schema.graph import SchemaGraph
 from phon.schema.paths import Each, Path
 from phon.text.jsonvalue import json_text
@@ -57,6 +58,8 @@ class Operation:
     pairs: Mapping[str, str | None] = field(default_factory=dict)
     label: str = ""
     """Where in a case it stands, for messages."""
+    is_sealed: bool = False
+    """Whether later steps must not share its walk."""
 
     @property
     def body(self) -> int:
@@ -89,11 +92,23 @@ class Block:
             else:
                 way = Operation(Code.FIELD, self.step, _names([segment]))
             # A step that goes the way of the one before it shares that one's walk.
-            if not body or (body[-1].code, body[-1].names) != (way.code, way.names):
+            last = body[-1] if body and not body[-1].is_sealed else None
+            if last is None or (last.code, last.names) != (way.code, way.names):
                 body.append(way)
             body = body[-1].inside
         body.append(Operation(code, self.step, _names(keys), label=self.label, **fields))
         return replace(self, operations=body[-1].inside, depth=depth + 1)
+
+    def lower(self, step: Lowerable) -> None:
+        """A step that looks around its value must not meet another one half done."""
+        looks_around = any(each.uses_context for each in step.expressions())
+        self._seal(looks_around)
+        step.lower(self)
+        self._seal(looks_around)
+
+    def _seal(self, is_needed: bool) -> None:
+        if is_needed and self.operations:
+            self.operations[-1].is_sealed = True
 
     def labelled(self, place: str) -> Block:
         return replace(self, label=f"{self.label}: {place}" if self.label else place)
@@ -101,6 +116,7 @@ class Block:
 
 class Lowerable(Protocol):
     def lower(self, block: Block) -> None: ...
+    def expressions(self) -> list[Expression]: ...
 
 
 class Lowering:
@@ -123,14 +139,14 @@ class Lowering:
         return flat
 
     def add(self, number: int, step: Lowerable) -> None:
-        step.lower(Block(self._top, number, self._mark_type))
+        Block(self._top, number, self._mark_type).lower(step)
 
     def add_at(self, vertices: Collection[str], steps: Iterable[tuple[int, Lowerable]]) -> None:
         """Add numbered steps whose paths start at each node of these vertices, inner ones first."""
         marked = Operation(Code.EACH_MARKED, 0, argument=self._mark(vertices))
         for number, step in steps:
             marked.step = number
-            step.lower(Block(marked.inside, number, self._mark_type))
+            Block(marked.inside, number, self._mark_type).lower(step)
         self._top.append(marked)
 
     def _mark_type(self, name: str) -> int:

@@ -103,7 +103,8 @@ class _Retyping:
             self.table.sought_names = self._sought_from(index)
             if name is None:
                 edit, _ = _edit(self.table, step, [self.root])
-                self.root = edit(self.root)
+                with self.table.inside(from_record=True):
+                    self.root = edit(self.root)
             else:
                 self.table = TypeTable(_after_named(self.table, step, name), names)
                 self.root = self.table.schema.root

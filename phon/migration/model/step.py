@@ -5,10 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Final, Literal, NamedTuple, Self
 
 from phon.errors import MigrationError
+from phon.expressions.environment import BoundText, Environment
+from phon.expressions.terms import Expression
 from phon.migration.model.arguments import as_key_path, as_path, quoting_hint
 from phon.migration.model.known_fields import KnownFields
 from phon.migration.model.loss import Coercion
@@ -23,6 +25,7 @@ from phon.text.paths import quote_key
 
 STEP_CLASSES: Final[dict[str, type[Step]]] = {}
 """By verb. A class that sets a `verb` is entered when it is defined."""
+_EXPRESSION_KEYS: Final = ("expr", "inverse", "where")
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,16 @@ class Step(ABC):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
+
+    def expressions(self) -> list[Expression]:
+        """All that it may evaluate."""
+        return [value for value in vars(self).values() if isinstance(value, Expression)]
+
+    def bound(self, environment: Environment) -> Self:
+        """The step with these parameters and Python functions for its expressions."""
+        texts = ((key, getattr(self, key, None)) for key in _EXPRESSION_KEYS)
+        changes: dict[str, Any] = {key: BoundText(x, environment) for key, x in texts if x}
+        return replace(self, **changes) if changes else self
 
     # Where it acts.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -66,7 +67,12 @@ class PassRunner:
         self._programs = programs
         self._runners = [Runner(program.loaded) for program in programs[:-1]]
         self._runners.append(Runner(programs[-1].loaded, anchorer))
-        self._wordings = [Wording(program.loaded, program.steps) for program in programs]
+        self._wordings = [
+            Wording(each.loaded, each.steps, [step for x in programs[:at] for step in x.steps])
+            for at, each in enumerate(programs)
+        ]
+        self._is_indexed = [uses_record_index(program.steps) for program in programs]
+        self._indexes: Sequence[int] = ()
 
     @property
     def hits(self) -> list[int]:
@@ -96,13 +102,21 @@ class PassRunner:
         return result.batch
 
     def parts(
-        self, batch: Batch, keep_going: bool, *, check: Check = None, budget: int = PART_BYTES
+        self,
+        batch: Batch,
+        keep_going: bool,
+        *,
+        check: Check = None,
+        budget: int = PART_BYTES,
+        indexes: Sequence[int] | None = None,
     ) -> Iterator[Part]:
         """As `run`, in at least one part. A part ends with the record that passes the budget.
 
         The budget is of bytes as they would be written out, for the result of each program.
         During long work `check` is called some twenty times a second, and may raise.
+        `indexes` has the `record_index()` of each record, if that is not its place in the batch.
         """
+        self._indexes = range(batch.record_count) if indexes is None else indexes
         return self._parts(len(self._programs) - 1, batch, keep_going, check, budget)
 
     def _parts(
@@ -133,13 +147,18 @@ class PassRunner:
             origins = list(map(runner.origins.__getitem__, origins))
         return origins
 
+    def _indexes_for(self, number: int) -> bytes:
+        indexes = self._indexes
+        kept = map(indexes.__getitem__, self._origins(number - 1)) if number else indexes
+        return array("q", kept).tobytes()
+
     def _own_parts(
         self, number: int, batch: Batch, keep_going: bool, check: Check, budget: int
     ) -> Iterator[Part]:
         program, runner = self._programs[number], self._runners[number]
         if program.graph is not None:
             batch = reanchored(batch, program.graph)
-        runner.start(batch)
+        runner.start(batch, self._indexes_for(number) if self._is_indexed[number] else None)
         first, is_last = 0, False
         while not is_last:
             result, failed, filtered, stop, is_last = runner.next_stretch(
@@ -151,6 +170,10 @@ class PassRunner:
                 failed = [(at, program.reword(error)) for at, error in failed]
             yield Part(result, failed, filtered, first, stop, is_last)
             first = stop
+
+
+def uses_record_index(steps: Sequence[Step]) -> bool:
+    return any(each.uses_record_index for step in steps for each in step.expressions())
 
 
 def _traced(outer: Part, inner: Part, origins: Sequence[int], first: int, has_failed: bool) -> Part:

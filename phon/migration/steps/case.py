@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Final
+from typing import Any, Final, Self
 
 from phon.errors import MigrationError
 from phon.expressions.bytecode import instructions_of
+from phon.expressions.environment import BoundText, Environment
 from phon.expressions.faults import blaming
 from phon.expressions.reads import paths_read
 from phon.expressions.terms import Expression
@@ -99,6 +100,19 @@ class Case(Step):
     def _conditions(self) -> list[Expression]:
         return [branch.condition for branch in self.branches if branch.condition]
 
+    def expressions(self) -> list[Expression]:
+        return [*self._conditions, *(x for step in self.inner_steps for x in step.expressions())]
+
+    def bound(self, environment: Environment) -> Self:
+        branches = (
+            Branch(
+                each.when and BoundText(each.when, environment),
+                tuple(step.bound(environment) for step in each.steps),
+            )
+            for each in self.branches
+        )
+        return replace(self, branches=tuple(branches))
+
     def _in_full(self, steps: Sequence[Step]) -> list[Step]:
         return [step.rebased(self.path) for step in steps]
 
@@ -136,7 +150,7 @@ class Case(Step):
             routine = instructions_of(branch.condition)
             taken = inside.labelled(f"branch {index}").add(Path(), Code.BRANCH, routine=routine)
             for at, step in enumerate(branch.steps, 1):
-                step.lower(taken.labelled(f"step {at} ({step})"))
+                taken.labelled(f"step {at} ({step})").lower(step)
 
     def loss(self, known: KnownFields) -> Verdict:
         branches, classes = [], [Coercion.RETRACTION]
@@ -197,7 +211,7 @@ def where_present(compute: Compute) -> Case:
 
 
 def _may_read(condition: Expression, changed: set[Segment]) -> bool:
-    if any(isinstance(segment, Each) for segment in changed):
+    if condition.uses_context or any(isinstance(segment, Each) for segment in changed):
         return True
     reads = paths_read(condition, Path())
     return any(not path.segments or path.segments[0] in {*changed, Each.ITEM} for path in reads)

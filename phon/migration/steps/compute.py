@@ -68,15 +68,11 @@ class Compute(Step):
         """Where the expression is evaluated: at a field's parent, or at each element or value."""
         return self.path.parent if self.sets_field else self.path
 
-    @property
-    def _expressions(self) -> list[Expression]:
-        return [each for each in (self.expression, self.inverse_expression) if each]
-
     def __str__(self) -> str:
         return f"compute {self.path} = {abridged(self.expr)}"
 
     def footprint(self) -> tuple[Path, ...]:
-        reads = (path for each in self._expressions for path in paths_read(each, self.scope))
+        reads = (path for each in self.expressions() for path in paths_read(each, self.scope))
         return self.path, *reads
 
     def written(self) -> tuple[Path, ...]:
@@ -95,7 +91,7 @@ class Compute(Step):
         )
 
     def on_table(self, tables: Tables) -> None:
-        reads = tables.columns_read(self._expressions)
+        reads = tables.columns_read(self.expressions())
         if self.inverse is not None and self.key in tables.columns and self.key not in reads:
             reads.append(self.key)
         tables.set_column(reads)

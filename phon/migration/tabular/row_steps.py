@@ -31,6 +31,8 @@ class RowSteps:
 
     def function(self, step: Step, name: str) -> RowFunction:
         """One step on its own. An error's `line` counts the rows given."""
+        if any(each.uses_record_index for each in step.expressions()):
+            raise MigrationError("rows, nodes and links have no record_index()")
         alone = self.compile(step)
         opening = b"{%s:" % json_text(name).encode()
 

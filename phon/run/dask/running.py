@@ -16,9 +16,9 @@ from phon.run.dask.cluster import connected, result_of
 from phon.run.dask.folders import Folder, is_folder, is_intact, receipt_name
 from phon.run.dask.outputs import FileOutput, FolderOutput, Origin
 from phon.run.dask.parts import Part, fingerprint, parts_of
-from phon.run.dask.tasks import Receipt, do_part
+from phon.run.dask.tasks import Receipt, count_part, do_part
 from phon.run.inputs import Progress
-from phon.run.plan import Apply, Plan, RecordsFile, UndoFile
+from phon.run.plan import Plan, RecordsFile, UndoFile
 from phon.storage.files import write_failed
 from phon.storage.outputs import Outputs
 
@@ -60,7 +60,7 @@ class _Run:
         self._resumable: Folder | None = None
         self._fingerprint = ""
         # Nobody can tell whether Python code still does what it did in an earlier run.
-        is_known = not any(isinstance(stage, Apply) for stage in plan.stages)
+        is_known = not plan.calls_python
         if (
             is_known
             and self._folders
@@ -106,14 +106,28 @@ class _Run:
         except Exception as error:
             raise UsageError(f"the work cannot be sent to the cluster: {error}") from error
         window: deque[Any] = deque()
+        starts = self._records_before(submit, pickled)
         for number, part in enumerate(self._parts):
             spools = [output.spool(number) for output in self._each]
-            arguments = pickled, number, part, spools, self._outputs.sync
+            arguments = pickled, number, part, spools, self._outputs.sync, starts.get(number)
             window.append(self._finished(number) or submit(do_part, *arguments, priority=-number))
             if len(window) >= ahead:
                 yield window.popleft()
         while window:
             yield window.popleft()
+
+    def _records_before(self, submit: Callable[..., Any], pickled: bytes) -> dict[int, int]:
+        """For each part, if `record_index()` needs that. Parts cannot wait for each other."""
+        if not self._plan.uses_record_index:
+            return {}
+        spools = [output.spool(0) for output in self._each]
+        counts = [submit(count_part, pickled, part, spools) for part in self._parts]
+        totals: Counter[int] = Counter()
+        starts = {}
+        for number, (part, count) in enumerate(zip(self._parts, counts, strict=True)):
+            starts[number] = totals[part.read]
+            totals[part.read] += result_of(count)
+        return starts
 
     def _finished(self, number: int) -> Receipt | None:
         if self._resumable is None:

@@ -94,7 +94,12 @@ class _BlockSpool:
 
 
 def do_part(
-    run: bytes, number: int, part: Part, spools: Sequence[Spool], sync: bool
+    run: bytes,
+    number: int,
+    part: Part,
+    spools: Sequence[Spool],
+    sync: bool,
+    records_before: int | None,
 ) -> Receipt | PhonError:
     """A fault in a record is returned, since only the client knows the lines before the part."""
     for spool in spools:
@@ -115,7 +120,7 @@ def do_part(
                 piece.open()
             receivers = _receivers(worker, spools, [piece.write for piece in pieces])
             accounts = Accounts(dict(enumerate(receivers)))
-            for result in worker.results(part):
+            for result in worker.results(part, records_before):
                 accounts.take(result)
             for receiver, piece in zip(receivers, pieces, strict=True):
                 receiver.finish()
@@ -130,6 +135,14 @@ def do_part(
         for at, status in enumerate(map(os.stat, paths))
     ]
     return Receipt(accounts.records, accounts.lines_before, counts, stored)
+
+
+def count_part(run: bytes, part: Part, spools: Sequence[Spool]) -> int:
+    try:
+        with worker_for(run, [spool.format_name for spool in spools]) as worker:
+            return worker.count(part)
+    except PhonError:  # `do_part` will meet it too, and end the run at this part.
+        return 0
 
 
 def _receivers(worker: CachedWorker, spools: Sequence[Spool], writes: Sequence[Write]) -> list[Any]:

@@ -13,6 +13,7 @@ from phon.formats.base import Source
 from phon.formats.registry import open_sink
 from phon.run.accounts import ChunkResult, Task
 from phon.run.dask.parts import Part
+from phon.run.numbering import ChunkPlace
 from phon.run.plan import Plan, RecordsFile
 from phon.run.worker import PlanWorker
 
@@ -37,13 +38,26 @@ class CachedWorker:
         self._source: Source[Any] | None = None
         self._input: tuple[int, int] | None = None
 
-    def results(self, part: Part) -> Iterator[ChunkResult]:
+    def results(self, part: Part, records_before: int | None) -> Iterator[ChunkResult]:
+        source = self._opened(part)
+        for number, chunk in part.chunks(source):
+            place = None if records_before is None else ChunkPlace(records_before)
+            yield self._worker(Task(part.read, part.file, number, source, chunk, part.stop, place))
+            records_before = None if place is None else place.stop
+
+    def count(self, part: Part) -> int:
+        """Of the part's records, good and bad."""
+        source = self._opened(part)
+        decoder = source.decoder(self.plan.reads[part.read].inputs.read_plan(spans=True))
+        chunks = (decoder.decode(chunk, True) for _, chunk in part.chunks(source))
+        return sum(parsed.batch.record_count + len(parsed.rejected) for parsed in chunks)
+
+    def _opened(self, part: Part) -> Source[Any]:
         if self._source is None or part.ranges is None or self._input != (part.read, part.file):
             self.close()
             self._source = self.plan.reads[part.read].open(part.location)
             self._input = part.read, part.file
-        for number, chunk in part.chunks(self._source):
-            yield self._worker(Task(part.read, part.file, number, self._source, chunk, part.stop))
+        return self._source
 
     def new_counts(self) -> dict[str, int]:
         before, self._counted = self._counted, self._worker.counts()

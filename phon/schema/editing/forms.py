@@ -127,11 +127,18 @@ def edit_along(
     if not segments:
         return edit
     segment, inner = segments[0], edit_along(table, segments[1:], edit, injective)
+
+    def in_list(case: t.Type) -> t.Type:
+        with table.inside(None):
+            return _edit_elements(table, case, inner, injective)
+
+    def in_object(shape: ObjectType) -> ObjectType:
+        with table.inside((shape, segment)):
+            return edit_values(shape, segment, inner)
+
     if segment is Each.ITEM:
-        return lambda type: edit_cases(
-            table, type, lambda case: _edit_elements(table, case, inner, injective)
-        )
-    return lambda type: edit_objects(table, type, lambda shape: edit_values(shape, segment, inner))
+        return lambda type: edit_cases(table, type, in_list)
+    return lambda type: edit_objects(table, type, in_object)
 
 
 def edit_values(shape: ObjectType, segment: Segment, edit: TypeEdit) -> ObjectType:

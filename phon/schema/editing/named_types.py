@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Final
 
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
@@ -14,6 +14,9 @@ from phon.schema.values import check_value
 from phon.schema.view import is_key_type, wraps_some
 from phon.schema.walk import descendants, map_children
 from phon.text.names import Namer, type_name_from
+
+UNKNOWN_PLACE: Final = object()
+"""Stands in `TypeTable.enclosing` for any number of containers of any type."""
 
 
 def name_of(type: t.Type) -> str:
@@ -32,6 +35,8 @@ class TypeTable:
         """A type that the edit must not look into."""
         self.is_conditional = False
         """Whether the edit is in a branch, whose condition may keep two fields from meeting."""
+        self.enclosing: list[Any] = [UNKNOWN_PLACE]
+        """The way down from the record: None for a list, or an ObjectType and its segment."""
         self._copies: dict[str, t.Type] = {}
         self._copy_keys: dict[tuple[str, t.Type], str] = {}
         self._original_keys: dict[str, str] = {}
@@ -43,6 +48,15 @@ class TypeTable:
         """What an `@Name` path may start at. Types that steps made are not among them."""
         self._namer = Namer([*present, *self.source_names])
         self._new_names: dict[str, str] = {}
+
+    @contextmanager
+    def inside(self, *containers: object, from_record: bool = False) -> Iterator[None]:
+        outer = self.enclosing
+        self.enclosing = [*(() if from_record else outer), *containers]
+        try:
+            yield
+        finally:
+            self.enclosing = outer
 
     @contextmanager
     def in_branch(self) -> Iterator[None]:

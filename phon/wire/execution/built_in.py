@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from phon.errors import UsageError
+from phon.expressions.environment import Environment
 from phon.formats.base import WriteOptions
 from phon.formats.registry import format_of
-from phon.jobs.planning import plan_migration
-from phon.migration.migration import Migration
+from phon.jobs.planning import loaded, plan_migration
+from phon.migration.migration import Migration, bound
+from phon.migration.plan.compiled import CompiledMigration
 from phon.run import plan as stages
 from phon.run.inputs import as_path, as_schema, check_inputs, check_unknown_has_schema
 from phon.run.plan import Plan, RecordsFile, RejectsFile
@@ -21,9 +23,6 @@ from phon.wire.execution.values import Stream, by_port, filled, leaves_of, strea
 from phon.wire.faults import listed
 from phon.wire.model import Node
 from phon.wire.pure.builtins import kind_of
-
-if TYPE_CHECKING:
-    from phon.migration.plan.compiled import CompiledMigration
 
 _POLICIES: Final = (None, "keep", "reject", "drop")
 
@@ -35,6 +34,7 @@ class Workshop:
     bound: Mapping[str, Schema]
     """Schemas by the names of their contracts."""
     opens_inputs: bool
+    environment: Environment
     plan: Plan = field(default_factory=Plan)
     precedences: list[tuple[int, int]] = field(default_factory=list)
     """Pairs of reads, of which the first must end before the second starts."""
@@ -124,6 +124,8 @@ def _migrate(order: Order) -> list[Any]:
     key = (repr(steps) if isinstance(steps, str | list) else str(id(steps))), schema
     if key not in order.shop.compiled:
         migration = Migration.from_dict({"steps": steps}) if isinstance(steps, list) else steps
+        if not isinstance(migration, CompiledMigration):
+            migration = bound(loaded(migration), order.shop.environment)
         order.shop.compiled[key] = plan_migration([migration], schema)
     compiled = order.shop.compiled[key]
     target = compiled.target if isinstance(compiled.target, Schema) else None

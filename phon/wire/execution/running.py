@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Final, NamedTuple
 
 from phon.errors import UsageError
+from phon.expressions.environment import Environment, Functions, Params
 from phon.formats.base import STANDARD_STREAM
 from phon.run.accounts import Totals
 from phon.run.execution import Run
@@ -50,12 +51,18 @@ class RunReport(NamedTuple):
         return self._asdict()
 
 
-def check(graph: Graph, schemas: Schemas | None = None) -> None:
+def check(
+    graph: Graph,
+    schemas: Schemas | None = None,
+    *,
+    params: Params | None = None,
+    functions: Functions | None = None,
+) -> None:
     """Check the streams of a graph, and its migrations against the schemas bound to contracts.
 
     It opens no input and calls no Python executor.
     """
-    shop = Workshop(_bound(graph, schemas), opens_inputs=False)
+    shop = Workshop(_bound(graph, schemas), False, Environment.of(params, functions))
     Planner(graph, shop, None).results()
 
 
@@ -64,6 +71,8 @@ def run(
     schemas: Schemas | None = None,
     executors: Mapping[str, Executor] | None = None,
     *,
+    params: Params | None = None,
+    functions: Functions | None = None,
     threads: int | None = None,
     client: Any = None,
     sync: bool = False,
@@ -75,22 +84,29 @@ def run(
     `client` is a Dask Client, the address of a scheduler, or "local" for a cluster of `threads`
     processes. The other options are those of `phon.migrate`.
     """
-    prepared = prepare(graph, schemas, executors)
+    prepared = prepare(graph, schemas, executors, params=params, functions=functions)
     return prepared.run(threads=threads, client=client, sync=sync, progress=progress)
 
 
 def prepare(
-    graph: Graph, schemas: Schemas | None, executors: Mapping[str, Executor] | None = None
+    graph: Graph,
+    schemas: Schemas | None,
+    executors: Mapping[str, Executor] | None = None,
+    *,
+    params: Params | None = None,
+    functions: Functions | None = None,
 ) -> Prepared:
     """Do all of a run that comes before the first batch."""
     started = time.perf_counter()
     bound, registry = _bound(graph, schemas), Registry(executors)
     check_runnable(graph, registry)
-    shop = Workshop(bound, opens_inputs=True)
+    shop = Workshop(bound, True, Environment.of(params, functions))
     bodies = (node.body for node in graph.nodes.values())
     if any(isinstance(body, Call) and body.executor not in BUILT_IN for body in bodies):
         # Python executors may have effects, so all that can be checked without them comes first.
-        _planned(Planner(graph, Workshop(bound, True, compiled=shop.compiled), None))
+        _planned(
+            Planner(graph, Workshop(bound, True, shop.environment, compiled=shop.compiled), None)
+        )
     values = _planned(Planner(graph, shop, registry))
 
     written = [file.path for file in shop.plan.files.values()]

@@ -1,0 +1,126 @@
+"""The kernel that calls a user's function, as phon.expressions.functions.python prepares it."""
+
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.ref cimport Py_INCREF
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.stdint cimport int64_t, uint64_t, uint8_t
+from libc.string cimport memcpy
+
+from phon._native.base.cells cimport NONE
+from phon._native.base.memory cimport OK
+from phon._native.base.nodes cimport BYTES, Forest
+from phon._native.base.python_values cimport to_python, write_python
+from phon._native.expr.values cimport (
+    BOOLEAN,
+    CHARS,
+    INTEGER,
+    INTERRUPTED,
+    ITEMS,
+    NOTHING,
+    RAISED,
+    REAL,
+    Call,
+    Heap,
+    Value,
+    new_chars,
+    read,
+    read_json,
+    set_boolean,
+    set_integer,
+    set_none,
+    set_real,
+    to_nodes,
+    type_of,
+)
+
+
+cdef enum:
+    CALL_WORK = 64
+
+
+cdef object _to_python(Heap* heap, Value* value, int* status):
+    cdef Forest* texts = heap.editor.texts
+    cdef size_t pooled
+    cdef bint is_bytes = value.cell != NONE and heap.editor.cells[value.cell].node.kind == BYTES
+    if type_of(heap, value) < ITEMS and not is_bytes and read(heap, value) == OK:
+        if value.type == NOTHING:
+            return None
+        if value.type == CHARS:
+            return PyUnicode_DecodeUTF8(<const char*>value.data, value.size, "surrogatepass")
+        if value.type == REAL:
+            return value.real
+        if value.type == BOOLEAN:
+            return value.magnitude != 0
+        if value.type == INTEGER and value.magnitude >> 63 == 0:
+            return -<int64_t>value.magnitude if value.negative else <int64_t>value.magnitude
+    pooled = texts.pool.size
+    status[0] = to_nodes(heap, value)
+    found = to_python(texts, heap.nodes.nodes, heap.nodes.count)[0] if status[0] == OK else None
+    texts.pool.size = pooled
+    return found
+
+
+cdef int _from_text(Heap* heap, str text, Value* out) except? -9:
+    cdef bytes encoded = text.encode("utf-8", "surrogatepass")
+    cdef uint8_t* to = new_chars(heap, out, len(encoded))
+    if to == NULL:
+        return heap.failure
+    memcpy(to, <const char*>encoded, len(encoded))
+    return OK
+
+
+cdef int _from_python(Heap* heap, object value, object simplify, Value* out) except? -9:
+    cdef int overflow = 0
+    cdef long long small
+    if value is None:
+        return set_none(out)
+    if type(value) is str:
+        return _from_text(heap, value, out)
+    if type(value) is bool:
+        return set_boolean(out, value)
+    if type(value) is float:
+        return set_real(out, value)
+    if type(value) is int:
+        small = PyLong_AsLongLongAndOverflow(value, &overflow)
+        if not overflow:
+            return set_integer(out, -<uint64_t>small if small < 0 else <uint64_t>small, small < 0)
+    heap.text.size = 0
+    write_python(value, simplify, &heap.text)
+    return read_json(heap, heap.text.data, heap.text.size, out)
+
+
+cdef int _call(Heap* heap, tuple prepared, Value* a, size_t count, Value* out) except? -9:
+    function, trusted, check, simplify, _ = prepared
+    cdef int status = OK
+    cdef size_t at
+    cdef list arguments = []
+    for at in range(count):
+        arguments.append(_to_python(heap, a + at, &status))
+        if status != OK:
+            return status
+    result = function(*arguments)
+    if check is not None and type(result) not in <frozenset>trusted:
+        check(result)
+    if type(result) is float or type(result) is str:
+        for at in range(count):
+            if result is arguments[at]:  # A mere copy keeps its spelling.
+                out[0] = a[at]
+                return OK
+    return _from_python(heap, result, simplify, out)
+
+
+cdef api int call_python(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    heap.work += CALL_WORK
+    with gil:
+        try:
+            try:
+                return _call(heap, <tuple>call.prepared, a, count, out)
+            except MemoryError:
+                raise
+            except Exception as error:
+                return _from_text(heap, (<tuple>call.prepared)[4](error), out) or RAISED
+        except BaseException as error:
+            Py_INCREF(error)
+            heap.interruption = <void*>error
+            return INTERRUPTED
