@@ -26,7 +26,7 @@ def struct(**fields):
 
 
 @settings(max_examples=60)
-@given(st.lists(records(), max_size=4), step_lists())
+@given(st.lists(records(), max_size=4), step_lists(values=True))
 def test_one_record_gives_what_a_tree_does(values, steps):
     compiled = Migration(steps).compile()
     for value in values:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -12,15 +12,9 @@ from numpy.typing import NDArray
 
 from phon._core import batch_from_parts
 from phon.errors import RestrictError
-from phon.instance.fans import Fan
-from phon.instance.json_text import JsonReader
 from phon.instance.layout import Kind
-from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree
-from phon.migration.mapping.patches import apply_patch, make_patch
 from phon.migration.plan.passes.base import Pass
-from phon.schema.graph import SchemaGraph
-from phon.schema.schema import Schema
 from phon.text.arguments import expect
 
 _Ids: TypeAlias = NDArray[np.uint32]
@@ -41,7 +35,10 @@ class Complement:
     overwritten: _Ids
     added: _Ids
     _lost: Tree
-    _way_back: _WayBack = field(kw_only=True)
+    _source: Tree
+    _passes: tuple[Pass, ...]
+    _digest: bytes
+    _ids: _Ids
 
     @property
     def old_values(self) -> dict[int, object]:
@@ -51,40 +48,23 @@ class Complement:
 
     def restore(self, target: Tree) -> Tree:
         """The source, from the target or from any Tree that spells the same records."""
-        return self._way_back.follow(expect("target", target, Tree, "a Tree"))
+        if _digest(expect("target", target, Tree, "a Tree")) != self._digest:
+            message = "the complement belongs to another tree; `put` takes an edited one"
+            raise RestrictError(message, code="undo-mismatch")
+        return self._source
+
+    def put(self, edited: Tree) -> Tree:
+        """The source with the edits that were made to the target, and with all that was removed.
+
+        Migrating it gives `edited`. An edit that has no single way back is a RestrictError.
+        """
+        from phon.migration.putting.records import put_back
+
+        return put_back(self._passes, self._source, expect("edited", edited, Tree, "a Tree"))
 
     def __repr__(self) -> str:
         names = ("removed", "moved", "overwritten", "added")
         return f"<Complement: {', '.join(f'{len(getattr(self, x)):,} {x}' for x in names)}>"
-
-
-class _WayBack:
-    def __init__(self, source: Tree, target: Tree) -> None:
-        source_text, target_text = source.to_json(allow_nan=True), target.to_json(allow_nan=True)
-        self._size = len(source_text)
-        self._patch = make_patch(target_text, source_text)
-        self._digest = xxhash.xxh3_128_digest(target_text)
-        self._described_by: Schema | SchemaGraph = source.schema or source.graph
-        self._graph = source.graph
-        self._ids = source.ids.copy()
-        self._fans: tuple[Fan, ...] = source.fans
-
-    def follow(self, target: Tree) -> Tree:
-        text = target.to_json(allow_nan=True)
-        if xxhash.xxh3_128_digest(text) != self._digest:
-            raise RestrictError("the complement belongs to another tree", code="undo-mismatch")
-        reader = JsonReader(ReadPlan(self._graph, unknown="keep", allow_nan=True))
-        parsed = reader.read(apply_patch(text, self._patch, self._size))
-        for bad in parsed.rejected:
-            raise bad.error
-        tree = Tree(parsed.batch, self._described_by)
-        if tree.node_count != len(self._ids):
-            tree = Tree(tree.batch.expanded(), self._described_by)
-        if tree.node_count != len(self._ids):
-            return tree
-        nodes = tree.nodes.copy()
-        nodes["id"] = self._ids
-        return _with_nodes(tree, nodes, self._described_by, self._fans)
 
 
 def restrict_with_complement(passes: Sequence[Pass], tree: Tree) -> tuple[Tree, Complement]:
@@ -118,8 +98,19 @@ def restrict_with_complement(passes: Sequence[Pass], tree: Tree) -> tuple[Tree, 
         old["id"][overwritten],
         target.ids[~is_old],
         _whole_subtrees(source, changed),
-        _way_back=_WayBack(given, target),
+        given,
+        tuple(passes),
+        _digest(target),
+        source.ids.copy(),
     )
+
+
+def _digest(tree: Tree) -> bytes:
+    return xxhash.xxh3_128_digest(tree.to_json(allow_nan=True))
+
+
+def source_ids(complement: Complement) -> _Ids:
+    return complement._ids
 
 
 def _ids_at(tree: Tree, positions: NDArray[np.integer]) -> NDArray[np.int64]:
@@ -148,14 +139,5 @@ def _whole_subtrees(source: Tree, changed: _Mask) -> Tree:
     unchanged_before = np.concatenate([[0], np.cumsum(~changed)])
     starts = np.arange(source.node_count)
     whole = unchanged_before[starts + source.nodes["descendants"] + 1] == unchanged_before[starts]
-    return _with_nodes(source, source.nodes[whole], source.graph, ())
-
-
-def _with_nodes(
-    tree: Tree,
-    nodes: NDArray[np.void],
-    described_by: Schema | SchemaGraph,
-    fans: tuple[Fan, ...],
-) -> Tree:
-    _, (_, text, pool) = tree.batch.__reduce__()
-    return Tree(batch_from_parts(nodes.tobytes(), text, pool), described_by, fans)
+    _, (_, text, pool) = source.batch.__reduce__()
+    return Tree(batch_from_parts(source.nodes[whole].tobytes(), text, pool), source.graph)
