@@ -90,7 +90,11 @@ def _contenders(task: Task, repeats: int) -> list[Contender]:
     return [
         *(contender(name, "phon", build) for name, build in ours.items()),
         Contender("phon, with an undo file", "phon", with_undo),
-        *(contender(name, "peer", build) for name, build in PEERS.items()),
+        *(
+            contender(name, "peer", build)
+            for name, build in PEERS.items()
+            if not name.startswith(task.workload.beyond)
+        ),
         contender("file copy", "bound", _file_copy),
     ]
 

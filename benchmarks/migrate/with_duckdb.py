@@ -40,6 +40,7 @@ def _copy(task: Task, type_of: TypeOf) -> Run:
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
+        "concert-lists": _concert_lists,
     }[task.workload.name]
     columns, selection = query(task.sample.records(), type_of)
     connection = duckdb.connect(config={"threads": task.threads, "preserve_insertion_order": False})
@@ -68,6 +69,16 @@ def _concerts(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
     }
     renamed = _renamed("price", price, "amount", "cents")
     return columns, f"* REPLACE (list_transform(prices, lambda price: {renamed}) AS prices)"
+
+
+def _concert_lists(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    columns = _columns(sample, type_of) | {
+        "prices": "STRUCT(amount BIGINT, seatCategoryId BIGINT)[]",
+        "seatCategories": "STRUCT(areas STRUCT(areaId BIGINT)[])[]",
+    }
+    prices = "map_from_entries([(p.seatCategoryId, p.amount) FOR p IN prices])"
+    areas = "flatten([[a.areaId FOR a IN c.areas] FOR c IN seatCategories])"
+    return columns, f"* EXCLUDE (seatCategories) REPLACE ({prices} AS prices), {areas} AS areaIds"
 
 
 def _issues(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:

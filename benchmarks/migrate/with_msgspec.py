@@ -16,11 +16,13 @@ import msgspec
 from msgspec import UNSET, Raw
 
 from benchmarks.generated import Record
+from benchmarks.migrate.processes import on_processes
 from benchmarks.migrate.workloads import Run, Task
 from benchmarks.samples import values_by_key
 
 # The fastest of the sizes from 16 KiB to 1 MiB.
-BLOCK_BYTES = {"quakes": 1 << 16, "concerts": 1 << 16, "issues": 1 << 18, "quake-values": 1 << 16}
+BLOCK_BYTES = {"issues": 1 << 18}
+USUAL_BLOCK_BYTES = 1 << 16
 
 Edit = Callable[[list[Any]], None]
 
@@ -31,18 +33,24 @@ def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
+        "concert-lists": _concert_lists,
     }[task.workload.name]
     record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
     decode = msgspec.json.Decoder(record_type).decode_lines
     encode = msgspec.json.Encoder().encode_lines
-    block_bytes = BLOCK_BYTES[task.workload.name]
+    block_bytes = BLOCK_BYTES.get(task.workload.name, USUAL_BLOCK_BYTES)
+
+    def convert(block: bytes) -> bytes:
+        edit(records := decode(block))
+        return encode(records)
+
+    if task.workload.forks_loops:
+        return on_processes(task, convert, block_bytes)
 
     def run() -> None:
         with task.source.open("rb") as source, task.target.open("wb") as target:
             while block := source.read(block_bytes):
-                records = decode(block + source.readline())
-                edit(records)
-                target.write(encode(records))
+                target.write(convert(block + source.readline()))
 
     return run
 
@@ -116,6 +124,22 @@ def _concerts(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
 
     typed = {"prices": _list_of(price), "seatCategories": _list_of(category)}
     return structs.define(sample, drop=["logo"], typed=typed), edit
+
+
+def _concert_lists(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    scalar = Raw if structs.raw_scalars else int
+    area = msgspec.defstruct("Area", [("areaId", scalar)], gc=False)
+    category = msgspec.defstruct("Category", [("areas", _list_of(area))], gc=False)
+    price = msgspec.defstruct("Price", [("amount", scalar), ("seatCategoryId", int)], gc=False)
+
+    def edit(records: list[Any]) -> None:
+        for record in records:
+            record.prices = {price.seatCategoryId: price.amount for price in record.prices}
+            record.areaIds = [area.areaId for each in record.seatCategories for area in each.areas]
+            record.seatCategories = UNSET
+
+    typed = {"prices": _list_of(price), "seatCategories": _list_of(category)}
+    return structs.define(sample, typed=typed, beside={list(sample[0])[-1]: "areaIds"}), edit
 
 
 def _issues(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import orjson
 
 from benchmarks.generated import Record
+from benchmarks.migrate.processes import on_processes
 from benchmarks.migrate.workloads import Run, Task
 
 BUFFER_BYTES = 1 << 18
@@ -18,8 +19,19 @@ def dict_loop(task: Task) -> Run:
         "concerts": _concert,
         "issues": _issue,
         "quake-values": _quake_values,
+        "concert-lists": _concert_lists,
     }
     edit = edits[task.workload.name]
+
+    def convert(block: bytes) -> bytes:
+        loads, dumps, newline = orjson.loads, orjson.dumps, orjson.OPT_APPEND_NEWLINE
+        records = map(loads, block.splitlines())
+        return b"".join(
+            [dumps(each, option=newline) for each in records if edit(each) is not False]
+        )
+
+    if task.workload.forks_loops:
+        return on_processes(task, convert, BUFFER_BYTES)
 
     def run() -> None:
         loads, dumps, newline = orjson.loads, orjson.dumps, orjson.OPT_APPEND_NEWLINE
@@ -51,6 +63,12 @@ def _concert(record: Record) -> None:
     for category in record["seatCategories"]:
         for area in category["areas"]:
             del area["blockIds"]
+
+
+def _concert_lists(record: Record) -> None:
+    record["prices"] = {str(price["seatCategoryId"]): price["amount"] for price in record["prices"]}
+    categories = record.pop("seatCategories")
+    record["areaIds"] = [area["areaId"] for each in categories for area in each["areas"]]
 
 
 def _issue(record: Record) -> None:

@@ -21,6 +21,10 @@ class Workload:
     plain: Callable[[Record], Record | None]
     """Gives None for a record that is filtered."""
     published_schema: str | None = None
+    forks_loops: bool = False
+    """Whether Python loops get a process for each thread."""
+    beyond: tuple[str, ...] = ()
+    """How the names of the peers that cannot express it start."""
 
     def expected_lines(self, sample: Sample) -> list[bytes]:
         return [json_line(each) for each in map(self.plain, sample.records()) if each is not None]
@@ -86,6 +90,13 @@ def _plain_quake_values(record: Record) -> Record | None:
     }
 
 
+def _plain_concert_lists(record: Record) -> Record:
+    return _without(record, "seatCategories") | {
+        "prices": {str(price["seatCategoryId"]): price["amount"] for price in record["prices"]},
+        "areaIds": [area["areaId"] for each in record["seatCategories"] for area in each["areas"]],
+    }
+
+
 QUAKES = Workload(
     "quakes",
     "quakes",
@@ -131,4 +142,16 @@ QUAKE_VALUES = Workload(
     ],
     _plain_quake_values,
 )
-WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES)
+CONCERT_LISTS = Workload(
+    "concert-lists",
+    "concerts",
+    [
+        {"compute": "prices", "expr": "{p.seatCategoryId: p.amount for p in prices}"},
+        {"compute": "areaIds", "expr": "[a.areaId for c in seatCategories for a in c.areas]"},
+        {"drop": "seatCategories"},
+    ],
+    _plain_concert_lists,
+    forks_loops=True,
+    beyond=("Polars",),  # It has no object whose keys differ from row to row.
+)
+WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS)

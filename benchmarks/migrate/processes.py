@@ -1,0 +1,46 @@
+"""Runs a Python loop over lines on several processes, as fast as its user could make it."""
+
+from __future__ import annotations
+
+import os
+import traceback
+from collections.abc import Callable
+
+from benchmarks.migrate.workloads import Run, Task
+
+
+def on_processes(task: Task, convert: Callable[[bytes], bytes], block_bytes: int) -> Run:
+    """Each process takes its own range of the input, and appends blocks in any order."""
+
+    def work(start: int, stop: int) -> None:
+        with task.source.open("rb") as source, task.target.open("ab", buffering=0) as target:
+            if start:
+                source.seek(start - 1)
+                source.readline()
+            while (left := stop - source.tell()) > 0:
+                block = source.read(min(left, block_bytes))
+                target.write(convert(block if block[-1] == 10 else block + source.readline()))
+
+    def run() -> None:
+        size = task.source.stat().st_size
+        cuts = [size * at // task.threads for at in range(task.threads + 1)]
+        children = [_forked(work, cuts[at], cuts[at + 1]) for at in range(1, task.threads)]
+        try:
+            work(0, cuts[1])
+        finally:
+            statuses = [os.waitpid(child, 0)[1] for child in children]
+        if any(statuses):
+            raise ChildProcessError("a process of the loop failed")
+
+    return run
+
+
+def _forked(work: Callable[[int, int], None], start: int, stop: int) -> int:
+    if child := os.fork():
+        return child
+    try:
+        work(start, stop)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)
