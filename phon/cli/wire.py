@@ -62,12 +62,14 @@ _schemas = click.option(
 )
 
 
-def _load(file: str, settings: dict[str, str], max_make: int | None) -> Graph:
+def _load(
+    schemas: dict[str, str], file: str, settings: dict[str, str], max_make: int | None
+) -> Graph:
     from phon.wire import load
     from phon.wire.settings import Typed
 
     typed = {name: Typed(text) for name, text in settings.items()}
-    graph = load(file, typed, max_make=max_make)
+    graph = load(file, typed, max_make=max_make, schemas=schemas)
     for warning in graph.warnings:
         warnings.warn(str(warning), PhonWarning, stacklevel=1)
     return graph
@@ -96,7 +98,7 @@ def check(
 
     report = wire.Graph().to_dict()
     try:
-        graph = _load(**program)
+        graph = _load(schemas, **program)
         report = graph.to_dict()
         if schemas:
             wire.check(graph, schemas, params=params, functions=functions)
@@ -136,7 +138,7 @@ def run(
     """Run a pipeline, and print the values at its open outputs."""
     from phon.wire.execution.running import prepare
 
-    prepared = prepare(_load(**program), schemas, params=params, functions=functions)
+    prepared = prepare(_load(schemas, **program), schemas, params=params, functions=functions)
     outputs = [file.path for file in prepared.plan.files.values()]
     options.check_stdout_is_free(as_json, *outputs)
     with progress_bar() as progress:
@@ -166,23 +168,27 @@ def _as_json(value: Any) -> Any:
 
 @command.command("draw")
 @_program
+@_schemas
 @click.option(
     "--format",
     type=click.Choice(["dot", "svg"]),
     help="What to draw it as.  [default: by the output's extension, else dot]",
 )
 @options.output("Where the drawing goes.  [default: standard output]")
-def draw(format: str | None, output: str | None, as_json: bool, **program: Any) -> Result:
+def draw(
+    schemas: dict[str, str], format: str | None, output: str | None, as_json: bool, **program: Any
+) -> Result:
     """Draw the elaborated graph."""
+    from phon.schema.importers.loading import split_root
     from phon.storage.outputs import Outputs
     from phon.text.dot import render
 
     options.check_stdout_is_free(as_json, output)
-    drawing = _load(**program).to_dot()
+    drawing = _load(schemas, **program).to_dot()
     if format == "svg" or (format is None and (output or "").lower().endswith(".svg")):
         drawing = render(drawing, "svg")
     if as_json and output is None:
         return Result({"drawing": drawing})
-    with Outputs([program["file"]]) as outputs:
+    with Outputs([program["file"], *(split_root(path)[0] for path in schemas.values())]) as outputs:
         outputs.open(output or STANDARD_STREAM).write(drawing.encode())
     return Result({})

@@ -20,7 +20,7 @@ from phon.schema.checks import MAX_NESTING
 from phon.schema.identity import Bundle, bundle_of, id_text, member_ids
 from phon.schema.members import Member
 from phon.schema.schema import Schema
-from phon.schema.walk import descendants, map_children, substitute
+from phon.schema.walk import children, descendants, map_children, substitute
 from phon.text.arguments import expect, expect_each, wrong
 
 MAX_ARRAY_ELEMENTS: Final = 1 << 24
@@ -39,8 +39,13 @@ def encode_schema(schema: Schema) -> bytes:
 
 def encode_members(schema: Schema) -> dict[int, bytes]:
     """Each definition that a peer needs, by its id. Primitives are never sent."""
-    members = _sendable(schema).members.items()
-    return {int(key, 16): encode_tagged(member_to_value(key, member)) for key, member in members}
+    bundle = _sendable(schema)
+    members = dict(bundle.members)
+    if bundle.root.args:
+        # No definition holds the root's type arguments, so a tuple of the root carries them.
+        holder = Member((), t.Tuple((bundle.root,)))
+        members[id_text(member_ids({**_PRIMITIVES, **members, "": holder})[""])] = holder
+    return {int(key, 16): encode_tagged(member_to_value(key, it)) for key, it in members.items()}
 
 
 def decode_schema(data: _Bytes | Iterable[_Bytes], root: int | None = None) -> Schema:
@@ -60,17 +65,31 @@ def decode_schema(data: _Bytes | Iterable[_Bytes], root: int | None = None) -> S
         parts = [bytes(part) for part in expect_each("data", data, _Bytes, "bytes")]
         _check_size(sum(map(len, parts)))
         received = [member_from_value(decode_tagged(part)) for part in parts]
-    if root is not None:
-        top = t.Ref(id_text(root))
     members = dict(_PRIMITIVES)
     for key, member in received:
         if members.setdefault(key, member) != member:
             raise _refusal(f"two different definitions claim the id {key}")
     try:
+        if root is not None:
+            top = _use_with_id(root, members, [top] if isinstance(data, _Bytes) else [])
         verify(Bundle(top, members))
         return _Expander(members).schema(top)
     except SchemaError as error:
         raise _refusal(error.message) from None
+
+
+def _use_with_id(id: int, members: Mapping[str, Member], uses: list[t.Ref]) -> t.Ref:
+    """A member, or else the use of a generic one, with its arguments, that has this id."""
+    if id_text(id) not in members:
+        for _, kind in members.values():
+            uses += (part for part in children(kind) if isinstance(part, t.Ref) and part.args)
+        for use in dict.fromkeys(uses):
+            parts = [part for part, _ in descendants(use)]
+            if all(isinstance(part, t.Ref) and part.key in members for part in parts):
+                named = {part.key: members[part.key] for part in parts if isinstance(part, t.Ref)}
+                if Bundle(use, named).id == id:
+                    return use
+    return t.Ref(id_text(id))
 
 
 def verify(bundle: Bundle) -> None:

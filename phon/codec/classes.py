@@ -57,6 +57,15 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _whole(container: Any, members: Any) -> Any:
+    if len(container) < len(members):
+        name = type(container).__name__
+        raise ValueError(
+            f"a {name} cannot keep its members apart, such as one instant in two zones"
+        )
+    return container
+
+
 def _converter(hint: Any) -> _Convert | None:
     """Gives lists and dicts the containers that an annotation names. None if they have them."""
     origin, args = get_origin(hint) or hint, get_args(hint)
@@ -74,12 +83,16 @@ def _converter(hint: Any) -> _Convert | None:
     if origin is tuple and args and args[-1] is not ...:
         return None if is_plain else lambda v: tuple(f(x) for f, x in zip(inner, v, strict=True))
     if (collect := _COLLECTIONS.get(origin)) is not None:
-        return None if is_plain and collect is list else lambda value: collect(map(first, value))
+        if is_plain and collect is list:
+            return None
+        return lambda value: _whole(collect(map(first, value)), value)
     if (mapping := _MAPPINGS.get(origin)) is not None:
         if is_plain and mapping is dict and args[:1] in ((), (str,), (int,)):
             return None
-        return lambda value: mapping(
-            (first(key), second(member))
-            for key, member in (value.items() if isinstance(value, dict) else value)
-        )
+
+        def convert(value: Any) -> Any:
+            pairs = value.items() if isinstance(value, dict) else value
+            return _whole(mapping((first(key), second(member)) for key, member in pairs), value)
+
+        return convert
     return bytearray if origin is bytearray else None

@@ -73,6 +73,7 @@ _WRITING: Final = {
 }
 _SPELLINGS: Final = {
     Code.UUID: " (8-4-4-4-12 lower-case hex digits)",
+    Code.QNAME: " ({namespace}local, or local)",
     Code.DATETIME: " (RFC 3339, with T, Z for a zero offset, and nine decimals unless all are 0)",
 }
 
@@ -89,7 +90,7 @@ def reading_error(
     number: int, parts: Sequence[str | int], offset: int, detail: int, left: int
 ) -> PhonError:
     fault = Fault(number)
-    format = "uuid" if detail == Code.UUID else "datetime"
+    format = Code(detail).name.lower() if fault == Fault.BAD_FORMAT else ""
     message = _READING[fault].format(detail=detail, left=left, format=format)
     cls: type[PhonError] = EncodeError if fault == Fault.NO_DEFAULT else DecodeError
     cls = WriterOnlyVariantError if fault == Fault.UNREADABLE_VARIANT else cls

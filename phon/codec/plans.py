@@ -56,15 +56,22 @@ class Plan:
         methods = {name: getattr(program, name) for name in ("decode", "transcode", "encode")}
         vars(self).update(methods, writer=writer, reader=reader, _program=program)
 
-    def decode_from(self, data: Buffer, offset: int = 0) -> tuple[Any, int]:
-        """The value of the message that starts at `offset`, and the number of bytes it takes."""
-        return self._program.decode_from(data, offset)
+    def decode_from(
+        self, data: Buffer, offset: int = 0, message_start: int | None = None
+    ) -> tuple[Any, int]:
+        """The value at `offset`, and the number of bytes that it takes from there.
+
+        Padding counts from `message_start`, for a value that is not the first of its message.
+        """
+        start = offset if message_start is None else message_start
+        return self._program.decode_from(data, offset, start)
 
     def decode_tree(self, data: Buffer, count: int = 1) -> Tree:
         """A record for each of the `count` messages that lie back to back in `data`."""
         expect_count("count", count)
         block = byte_view(data)
-        parsed = interruptible(len(block), BatchDecoder(self).decode, block, count)
+        decoder = BatchDecoder(self, checks_qnames=True)
+        parsed = interruptible(len(block), decoder.decode, block, count)
         for bad in parsed.rejected:
             raise bad.error
         return Tree(parsed.batch, self.reader)
@@ -92,9 +99,9 @@ class Plan:
 class BatchDecoder:
     """Reads blocks of messages through a plan, for one thread, as batches.py describes."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, checks_qnames: bool = False) -> None:
         program, is_anchored = plan._node_program
-        self._decoder = NodeDecoder(program)
+        self._decoder = NodeDecoder(program, checks_qnames)
         self._anchorer = None if is_anchored else Anchorer(full_plan(plan.reader.graph).shape, b"")
 
     def decode(self, block: Buffer, count: int, keep_going: bool = False) -> Parsed:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from phon.schema import types as t
+from phon.schema.describe import describe_type
+from phon.schema.schema import Schema
 from phon.text.diagnostics import Location, ProgramError
 from phon.wire.faults import fault, listed
-from phon.wire.model import Edge, Endpoint, Node, Port, Pure, repeated
+from phon.wire.model import Contract, Edge, Endpoint, Node, Port, Pure, repeated, schema_of
 from phon.wire.pure import terms
 
 
@@ -29,6 +32,43 @@ def fan(
     return _Synthesis(nodes, place).between(outputs, inputs)
 
 
+def _struct_of(contract: Contract) -> t.Struct | None:
+    schema = schema_of(contract)
+    root = schema and schema.resolve(schema.root)
+    return root if isinstance(root, t.Struct) else None
+
+
+def _field_names(contract: Contract) -> Collection[str] | None:
+    """Those of a record, or of the struct that the contract is bound to."""
+    struct = _struct_of(contract)
+    return contract.fields if struct is None else dict.fromkeys(f.name for f in struct.fields)
+
+
+def _other_than(leaf: Contract, record: Contract, label: str) -> str | None:
+    """What the record's field has, if a port of the contract `leaf` does not fit it."""
+    schema, struct = schema_of(record), _struct_of(record)
+    if schema is None or struct is None:
+        wanted = (record.fields or {})[label]
+        return None if leaf == wanted else wanted.name
+    type = next(field.type for field in struct.fields if field.name == label)
+    if (own := schema_of(leaf)) is not None:
+        fits = own.id == Schema(type, schema.types).id
+    elif isinstance(type, t.Primitive | t.Ref):
+        fits = leaf.name in (describe_type(type), describe_type(schema.resolve(type)))
+    else:
+        # Wire has no name for this type. The record as a whole is held to its schema.
+        fits = leaf.name not in t.PRIMITIVE_NAMES
+    return None if fits else describe_type(type)
+
+
+def _is_only_part(leaf: Endpoint, whole: Endpoint) -> bool:
+    """Whether one port is all that the other's product holds."""
+    product = whole.contract
+    if (names := _field_names(product)) is None:
+        return product.size == 1 and product.element == leaf.contract
+    return [*names] == [leaf.label] and not _other_than(leaf.contract, product, leaf.label)
+
+
 class _Synthesis:
     def __init__(self, nodes: Mapping[str, Node], place: Location | None) -> None:
         self._nodes = nodes
@@ -37,7 +77,7 @@ class _Synthesis:
     def between(self, outputs: Sequence[Endpoint], inputs: Sequence[Endpoint]) -> Fan:
         gathers = self._gathers(outputs, inputs)
         (whole,), leaves = (inputs, outputs) if gathers else (outputs, inputs)
-        is_record = whole.contract.fields is not None
+        is_record = _field_names(whole.contract) is not None
         if is_record:
             self._check_fields(whole, leaves, gathers)
             leaves = sorted(leaves, key=lambda leaf: leaf.label)
@@ -71,7 +111,13 @@ class _Synthesis:
 
     def _gathers(self, outputs: Sequence[Endpoint], inputs: Sequence[Endpoint]) -> bool:
         if len(outputs) == len(inputs) == 1:
-            left, right = outputs[0].contract.is_product, inputs[0].contract.is_product
+            (source,), (target,) = outputs, inputs
+            gathers, scatters = _is_only_part(source, target), _is_only_part(target, source)
+            if gathers != scatters:
+                return gathers
+            left, right = source.contract.is_product, target.contract.is_product
+            if not (left or right):
+                left, right = (_field_names(end.contract) is not None for end in (source, target))
             if left != right:
                 return right
             code, message = (
@@ -96,11 +142,11 @@ class _Synthesis:
         raise self._fault(code, message, sides, f"open inputs on the right: {self._ports(inputs)}")
 
     def _check_fields(self, whole: Endpoint, leaves: Sequence[Endpoint], gathers: bool) -> None:
-        fields = whole.contract.fields or {}
+        fields = _field_names(whole.contract) or ()
         if label := repeated(leaf.label for leaf in leaves):
             raise self._clash([leaf for leaf in leaves if leaf.label == label], leaves, gathers)
         labels = {leaf.label for leaf in leaves}
-        if labels != fields.keys():
+        if labels != set(fields):
             missing = listed(name for name in fields if name not in labels)
             extra = self._ports([leaf for leaf in leaves if leaf.label not in fields])
             raise self._fault(
@@ -109,11 +155,11 @@ class _Synthesis:
                 f"fields without a port: {missing}; ports without a field: {extra}",
             )
         for leaf in leaves:
-            if leaf.contract != fields[leaf.label]:
+            if wanted := _other_than(leaf.contract, whole.contract, leaf.label):
                 raise self._fault(
                     "star-field-contract",
                     f"{self._path(leaf)} has the contract {leaf.contract}, but the field "
-                    f"{whole.contract}.{leaf.label} has {fields[leaf.label]}",
+                    f"{whole.contract}.{leaf.label} has {wanted}",
                 )
 
     def _check_elements(self, whole: Endpoint, leaves: Sequence[Endpoint]) -> None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Final
 
 from lark import Token
 
+from phon.errors import UsageError
+from phon.schema.schema import Schema
 from phon.text.diagnostics import Location
+from phon.text.names import did_you_mean
 from phon.wire.faults import fault
-from phon.wire.model import Call, Contract, Node, Port, Pure
+from phon.wire.model import Call, Contract, Node, Port, Pure, bound_contract
 from phon.wire.parsing import Syntax, name_of
 from phon.wire.pure import terms
 from phon.wire.pure.resolving import Resolver
@@ -24,11 +27,18 @@ _SIZE: Final = re.compile(r"0|[1-9][0-9]{0,17}")
 class Contracts:
     """One object for each name, so that a port sees the fields of a record declared after it."""
 
-    def __init__(self) -> None:
+    def __init__(self, schemas: Mapping[str, Schema]) -> None:
+        self._schemas = schemas
         self._by_name: dict[str, Contract] = {}
 
     def named(self, name: str) -> Contract:
-        return self._by_name.setdefault(name, Contract(name))
+        if name not in self._by_name:
+            self._by_name[name] = bound_contract(name, self._schemas.get(name))
+        return self._by_name[name]
+
+    def check_bindings(self) -> None:
+        scalars = [name for name, contract in self._by_name.items() if not contract.is_product]
+        refuse_idle_bindings(self._schemas, scalars)
 
     def find(self, token: Token, scope: Scope) -> Contract:
         """A contract need not be declared."""
@@ -44,6 +54,13 @@ class Contracts:
             message = "a product's size must be a whole number without leading zeros"
             raise fault("product-size", message, scope.text.place(size[0]))
         return contract[int(size[0])]
+
+
+def refuse_idle_bindings(bound: Iterable[str], scalars: Collection[str]) -> None:
+    for name in bound:
+        if name not in scalars:
+            hint = did_you_mean(name, scalars)
+            raise UsageError(f"no port has a scalar contract {name!r} to bind a schema to{hint}")
 
 
 def closed_term(syntax: Syntax, scope: Scope) -> Term:

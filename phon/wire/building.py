@@ -9,10 +9,12 @@ from typing import Any
 from lark import Token
 
 from phon.errors import UsageError
-from phon.run.inputs import FilePath, as_path
+from phon.run.inputs import FilePath, as_path, as_schema
+from phon.schema.schema import Schema
 from phon.text.arguments import PATH, expect, expect_count, expect_mapping, expect_text
 from phon.text.files import read_text
 from phon.wire import families
+from phon.wire.bodies import Contracts
 from phon.wire.elaboration import elaborate
 from phon.wire.faults import depth_limited
 from phon.wire.graph import Assembly, Graph
@@ -23,15 +25,22 @@ from phon.wire.pure.resolving import Resolver
 from phon.wire.scopes import Scope
 from phon.wire.settings import plain_term
 
+Schemas = Mapping[str, Schema | FilePath]
 Ports = Mapping[str, Contract | str]
 
 
 def load(
-    path: FilePath, settings: Mapping[str, Any] | None = None, *, max_make: int | None = None
+    path: FilePath,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    max_make: int | None = None,
+    schemas: Schemas | None = None,
 ) -> Graph:
     """Elaborate the program in a file. See `parse`."""
     file = as_path(path, "a program", "path")
-    return parse(read_text(file, UsageError), settings, max_make=max_make, file=file)
+    return parse(
+        read_text(file, UsageError), settings, max_make=max_make, file=file, schemas=schemas
+    )
 
 
 def parse(
@@ -40,16 +49,23 @@ def parse(
     *,
     max_make: int | None = None,
     file: str = "<wire>",
+    schemas: Schemas | None = None,
 ) -> Graph:
     """Elaborate a program to its graph.
 
     `settings` replace the values of the program's `let`s by name. `max_make` limits the nodes
-    that `make` and forms generate in all; by default the limit `make_nodes` does.
+    that `make` and forms generate in all; by default the limit `make_nodes` does. `schemas`
+    binds contracts, as for `run`; to `*`, one that is bound to a struct is a record.
     """
     expect("source", source, str, "the text of a program")
     expect_count("max_make", max_make, optional=True)
     text = Text(source, os.fspath(expect("file", file, PATH, "a name")))
-    return elaborate(text, _entries("settings", settings), max_make)
+    return elaborate(text, _entries("settings", settings), max_make, Contracts(loaded(schemas)))
+
+
+def loaded(schemas: Schemas | None) -> dict[str, Schema]:
+    given = _entries("schemas", schemas).items()
+    return {name: found for name, each in given if (found := as_schema(each, f"schemas[{name!r}]"))}
 
 
 def node(

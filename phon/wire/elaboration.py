@@ -47,26 +47,30 @@ _DECLARATIONS: Final = ("contract", "use", "kind", "form", "node", "let", "expor
 _MOST_FAULTS: Final = 20
 
 
-def elaborate(text: Text, settings: Mapping[str, Any], max_make: int | None) -> Graph:
+def elaborate(
+    text: Text, settings: Mapping[str, Any], max_make: int | None, contracts: Contracts
+) -> Graph:
     # Nearly all that is allocated here stays alive, so the collector would only rescan it.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        return _Elaborator(text, settings, max_make).program(text.parse())
+        return _Elaborator(text, settings, max_make, contracts).program(text.parse())
     finally:
         if was_collecting:
             gc.enable()
 
 
 class _Elaborator:
-    def __init__(self, text: Text, settings: Mapping[str, Any], max_make: int | None) -> None:
+    def __init__(
+        self, text: Text, settings: Mapping[str, Any], max_make: int | None, contracts: Contracts
+    ) -> None:
         self._text = text
         self._place = text.place
         self._settings = dict(settings)
         self._max_make = max_make
         self._generated = 0
         self._top = Scope(text)
-        self._contracts = Contracts()
+        self._contracts = contracts
         self._templates: dict[str, dict[str, Template | None]] = {"kind": {}, "form": {}}
         self._applying: list[str] = []
         self._exported: set[str] = set()
@@ -84,6 +88,7 @@ class _Elaborator:
                     graph, place = self._graph(item, self._top), self._place(item)
         if self._faults:
             raise ProgramError(self._faults)
+        self._contracts.check_bindings()
         if self._settings:
             raise UsageError(f"the program has no let of a value for {listed(self._settings)}")
         if graph is None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from phon.schema.schema import Schema
 from phon.text.arguments import expect, expect_count, expect_mapping, expect_text
 from phon.text.diagnostics import Location
 from phon.wire.faults import fault
@@ -23,6 +24,7 @@ class Contract:
     fields: Mapping[str, Contract] | None = field(default=None, compare=False, repr=False)
     element: Contract | None = field(default=None, kw_only=True, repr=False)
     size: int | None = field(default=None, kw_only=True, repr=False)
+    _schema: Schema | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         expect_text("name", self.name)
@@ -52,6 +54,17 @@ class Contract:
 
     def __str__(self) -> str:
         return self.name
+
+
+def bound_contract(name: str, schema: Schema | None) -> Contract:
+    contract = Contract(name)
+    contract._schema = schema
+    return contract
+
+
+def schema_of(contract: Contract) -> Schema | None:
+    """The schema that a scalar contract was bound to when its program was loaded."""
+    return None if contract.is_product else contract._schema
 
 
 class Port(NamedTuple):

@@ -1,17 +1,22 @@
 """A signal ends a long call from inside it, instead of after it."""
 
+import _thread
+import operator
 import signal
 import threading
 import traceback
+from functools import partial
 
 import pytest
 
 import phon
 from phon import Tree
+from phon._core import dump_lines
 from phon.instance import interrupts
 
-ROWS = [[1.5] * 1000] * 1500
+ROWS = [[1.5] * 1000] * 300
 LISTS = phon.Schema.from_type(list[list[float]])
+ANY = phon.Schema.from_dict({"root": "dynamic"})
 
 
 class SignalledError(Exception):
@@ -23,29 +28,28 @@ def handler():
     def stop(*_):
         raise SignalledError
 
-    earlier = signal.signal(signal.SIGVTALRM, stop)
+    earlier = signal.signal(signal.SIGUSR1, stop)
     yield
-    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    signal.signal(signal.SIGVTALRM, earlier)
+    signal.signal(signal.SIGUSR1, earlier)
 
 
 @pytest.mark.parametrize(
-    ("prepare", "call", "kernel"),
+    ("prepare", "kernel"),
     [
-        (lambda: Tree.from_python([ROWS]), Tree.to_python, "python_values.pyx"),
-        (lambda: [ROWS], Tree.from_python, "python_values.pyx"),
-        (lambda: [1.5] * 1_500_000, Tree.from_python, "_core.pyx"),
-        (lambda: phon.encode(ROWS), phon.decode, "to_python.pyx"),
-        (lambda: phon.encode(ROWS, LISTS), phon.plan(LISTS).decode, "to_python.pyx"),
-        (lambda: ROWS * 10, phon.encode, "from_python.pyx"),
-        (lambda: ROWS * 10, phon.plan(LISTS).encode, "from_python.pyx"),
+        (lambda: [Tree.from_python([ROWS]).batch.to_python], "python_values.pyx"),
+        (lambda: [dump_lines, [1.5], None], "_core.pyx"),
+        (lambda: [phon.plan(LISTS).decode, phon.encode(ROWS, LISTS)], "to_python.pyx"),
+        (lambda: [phon.plan(ANY).decode, phon.encode(ROWS)], "ops.pyx"),
+        (lambda: [phon.plan(ANY).transcode, phon.encode(ROWS)], "ops.pyx"),
+        (lambda: [phon.plan(ANY).encode, ROWS], "from_python.pyx"),
+        (lambda: [phon.plan(LISTS).encode, ROWS], "from_python.pyx"),
     ],
 )
-def test_a_kernel_that_holds_the_gil_looks_for_signals(handler, prepare, call, kernel):
-    argument = prepare()
+def test_a_kernel_on_the_main_thread_looks_for_signals(handler, prepare, kernel):
+    # No Python code runs between these two, so the signal is pending when the kernel starts.
+    calls = [partial(_thread.interrupt_main, signal.SIGUSR1), partial(*prepare())]
     with pytest.raises(SignalledError) as caught:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.002)
-        call(argument)
+        list(map(operator.call, calls))
     assert traceback.extract_tb(caught.tb)[-2].filename.endswith(kernel)
 
 
@@ -53,7 +57,7 @@ def test_the_main_thread_leaves_a_long_call_when_any_thread_gets_a_signal(handle
     released, finished = threading.Event(), []
 
     def kernel():
-        signal.pthread_kill(threading.get_ident(), signal.SIGVTALRM)
+        signal.pthread_kill(threading.get_ident(), signal.SIGUSR1)
         finished.append(released.wait(60))
 
     with pytest.raises(SignalledError):

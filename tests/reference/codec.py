@@ -6,6 +6,7 @@ into what the interpreter's three targets must give.
 
 import base64
 import math
+import re
 import struct
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from phon.schema.walk import variant_payload
 
 U64 = t.Primitive("u64")
 FLOAT_FORMATS = {"f32": "<f", "f64": "<d"}
+YEAR = r"^[-0-9][0-9]{3,11}(?=-)"
 TEXTS = ("string", "bytes", "datetime", "uuid", "qname")
 
 
@@ -78,6 +80,14 @@ def least_size(schema, type):
     return 1 if isinstance(found, t.Option | t.Dynamic) else 4
 
 
+def is_well_formed(name, text):
+    if name == "qname":
+        return not text.startswith("{") or "}" in text
+    if name == "datetime" and (year := re.match(YEAR, text)) and -(2**31) <= int(year[0]) < 2**31:
+        text = str(int(year[0]) % 400 + 2000) + text[year.end() :]
+    return FORMATS.get(name, FORMATS[None])[1](text)
+
+
 def identity(value):
     """Equal for values that a set cannot hold both of."""
     match value:
@@ -85,6 +95,12 @@ def identity(value):
             return "float", struct.pack("<d", struct.unpack(FLOAT_FORMATS[name], data)[0] + 0.0)
         case Scalar(name) if name in t.INTEGER_BOUNDS:
             return "int", scalar_value(value)
+        case Scalar("uuid", data):
+            return "uuid", data.lower()
+        case Scalar("datetime", data):
+            text = re.sub(r"[+-]00:00$", "Z", data.decode().upper())
+            text = re.sub(r"\.\d+", lambda found: found[0].rstrip("0").rstrip("."), text)
+            return "datetime", re.sub(YEAR, lambda found: str(int(found[0])), text)
         case Scalar():
             return value
         case Dynamic():
@@ -142,7 +158,7 @@ class Executor:
             return Scalar(name, data)
         data = self.take(self.count(), start)
         try:
-            if name != "bytes" and not FORMATS.get(name, FORMATS[None])[1](data.decode()):
+            if name != "bytes" and not is_well_formed(name, data.decode()):
                 raise RefusedError("format", start)
         except UnicodeDecodeError:
             raise RefusedError("text", start) from None
@@ -423,7 +439,9 @@ class PythonForm(JsonForm):
         return isinstance(found, t.Primitive)
 
     def map(self, type, pairs):
-        return dict(pairs) if self.is_hashable(type.key) else pairs
+        return (
+            dict(pairs) if self.is_hashable(type.key) and len(dict(pairs)) == len(pairs) else pairs
+        )
 
     def unit_variant(self, variant):
         return {variant.name: None}

@@ -73,7 +73,7 @@ _PRIMITIVE_VALUES = {
     "f64": FLOATS | st.integers(-9, 9),
     "char": st.text(min_size=1, max_size=1),
     "string": TEXT,
-    "qname": TEXT,
+    "qname": TEXT.map(lambda text: text + "}" * text.startswith("{")),
     "bytes": st.binary(max_size=5).map(lambda data: base64.b64encode(data).decode()),
     "uuid": st.uuids().map(str),
     "datetime": st.one_of(

@@ -5,7 +5,7 @@ from numbers import Integral
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from cpython.ref cimport PyObject
+from cpython.ref cimport Py_DECREF, PyObject
 from libc.stdint cimport uint32_t, uint64_t, uint8_t
 from libc.string cimport memcpy, memset
 
@@ -49,6 +49,12 @@ cdef void _release_cursor(Cursor* cursor) noexcept nogil:
 cdef inline void _aim(Cursor* cursor, const uint8_t* start, const uint8_t* end) noexcept nogil:
     cursor.base, cursor.end, cursor.budget = start, end, ops.ZERO_SIZED_CAP
     cursor.trusted = cursor.stack.size = 0
+
+
+cdef inline void _take_one_message(Cursor* cursor, size_t size) noexcept:
+    # As opposed to a block of a file, which is small, and is read away from the main thread.
+    cursor.checks_qnames = True
+    cursor.countdown = ops.WATCHED_ELEMENTS if size > ops.WATCHED_ELEMENTS else 0
 
 
 cdef int _view(object data, Py_buffer* view) except -1:
@@ -167,6 +173,10 @@ cdef class Program:
         cdef const Step* steps = <const Step*>cursor.trail.data
         cdef size_t at
         check_status(cursor.fault)
+        if cursor.fault == ops.INTERRUPTED:
+            interruption = <object>cursor.interruption
+            Py_DECREF(interruption)
+            return interruption
         parts = []
         for at in range(cursor.trail.size // sizeof(Step)):
             if steps[at].op == NULL or steps[at].op.name == NULL:
@@ -178,12 +188,16 @@ cdef class Program:
             cursor.end - cursor.fault_at,
         )
 
-    cdef object read(self, const uint8_t* data, size_t size, size_t* offset, bint whole):
+    cdef object read(
+        self, const uint8_t* data, size_t size, size_t base, size_t* offset, bint whole
+    ):
+        # Replaces the offset by the number of bytes that the value takes.
         cdef to_python.Reader reader
         memset(&reader, 0, sizeof(reader))
         reader.p, reader.natives = data + offset[0], <PyObject*>self.natives
         reader.cursor.constants = self.constants.bytes.data
-        _aim(&reader.cursor, reader.p, data + size)
+        _aim(&reader.cursor, data + base, data + size)
+        _take_one_message(&reader.cursor, size - offset[0])
         try:
             value = to_python.read_value(&reader, self.root)
             if whole and reader.p != NULL and reader.p != data + size:
@@ -193,21 +207,21 @@ cdef class Program:
         finally:
             if reader.cursor.stack.data != NULL or reader.cursor.trail.data != NULL:
                 _release_cursor(&reader.cursor)
-        offset[0] = reader.p - reader.cursor.base
+        offset[0] = reader.p - data - offset[0]
         return value
 
     def decode(self, data, /):
         cdef size_t offset = 0
         cdef Py_buffer view
         if type(data) is bytes:
-            return self.read(<bytes>data, len(<bytes>data), &offset, True)
+            return self.read(<bytes>data, len(<bytes>data), 0, &offset, True)
         _view(data, &view)
         try:
-            return self.read(_start_of(&view), view.len, &offset, True)
+            return self.read(_start_of(&view), view.len, 0, &offset, True)
         finally:
             PyBuffer_Release(&view)
 
-    def decode_from(self, data, offset, /):
+    def decode_from(self, data, offset, start, /):
         cdef size_t used
         cdef Py_buffer view
         _view(data, &view)
@@ -216,8 +230,12 @@ cdef class Program:
                 raise wrong("offset", offset, "a whole number")
             if not 0 <= offset <= view.len:
                 raise UsageError(f"the offset {offset} is outside the {view.len} bytes")
+            if type(start) is not int and not isinstance(start, Integral):
+                raise wrong("message_start", start, "a whole number")
+            if not 0 <= start <= offset:
+                raise UsageError(f"`message_start` must be from 0 to the offset, not {start}")
             used = offset
-            value = self.read(_start_of(&view), view.len, &used, False)
+            value = self.read(_start_of(&view), view.len, start, &used, False)
         finally:
             PyBuffer_Release(&view)
         return value, used
@@ -239,13 +257,15 @@ cdef class Program:
             budget -= allowed - cursor.budget
         return p if p == end else reading.fail(cursor, ops.TRAILING, p, 0)
 
-    cdef int transcode_into(self, object data, uint64_t count, Bytes* into) except -1:
+    cdef int transcode_into(self, object data, uint64_t count, Bytes* into, bint alone) except -1:
         cdef Cursor cursor
         cdef Py_buffer view
         cdef const uint8_t* p
         _view(data, &view)
         memset(&cursor, 0, sizeof(cursor))
         cursor.constants = self.constants.bytes.data
+        if alone:
+            _take_one_message(&cursor, view.len)
         cdef const uint8_t* start = _start_of(&view)
         try:
             if room(into, view.len + 64) == NULL:
@@ -265,7 +285,7 @@ cdef class Program:
     def transcode(self, data, /):
         cdef Bytes written = Bytes(NULL, 0, 0)
         try:
-            self.transcode_into(data, 1, &written)
+            self.transcode_into(data, 1, &written, True)
             return written.data[:written.size]
         finally:
             release(written.data)
@@ -304,8 +324,9 @@ cdef class NodeDecoder:
     cdef Bytes extents
     cdef uint64_t budget  # Of the block.
 
-    def __cinit__(self, Program program not None):
+    def __cinit__(self, Program program not None, bint checks_qnames=False):
         self.program = program
+        self.cursor.checks_qnames = checks_qnames
         self.cursor.constants = program.constants.bytes.data
 
     def __dealloc__(self):
@@ -497,5 +518,5 @@ cdef class Transcoder:
     def transcode(self, block, uint64_t count):
         self.block = writable_buffer(self.block)
         self.block.bytes.size = 0
-        self.program.transcode_into(block, count, &self.block.bytes)
+        self.program.transcode_into(block, count, &self.block.bytes, False)
         return memoryview(self.block)

@@ -4,7 +4,7 @@
 # uses of one (writer, reader) pair of types share.
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy
 
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Node
@@ -72,6 +72,7 @@ cpdef enum:
 
 cdef enum:
     SIGNAL_MASK = 4095  # With the GIL, signals are looked for once in this many elements.
+    WATCHED_ELEMENTS = 1 << 18  # The same, where the GIL may have to be taken.
     ZERO_SIZED_CAP = 1 << 24  # For a whole message.
     BLOCK_ZERO_SIZED_CAP = 1 << 25
     FAILED_TRIALS_CAP = 1 << 22  # Of containers in untagged unions, for a whole message.
@@ -117,6 +118,7 @@ cpdef enum Fault:
     MISSING_TAG
     TOO_AMBIGUOUS
     TOO_LONG
+    INTERRUPTED
 
 
 cdef struct Op:
@@ -158,6 +160,9 @@ cdef struct Cursor:
     const uint8_t* constants
     uint64_t budget  # How many more zero-sized values there may be.
     bint trusted  # `check` has passed these bytes: budget and uniqueness need no second look.
+    bint checks_qnames  # Files are spared, since phon once wrote any text as a qname.
+    size_t countdown  # Elements until the next look for signals, or 0 for never.
+    PyObject* interruption  # Owned: what a signal's handler raised, for INTERRUPTED.
     int fault
     const uint8_t* fault_at
     uint64_t detail
@@ -172,6 +177,7 @@ cdef struct Output:
 
 cdef extern from * nogil:
     """
+    __attribute__((unused))
     static const unsigned char phon_widths[256] = {0, 1, 1, 2, 4, 8, 16, 1, 2, 4, 8, 16, 4, 8, 4};
     #if defined(__SSE2__)
     #include <emmintrin.h>
@@ -199,6 +205,13 @@ cdef extern from * nogil:
     # Whether padded text is ASCII. If so it has been copied, in whole vectors, unless `to` is NULL.
     bint pass_ascii "phon_pass_ascii"(uint8_t* to, const uint8_t* text, size_t size)
     const uint8_t* WIDTHS "phon_widths"  # By code; 0 where there is no fixed scalar.
+
+
+# The length of the year that a date starts with, or 0 if the text is no date. As in the other
+# implementations a year is any 32-bit number, padded to four characters: 10000, -001.
+cdef size_t read_year(const uint8_t* text, size_t size, int64_t* year) noexcept nogil
+cdef bint is_far_datetime(const uint8_t* text, size_t size) noexcept nogil
+cdef bint is_signalled(Cursor* cursor) noexcept with gil
 
 
 cdef inline bint is_text(int code) noexcept nogil:
@@ -280,16 +293,22 @@ cdef inline bint is_utf8(const uint8_t* p, size_t size) noexcept nogil:
 
 
 cdef inline bint fits_format(int code, const uint8_t* text, size_t size) noexcept nogil:
-    if code == DATETIME or code == UUID:
-        return has_format(UUID_FORMAT if code == UUID else DATETIME_FORMAT, text, size)
-    return True
+    if code == DATETIME:
+        return has_format(DATETIME_FORMAT, text, size) or is_far_datetime(text, size)
+    if code == QNAME:
+        return size == 0 or text[0] != c'{' or memchr(text, c'}', size) != NULL
+    return code != UUID or has_format(UUID_FORMAT, text, size)
 
 
 cdef inline bint is_canonical(int code, const uint8_t* text, size_t size) noexcept nogil:
-    # Whether a datetime or uuid has the one spelling that the format gives it.
+    # Whether a datetime, uuid or qname has the one spelling that the format gives it.
     cdef size_t at, end
+    cdef int64_t year = 0
     if not fits_format(code, text, size):
         return False
+    if code == DATETIME and text[2] != c':' and (text[0] == c'-' or text[4] != c'-'):
+        if (read_year(text, size, &year) > 4 and text[text[0] == c'-'] == c'0') or year == 0:
+            return False
     for at in range(size if code == DATETIME or code == UUID else 0):
         if c'A' <= text[at] <= c'F' or text[at] == c't' or text[at] == c'z':
             return False

@@ -17,9 +17,11 @@ from phon._native.codec.ops cimport (
     BOOL,
     BYTES,
     CHAR,
+    INTERRUPTED,
     MAP,
     MAX_DEPTH,
     MAX_RANK,
+    QNAME,
     STRUCT,
     TOO_DEEP,
     TOO_MANY,
@@ -36,6 +38,7 @@ from phon._native.codec.ops cimport (
     adds_depth,
     fits_format,
     is_ascii,
+    is_signalled,
     is_text,
     is_utf8,
     load,
@@ -54,6 +57,17 @@ cdef inline const uint8_t* fail_in(Cursor* cursor, const Op* op, uint64_t index)
     cdef Step step = Step(op, index)
     append(&cursor.trail, &step, sizeof(Step))
     return NULL
+
+
+cdef inline bint is_interrupted(Cursor* cursor, const uint8_t* p) noexcept nogil:
+    # Called for each element.
+    if likely(cursor.countdown == 0):
+        return False
+    cursor.countdown -= 1
+    if cursor.countdown or not is_signalled(cursor):
+        return False
+    fail(cursor, INTERRUPTED, p, 0)
+    return True
 
 
 cdef inline const uint8_t* take(Cursor* cursor, const uint8_t* p, size_t size) noexcept nogil:
@@ -98,7 +112,8 @@ cdef inline const uint8_t* take_scalar(
     if is_text(code):
         end = take_string(cursor, p)
         if end != NULL and not fits_format(code, p + 4, end - p - 4):
-            return fail(cursor, BAD_FORMAT, p, code)
+            if code != QNAME or cursor.checks_qnames:
+                return fail(cursor, BAD_FORMAT, p, code)
         return end
     if code <= BOOL:
         return p if code == UNIT else take_flag(cursor, p)

@@ -196,7 +196,8 @@ cdef list _elements(Reader* reader, const Op* op, size_t step, uint64_t count, i
 cdef object _entries(Reader* reader, const Op* op, uint64_t count, int depth):
     cdef const uint8_t* start = reader.p
     cdef uint64_t at
-    entries = [] if op.traits & ops.PAIRS else {}
+    cdef bint keyed = not op.traits & ops.PAIRS
+    entries = {} if keyed else []
     for at in range(count):
         _next_element(reader)
         key = _read(reader, op.members, depth)
@@ -204,10 +205,13 @@ cdef object _entries(Reader* reader, const Op* op, uint64_t count, int depth):
         if reader.p == NULL:
             fail_in(&reader.cursor, NULL, at)
             return None
-        if op.traits & ops.PAIRS:
-            (<list>entries).append((key, value))
-        else:
+        if keyed and op.members.code != ops.STRING and key in <dict>entries:
+            # One instant in two zones makes two keys on the wire, but not in a dict.
+            keyed, entries = False, list((<dict>entries).items())
+        if keyed:
             PyDict_SetItem(entries, key, value)
+        else:
+            (<list>entries).append((key, value))
     if <uint64_t>len(entries) != count:
         reader.p = fail(&reader.cursor, ops.DUPLICATE, start, 0)
     return entries

@@ -1,8 +1,8 @@
 """Checking compact messages, and rewriting them for the reader's schema."""
 
-from libc.stdint cimport UINT64_MAX, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 cimport phon._native.codec.ops as ops
 cimport phon._native.codec.reading as reading
@@ -11,7 +11,7 @@ from phon._native.base.equality cimport Fingerprint, hash_bytes, order_fingerpri
 from phon._native.base.memory cimport NO_MEMORY, OK, append
 from phon._native.base.vector cimport int128_t, unlikely
 from phon._native.codec.ops cimport COMPACT_ALIGNMENT, WIDTHS, load
-from phon._native.codec.reading cimport fail, fail_in
+from phon._native.codec.reading cimport fail, fail_in, is_interrupted
 
 
 # The functions that take a fingerprint add the value to it, unless it is NULL.
@@ -23,6 +23,33 @@ cdef inline void _absorb(Fingerprint* mark, const void* data, size_t size) noexc
 
 cdef inline void _absorb_word(Fingerprint* mark, uint64_t word) noexcept nogil:
     _absorb(mark, &word, 8)
+
+
+cdef void _absorb_spelt(Fingerprint* mark, int code, const uint8_t* text, size_t size) \
+        noexcept nogil:
+    # A well-formed uuid or datetime, however it is spelt. An offset is part of the value.
+    cdef uint8_t plain[40]
+    cdef int64_t year = 0
+    cdef size_t at = 0, used = 0, first, last
+    if code == ops.DATETIME:
+        at = ops.read_year(text, size, &year)
+        _absorb_word(mark, year if at else 1LL << 32)
+    while at < size:
+        if text[at] == c'.':
+            first = last = at = at + 1
+            while at < size and <uint8_t>(text[at] - c'0') < 10:
+                at += 1
+                if text[at - 1] != c'0':
+                    last = at
+            if last > first:
+                _absorb(mark, text + first, last - first)
+        elif size - at == 6 and used > 14 and text[at] < c'0' and (
+            memcmp(text + at + 1, b"00:00", 5) == 0
+        ):
+            plain[used], used, at = c'z', used + 1, size
+        else:
+            plain[used], used, at = text[at] | 0x20, used + 1, at + 1
+    _absorb(mark, plain, used)
 
 
 cdef void _absorb_scalar(Fingerprint* mark, int code, const uint8_t* p, const uint8_t* end) \
@@ -44,6 +71,9 @@ cdef void _absorb_scalar(Fingerprint* mark, int code, const uint8_t* p, const ui
             integer = ops.load_signed(end - width, width)
         _absorb_word(mark, ops.I64 if code >= ops.I8 and integer < 0 else ops.U64)
         _absorb(mark, &integer, 16)
+    elif code == ops.DATETIME or code == ops.UUID:
+        _absorb_word(mark, code)
+        _absorb_spelt(mark, code, p + 4, end - p - 4)
     else:
         _absorb_word(mark, code)
         _absorb(mark, end - width if width else p, width if width else <size_t>(end - p))
@@ -78,6 +108,8 @@ cdef const uint8_t* _entries(
     if op != NULL and count > 1 and reading.entry_size(op) == 0:
         return fail(cursor, ops.DUPLICATE, start, 0)
     for at in range(count):
+        if is_interrupted(cursor, p):
+            return NULL
         entry, key = Fingerprint(1, 2), p
         if op != NULL:
             p = _check(cursor, op.members, p, depth, of_key)
@@ -140,6 +172,8 @@ cdef const uint8_t* _dynamic(Cursor* cursor, const uint8_t* p, int depth, Finger
         return _entries(cursor, NULL, code, p, count, depth + 1, mark)
     _absorb_word(mark, ops.LIST | count << 8)
     while count and p != NULL:
+        if is_interrupted(cursor, p):
+            return NULL
         p = _dynamic(cursor, p, depth + 1, mark)
         count -= 1
     return p
@@ -157,6 +191,8 @@ cdef const uint8_t* _check_elements(
             return p + size
     _absorb_word(mark, count)
     for at in range(count):
+        if is_interrupted(cursor, p):
+            return NULL
         p = _check(cursor, element, p, depth, mark)
         if p == NULL:
             return fail_in(cursor, NULL, at)
@@ -367,6 +403,8 @@ cdef const uint8_t* _elements(
         p = _written(cursor, writing.put_run(out, start, count, width, COMPACT_ALIGNMENT), p)
     else:
         for at in range(count):
+            if is_interrupted(cursor, p):
+                return NULL
             p = transcode(cursor, op.members, p, depth, out)
             if p != NULL and op.code == ops.MAP:
                 p = transcode(cursor, op.members + 1, p, depth, out)

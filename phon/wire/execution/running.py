@@ -11,19 +11,19 @@ from phon.expressions.environment import Environment, Functions, Params
 from phon.formats.base import STANDARD_STREAM
 from phon.run.accounts import Totals
 from phon.run.execution import Run
-from phon.run.inputs import FilePath, Progress, as_schema, refuse_overwriting, thread_count
+from phon.run.inputs import Progress, refuse_overwriting, thread_count
 from phon.run.plan import Plan
 from phon.schema.schema import Schema
 from phon.text.arguments import expect, expect_mapping
-from phon.text.names import did_you_mean
+from phon.wire.bodies import refuse_idle_bindings
+from phon.wire.building import Schemas, loaded
 from phon.wire.execution.built_in import BUILT_IN, Workshop
 from phon.wire.execution.planning import Planner, check_runnable
 from phon.wire.execution.registry import Executor, Registry
 from phon.wire.graph import Graph
 from phon.wire.linearity import check_linear
-from phon.wire.model import Call, Contract
+from phon.wire.model import Call, Contract, schema_of
 
-Schemas = Mapping[str, Schema | FilePath]
 _TOTALLED: Final = ("written", "filtered", "rejected", "discarded", "unknown_dropped")
 
 
@@ -140,15 +140,10 @@ def _planned(planner: Planner) -> dict[str, Any]:
 def _bound(graph: Graph, schemas: Schemas | None) -> dict[str, Schema]:
     expect("graph", graph, Graph, "a Graph (see phon.wire.load)")
     check_linear(graph)
-    scalars = {contract.name for contract in _contracts(graph) if not contract.is_product}
-    bound = {}
-    for name, given in expect_mapping("schemas", () if schemas is None else schemas).items():
-        if name not in scalars:
-            hint = did_you_mean(name, scalars)
-            raise UsageError(f"no port has a scalar contract {name!r} to bind a schema to{hint}")
-        if (schema := as_schema(given, f"schemas[{name!r}]")) is not None:
-            bound[name] = schema
-    return bound
+    scalars = {each.name: schema_of(each) for each in _contracts(graph) if not each.is_product}
+    if schemas is not None:
+        refuse_idle_bindings(expect_mapping("schemas", schemas), scalars)
+    return {name: schema for name, schema in scalars.items() if schema} | loaded(schemas)
 
 
 def _contracts(graph: Graph) -> Iterator[Contract]:
