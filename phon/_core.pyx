@@ -204,6 +204,19 @@ cdef class Batch:
         cdef const Node* node = &self.forest.nodes[checked(index, self.forest.count)]
         return to_python(&self.forest, node, node.descendants + 1)[0]
 
+    def values_at(self, const Py_ssize_t[::1] indexes not None):
+        cdef Bytes chosen = Bytes(NULL, 0, 0)
+        cdef const Node* node
+        cdef Py_ssize_t at
+        try:
+            for at in range(indexes.shape[0]):
+                node = &self.forest.nodes[checked(indexes[at], self.forest.count)]
+                if not append(&chosen, node, (<size_t>node.descendants + 1) * sizeof(Node)):
+                    raise MemoryError
+            return to_python(&self.forest, <const Node*>chosen.data, chosen.size // sizeof(Node))
+        finally:
+            release(chosen.data)
+
     def to_python(self):
         return to_python(&self.forest, self.forest.nodes, self.forest.count)
 

@@ -1,10 +1,12 @@
-"""Keeping Ctrl-C alive during one long call of a kernel."""
+"""Keeping Ctrl-C alive during long calls of kernels."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Final, TypeVar
+
+from phon.limits import usable_cores
 
 T = TypeVar("T")
 
@@ -43,3 +45,21 @@ def interruptible(size: int, call: Callable[..., T], *arguments: Any) -> T:
     if errors:
         raise errors.pop()
     return results.pop()
+
+
+def on_all_cores(call: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """The result for each item, or the first error. Calls that have begun are not waited for."""
+    if len(items) < 2 or usable_cores() < 2:
+        return list(map(call, items))
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    pool = ThreadPoolExecutor(min(len(items), usable_cores()))
+    try:
+        results = []
+        for future in [pool.submit(call, item) for item in items]:
+            while not future.done():
+                wait([future], _POLL_SECONDS)
+            results.append(future.result())
+        return results
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

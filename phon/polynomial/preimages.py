@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import TypeAlias
+from functools import partial
+from operator import call
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phon._native.tables.bindings import fingerprints, number_words
 from phon.errors import UsageError
-from phon.instance.graphs.graph import Graph, induced
-from phon.instance.json_faults import parse_exactly
+from phon.instance.graphs.graph import Graph, partitioned
+from phon.instance.interrupts import interruptible, on_all_cores
 from phon.instance.pairs import equal_pairs
 from phon.instance.tree import Tree, compiled, graph_of, same_graph
 from phon.migration.mapping.complement import Complement
 from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import SchemaGraph
 from phon.text.arguments import expect, expect_count, expect_text
-from phon.text.jsonvalue import equality_key
 
 Ids: TypeAlias = NDArray[np.uint32]
+
+_LEAST_FOR_A_THREAD = 20_000
 
 
 def fiber(migration: CompiledMigration, instance: Tree | Graph, vertex: str) -> Ids:
@@ -43,8 +46,9 @@ def _images(
     """The target, and the id and new anchor of each node of the instance that survives."""
     _check_anchored(migration, instance)
     result = instance.restrict(migration)
-    is_old = np.isin(result.ids, instance.ids) if migration.steps else slice(None)
-    return result.graph, result.ids[is_old], result.anchors[is_old]
+    ids, anchors = np.ascontiguousarray(result.ids), np.ascontiguousarray(result.anchors)
+    is_old = np.isin(ids, instance.ids) if migration.steps else slice(None)
+    return result.graph, ids[is_old], anchors[is_old]
 
 
 def _check_anchored(migration: CompiledMigration, instance: Tree | Graph) -> None:
@@ -64,9 +68,26 @@ def fiber_at_node(complement: Complement, node: int) -> Ids:
 
 def group_by(migration: CompiledMigration, instance: Tree | Graph) -> dict[str, Graph]:
     """For each fiber that is not empty, its nodes as they are and the edges among them."""
-    groups = {vertex: ids for vertex, ids in fibers(migration, instance).items() if len(ids)}
-    graph = instance.to_graph() if isinstance(instance, Tree) else instance
-    return {vertex: induced(graph, np.isin(graph.ids, ids)) for vertex, ids in groups.items()}
+    _check_anchored(migration, instance)
+    jobs = [partial(_images, migration, instance), getattr(instance, "to_graph", lambda: instance)]
+    is_long = instance.node_count > _LEAST_FOR_A_THREAD
+    (target, ids, anchors), graph = (on_all_cores if is_long else map)(call, jobs)
+    groups = np.full(graph.node_count, -1, np.int32)
+    groups[_positions(ids, graph.ids)] = anchors
+    parts = partitioned(graph, groups, len(target.vertices))
+    return {vertex: parts[at] for vertex, at in target.vertex_numbers.items() if parts[at].ids.size}
+
+
+def _positions(ids: Ids, among: Ids) -> NDArray[Any] | slice:
+    if np.array_equal(ids, among):
+        return slice(None)
+    size = int(among.max(initial=0)) + 1
+    if size > 8 * len(among):  # Too sparse for a table.
+        order = np.argsort(among)
+        return order[np.searchsorted(among, ids, sorter=order)]
+    positions = np.empty(size, np.int32)
+    positions[among] = np.arange(len(among), dtype=np.int32)
+    return positions[ids]
 
 
 def join(
@@ -79,16 +100,21 @@ def join(
 
     Equal is as in JSON: 1 is 1.0, the order of keys does not count, and null equals null.
     """
-    return equal_pairs(
-        _keys("left", left, left_projection), _keys("right", right, right_projection)
-    )
+    sides = {"left": (left, left_projection), "right": (right, right_projection)}
+    for name, (tree, projection) in sides.items():
+        expect(name, tree, Tree, "a Tree")
+        compiled(projection, f"{name}_projection")
+    is_long = min(len(left), len(right)) > _LEAST_FOR_A_THREAD
+    lefts, rights = (on_all_cores if is_long else map)(_keys, [*sides.values()])
+    # Numbered first, the right keys are often in order already.
+    numbers = number_words(np.concatenate([rights, lefts]))
+    return equal_pairs(numbers[len(rights) :], numbers[: len(rights)])
 
 
-def _keys(side: str, tree: Tree, projection: CompiledMigration) -> list[Hashable]:
-    expect(side, tree, Tree, "a Tree")
-    compiled(projection, f"{side}_projection")
-    lines = tree.restrict(projection).to_json().splitlines()
-    if len(lines) != len(tree):
+def _keys(side: tuple[Tree, CompiledMigration]) -> NDArray[np.uint64]:
+    tree, projection = side
+    keys = tree.restrict(projection)
+    if len(keys) != len(tree):
         raise UsageError("a projection must keep every record; filter them before the join")
-    keys = {line: equality_key(parse_exactly(line)) for line in set(lines)}
-    return [keys[line] for line in lines]
+    lines = keys.to_json()
+    return interruptible(len(lines), fingerprints, lines, len(keys))

@@ -188,7 +188,7 @@ class SqliteEditor:
         connection, width, classes = self._db.connection, len(key), set()
         cursor = connection.execute(f"SELECT {quoted([*key, *reads])} FROM main.{quote(table)}")
         while rows := cursor.fetchmany(ROWS_AT_ONCE):
-            results = evaluate([row[width:] for row in rows])
+            results = evaluate([*zip(*rows, strict=True)][width:], len(rows)).tolist()
             classes |= storage_classes(results, table)
             pairs = zip(rows, results, strict=True)
             connection.executemany(insert, ((*row[:width], new, new) for row, new in pairs))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phon._native.graph.bindings import DROPPED, restrict_graph
+from phon._native.tables.bindings import grouped
 from phon.instance.anchoring import graph_of
 from phon.instance.from_arrays import Violations, integers, length_of, numbered, outside, repeated
 from phon.instance.graphs.attributes import Attributes
@@ -153,15 +154,27 @@ def parts_of(graph: Graph) -> Parts:
     return Parts(graph._graph, graph._nodes, graph._arcs, graph._attributes)
 
 
-def induced(graph: Graph, kept: NDArray[np.bool_]) -> Graph:
-    """The nodes marked as kept, and the edges among them."""
-    # The mark stands in for the anchor, and each edge is its own image.
-    marked = graph.ids, kept.astype(np.int32)
-    marks = np.array([DROPPED, DROPPED, 0], np.int32)
-    edges = np.arange(-1, len(graph.graph.edges), dtype=np.int32)
-    (ids, _), arcs = restrict_graph(marked, graph._arcs, marks, edges)
-    nodes = Nodes(ids, graph.anchors[kept])
-    return assembled(Parts(graph.graph, nodes, Arcs(*arcs), graph._attributes))
+def partitioned(graph: Graph, groups: Numbers, count: int) -> list[Graph]:
+    """For each of `count` groups, its nodes and the edges among them. -1 is no group."""
+    order, firsts = grouped(groups, count)
+    places = np.empty(graph.node_count, np.int32)
+    for start, end in pairwise(firsts.tolist()):
+        places[order[start:end]] = np.arange(end - start, dtype=np.int32)
+    of_sources = groups.take(graph.sources)
+    of_sources[of_sources != groups.take(graph.targets)] = -1
+    inner, starts = grouped(of_sources, count)
+    nodes = graph.ids.take(order), graph.anchors.take(order)
+    ends = (places.take(each.take(inner)) for each in (graph.sources, graph.targets))
+    arcs = graph.edge_ids.take(inner), *ends, graph.edges.take(inner)
+    return [
+        assembled(
+            parts_of(graph)._replace(
+                nodes=Nodes(*(each[firsts[at] : firsts[at + 1]] for each in nodes)),
+                arcs=Arcs(*(each[starts[at] : starts[at + 1]] for each in arcs)),
+            )
+        )
+        for at in range(count)
+    ]
 
 
 def _misfits(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Final, NamedTuple
 
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phon.errors import UsageError
+from phon.instance.pairs import Indexes, key_numbers
 from phon.text.arguments import expect_each, expect_text
-from phon.text.jsonvalue import equality_key
 from phon.text.paths import quote_key
 
 _DTYPES: Final[dict[type, type]] = {bool: np.bool_, int: np.int64, float: np.float64}
@@ -40,13 +40,13 @@ class Relation(NamedTuple):
         columns = [self.columns[name].values.tolist() for name in names]
         return zip(*columns, strict=True) if columns else iter([()] * self.length)
 
-    def keys(self, names: Iterable[str]) -> list[Hashable | None]:
-        """A key for each row; None where any part of it is null."""
-        return [None if None in row else _hashable(row) for row in self.rows(names)]
+    def arrays(self, names: Iterable[str]) -> list[NDArray[Any]]:
+        return [self.columns[name].values for name in names]
 
     def is_unique(self, names: Iterable[str]) -> bool:
-        keys = [key for key in self.keys(names) if key is not None]
-        return len(set(keys)) == len(keys)
+        """A key with a null in it equals no other."""
+        (numbers,) = key_numbers(self.arrays(names))
+        return bool(np.bincount(numbers[numbers >= 0]).max(initial=0) <= 1)
 
     def renamed(self, names: Mapping[str, str]) -> Relation:
         """Only the columns named, which are not copied. A key goes with any of its columns."""
@@ -87,6 +87,14 @@ class ForeignKey:
     def __str__(self) -> str:
         sides = ((self.table, self.columns), (self.parent, self.parent_columns))
         return " -> ".join(f"{quote_key(t)}({', '.join(map(quote_key, c))})" for t, c in sides)
+
+
+def numbered_ends(key: ForeignKey, relations: Mapping[str, Relation]) -> tuple[Indexes, Indexes]:
+    """The `key_numbers` of the rows that refer, and of the rows that they may refer to."""
+    parents, children = key_numbers(
+        relations[key.parent].arrays(key.parent_columns), relations[key.table].arrays(key.columns)
+    )
+    return children, parents
 
 
 def moved_key(
@@ -132,11 +140,3 @@ def as_values(given: Any) -> NDArray[Any]:
             array = np.fromiter(values, object, len(values))
     array.flags.writeable = False
     return array
-
-
-def _hashable(row: tuple[Any, ...]) -> Hashable:
-    try:
-        hash(row)
-    except TypeError:
-        return equality_key(row)
-    return row

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from phon.errors import UsageError
 from phon.instance.pairs import Indexes, equal_pairs
 from phon.instance.protocols import InstanceMigration, compiled
-from phon.instance.tables.relation import Column, ForeignKey, Relation, as_key, as_values
+from phon.instance.tables.relation import (
+    Column,
+    ForeignKey,
+    Relation,
+    as_key,
+    as_values,
+    numbered_ends,
+)
 from phon.schema.graph import Edge, HyperEdge, SchemaGraph, Vertex
 from phon.text.arguments import expect, expect_each, expect_mapping, expect_text
 from phon.text.names import Namer, did_you_mean
@@ -115,10 +122,7 @@ class Table:
     def pairs(self, key: ForeignKey) -> tuple[Indexes, Indexes]:
         """The indexes of the rows that refer to a row, and of the rows that they refer to."""
         self._check_key(expect("key", key, ForeignKey, "a ForeignKey"))
-        return equal_pairs(
-            self._relations[key.table].keys(key.columns),
-            self._relations[key.parent].keys(key.parent_columns),
-        )
+        return equal_pairs(*numbered_ends(key, self._relations))
 
     @property
     def element_count(self) -> int:

@@ -13,8 +13,9 @@ from phon.expressions.terms import Expression
 from phon.schema.paths import Path
 from phon.text.names import did_you_mean
 
-Evaluate: TypeAlias = Callable[[Sequence[Sequence[Any]]], list[Any]]
-"""From the next rows, with only the columns that it reads, to a value for each."""
+Evaluate: TypeAlias = Callable[[Sequence[Any], int], Any]
+"""From the columns that it reads, cut to the next rows, and the number of those, to an array with
+a value for each row."""
 
 
 class Editor(Protocol):

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from itertools import islice
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phon.errors import MigrationError, RestrictError
-from phon.instance.tables.relation import Column, ForeignKey, as_values, moved_key
+from phon.instance.tables.relation import Column, ForeignKey, as_values, moved_key, numbered_ends
 from phon.instance.tables.table import Table, assembled, relations_of, uncarried_of
 from phon.migration.tabular.row_steps import RowSteps
-from phon.migration.tabular.table_steps import ROWS_AT_ONCE, Evaluate, run_steps
+from phon.migration.tabular.table_steps import Evaluate, run_steps
 from phon.text.wording import counted
 
 
@@ -74,10 +73,10 @@ class _Editor:
         self.keys = {key: known for key, known in moved if key is not None}
 
     def filter_rows(self, table: str, reads: Sequence[str], keeps: Evaluate) -> None:
-        kept = np.array(self._evaluated(table, reads, keeps), dtype=bool)
+        kept = self._evaluated(table, reads, keeps).astype(bool)
         if kept.all():
             return
-        self._watch_keys(table)
+        self._watch(key for key in self.keys if key.parent == table)
         old = self.relations[table]
         self.relations[table] = old._replace(
             columns={
@@ -86,43 +85,42 @@ class _Editor:
             length=int(kept.sum()),
             rowids=None if old.rowids is None else old.rowids[kept],
         )
-        self.keys.update({k: known[kept] for k, known in self.keys.items() if k.table == table})
+        for key, known in self.keys.items():
+            if key.table == table and known is not None:
+                self.keys[key] = known[kept]
 
     def set_column(
         self, table: str, column: str, reads: Sequence[str], values: Evaluate, cast: str | None
     ) -> None:
         results = self._evaluated(table, reads, values)
-        self._watch_keys(table)
+        self._watch(
+            key
+            for key in self.keys
+            if (key.table == table and column in key.columns)
+            or (key.parent == table and column in key.parent_columns)
+        )
         old = self.relations[table]
         before = old.columns.get(column)
-        new = Column(as_values(results))
+        new = Column(results)
         if before is not None:
             new = new._replace(not_null=before.not_null, default=before.default)
-        if new.not_null and None in results:
-            raise RestrictError(
-                f"{column!r} is NOT NULL, but row {results.index(None) + 1} is null"
-            )
+        if new.not_null and results.dtype == object and None in (listed := results.tolist()):
+            raise RestrictError(f"{column!r} is NOT NULL, but row {listed.index(None) + 1} is null")
         relation = self.relations[table] = old._replace(columns={**old.columns, column: new})
         for key in (old.primary_key, *old.unique):
             if column in key and not relation.is_unique(key):
                 raise RestrictError(f"the key ({', '.join(key)}) is no longer unique")
 
-    def _evaluated(self, table: str, reads: Sequence[str], evaluate: Evaluate) -> list[Any]:
-        rows, results = self.relations[table].rows(reads), []
-        while some := list(islice(rows, ROWS_AT_ONCE)):
-            results += evaluate(some)
-        return results
+    def _evaluated(self, table: str, reads: Sequence[str], evaluate: Evaluate) -> Any:
+        relation = self.relations[table]
+        return evaluate(relation.arrays(reads), relation.length)
 
-    def _watch_keys(self, table: str) -> None:
-        for key, known in self.keys.items():
-            if known is None and table in (key.table, key.parent):
-                self.keys[key] = self._orphans(key)
+    def _watch(self, keys: Iterable[ForeignKey]) -> None:
+        self.keys.update({key: self._orphans(key) for key in keys if self.keys[key] is None})
 
     def _orphans(self, key: ForeignKey) -> Any:
-        parents = {None, *self.relations[key.parent].keys(key.parent_columns)}
-        return np.array(
-            [k not in parents for k in self.relations[key.table].keys(key.columns)], bool
-        )
+        children, parents = numbered_ends(key, self.relations)
+        return (children >= 0) & ~np.isin(children, parents, kind="table")
 
     def check_foreign_keys(self) -> None:
         for key, known in self.keys.items():

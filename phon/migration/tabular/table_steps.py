@@ -5,14 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from itertools import chain
 from typing import Any, Final
 
-from phon.errors import MigrationError, PhonError, RestrictError
-from phon.instance.python_input import json_lines
+import numpy as np
+from numpy.typing import NDArray
+
+from phon._native.tables.bindings import find_members, numbers_at, rows_batch
+from phon.errors import MigrationError, PhonError
+from phon.instance.interrupts import on_all_cores
+from phon.instance.python_input import simplify
+from phon.instance.tables.relation import as_values
 from phon.instance.tree import Tree
 from phon.migration.model.step import Step
 from phon.migration.model.tables import Editor, Evaluate, Tables, check_known
 from phon.migration.tabular.row_steps import RowSteps, keys_of, naming
+from phon.text.jsonvalue import json_text
 
 __all__ = ["ROWS_AT_ONCE", "Evaluate", "run_steps"]
 
@@ -33,7 +41,7 @@ def run_steps(
             keys = keys_of(step, "table")
             if keys:
                 check_known(keys[0], editor.tables(), "table")
-            step.on_table(Tables(editor, keys, partial(_evaluator, steps, step)))
+            step.on_table(Tables(editor, keys, partial(_Evaluator, steps, step)))
 
 
 def _check_form(step: Step) -> None:
@@ -47,33 +55,45 @@ def _check_form(step: Step) -> None:
         raise MigrationError(f"here {step.verb} needs the path of {wanted}")
 
 
-def _evaluator(steps: RowSteps, step: Step, reads: Sequence[str]) -> Evaluate:
-    keys = keys_of(step, "table")
-    run = steps.function(step, keys[0])
-    done = 0
+class _Evaluator:
+    """Runs one step on rows, each as the record `{"table": {"column": value}}`."""
 
-    def evaluate(rows: Sequence[Sequence[Any]]) -> list[Any]:
-        nonlocal done
+    def __init__(self, steps: RowSteps, step: Step, reads: Sequence[str]) -> None:
+        keys = keys_of(step, "table")
+        self._step, self._restrict = step, steps.compile(step)
+        self._keys = [json_text(key).encode() for key in keys]
+        self._reads = {name: json_text(name).encode() for name in reads}
+        self._done = 0
+
+    def __call__(self, columns: Sequence[Any], count: int) -> NDArray[Any]:
+        starts = range(0, count, ROWS_AT_ONCE)
+        parts = on_all_cores(partial(self._results, columns, count), starts)
+        self._done += count
+        if len({part.dtype for part in parts}) == 1:
+            return as_values(np.concatenate(parts))
+        return as_values(chain.from_iterable(part.tolist() for part in parts))
+
+    def _results(self, columns: Sequence[Any], count: int, start: int) -> NDArray[Any]:
+        stop = min(start + ROWS_AT_ONCE, count)
+        named = zip(self._reads.items(), columns, strict=True)
+        cut = [(name, key, values[start:stop]) for (name, key), values in named]
         try:
-            _refuse_blobs(rows, reads)
-            results = run(json_lines(dict(zip(reads, r, strict=True)) for r in rows).splitlines())
+            rows = Tree(rows_batch(self._keys[0], cut, stop - start, simplify), None)
+            batch = self._restrict(rows).batch
         except PhonError as error:
+            error.message = error.message.removeprefix(f"step 1 ({self._step}): ")
             if error.line is not None:
-                error.message += f" (in row {done + error.line})"
+                error.message += f" (in row {self._done + start + error.line})"
                 error.line = None
             raise
-        done += len(rows)
-        if len(keys) == 1:
-            return [result is not None for result in results]
-        records = Tree.from_json(b"\n".join(filter(None, results))).to_python()
-        return [record.get(keys[1]) for record in records]
-
-    return evaluate
-
-
-def _refuse_blobs(rows: Sequence[Sequence[Any]], reads: Sequence[str]) -> None:
-    """An expression would see one as base64 text, and might store it so."""
-    for number, row in enumerate(rows, 1):
-        if bytes in map(type, row):
-            name = reads[[*map(type, row)].index(bytes)]
-            raise RestrictError(f"a step cannot read the blob in {name!r}", line=number)
+        found = find_members(batch, self._keys)
+        is_there = found >= 0
+        if len(self._keys) == 1:
+            return is_there
+        if (numbers := numbers_at(batch, found)) is not None:
+            return numbers
+        values = batch.values_at(found[is_there])
+        if len(values) < len(found):
+            each = iter(values)
+            values = [next(each) if there else None for there in is_there.tolist()]
+        return as_values(values)
