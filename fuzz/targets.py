@@ -6,25 +6,29 @@ byte picks among schemas, plans or options.
 
 import io
 import json
+import os
 import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
 import phon
 from fuzz.schemas import SAMPLES, ZERO_SIZED, without_first_field
 from phon import _core
+from phon._native.csv.bindings import Parser
 from phon._native.undo.bindings import DeltaMaker, restore
 from phon.codec.batches import BatchEncoder
 from phon.codec.tagged import decode_tagged, encode_tagged
+from phon.formats import base as format_base
 from phon.formats.phon import layout as phon_layout
 from phon.instance.json_faults import parse_exactly
 from phon.instance.json_text import Framing, JsonReader, JsonWriter, ReadPlan
 from phon.run.undo import file as undo_file
 from phon.schema.paths import Path as StepPath
 from phon.schema.values import check_value
+from tests.reference.csv_rows import is_blank, split_rows
 from tests.reference.json_text import REFUSED, strict_loads, without_whitespace
 
 _SCRATCH = tempfile.TemporaryDirectory(prefix="phon-fuzz-")
@@ -202,6 +206,65 @@ def undo(data: bytes) -> None:
             phon.undo(_FOLDER / "out.jsonl", _FOLDER / "fuzzed.undo", "/dev/null")
 
 
+_RENAMES = [
+    phon.Migration().rename("a", "z"),
+    phon.Migration().rename("a", "z").filter("$", "True"),
+]
+
+
+def _undone(name: str, content: bytes, steps: phon.Migration, **options: Any) -> bytes | None:
+    """The output of a migration whose undo file gives the content back. None if it is refused."""
+    source, output, back = (_FOLDER / f"{role}-{name}" for role in ("in", "out", "back"))
+    source.write_bytes(content)
+    try:
+        phon.migrate(source, output, steps, undo=_FOLDER / "undo", **options)
+    except phon.PhonError:
+        return None
+    phon.undo(output, _FOLDER / "undo", back)
+    is_packed = content.startswith((b"\x1f\x8b", b"\x28\xb5")) or content[1:3] == b"\x2a\x4d"
+    assert is_packed or back.read_bytes() == content
+    return output.read_bytes()
+
+
+def csv_text(data: bytes) -> None:
+    choice, text = data[0] if data else 0, data[1:]
+    delimiter, are_data = b",;\t|"[choice % 4 :][:1], bool(choice & 4)
+    parser = Parser(delimiter[0])
+    parser.split(text, are_data)
+    rows = [row for row in split_rows(text, delimiter, are_data) if not is_blank(row[0])]
+    found = [(parser.cells(at), not parser.row(at)[4]) for at in range(len(rows))]
+    assert found == [(cells, is_sound) for cells, _, is_sound in rows]
+
+    name, options = "a.tsv" if delimiter == b"\t" else "a.csv", {"rejects": os.devnull}
+    with mock.patch.object(format_base, "CHUNK_BYTES", 16 if choice & 8 else 1 << 20):
+        steps = _RENAMES[choice >> 4 & 1]
+        if (through_nodes := _undone(name, text, steps, **options)) is not None:
+            phon.migrate(_FOLDER / f"in-{name}", _FOLDER / name, steps, **options)
+            assert (_FOLDER / name).read_bytes() == through_nodes
+
+
+def _csv_seeds() -> Iterable[bytes]:
+    for choice, delimiter in enumerate(b",;\t|"):
+        text = b'\xef\xbb\xbfa,"b",\r\n1,"x""\ny",\r\n,,\n\n 5",, \n'
+        yield bytes([9 * choice]) + text.replace(b",", bytes([delimiter]))
+
+
+def document(data: bytes) -> None:
+    choice, text = data[0] if data else 0, data[1:]
+    path = ("r[]", "p[].r[]", "*.r[]", "[]")[choice % 4]
+    options = {"indent": 1} if choice & 4 else {}
+    with mock.patch.object(format_base, "CHUNK_BYTES", 5 if choice & 8 else 1 << 20):
+        output = _undone("a.json", text, phon.Migration(), records=path, format_options=options)
+    if output is not None and json.detect_encoding(text) == "utf-8" and text[:1] in b"{[ ":
+        assert without_whitespace(output) == without_whitespace(text)
+
+
+def _document_seeds() -> Iterable[bytes]:
+    for choice in range(16):
+        value = {"p": [{"r": [_RECORD, 1]}, 2], "r": [_RECORD, []], "s": {"r": None}}
+        yield bytes([choice]) + json.dumps(value if choice % 4 < 3 else [value]).encode()
+
+
 _TREE = phon.Tree.from_python([_RECORD, {}, [1]])
 
 
@@ -250,6 +313,8 @@ TARGETS = {
     "undo": Target(
         undo, lambda: [_UNDO, b"\x03ab\x02\x02\x01\x00", b"\x01\x00\x04\x00\xff\x00\x00\x01{ "]
     ),
+    "csv": Target(csv_text, _csv_seeds),
+    "document": Target(document, _document_seeds),
     "paths": Target(paths, lambda: [b"a[].x", b'b.*."q.r"', b"@Node.a", b"$.b"]),
     "expressions": Target(expressions, lambda: [text.encode() for text in _EXPRESSIONS]),
 }

@@ -75,6 +75,9 @@ text = _all(
         help="How the records lie in JSON input.  [default: detected]",
     ),
     click.option(
+        "--records", metavar="PATH", help="Where the records lie in a JSON document: features[]."
+    ),
+    click.option(
         "--encoding",
         metavar="NAME",
         callback=_fall_back_on,

@@ -67,6 +67,8 @@ class ReadOptions(NamedTuple):
     limits: Limits = Limits()
     schema_is_own: bool = False
     """Nobody chose the schema: it is the one that the first input carries."""
+    records: str | None = None
+    """The path of the records in a JSON document."""
     checks_unknown: bool = False
     """Fields that the schema lacks are to be refused or dropped."""
     passage: Passage | None = None
@@ -172,8 +174,8 @@ class Encoder(ABC, Generic[Block]):
         """As `encode`, for an encoder that takes what no step touches from the chunk itself."""
         return self.encode(batch)
 
-    def pass_on(self, chunk: Any) -> tuple[Block, int] | None:
-        """The block and the number of its records, if the chunk needs no nodes at all."""
+    def pass_on(self, chunk: Any) -> tuple[Block, int, int] | None:
+        """The block and the chunk's numbers of records and lines, if it needs no nodes at all."""
         return None
 
     @property
@@ -243,8 +245,6 @@ class Format(ABC):
     where it likes, or finds its "blocks" by passing over those before them."""
     keeps_text = False
     """The source's batches are spans of the file's own JSON text, and the sink keeps them."""
-    writes_lines = False
-    """The sink writes a line of JSON for each record and nothing else, so outputs can be joined."""
     has_extents = False
     """An input is undone from its bytes and the output's `extents`, and not from its records."""
 
@@ -257,6 +257,19 @@ class Format(ABC):
     def schema_of(self, location: Location, options: ReadOptions) -> Schema | None:
         """The schema that a file carries."""
         return None
+
+    def writes_lines(self, options: WriteOptions) -> bool:
+        """The sink writes a line of JSON for each record and no more, so outputs can be joined."""
+        return False
+
+    def output_options(
+        self, inputs: Sequence[tuple[Format | None, Location]], options: ReadOptions
+    ) -> Mapping[str, Any]:
+        """The format options of a run's output, with those that it takes from the inputs.
+
+        A stream's format is not known yet.
+        """
+        return options.extra
 
     def passage(
         self,

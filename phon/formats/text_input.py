@@ -66,6 +66,7 @@ class TextInput:
             head, blocks = _peek(blocks, _MAGIC_BYTES)
         encoding = _encoding_of(head, options.encoding)
         self.encoding = _with_byte_order(encoding, head)
+        self.has_any_mark = head.startswith(_BYTE_ORDER_MARKS)
         mark = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         self.has_byte_order_mark = bool(mark)
         if mark:

@@ -83,7 +83,7 @@ class Wording:
             more = f" (and {count - 1} more in this record)" if count > 1 else ""
             error = DecodeError(first.message + more, code=first.code, path=first.path)
         else:
-            code, message = _wording(self._plan, fault, record, at)
+            code, message = syntax_fault(fault, record[at:], self._plan.max_depth)
             error = DecodeError(message, code=code, path=path)
             count = fault != _MISFIT
         if signature is not None and signature[1] == count and len(signature[0]) <= _LONGEST_KEPT:
@@ -131,28 +131,29 @@ def _violations(plan: ReadPlan, record: bytes) -> list[Violation]:
         return []
 
 
-def _wording(plan: ReadPlan, fault: int, record: bytes, at: int) -> tuple[str, str]:
-    if not record[at:].strip(b" \t\r\n"):
+def syntax_fault(fault: int, rest: bytes, max_depth: int) -> tuple[str, str]:
+    """The code and the message. `rest` is the record from the fault on."""
+    if not rest.strip(b" \t\r\n"):
         wanted = _EXPECTED.get(fault, "the end of the string")
         return "truncated", f"the record ends early: expected {wanted}"
-    word = _WORD.match(record, at)
+    word = _WORD.match(rest)
     found = _shown(word[0] if word else b"")
     if fault in _EXPECTED:
-        if record.startswith(_NOT_FINITE, at):
+        if rest.startswith(_NOT_FINITE):
             return "not-finite", f"JSON has no number {found}"
         return "syntax", f"expected {_EXPECTED[fault]}, found {found}"
     if fault == _DUPLICATE:
-        key = _STRING.match(record, at)
+        key = _STRING.match(rest)
         return (
             "duplicate-key",
             f"the key {describe_value(json.loads(key[0]) if key else '')} occurs twice",
         )
     return {
-        _BAD_ESCAPE: ("syntax", f"{_shown(record[at : at + 2])} starts no valid escape"),
-        _BAD_UTF8: ("encoding", f"byte 0x{record[at]:02x} is not valid UTF-8 here"),
+        _BAD_ESCAPE: ("syntax", f"{_shown(rest[:2])} starts no valid escape"),
+        _BAD_UTF8: ("encoding", f"byte 0x{rest[0]:02x} is not valid UTF-8 here"),
         _CONTROL: ("syntax", f"a string holds the control character {found} unescaped"),
         _TRAILING: ("trailing", f"expected the line to end after the record, found {found}"),
-        _TOO_DEEP: ("depth", f"the record is nested more than {plan.max_depth} levels deep"),
+        _TOO_DEEP: ("depth", f"the record is nested more than {max_depth} levels deep"),
         _AMBIGUOUS: ("union", "the record's unions are nested too deeply to be told apart"),
         _MISFIT: ("type", "the value does not fit the schema"),
     }[fault]

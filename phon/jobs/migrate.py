@@ -63,13 +63,15 @@ def migrate(
 
     `unknown` says what happens to fields that the schema lacks; by default they are kept unless
     the schema closes their object. `layout` and `encoding` override what is detected in text.
-    `allow_nan` reads and writes NaN and Infinity. `format_options` go to formats that know them.
+    `records` is the path of the records in a JSON document, such as "features[]". `allow_nan` reads
+    and writes NaN and Infinity. `format_options` go to formats that know them.
     """
     run, migrations = Run(sync=sync, progress=progress), _listed(migration)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     expect_text("shape", shape, optional=True)
     paths = as_paths(src)
     encoding = reading.get("encoding")
+    shape = shape or ("tree" if reading.get("records") else None)
     with falling_back_on(encoding):
         migrations = [*bound_migrations(migrations, params, functions)]
         if migrations and (shape := shape_of(paths[0], migrations[0], shape, encoding)) != "tree":
@@ -110,6 +112,7 @@ def preview(
 
     migrations = bound_migrations(migrations, params, functions)
     encoding = reading.get("encoding")
+    shape = shape or ("tree" if reading.get("records") else None)
     kind = shape_of(paths[0], migrations[0], shape, encoding) if paths and migrations else "tree"
     if kind != "tree" or not (paths or dry_run):
         _refuse_for(kind, {"a dry run": dry_run})

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, UsageError
 from phon.formats.base import WriteOptions
-from phon.formats.registry import format_of, known_files, output_format, passage_to
+from phon.formats.registry import format_of, input_format, known_files, output_format, passage_to
 from phon.run.execution import Run
 from phon.run.inputs import FilePath, Inputs, as_path
 from phon.run.plan import RecordsFile, RejectsFile, UndoFile, one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
+from phon.storage.location import locate
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
@@ -88,5 +89,8 @@ def _write_options(
                 file=dst,
             )
         schema, _ = infer_inputs(run, inputs, migration=migration, skip_bad=skip_bad, is_last=False)
-    extra, passage = inputs.options.extra, inputs.options.passage
-    return WriteOptions(schema, None, inputs.threads, extra, inputs.allow_nan, passage)
+    files = [(None if x.is_stream else input_format(x), x) for x in map(locate, inputs.paths)]
+    extra = format_of(dst).output_options(files, inputs.options)
+    return WriteOptions(
+        schema, None, inputs.threads, extra, inputs.allow_nan, inputs.options.passage
+    )

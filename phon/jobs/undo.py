@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO
+from typing import IO, Any, Final
 
 from phon.errors import OutputError
 from phon.formats.base import Write
@@ -15,8 +15,9 @@ from phon.formats.registry import FORMATS, format_of, output_format
 from phon.jobs.transfer import transfer
 from phon.run.dask.folders import MANIFEST, listed_parts
 from phon.run.execution import Run
-from phon.run.inputs import FilePath, as_path, check_inputs, refuse_overwriting
+from phon.run.inputs import FilePath, Inputs, as_path, check_inputs, refuse_overwriting
 from phon.run.report import Report
+from phon.run.undo.file import damaged
 from phon.run.undo.restoring import Restorer
 from phon.schema.schema import Schema
 from phon.storage.commit import recover
@@ -24,12 +25,15 @@ from phon.storage.files import writing
 from phon.storage.location import locate, unreadable
 from phon.storage.outputs import Outputs
 
+_READING: Final = {"layout", "records", "encoding", "format_options"}
+
 
 def undo(output: FilePath, undo: FilePath, dst: FilePath, *, sync: bool = False) -> Report:
     """Restore the input of a migration from its output, a file or a folder, and its undo file.
 
     Filtered and rejected records come back too. JSON, Parquet and Arrow come back byte for byte,
-    and other formats with equal records. An undo file that does not match the output is refused.
+    as does CSV from a CSV output, and other formats with equal records. An undo file that does not
+    match the output is refused.
     """
     run = Run(sync=sync)
     undo_path, path = as_path(undo, "the undo file"), as_path(dst, "the restored file")
@@ -75,22 +79,25 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
 
 def _restore_files(run: Run, restorer: Restorer, dst: str) -> None:
     is_as_it_was = output_format(dst, [dst]) == FORMATS.get(restorer.run["input"])
-    if restorer.run["files"] == 1 and is_as_it_was and not split_extensions(dst)[1]:
+    is_text, compression = "output_text" in restorer.run, split_extensions(dst)[1]
+    if restorer.run["files"] == 1 and is_as_it_was and (is_text or not compression):
         with Outputs(run.inputs, sync=run.sync) as outputs:
-            write = outputs.open(dst, may_replace_input=True).write
-            restorer.restore_files(lambda: write)
+            packer = open_packer(compression, outputs.open(dst, may_replace_input=True).write)
+            restorer.restore_files(lambda: packer.write)
+            packer.finish()
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         paths: list[str] = []
+        extension = restorer.run["input"] if is_text and restorer.run["input"] in FORMATS else ""
 
         def next_file() -> Write:
             last.close()
-            paths.append(os.path.join(folder, f"input-{len(paths) + 1}"))
+            paths.append(os.path.join(folder, f"input-{len(paths) + 1}{extension}"))
             return last.enter_context(open(paths[-1], "wb")).write
 
         with _temporary_faults(), ExitStack() as last:
             restorer.restore_files(next_file)
-        transfer(run, check_inputs(paths, None, allow_nan=True), dst, None)
+        transfer(run, _restored_inputs(paths, restorer.run if is_text else {}), dst, None)
 
 
 @contextmanager
@@ -102,15 +109,18 @@ def _temporary_faults() -> Iterator[None]:
 
 
 def _restore_and_convert(run: Run, restorer: Restorer, dst: str) -> None:
-    schema = restorer.run["schema"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         lines = os.path.join(folder, "restored.jsonl")
         with _temporary_faults(), open(lines, "wb") as file:
             restorer.restore(file.write, in_utf8=True)
-        inputs = check_inputs(
-            lines,
-            None if schema is None else Schema.from_dict(schema),
-            layout=None if restorer.run["input"] == ".jsonl" else "lines",
-            allow_nan=True,
-        )
-        transfer(run, inputs, dst, None)
+        usual = {"layout": None if restorer.run["input"] == ".jsonl" else "lines"}
+        transfer(run, _restored_inputs([lines], {"reading": usual} | restorer.run), dst, None)
+
+
+def _restored_inputs(paths: list[str], described: dict[str, Any]) -> Inputs:
+    """To be read as the run that is described read its inputs."""
+    schema, reading = described.get("schema"), described.get("reading", {})
+    if not isinstance(reading, dict) or not reading.keys() <= _READING:
+        raise damaged("it does not say how the input was read")
+    schema = None if schema is None else Schema.from_dict(schema)
+    return check_inputs(paths, schema, allow_nan=True, **reading)

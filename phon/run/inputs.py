@@ -10,7 +10,7 @@ from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
 from phon.formats.base import Layout, ReadOptions
-from phon.formats.registry import FORMAT_OPTIONS, own_schema
+from phon.formats.registry import FORMAT_OPTIONS, input_format, own_schema
 from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits, usable_cores
 from phon.schema.graph import DYNAMIC_GRAPH
@@ -34,11 +34,13 @@ Progress = Callable[[int, int | None], None]
 class Decoding(TypedDict, total=False):
     """The keyword arguments that say how to make sense of a file.
 
-    `layout` and `encoding` override what is detected in text. `allow_nan` reads and writes NaN,
+    `layout` and `encoding` override what is detected in text. `records` is the path of the records
+    in a JSON document, such as "features[]". `allow_nan` reads and writes NaN,
     Infinity and -Infinity as Python's json does. `format_options` go to formats that know them.
     """
 
     layout: Layout | None
+    records: str | None
     encoding: str | None
     allow_nan: bool
     format_options: Mapping[str, Any] | None
@@ -90,6 +92,7 @@ def check_inputs(
     threads: int | None = None,
     unknown: Unknown = None,
     layout: Layout | None = None,
+    records: str | None = None,
     encoding: str | None = None,
     allow_nan: bool = False,
     format_options: Mapping[str, Any] | None = None,
@@ -103,6 +106,8 @@ def check_inputs(
     sizes = [locate(path).size() for path in paths]
     extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
+    if records is not None:
+        options = options._replace(records=_checked_records(records, layout, paths))
     return Inputs(
         paths,
         options
@@ -113,6 +118,19 @@ def check_inputs(
         None if None in sizes else sum(filter(None, sizes)),
         allow_nan,
     )
+
+
+def _checked_records(records: str, layout: Layout | None, paths: Iterable[str]) -> str:
+    from phon.formats.json.envelope import records_path
+
+    if layout is not None:
+        raise UsageError("records says where the records lie, so it cannot go with a layout")
+    for location in map(locate, paths):
+        if not (location.is_stream or input_format(location).keeps_text):
+            raise UsageError(
+                "records is a path in JSON, which this file is not", file=location.name
+            )
+    return str(records_path(records))
 
 
 def check_format_options(given: Mapping[str, Any] | None) -> dict[str, Any]:

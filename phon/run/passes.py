@@ -176,8 +176,8 @@ class PassWorker:
         if (passed := encoder.pass_on(chunk)) is None:
             release()
             return None
-        block, count = passed
-        return Stretch(block, release, count, 0, (), None, True, count, 0, count)
+        block, count, lines = passed
+        return Stretch(block, release, count, 0, (), None, True, count, 0, lines)
 
     def _transcoded(self, chunk: Any) -> Stretch | None:
         """Binary to binary in one kernel. Faults are left for the three stages to account for."""

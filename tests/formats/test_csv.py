@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phon
-from phon._native.columns.bindings import Parser, last_row_end
+from phon._native.csv.bindings import Parser, last_row_end
 from phon.formats.csv.dialect import parse_rows
 from phon.formats.csv.text import read_rows, write_rows
 from tests.arrow.building import list_of, option, record
@@ -204,3 +204,12 @@ def test_what_has_no_column_is_refused_or_kept(tmp_path):
         phon.write(tree, tmp_path / "a.csv")
     phon.write(tree, tmp_path / "a.csv", format_options={"keep_unknown": True})
     assert json.loads(read_rows(str(tmp_path / "a.csv"))[1][0][1]) == {"b": 2}
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [('{"a":1}\nnull\n', "line 2: .*the record is null"), ('{"k\\u0000x":1}', "columns: .*name")],
+)
+def test_a_record_without_cells_is_told_why(tmp_path, lines, words):
+    with pytest.raises(phon.EncodeError, match=words):
+        phon.convert(put(tmp_path, "a.jsonl", lines), tmp_path / "a.csv")

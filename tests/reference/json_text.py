@@ -42,3 +42,18 @@ def path_at(record, at):
         elif parts[-1] is None:
             parts[-1] = json.loads(token)
     return format_path(part for part in parts if part is not None)
+
+
+def boundary(text, in_array):
+    """Where text that starts between two records can be cut last, and whether its array ends."""
+    last = depth = 0
+    for token in re.finditer(rb'"(?:[^"\\]|\\.?)*+"?|[][{},\n]', text, re.DOTALL):
+        if token[0] in b"[{":
+            depth += 1
+        elif token[0] == b"]" and in_array and not depth:
+            return token.start(), True
+        elif token[0] in b"]}":
+            depth = max(0, depth - 1)
+        elif token[0] == (b"," if in_array else b"\n") and not depth:
+            last = token.end()
+    return last, False

@@ -46,6 +46,36 @@ static inline uint64_t phon_mask_of_brackets(const uint8_t *p, uint8_t curly) {
     return PHON_MASK(p, (bytes | 0x20) == (int8_t)curly);
 }
 
+static inline uint64_t phon_mask_of_all_brackets(const uint8_t *p) {
+    return PHON_MASK(p, ((bytes | 0x20) == '{') | ((bytes | 0x20) == '}'));
+}
+
+/* For each of 16 lanes, minus the number of its four bytes that are this one. */
+static inline phon_vector phon_lane_counts(const uint8_t *p, uint8_t byte) {
+    phon_vector a, b, c, d;
+    const int8_t x = (int8_t)byte;
+    memcpy(&a, p, 16), memcpy(&b, p + 16, 16), memcpy(&c, p + 32, 16), memcpy(&d, p + 48, 16);
+    return (phon_vector)((a == x) + (b == x) + (c == x) + (d == x));
+}
+
+/* These two cost less than the mask. */
+static inline int phon_block_has(const uint8_t *p, uint8_t byte) {
+    return phon_vector_bits((phon_vector)(phon_lane_counts(p, byte) < 0)) != 0;
+}
+
+static inline size_t phon_count_in_block(const uint8_t *p, uint8_t byte) {
+    phon_vector counts = -phon_lane_counts(p, byte);
+    uint64_t halves[2];
+    memcpy(halves, &counts, 16);
+    return (halves[0] + halves[1]) * 0x0101010101010101u >> 56;
+}
+
+static inline int phon_is_ascii_block(const uint8_t *p) {
+    phon_vector a, b, c, d;
+    memcpy(&a, p, 16), memcpy(&b, p + 16, 16), memcpy(&c, p + 32, 16), memcpy(&d, p + 48, 16);
+    return phon_vector_bits((phon_vector)((a | b | c | d) < 0)) == 0;
+}
+
 /* Each bit says whether an odd number of bits is set up to and with it. */
 static inline uint64_t phon_running_parity(uint64_t bits) {
     bits ^= bits << 1;

@@ -1,12 +1,17 @@
 # Text in blocks of 64 bytes, as masks with a bit for each byte. masks.h documents them.
 from libc.stdint cimport uint64_t, uint8_t
+from libc.string cimport memcpy, memset
 
 
 cdef extern from "masks.h" nogil:
     uint64_t mask_of "phon_mask_of"(const uint8_t* p, uint8_t byte)
     uint64_t mask_of_either "phon_mask_of_either"(const uint8_t* p, uint8_t one, uint8_t other)
     uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, uint8_t curly)
+    uint64_t mask_of_all_brackets "phon_mask_of_all_brackets"(const uint8_t* p)
+    size_t count_in_block "phon_count_in_block"(const uint8_t* p, uint8_t byte)
     uint64_t running_parity "phon_running_parity"(uint64_t bits)
+    bint block_has "phon_block_has"(const uint8_t* p, uint8_t byte)
+    bint is_ascii_block "phon_is_ascii_block"(const uint8_t* p)
     size_t count_bits "phon_count_bits"(uint64_t bits)
     size_t lowest_bit "__builtin_ctzll"(uint64_t bits)
     size_t bits_above_highest "__builtin_clzll"(uint64_t bits)
@@ -26,10 +31,20 @@ cdef inline uint64_t first_bits(size_t count) noexcept nogil:
     return ~0ULL if count >= BLOCK else (1ULL << count) - 1
 
 
+cdef inline const uint8_t* block_at(const uint8_t* text, size_t base, size_t size, uint8_t* spare) \
+        noexcept nogil:
+    # For text without padding. Its last block is copied to `spare`, with zeros after it.
+    if size - base >= BLOCK:
+        return text + base
+    memset(spare, 0, BLOCK)
+    return <const uint8_t*>memcpy(spare, text + base, size - base)
+
+
 cdef inline uint64_t inside_strings(Strings* state, const uint8_t* p) noexcept nogil:
     # The bytes of JSON strings, with the opening quote and without the closing one.
-    cdef uint64_t escaped = state.escaped, backslashes = mask_of(p, c'\\') & ~escaped
-    cdef uint64_t first, inside
+    cdef uint64_t escaped = state.escaped, backslashes = 0, first, inside
+    if block_has(p, c'\\'):
+        backslashes = mask_of(p, c'\\') & ~escaped
     state.escaped = 0
     while backslashes:
         first = backslashes & -backslashes

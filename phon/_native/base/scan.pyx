@@ -2,6 +2,17 @@
 
 from libc.string cimport memchr
 
+from phon._native.base.masks cimport (
+    BLOCK,
+    Strings,
+    bits_above_highest,
+    block_at,
+    count_in_block,
+    inside_strings,
+    lowest_bit,
+    mask_of,
+    mask_of_all_brackets,
+)
 from phon._native.base.text cimport hex_value, utf8_length
 from phon._native.base.vector cimport BASELINE
 
@@ -48,52 +59,48 @@ cdef const uint8_t* skip_value(Scanner* scanner, const uint8_t* p) noexcept nogi
 
 cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil:
     cdef const uint8_t* end = text + size
+    cdef const uint8_t* newline = <const uint8_t*>memchr(text, c'\n', size)
     cdef size_t count = 0
-    while text < end:
-        text = <const uint8_t*>memchr(text, c'\n', end - text)
-        if text == NULL:
-            break
-        count += 1
-        text += 1
+    if newline == NULL:
+        return 0
+    while end - newline >= BLOCK:
+        count += count_in_block(newline, c'\n')
+        newline += BLOCK
+    while newline < end:
+        count += newline[0] == c'\n'
+        newline += 1
     return count
 
 
 cdef size_t find_boundary(const uint8_t* text, size_t size, bint in_array, bint* closed) \
         noexcept nogil:
     # This text has no padding. Faults in it are left for the reader to report.
-    cdef uint8_t separator = c',' if in_array else c'\n'
-    cdef size_t at = 0, boundary = 0, depth = 0
-    cdef uint8_t byte
+    cdef uint8_t spare[BLOCK]
+    cdef Strings strings = Strings(0, 0)
+    cdef size_t base = 0, boundary = 0, depth = 0, at
+    cdef uint64_t outside, brackets, level, bit
+    cdef const uint8_t* p
     closed[0] = False
-    while at < size:
-        byte = text[at]
-        at += 1
-        if byte == c'"':
-            at = _string_end(text, at, size)
-        elif opens_container(byte):
-            depth += 1
-        elif byte | 0x20 == c'}':
-            if depth:
+    while base < size:
+        p = block_at(text, base, size, spare)
+        outside = ~inside_strings(&strings, p)
+        brackets = mask_of_all_brackets(p) & outside
+        level = 0 if depth else ~0ULL  # The bytes that lie in no value.
+        while brackets:
+            at, bit = lowest_bit(brackets), brackets & -brackets
+            brackets ^= bit
+            if opens_container(p[at]):
+                level ^= 0 if depth else -bit
+                depth += 1
+            elif depth:
                 depth -= 1
-            elif in_array and byte == c']':
+                level ^= 0 if depth else -bit
+            elif in_array and p[at] == c']':
                 closed[0] = True
-                return at - 1
-        elif byte == separator and depth == 0:
-            boundary = at
+                return base + at
+        if level:
+            level &= outside & mask_of(p, c',' if in_array else c'\n')
+            if level:
+                boundary = base + BLOCK - bits_above_highest(level)
+        base += BLOCK
     return boundary
-
-
-cdef inline size_t _string_end(const uint8_t* text, size_t at, size_t size) noexcept nogil:
-    cdef const uint8_t* quote
-    cdef size_t backslashes
-    while at < size:
-        quote = <const uint8_t*>memchr(text + at, c'"', size - at)
-        if quote == NULL:
-            break
-        at = quote - text + 1
-        backslashes = 0
-        while (quote - 1 - backslashes)[0] == c'\\':  # The opening quote ends this at the latest.
-            backslashes += 1
-        if backslashes % 2 == 0:
-            return at
-    return size

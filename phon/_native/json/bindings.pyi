@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from enum import IntEnum
 from typing import Any, Self, TypeVar, final
 
 from typing_extensions import Buffer
@@ -54,6 +55,26 @@ class Anchorer:
 @final
 class Writer:
     def write(self, batch: Batch, allow_nan: bool) -> tuple[memoryview, list[int]]: ...
+
+class Walked(IntEnum):
+    WANTS_MORE = 0
+    AT_RECORDS = 100
+    NOT_A_LIST = 101
+
+@final
+class Walker:
+    def __new__(cls, path: list[tuple[bool, bytes | None]], max_depth: int) -> Self: ...
+    @property
+    def has_found(self) -> bool: ...
+    @property
+    def keys(self) -> bytes: ...
+    def walk(self, text: Buffer, is_final: bool) -> tuple[int, int, bytes]: ...
+
+@final
+class Arranger:
+    def __new__(cls, width: int | None) -> Self: ...
+    def records(self, lines: Buffer, depth: int) -> memoryview: ...
+    def envelope(self, text: bytes, after_records: bool) -> bytes: ...
 
 def restore_anchors(source: Batch, edited: Batch) -> None: ...
 

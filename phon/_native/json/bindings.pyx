@@ -8,6 +8,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memchr, memcpy, memset
 
 cimport phon._native.json.anchoring as anchoring
+cimport phon._native.json.document as document
 cimport phon._native.json.read as json_read
 cimport phon._native.json.write as json_write
 from phon._core cimport (
@@ -21,7 +22,7 @@ from phon._core cimport (
 )
 from phon._native.base.equality cimport Comparer, fingerprint, order_fingerprints, release_comparer
 from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, Bytes, release
-from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node
+from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node, Quoted
 from phon._native.base.numbers cimport Integer
 from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value
 from phon._native.base.vector cimport is_plain, uint128_t
@@ -403,6 +404,116 @@ cdef class Writer:
                 memset(text.bytes.data + text.bytes.size, 0, PADDING)
                 return memoryview(text), faulty
             faulty.append(self.writer.faulty - batch.forest.nodes)
+
+
+# Documents round their records.
+
+
+cpdef enum Walked:
+    WANTS_MORE = document.WANTS_MORE
+    AT_RECORDS = document.AT_RECORDS
+    NOT_A_LIST = document.NOT_A_LIST
+
+
+@cython.final
+cdef class Walker:
+    """Walks the envelope of the records at a path.
+
+    Each segment says whether it enters a list, and has a key as JSON text, or None for any member.
+    """
+
+    cdef document.Walker state
+    cdef Buffer path, text, compact
+    cdef list kept
+
+    def __cinit__(self, list path not None, size_t max_depth):
+        cdef size_t at, count = checked(len(path), MAX_OFFSET, 1)
+        cdef Buffer key
+        self.path, self.text, self.compact, self.kept = Buffer(), Buffer(), Buffer(), []
+        cdef document.Segment* segments = <document.Segment*>self.path.allocate(
+            count * sizeof(document.Segment)
+        )
+        for at, (is_list, spelling) in enumerate(path):
+            segments[at] = document.Segment(c'[' if is_list else c'{', Quoted(NULL, 0, False))
+            if spelling is not None:
+                key = Buffer()
+                key.fill(<const char*>spelling, len(spelling))
+                self.kept.append(key)
+                segments[at].key = Quoted(
+                    key.bytes.data, _token_length(key, 0, True), b"\\" in spelling
+                )
+        self.state.path, self.state.path_length = segments, count
+        self.state.scanner.max_depth = max_depth
+
+    def __dealloc__(self):
+        document.release_walker(&self.state)
+
+    @property
+    def has_found(self):
+        return self.state.has_found != 0
+
+    @property
+    def keys(self):
+        """A line for each of the first keys where the path got furthest."""
+        return _contents(&self.state.keys)
+
+    def walk(self, const uint8_t[::1] text not None, bint is_final):
+        """Returns a `Walked` or a fault, how far it got, and that text without whitespace."""
+        cdef size_t size = text.shape[0], at = 0
+        cdef int status
+        self.text.fill(&text[0] if size else NULL, size)
+        self.compact.bytes.size = 0
+        with nogil:
+            status = document.walk(
+                &self.state, self.text.bytes.data, size, is_final, &at, &self.compact.bytes
+            )
+        return check_status(status), at, _contents(&self.compact.bytes)
+
+
+@cython.final
+cdef class Arranger:
+    """Lays out JSON that has no whitespace: indented, or with None a record a line."""
+
+    cdef document.Indenter state
+    cdef bint indents
+    cdef Buffer text
+
+    def __cinit__(self, width):
+        self.indents = width is not None
+        self.state.width = checked(width or 0, 1 << 10)
+
+    def records(self, const uint8_t[::1] lines not None, size_t depth):
+        """Lines as the members of a list at that depth, or at depth 0 one after the other.
+
+        Nothing comes before the first or after the last.
+        """
+        cdef Buffer text = writable_buffer(self.text)
+        cdef document.Indenter state = document.Indenter(
+            self.state.width, checked(depth, MAX_OFFSET), False
+        )
+        cdef size_t size = lines.shape[0]
+        cdef int status = OK
+        self.text = text
+        text.bytes.size = 0
+        if size and not (self.indents or depth):
+            text.fill(&lines[0], size - 1)
+        elif size:
+            with nogil:
+                if self.indents:
+                    status = document.indent(&state, &lines[0], size - 1, &text.bytes)
+                else:
+                    status = document.add_commas(&lines[0], size - 1, &text.bytes)
+        check_status(status)
+        return memoryview(text)
+
+    def envelope(self, bytes text not None, bint after_records):
+        """The next whole tokens of an envelope."""
+        cdef Buffer out = Buffer()
+        if not self.indents:
+            return b"\n" + text if after_records else text
+        self.state.is_open &= not after_records
+        check_status(document.indent(&self.state, text, len(text), &out.bytes))
+        return _contents(&out.bytes)
 
 
 # Giving edited nodes the anchors that they had in their source.

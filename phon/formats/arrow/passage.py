@@ -158,10 +158,10 @@ class _PieceEncoder(Encoder[Block]):
     def __init__(self, plan: TablePlan) -> None:
         self._maker = Maker(plan)
 
-    def pass_on(self, chunk: Piece) -> tuple[Block, int] | None:
+    def pass_on(self, chunk: Piece) -> tuple[Block, int, int] | None:
         if chunk.selected is not None:
             return None
-        return Block(Made(chunk.rows, None), chunk.group), len(chunk.rows)
+        return Block(Made(chunk.rows, None), chunk.group), len(chunk.rows), len(chunk.rows)
 
     def encode(self, batch: Batch) -> tuple[Block, Refused]:
         raise NotImplementedError("these records are only a part of their rows")

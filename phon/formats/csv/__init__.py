@@ -10,6 +10,7 @@ from phon.formats.base import (
     Format,
     FormatOption,
     InstanceFormat,
+    Passage,
     ReadOptions,
     Sink,
     Source,
@@ -20,6 +21,7 @@ from phon.storage.location import Location
 
 if TYPE_CHECKING:
     from phon.instance.tables.table import Table
+    from phon.migration.plan.compiled import CompiledMigration
     from phon.migration.steps import Step
     from phon.schema.schema import Schema
 
@@ -31,6 +33,12 @@ _OPTIONS: Final = {
         "The line of the CSV header.  [default: detected]", "N", int, False
     ),
     "empty": FormatOption("What an empty CSV cell is: text, null or absent.", "HOW", str, False),
+    "quotes": FormatOption(
+        "What quotes are in CSV input: syntax or data.  [default: detected for tabs]",
+        "HOW",
+        str,
+        False,
+    ),
     "output_delimiter": FormatOption("The delimiter of CSV output.", "CHAR"),
     "guard_formulas": FormatOption("Keep spreadsheets from running CSV cells as formulas."),
     "bom": FormatOption("Start CSV output with a byte-order mark."),
@@ -54,9 +62,24 @@ class Delimited(Format):
         return CsvSource(location, options)
 
     def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
-        from phon.formats.csv.sink import CsvSink
+        from phon.formats.csv.sink import CsvSink, plain_style
 
-        return CsvSink(write, options, self._delimiter)
+        return CsvSink(write, options, plain_style(options, self._delimiter))
+
+    def passage(
+        self,
+        inputs: Sequence[tuple[Format, Location]],
+        options: ReadOptions,
+        migration: CompiledMigration | None,
+    ) -> Passage | None:
+        if options.schema is None or any(format != self for format, _ in inputs):
+            return None
+        from phon.formats.csv.dialect import as_delimiter
+        from phon.formats.csv.passage import CsvPassage
+
+        files = [location for _, location in inputs]
+        passage = CsvPassage(files, options, migration, as_delimiter(self._delimiter))
+        return passage if passage.header.names else None
 
     def schema_of(self, location: Location, options: ReadOptions) -> Schema | None:
         from phon.formats.csv.source import header_schema
@@ -65,7 +88,7 @@ class Delimited(Format):
 
     def read_back_options(self, written: WriteOptions) -> ReadOptions:
         delimiter = written.extra.get("output_delimiter") or self._delimiter
-        return ReadOptions(extra={"delimiter": delimiter, "header_line": 1})
+        return ReadOptions(extra={"delimiter": delimiter, "header_line": 1, "quotes": "syntax"})
 
 
 class CsvFolder(InstanceFormat):

@@ -17,6 +17,16 @@ def cell_columns(schema: Schema | None) -> list[Column]:
     return [_as_cell(field) for field in fields if not field.is_rest]
 
 
+def why_no_columns(schema: Schema | None) -> str:
+    if schema is not None:
+        graph = schema.graph
+        cases = [graph.vertex(name) for name in graph.anchors_of(graph.root)]
+        reason = plan_columns(schema, levels=1).why_json
+        if reason and all(case.kind in ("object", "null") for case in cases):
+            return f"CSV cannot give these records columns: {reason}"
+    return "CSV needs records that are objects, and a schema that names their fields"
+
+
 def _as_cell(field: Column) -> Column:
     is_text = field.storage in (Storage.UTF8, Storage.BINARY)
     return replace(

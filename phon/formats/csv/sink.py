@@ -7,25 +7,36 @@ from collections.abc import Callable
 
 from phon._core import Batch
 from phon._native.columns.bindings import Builder
-from phon._native.columns.bindings import write_rows as rows_as_text
+from phon._native.csv.bindings import Writer
 from phon.errors import EncodeError
 from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, open_packer
-from phon.formats.csv.columns import cell_columns
+from phon.formats.csv.columns import cell_columns, why_no_columns
 from phon.formats.csv.dialect import as_delimiter
-from phon.formats.csv.text import write_rows
+from phon.formats.csv.style import Style
 from phon.instance.arrow.columns import REST, Column, Storage
 from phon.instance.arrow.filling import Refused, fill, warn_about
 from phon.text.names import Namer
 
 
+def columns_of(options: WriteOptions) -> list[Column]:
+    cells = cell_columns(options.schema)
+    if cells and options.extra.get("keep_unknown"):
+        name = Namer(cell.name for cell in cells).take(REST)
+        cells.append(Column(Storage.JSON, name=name, required=False, is_rest=True))
+    return cells
+
+
+def plain_style(options: WriteOptions, usual: str) -> Style:
+    delimiter = as_delimiter(options.extra.get("output_delimiter") or usual)
+    return Style(delimiter, as_delimiter(usual), bool(options.extra.get("guard_formulas")))
+
+
 class CsvSink(Sink[Packed]):
-    def __init__(self, write: Write, options: WriteOptions, usual_delimiter: str) -> None:
-        extra = options.extra
-        self._delimiter = as_delimiter(extra.get("output_delimiter") or usual_delimiter)
-        self._guard = bool(extra.get("guard_formulas"))
-        self._allow_nan = options.allow_nan
-        self._cells = cell_columns(options.schema)
+    def __init__(self, write: Write, options: WriteOptions, style: Style) -> None:
+        self._style = style
+        self._options = options
+        self._cells = columns_of(options)
         self._packer = open_packer(options.compression, write, options.threads)
         if not self._cells:
             return
@@ -37,25 +48,20 @@ class CsvSink(Sink[Packed]):
             "CSV cannot tell absent from null, so both are an empty cell",
             [cell.path for cell in self._cells if cell.merges_null],
         )
-        if extra.get("keep_unknown"):
-            name = Namer(cell.name for cell in self._cells).take(REST)
-            self._cells.append(Column(Storage.JSON, name=name, required=False, is_rest=True))
-        if extra.get("bom"):
-            self._packer.write(codecs.BOM_UTF8)
-        header = [cell.name for cell in self._cells]
-        write_rows(
-            self._packer.write,
-            header,
-            (),
-            delimiter=chr(self._delimiter),
-            guard_formulas=self._guard,
-        )
+        self._packer.write(self._head(options))
+
+    def _head(self, options: WriteOptions) -> Bytes:
+        mark = codecs.BOM_UTF8 if options.extra.get("bom") else b""
+        return mark + self._style.header([cell.name for cell in self._cells])
 
     def encoder(self) -> Encoder[Packed]:
         if not self._cells:
-            return _Refuser(self._packer.pack(b""))
-        builder = Builder(Column(Storage.STRUCT, children=tuple(self._cells)), self._allow_nan)
-        return _RowEncoder(builder, self._delimiter, self._guard, self._packer.pack)
+            return _Refuser(self._packer.pack(b""), why_no_columns(self._options.schema))
+        record = Column(Storage.STRUCT, children=tuple(self._cells))
+        return self._row_encoder(Builder(record, self._options.allow_nan))
+
+    def _row_encoder(self, builder: Builder) -> Encoder[Packed]:
+        return RowEncoder(builder, self._style, self._packer.pack)
 
     def append(self, block: Packed) -> None:
         if block.plain:
@@ -65,28 +71,26 @@ class CsvSink(Sink[Packed]):
         self._packer.finish()
 
 
-class _RowEncoder(Encoder[Packed]):
-    def __init__(
-        self, builder: Builder, delimiter: int, guard: bool, pack: Callable[[Bytes], Packed]
-    ) -> None:
+class RowEncoder(Encoder[Packed]):
+    def __init__(self, builder: Builder, style: Style, pack: Callable[[Bytes], Packed]) -> None:
         self._builder = builder
-        self._delimiter = delimiter
-        self._guard = guard
+        self._style = style
         self._pack = pack
+        self._writer = Writer()
 
     def encode(self, batch: Batch) -> tuple[Packed, Refused]:
         refused = fill(self._builder, batch)
-        return self._pack(rows_as_text(self._builder, self._delimiter, self._guard)), refused
+        return self._pack(self._writer.rows(self._builder, self._style)), refused
 
 
 class _Refuser(Encoder[Packed]):
     """For a schema that gives no columns, as that of no records at all does."""
 
-    def __init__(self, nothing: Packed) -> None:
+    def __init__(self, nothing: Packed, reason: str) -> None:
         self._nothing = nothing
+        self._reason = reason
 
     def encode(self, batch: Batch) -> tuple[Packed, Refused]:
         if batch.record_count:
-            message = "CSV needs records that are objects, and a schema that names their fields"
-            raise EncodeError(message, code="type", path="$")
+            raise EncodeError(self._reason, code="type", path="$")
         return self._nothing, []

@@ -8,15 +8,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import chain, islice
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
-from phon._native.columns.bindings import Builder, Parser, last_row_end
-from phon._native.columns.bindings import write_rows as rows_as_text
+from phon._native.columns.bindings import Builder
+from phon._native.csv.bindings import Parser, Writer, last_row_end
 from phon.errors import DecodeError, PhonError, PhonWarning, UsageError
 from phon.formats.base import ReadOptions, Write
 from phon.formats.compression import split_extensions
-from phon.formats.csv.dialect import Row, as_delimiter, detect, parse_rows
-from phon.formats.text_input import SAMPLE_BYTES, TextInput
+from phon.formats.csv.dialect import (
+    Dialect,
+    Row,
+    as_delimiter,
+    detect,
+    parse_rows,
+    tab_quotes_are_data,
+)
+from phon.formats.csv.style import Style
+from phon.formats.text_input import SAMPLE_BYTES, Recoded, TextInput
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.arrow.filling import fill
 from phon.instance.tree import Tree
@@ -27,7 +35,7 @@ from phon.text.names import Namer
 
 ENCODING_HINT: Final = "the text is not UTF-8; name its encoding with --encoding"
 
-# In the order of RowFault in phon/_native/columns/render.pxd.
+# In the order of RowFault in phon/_native/csv/read.pxd.
 _FAULTS: Final = (
     ("quote", "a quote is never closed"),
     ("quote", "text follows a closing quote; a quote inside a cell must be doubled"),
@@ -39,7 +47,9 @@ _FAULTS: Final = (
 )
 _LINE_END: Final = re.compile(rb"\r\n|\r|\n")
 _UNDECODED: Final = re.compile("[\udc80-\udcff]")
+_FIRST_ROW_BYTES: Final = 4096
 _ROWS_AT_ONCE: Final = 4096
+_QUOTES: Final = {None: None, "data": True, "syntax": False}
 
 Cells = Sequence[str | None]
 
@@ -49,37 +59,80 @@ def row_error(row: Row, header_width: int) -> DecodeError:
     return DecodeError(message.format(found=row.width, wanted=header_width), code=code)
 
 
+class Header(NamedTuple):
+    """The start of a file as it is spelt, and what that tells of its rows."""
+
+    names: tuple[str, ...]
+    cells: tuple[bytes, ...]
+    above: bytes
+    tail: bytes
+    """Delimiters and empty cells after the last name."""
+    line_end: bytes
+    delimiter: int
+    is_spaced: bool
+    """A space after the delimiter is part of it."""
+    quotes_are_data: bool | None
+    quotes_all_cells: bool
+
+    @property
+    def spelling(self) -> tuple[object, ...]:
+        return self.above, self.cells, self.tail, self.delimiter, self.is_spaced
+
+    def parser(self, headings: Iterable[tuple[bytes, bool, int]] = ()) -> Parser:
+        return Parser(self.delimiter, headings, self.is_spaced)
+
+
+class Piece(NamedTuple):
+    """Whole rows."""
+
+    text: bytearray
+    header: Header
+    quotes_are_data: bool | None
+    """None until a cell of a file with tabs starts with a quote."""
+    before: bytes
+    """For the first piece, the text up to and with the header."""
+    recoded: tuple[Recoded, ...]
+
+    @property
+    def lines_before(self) -> int:
+        return len(_LINE_END.findall(self.before))
+
+
 class CsvInput:
-    """An open file whose header has been read. `lines_before` says how far that took it."""
+    """An open file whose header has been read."""
 
     def __init__(self, location: Location, options: ReadOptions) -> None:
-        self.text = TextInput(location, options)
+        self.text = TextInput(location, options, keep_recoded=True)
         self._options = options
-        self.header: list[str] = []
-        self.lines_before = 0
-        self._is_spaced = False
-        self._line_below_title: int | None = None
+        self.header = Header((), (), b"", b"", b"", ord(","), False, False, False)
+        self._before = self._head = b""
+        self._note: str | None = None
         try:
             usual = "\t" if split_extensions(location)[0] == ".tsv" else ","
-            self._read_header(usual, options.extra)
+            dialect, sample = self._detect(ord(usual), options.extra)
+            if dialect.header is not None:
+                self._read_header(dialect, dialect.header, sample)
         except BaseException as error:
             self.close()
             if isinstance(error, PhonError):
                 error.file = self.text.name
             raise
 
-    def _read_header(self, usual: str, extra: Mapping[str, Any]) -> None:
+    def _detect(self, usual: int, extra: Mapping[str, Any]) -> tuple[Dialect, bytes]:
         stated = None if extra.get("delimiter") is None else as_delimiter(extra["delimiter"])
-        header_line = extra.get("header_line")
+        header_line, quotes = extra.get("header_line"), extra.get("quotes")
         if header_line is not None and not (isinstance(header_line, int) and header_line > 0):
             raise UsageError(f"header_line must be a line's number, not {header_line!r}")
-        self._head, size = b"", SAMPLE_BYTES
+        if quotes not in tuple(_QUOTES):
+            raise UsageError(f"quotes must be data or syntax, not {quotes!r}")
+        size = SAMPLE_BYTES
         while True:
             while len(self._head) < size and (block := next(self.text.blocks, None)) is not None:
                 self._head += block
             sample = self._head[:size]
-            self.delimiter, header, titles = detect(sample, ord(usual), stated, header_line)
-            if len(sample) < size or (header is not None and header.end < size - 1):
+            is_all = len(sample) < size
+            dialect = detect(sample, is_all, usual, stated, header_line, _QUOTES[quotes])
+            if is_all or (dialect.header is not None and dialect.header.end < size - 1):
                 break
             self._check_size(size)
             if size >= (most := self._options.limits.schema_bytes):
@@ -89,40 +142,43 @@ class CsvInput:
                     code="limit",
                 )
             size *= 4
-        if header is None:
-            if header_line is not None and sample.strip():
-                raise UsageError(f"the file has no header on line {header_line} or after it")
-            self._head = b""
-            return
-        self.header = self._names(header, sample[header.start : header.end])
-        self.lines_before = len(_LINE_END.findall(sample, 0, header.end))
-        self._head = self._head[header.end :]
-        self._line_below_title = header.line if titles else None
+        if dialect.header is None and header_line is not None and sample.strip():
+            raise UsageError(f"the file has no header on line {header_line} or after it")
+        return dialect, sample
 
-    def _names(self, header: Row, text: bytes) -> list[str]:
-        if header.fault:
-            error = row_error(header, 0)
-            error.line = header.line
+    def _read_header(self, dialect: Dialect, row: Row, sample: bytes) -> None:
+        if row.fault:
+            error = row_error(row, 0)
+            error.line = row.line
             raise error
-        ((_, cells),) = parse_rows(Parser(self.delimiter), text)
+        parser, are_data = Parser(dialect.delimiter), bool(dialect.quotes_are_data)
+        rows = parse_rows(parser, sample[row.start :][: 2 * row.end + _FIRST_ROW_BYTES], are_data)
+        (_, texts), *below = islice(rows, 2)
+        cells = parser.cells(0)
+        is_spaced = len(cells) > 1 and all(cell.startswith(b" ") for cell in cells[1:])
         # Quotes keep the spaces around a name.
         names = [
-            name if f'"{name}"'.encode(errors="replace") in text else name.strip()
-            for name in (cell or "" for cell in cells)
+            text or "" if _is_quoted(cell) and not are_data else (text or "").strip()
+            for text, cell in zip(texts, cells, strict=True)
         ]
-        self._is_spaced = text.count(b"%c " % self.delimiter) == len(cells) - 1 > 0 and not any(
-            f"{self.delimiter:c} " in name for name in names
-        )
-        while len(names) > 1 and not names[-1]:
+        while len(names) > max(1, dialect.filled_width) and not names[-1]:
             names.pop()
-        if any(map(_UNDECODED.search, names)):
-            raise DecodeError(ENCODING_HINT, code="encoding", line=header.line)
-        for name, count in Counter(filter(None, names)).items():
-            if count > 1:
-                message = f"the header names {count} columns {describe_value(name)}"
-                raise DecodeError(message, code="duplicate-key", line=header.line)
-        namer = Namer(names)
-        return [name or namer.take(f"column_{at}") for at, name in enumerate(names, 1)]
+        tail = b"".join(b"%c%s" % (dialect.delimiter, cell) for cell in cells[len(names) :])
+        found = _LINE_END.match(sample, row.end)
+        line_end = found[0] if found else b""
+        self.header = Header(
+            _completed(names, row.line),
+            (cells[0], *(cell[is_spaced:] for cell in cells[1 : len(names)])),
+            sample[: row.start],
+            tail,
+            line_end,
+            dialect.delimiter,
+            is_spaced,
+            dialect.quotes_are_data,
+            bool(below) and all(map(_is_quoted, [*cells, *parser.cells(1)])),
+        )
+        size = row.end + len(line_end)
+        self._before, self._head, self._note = self._head[:size], self._head[size:], dialect.note
 
     def _check_size(self, size: int) -> None:
         if size > self._options.limits.record_bytes:
@@ -133,33 +189,57 @@ class CsvInput:
                 file=self.text.name,
             )
 
-    def parser(self, headings: Iterable[tuple[bytes, bool, int]] = ()) -> Parser:
-        return Parser(self.delimiter, headings, self._is_spaced)
-
-    def pieces(self) -> Iterator[bytes]:
-        """Whole rows. The first piece starts with the header's line end."""
-        if self._line_below_title is not None:
-            warnings.warn(
-                f"{self.text.name}: the header is taken to be line {self._line_below_title}, and "
-                "what stands above it to be a title; --header-line says where it is",
-                PhonWarning,
-                stacklevel=1,
-            )
-        pending, wanted = bytearray(), 0
+    def pieces(self) -> Iterator[Piece]:
+        """At least one, if there is a header."""
+        if not self.header.names:
+            return
+        if self._note is not None:
+            warnings.warn(f"{self.text.name}: {self._note}", PhonWarning, stacklevel=1)
+        are_data, pending, wanted = self.header.quotes_are_data, bytearray(), 0
         for block in chain([self._head], self.text.blocks):
             pending += block
-            if len(pending) > wanted:
-                if end := last_row_end(pending, self.delimiter):
-                    yield bytes(memoryview(pending)[:end])
-                    del pending[:end]
-                self._check_size(len(pending))
-                # A long row is scanned again only once it has doubled.
-                wanted = 0 if end else 2 * len(pending)
-        if pending:
-            yield bytes(pending)
+            if len(pending) <= wanted:
+                continue
+            if are_data is None and tab_quotes_are_data(pending, False) is not None:
+                if not wanted:  # The first quote may be near the end, so look further to decide.
+                    wanted = len(pending) + SAMPLE_BYTES
+                    continue
+                are_data = tab_quotes_are_data(pending, False)
+            if end := last_row_end(pending, self.header.delimiter, bool(are_data)):
+                text, pending = pending, pending[end:]
+                del text[end:]
+                yield self._piece(text, are_data)
+            self._check_size(len(pending))
+            # A long row is scanned again only once it has doubled.
+            wanted = 0 if end else 2 * len(pending)
+        if pending or self._before or self.text.recoded:
+            yield self._piece(
+                pending, tab_quotes_are_data(pending, True) if are_data is None else are_data
+            )
+
+    def _piece(self, text: bytearray, quotes_are_data: bool | None) -> Piece:
+        piece = Piece(text, self.header, quotes_are_data, self._before, tuple(self.text.recoded))
+        self._before, self.text.recoded = b"", []
+        return piece
 
     def close(self) -> None:
         self.text.close()
+
+
+def _is_quoted(cell: bytes) -> bool:
+    return cell.lstrip(b" ").startswith(b'"')
+
+
+def _completed(names: list[str], line: int) -> tuple[str, ...]:
+    """With a name for each column that has none."""
+    if any(map(_UNDECODED.search, names)):
+        raise DecodeError(ENCODING_HINT, code="encoding", line=line)
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            message = f"the header names {count} columns {describe_value(name)}"
+            raise DecodeError(message, code="duplicate-key", line=line)
+    namer = Namer(names)
+    return tuple(name or namer.take(f"column_{at}") for at, name in enumerate(names, 1))
 
 
 def read_rows(
@@ -168,10 +248,10 @@ def read_rows(
     """The header, and the rows that are not blank. An empty cell is None unless it is quoted."""
     rows = []
     with closing(CsvInput(locate(path), options or ReadOptions())) as file:
-        parser, width, lines_before = file.parser(), len(file.header), file.lines_before
+        parser, width, lines_before = file.header.parser(), len(file.header.names), 0
         for piece in file.pieces():
-            is_ascii = piece.isascii()
-            for row, cells in parse_rows(parser, piece):
+            is_ascii, lines_before = piece.text.isascii(), lines_before + piece.lines_before
+            for row, cells in parse_rows(parser, piece.text, bool(piece.quotes_are_data)):
                 error = None
                 if row.fault or len(cells) < width or any(cells[width:]):
                     error = row_error(row, width)
@@ -181,8 +261,8 @@ def read_rows(
                     error.file, error.line = file.text.name, lines_before + row.line
                     raise error
                 rows.append(cells[:width])
-            lines_before += len(_LINE_END.findall(piece))
-    return file.header, rows
+            lines_before += len(_LINE_END.findall(piece.text))
+    return list(file.header.names), rows
 
 
 def write_rows(
@@ -197,8 +277,9 @@ def write_rows(
     keys = [str(at) for at in range(len(header))]
     cells = (Column(Storage.UTF8, name=key, nullable=True) for key in keys)
     builder = Builder(Column(Storage.STRUCT, children=tuple(cells)))
-    lines = chain([header], rows)
+    style, lines = Style(as_delimiter(delimiter), ord(","), guard_formulas), iter(rows)
+    write(style.header(list(header)))
     while records := [dict(zip(keys, row, strict=True)) for row in islice(lines, _ROWS_AT_ONCE)]:
         for _, error in fill(builder, Tree.from_python(records).batch):
             raise error
-        write(rows_as_text(builder, as_delimiter(delimiter), guard_formulas))
+        write(Writer().rows(builder, style))

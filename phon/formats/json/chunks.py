@@ -25,6 +25,8 @@ class Piece(NamedTuple):
     """It ends inside a record that is over the size limit."""
     before: bytes = b""
     """What lies between the previous piece and this one."""
+    envelope: bytes = b""
+    """`before` without whitespace, if it is part of a document's envelope."""
     recoded: tuple[Recoded, ...] = ()
     """The blocks in another encoding that were read since the previous piece."""
 
@@ -48,8 +50,12 @@ class _Window:
         self.ended = True
 
     def take(self, count: int) -> bytearray:
-        taken, self.text = self.text, self.text[count:]
-        del taken[count:]
+        if 2 * count < len(self.text):  # The shorter part is the one to copy.
+            taken = self.text[:count]
+            del self.text[:count]
+        else:
+            taken, self.text = self.text, self.text[count:]
+            del taken[count:]
         return taken
 
     def is_hopeless(self, framing: Framing) -> bool:
@@ -82,8 +88,8 @@ def split_records(
         yield Piece(window.text)
 
 
-class _ArrayWindow(_Window):
-    """Keeps its place in the file, since the array's own punctuation can be at fault."""
+class PlacedWindow(_Window):
+    """Keeps its place in the file, since the text between records can be at fault."""
 
     line = 1
     column = 0
@@ -119,18 +125,14 @@ class _ArrayWindow(_Window):
 
 def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterator[Piece]:
     """The elements of one top-level array, without its brackets or the commas between pieces."""
-    window = _ArrayWindow(blocks, size)
+    window = PlacedWindow(blocks, size)
     yield from window.pass_blank()
     if not window.text:
         return
     if not window.text.startswith(b"["):
         raise window.fault("expected '[' to start the array of records", "syntax")
     window.pass_mark()
-    yield from _split_elements(window, record_bytes)
-    if not window.text:
-        raise window.fault("the file ends before the array's closing ']'", "truncated")
-    if not window.text.startswith(b"]"):
-        raise window.fault("expected ',' or ']' in the array of records", "syntax")
+    yield from split_elements(window, record_bytes)
     window.pass_mark()
     yield from window.pass_blank()
     if window.text:
@@ -143,7 +145,16 @@ def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterat
         yield window.take_piece(0)
 
 
-def _split_elements(window: _ArrayWindow, record_bytes: int) -> Iterator[Piece]:
+def split_elements(window: PlacedWindow, record_bytes: int) -> Iterator[Piece]:
+    """From just after an array's opening bracket to just before its closing one."""
+    yield from _elements(window, record_bytes)
+    if not window.text:
+        raise window.fault("the file ends before the array's closing ']'", "truncated")
+    if not window.text.startswith(b"]"):
+        raise window.fault("expected ',' or ']' in the array of records", "syntax")
+
+
+def _elements(window: PlacedWindow, record_bytes: int) -> Iterator[Piece]:
     """Stops at the closing bracket, or at the end of a file that lacks it."""
     after_comma = False
     while True:

@@ -48,6 +48,12 @@ def detect_layout(
     return "lines"
 
 
+def count_values(sample: bytes) -> int:
+    """How many values start in the sample, up to and with the first broken one."""
+    parsed = _parse(sample, Framing.CONCATENATED)
+    return parsed.batch.record_count + len(parsed.rejected)
+
+
 def skip_blank(data: Bytes, start: int = 0) -> int:
     """The offset of the first byte from `start` on that is not whitespace, or the end."""
     blank = _BLANK.match(data, start)

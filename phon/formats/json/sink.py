@@ -1,14 +1,20 @@
-"""JSON files as sinks: JSON Lines, or one array with a record a line."""
+"""JSON files as sinks: a record a line, indented values, an array, or a document."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from phon._core import Batch
-from phon.errors import PhonError
-from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
+from phon._native.json.bindings import Arranger
+from phon.errors import EncodeError, PhonError
+from phon.formats.base import Bytes, Encoder, Origin, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, open_packer
+from phon.formats.json.chunks import Piece
+from phon.formats.json.shape import Shape
 from phon.instance.json_text import JsonWriter
+
+Refused = list[tuple[int, PhonError]]
 
 
 class LinesEncoder(Encoder[Packed]):
@@ -18,7 +24,7 @@ class LinesEncoder(Encoder[Packed]):
         self._writer = JsonWriter(allow_nan=allow_nan)
         self._pack = pack
 
-    def encode(self, batch: Batch) -> tuple[Packed, list[tuple[int, PhonError]]]:
+    def encode(self, batch: Batch) -> tuple[Packed, Refused]:
         lines, refused = self._writer.write_possible(batch)
         for _, error in refused:
             error.message += "; --allow-nan writes it as Python does"
@@ -43,23 +49,81 @@ class LinesSink(Sink[Packed]):
         self._packer.finish()
 
 
-class ArraySink(LinesSink):
-    _has_records = False
+class Arranged(NamedTuple):
+    envelope: bytes
+    """What comes before the records, without whitespace."""
+    records: Packed
+    """Without a separator before the first or after the last."""
+    count_of_records: int
 
-    def encoder(self) -> LinesEncoder:
-        return LinesEncoder(lambda lines: self._packer.pack(as_elements(lines)), self._allow_nan)
 
-    def append(self, block: Packed) -> None:
-        if block.plain:
-            self._packer.write(b",\n" if self._has_records else b"[\n")
-            self._packer.append(block)
-            self._has_records = True
+class _Arranging(Encoder[Arranged]):
+    def __init__(self, shape: Shape, pack: Callable[[Bytes], Packed], allow_nan: bool) -> None:
+        arranger, depth = Arranger(shape.indent), shape.depth
+        self._keeps_envelope = shape.records is not None
+        self._lines = LinesEncoder(lambda text: pack(arranger.records(text, depth)), allow_nan)
+
+    def encode(self, batch: Batch) -> tuple[Arranged, Refused]:
+        records, refused = self._lines.encode(batch)
+        return Arranged(b"", records, batch.record_count - len(refused)), refused
+
+    def encode_from(self, batch: Batch, origin: Origin) -> tuple[Arranged, Refused]:
+        block, refused = self.encode(batch)
+        if self._keeps_envelope and isinstance(origin.chunk, Piece):
+            block = block._replace(envelope=origin.chunk.envelope)
+        return block, refused
+
+
+class ShapedSink(Sink[Arranged]):
+    """Any shape but plain lines. An array is the records in the envelope `[]`."""
+
+    takes_spans = True
+
+    def __init__(self, write: Write, options: WriteOptions, shape: Shape) -> None:
+        self._packer = open_packer(options.compression, write, options.threads)
+        self._allow_nan = options.allow_nan
+        self._shape = shape
+        self._envelope = Arranger(shape.indent)
+        self._new_line = b"\n" + b" " * (shape.indent or 0) * shape.depth
+        self._count = 0  # Of the records since the last piece of the envelope.
+        if shape.layout == "array":
+            self._write_envelope(b"[")
+
+    def encoder(self) -> Encoder[Arranged]:
+        return _Arranging(self._shape, self._packer.pack, self._allow_nan)
+
+    def append(self, block: Arranged) -> None:
+        if block.envelope:
+            self._write_envelope(block.envelope)
+        if not block.count_of_records:
+            return
+        if self._shape.depth:
+            self._packer.write(b"," * bool(self._count) + self._new_line)
+        elif self._count:
+            self._packer.write(b"\n")
+        self._count += block.count_of_records
+        if self._is_one_record and self._count > 1:
+            raise _not_one("several")
+        self._packer.append(block.records)
 
     def finish(self) -> None:
-        self._packer.write(b"\n]\n" if self._has_records else b"[]\n")
-        super().finish()
+        if self._shape.layout == "array":
+            self._write_envelope(b"]\n")
+        elif self._count:
+            self._packer.write(b"\n")
+        elif self._is_one_record:
+            raise _not_one("none")
+        self._packer.finish()
+
+    @property
+    def _is_one_record(self) -> bool:
+        return self._shape.layout == "document" and self._shape.records is None
+
+    def _write_envelope(self, text: bytes) -> None:
+        self._packer.write(self._envelope.envelope(text, self._count > 0))
+        self._count = 0
 
 
-def as_elements(lines: Bytes) -> bytes:
-    """The writer's lines with commas between them. No record holds a newline of its own."""
-    return bytes(lines[:-1]).replace(b"\n", b",\n")
+def _not_one(how_many: str) -> EncodeError:
+    message = f"a document is one record, but there are {how_many}; use --output-layout array"
+    return EncodeError(message, code="layout")

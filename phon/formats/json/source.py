@@ -11,7 +11,8 @@ from phon._native.json.bindings import locate_records
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
 from phon.formats.json.chunks import Piece, split_array, split_records
-from phon.formats.json.layout import detect_layout, skip_blank
+from phon.formats.json.envelope import records_path, split_document
+from phon.formats.json.layout import count_values, detect_layout, skip_blank
 from phon.formats.text_input import TextInput
 from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
 from phon.limits import how_to_raise
@@ -53,9 +54,12 @@ class JsonSource(Source[Piece | range]):
         self.position = 0
         self.has_byte_order_mark = self._input.has_byte_order_mark
         self.encoding = self._input.encoding
+        self._limits = options.limits
         self._record_bytes = options.limits.record_bytes
         try:
-            self.layout = options.layout or self._detect(options, is_document)
+            self._records = None if options.records is None else records_path(options.records)
+            stated: Layout | None = options.layout if self._records is None else "array"
+            self.layout = stated or self._detect(options, is_document)
             self._framing = _FRAMINGS[self.layout]
         except BaseException:
             self.close()
@@ -77,6 +81,10 @@ class JsonSource(Source[Piece | range]):
             )
         return layout
 
+    def is_one_value(self) -> bool:
+        """Whether no second record starts near the start of the file."""
+        return count_values(self._input.sample) < 2
+
     def chunks(self) -> Iterator[Piece | range]:
         text, size = self._input.text_range, self._chunk_bytes
         if text is not None and self._framing == Framing.LINES:
@@ -84,7 +92,9 @@ class JsonSource(Source[Piece | range]):
                 self.position = min(start + size, text.stop)
                 yield range(start, self.position)
             return
-        if self._framing == Framing.ELEMENTS:
+        if self._records is not None:
+            pieces = split_document(self._input.blocks, self._records, size, self._limits)
+        elif self._framing == Framing.ELEMENTS:
             pieces = split_array(self._input.blocks, size, self._record_bytes)
         else:
             pieces = split_records(self._input.blocks, self._framing, size, self._record_bytes)
@@ -185,6 +195,8 @@ class _JsonDecoder(Decoder[Piece | range]):
             for start, end in sorted([*spans, *(bad[:2] for bad in parsed.rejected)]):
                 if end - start > self._record_bytes:
                     return self._refuse_from(start, keep_going)
+        if chunk.before:
+            return parsed._replace(newlines=parsed.newlines + chunk.before.count(b"\n"))
         return parsed
 
     def _last_start(self) -> int:
@@ -202,7 +214,8 @@ class _JsonDecoder(Decoder[Piece | range]):
         )
         parsed = self._reader.read(before, self._framing, keep_going=keep_going)
         message = f"the record is larger than {self._record_bytes:,} bytes"
-        error = DecodeError(f"{message}; {how_to_raise('record_bytes')}", code="limit")
+        hint = "; if it holds a list of records, name that with --records"
+        error = DecodeError(f"{message}; {how_to_raise('record_bytes')}{hint}", code="limit")
         self._text = self._text[: start + 1]
         return parsed._replace(rejected=[*parsed.rejected, BadRecord(start, start, error, True)])
 

@@ -46,6 +46,8 @@ def worded(batch: Batch, faults: Iterable[tuple[int, int]]) -> Refused:
     for node, fault in faults:
         record, parts = batch.locate(node)
         code, message = _FAULTS[fault - 1]
+        if code == "type" and not parts:
+            message = "the record is null or no object, so it has nothing to put in the columns"
         refused.append((record, EncodeError(message, code=code, path=shortened_path(parts))))
     return refused
 

@@ -97,7 +97,8 @@ class FileOutput:
             open_sink(path, len, destination.options)
             form = (
                 "file"
-                if format_of(path).writes_lines and not split_extensions(path)[1]
+                if format_of(path).writes_lines(destination.options)
+                and not split_extensions(path)[1]
                 else "blocks"
             )
         if kept is None:

@@ -15,7 +15,7 @@ import xxhash
 import zstandard
 
 from phon.errors import DecodeError
-from phon.formats.base import Bytes, Format, ReadOptions, Write
+from phon.formats.base import Bytes, Format, ReadOptions, Write, WriteOptions
 from phon.formats.registry import FORMATS
 from phon.migration.mapping.patches import decompress
 from phon.run.undo.file import Frame, FrameWriter, damaged, frame_fields
@@ -115,7 +115,7 @@ def _digest_of(parts: Sequence[Location], format: Format | None, options: ReadOp
 
     def blocks() -> Iterator[Bytes]:
         for part in parts:
-            if format is not None and format.writes_lines:
+            if format is not None and format.writes_lines(WriteOptions()):
                 yield from lines_as_stored(part, options)
                 continue
             with closing(part.open()) as reader:

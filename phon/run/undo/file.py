@@ -100,6 +100,12 @@ def _encoded(text: bytes, encoding: str) -> bytes:
         raise damaged(f"its text cannot be encoded as {encoding!r}") from None
 
 
+def copying(size: int) -> bytes:
+    """The delta that copies so many bytes."""
+    groups = [2 * size >> shift & 127 for shift in range(0, size.bit_length() + 1, 7)]
+    return bytes([1, 0, 0, *(group | 128 for group in groups[:-1]), groups[-1]])
+
+
 def digest(output: Bytes) -> bytes:
     return xxhash.xxh3_128_digest(output)
 

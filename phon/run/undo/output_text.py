@@ -7,6 +7,7 @@ from contextlib import closing
 
 from phon.errors import DecodeError
 from phon.formats.base import ReadOptions
+from phon.formats.json.chunks import Piece
 from phon.formats.registry import open_source
 from phon.formats.text_input import TextInput
 from phon.instance.json_text import JsonWriter, ReadPlan
@@ -14,19 +15,23 @@ from phon.schema.graph import DYNAMIC_GRAPH
 from phon.storage.location import PathOrLocation
 
 
-def lines_as_stored(path: PathOrLocation, options: ReadOptions) -> Iterator[bytes]:
-    """The bytes of a JSON Lines file, decompressed."""
-    with closing(TextInput(path, options._replace(encoding="utf-8"))) as text:
+def lines_as_stored(
+    path: PathOrLocation, options: ReadOptions, encoding: str = "utf-8"
+) -> Iterator[bytes]:
+    """The text of a file, decompressed and in UTF-8."""
+    with closing(TextInput(path, options._replace(encoding=encoding))) as text:
         yield from text.blocks
 
 
 def lines_read_back(path: str, options: ReadOptions) -> Iterator[bytes]:
-    """The records of a file of any format, each as a line."""
+    """The records of a file of any format, each as a line, and any envelope round them."""
     graph = DYNAMIC_GRAPH if options.schema is None else options.schema.graph
     writer = JsonWriter(allow_nan=True)
     with closing(open_source(path, options)) as source:
         decoder = source.decoder(ReadPlan(graph, unknown="keep", allow_nan=True))
         for chunk in source.chunks():
+            if isinstance(chunk, Piece) and chunk.envelope:
+                yield chunk.envelope
             parsed = decoder.decode(chunk, False)
             for reject in decoder.locate(parsed.rejected):
                 raise DecodeError(f"cannot read the output: {reject.error.message}", file=path)

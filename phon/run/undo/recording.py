@@ -16,13 +16,16 @@ from phon._native.undo.bindings import DeltaMaker, padded
 from phon.errors import OutputError, UsageError
 from phon.formats.as_json import JsonTextSource
 from phon.formats.base import Bytes, Format, ReadOptions, Source, Write, WriteOptions
+from phon.formats.csv.passage import CsvPassage
+from phon.formats.csv.source import CsvSource
 from phon.formats.json.chunks import Piece
+from phon.formats.json.sink import Arranged
 from phon.formats.json.source import JsonSource
-from phon.formats.registry import FORMATS, format_of, input_format, own_schema
+from phon.formats.registry import FORMAT_OPTIONS, FORMATS, format_of, input_format, own_schema
 from phon.instance.json_text import JsonWriter
 from phon.migration.mapping.patches import make_patch
 from phon.run.inputs import Inputs
-from phon.run.undo.file import Block, Frame, FrameWriter, Recoding, digest
+from phon.run.undo.file import Block, Frame, FrameWriter, Recoding, copying, digest
 from phon.run.undo.output_text import Cutter, lines_read_back
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
@@ -47,17 +50,22 @@ class UndoSpec:
 
     def __init__(self, inputs: Inputs, dst: str, options: WriteOptions) -> None:
         self.dst = dst
-        self.output = format_of(dst)
-        self.has_one_input = len(inputs.paths) == 1
-        self.read_back = self.output.read_back_options(options)._replace(
-            limits=inputs.options.limits
-        )
-        self.description = _describe_run(inputs, self.output, self.read_back)
+        output = format_of(dst)
+        self.csv = options.passage if isinstance(options.passage, CsvPassage) else None
+        """Between CSV files the blocks refer to the text of the two, and not to JSON."""
+        self.writes_lines = output.writes_lines(options)
+        self.is_spooled = not (output.keeps_text or self.csv)
+        self.read_back = output.read_back_options(options)._replace(limits=inputs.options.limits)
+        if self.csv is not None:
+            self.description = _describe_csv_run(inputs, output, self.csv, options)
+        else:
+            self.description = _describe_run(inputs, output, self.read_back, self.writes_lines)
+        # Inputs that come back as one can have only one encoding.
+        self.keeps_encodings = self.description.get("files", 1) == len(inputs.paths)
 
-    @staticmethod
-    def as_text(source: Source[Any]) -> Source[Any]:
+    def as_text(self, source: Source[Any]) -> Source[Any]:
         """The source, with batches whose spans the delta can refer to."""
-        return source if isinstance(source, JsonSource) else JsonTextSource(source)
+        return source if self.csv or isinstance(source, JsonSource) else JsonTextSource(source)
 
     def observer(self) -> UndoObserver:
         return UndoObserver(self)
@@ -89,36 +97,43 @@ class UndoObserver:
         Where a chunk gives several results, `span` is the stretch of its text that this one
         covers. The spans tile the text, and the last one stops at None.
         """
-        if self._spec.output.writes_lines:
-            lines = block.plain
-        else:
-            lines = self._writer.write(result)
-            if refused:
-                left_out, each = set(refused), bytes(lines).splitlines(keepends=True)
-                lines = padded(b"".join(x for at, x in enumerate(each) if at not in left_out))
         start, stop = span or (0, None)
+        stored: dict[str, Any] = {"byte_order_mark": False}
+        recodings: tuple[Recoding, ...] = ()
+        if isinstance(source, JsonSource | CsvSource):
+            stored["byte_order_mark"] = source.has_byte_order_mark
+            if source.encoding != "utf-8" and self._spec.keeps_encodings:
+                stored["encoding"] = source.encoding
+                recoded = () if start else chunk.recoded
+                recodings = tuple(Recoding.of(x.stored, x.text, source.encoding) for x in recoded)
+        has_before = isinstance(chunk, Piece) or self._spec.csv is not None
+        before = chunk.before if has_before and not start else b""
+        if (csv := self._spec.csv) is not None:
+            rows = b"" if start else bytes(chunk.text)
+            made = self._patched(csv.as_utf8(block.plain), rows, before)
+            return UndoBlock(stored, made, b"", recodings)
+        if isinstance(block, Arranged) and block.envelope:
+            return UndoBlock(stored, self._patched(block.envelope, before), b"", recodings)
+        lines = block.plain if self._spec.writes_lines else self._lines(result, refused)
         stop = len(result.text) if stop is None else stop
         delta, spacing = self._maker.make(result, cast(Buffer, lines.obj), refused, start, stop)
-        stored: dict[str, Any] = {"byte_order_mark": False}
-        before, recodings = b"", tuple[Recoding, ...]()
-        if isinstance(source, JsonSource):
-            stored = {"byte_order_mark": source.has_byte_order_mark}
-            # Several inputs come back as one, which can have only one encoding.
-            is_recoded = source.encoding != "utf-8" and self._spec.has_one_input
-            if is_recoded:
-                stored["encoding"] = source.encoding
-            if isinstance(chunk, Piece) and not start:
-                before = chunk.before
-                recoded = chunk.recoded if is_recoded else ()
-                recodings = tuple(Recoding.of(*each, source.encoding) for each in recoded)
         size, source_size = len(lines), len(before) + stop - start
         parts = self._compress(delta), self._compress(spacing), self._compress(before)
-        return UndoBlock(
-            stored,
-            Block(size, digest(lines), size, source_size, *parts),
-            b"" if self._spec.output.keeps_text else bytes(lines),
-            recodings,
-        )
+        made = Block(size, digest(lines), size, source_size, *parts)
+        return UndoBlock(stored, made, bytes(lines) if self._spec.is_spooled else b"", recodings)
+
+    def _lines(self, result: Batch, refused: Sequence[int]) -> memoryview:
+        lines = self._writer.write(result)
+        if not refused:
+            return lines
+        left_out, each = set(refused), bytes(lines).splitlines(keepends=True)
+        return padded(b"".join(x for at, x in enumerate(each) if at not in left_out))
+
+    def _patched(self, output: bytes, source: bytes, before: bytes = b"") -> Block:
+        """A block whose patch makes the source, so that its delta only has to copy that."""
+        delta, size = self._compress(copying(len(source))), len(source)
+        parts = delta, b"", self._compress(before), make_patch(output, source)
+        return Block(len(output), digest(output), size, size + len(before), *parts)
 
     def _compress(self, data: Bytes) -> bytes:
         return self._compressor.compress(data) if data else b""
@@ -136,7 +151,7 @@ class UndoRecorder:
         self._read_back = spec.read_back
         self._frames = FrameWriter(write)
         self._frames.add(Frame.RUN, spec.description)
-        self._spool = None if spec.output.keeps_text else tempfile.TemporaryFile()  # noqa: SIM115
+        self._spool = tempfile.TemporaryFile() if spec.is_spooled else None  # noqa: SIM115
         self._starts_input = True
 
     def close(self) -> None:
@@ -212,7 +227,29 @@ def _columns(schema: Schema | None) -> set[str | None]:
     return {edge.name for edge in graph.edges_from(graph.root)}
 
 
-def _describe_run(inputs: Inputs, output: Format, read_back: ReadOptions) -> dict[str, Any]:
+def _describe_csv_run(
+    inputs: Inputs, format: Format, csv: CsvPassage, options: WriteOptions
+) -> dict[str, Any]:
+    head, schema, extra = csv.head(options), inputs.options.schema, inputs.options.extra
+    return {
+        "input": format.extensions[0],
+        "output": format.extensions[0],
+        "schema": None if schema is None or inputs.options.schema_is_own else schema.to_dict(),
+        "format_options": {},
+        "files": 1 if csv.has_one_header else len(inputs.paths),
+        "output_text": {"encoding": csv.encoding, "size": len(head), "digest": digest(head).hex()},
+        "reading": {
+            "encoding": inputs.options.encoding
+            if not csv.has_one_header or len(inputs.paths) == 1
+            else None,
+            "format_options": {x: extra[x] for x in extra if not FORMAT_OPTIONS[x].for_output},
+        },
+    }
+
+
+def _describe_run(
+    inputs: Inputs, output: Format, read_back: ReadOptions, writes_lines: bool
+) -> dict[str, Any]:
     families = {
         FORMATS[".jsonl"] if each.keeps_text else each for each in map(input_format, inputs.paths)
     }
@@ -232,9 +269,17 @@ def _describe_run(inputs: Inputs, output: Format, read_back: ReadOptions) -> dic
                 "give the new schema with --to instead",
                 file=path,
             )
+    reading = {"layout": inputs.options.layout, "records": inputs.options.records}
     return {
         "input": family.extensions[0],
-        "output": output.extensions[0],
+        "output": ".jsonl"
+        if writes_lines
+        else ".json"
+        if output.keeps_text
+        else output.extensions[0],
         "schema": None if schema is None else schema.to_dict(),
         "format_options": dict(read_back.extra),
+        "layout": read_back.layout,
+        "records": read_back.records,
+        "reading": reading if family.keeps_text else {"layout": "lines"},
     }

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import codecs
+import json
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import IO, Final
+from functools import partial
+from typing import IO, Any, Final
 
 from phon._native.undo.bindings import restore
 from phon.errors import DecodeError, UsageError
-from phon.formats.base import Bytes, ReadOptions, Write
+from phon.formats.base import CHUNK_BYTES, Bytes, Format, Layout, ReadOptions, Write
 from phon.formats.registry import FORMATS, input_format, own_schema
 from phon.limits import how_to_raise
 from phon.migration.mapping.patches import apply_patch, decompress
@@ -73,47 +75,73 @@ class Restorer:
     def _lines_of(self, path: str) -> Iterator[bytes]:
         written = FORMATS.get(self.run["output"])
         options = self._options._replace(extra=self.run["format_options"])
-        if written is not None and written.writes_lines:
+        if "output_text" in self.run:
+            yield from self._rows_of(path, self.run["output_text"])
+        elif self.run["output"] == ".jsonl":
             yield from lines_as_stored(path, options)
-        elif written is None or written != input_format(path):
+        elif written is None or not _is_alike(written, input_format(path)):
             raise UsageError(f"the undo file is for a {self.run['output']} output", file=path)
         elif written.keeps_text:
-            yield from lines_read_back(path, options._replace(layout="array"))
+            layout: Layout = "values" if self.run.get("layout") == "values" else "array"
+            options = options._replace(layout=layout, records=self.run.get("records"))
+            yield from lines_read_back(path, options)
         else:
             yield from lines_read_back(path, options._replace(schema=own_schema(path, options)))
 
+    def _rows_of(self, path: str, described: Any) -> Iterator[bytes]:
+        """The text of a CSV file after its header."""
+        head = frame_fields(json.dumps(described).encode(), encoding=str, size=int, digest=str)
+        Recoding.of(b"", b"", head["encoding"])  # Refuses what is no encoding.
+        text = Cutter(lines_as_stored(path, self._options, head["encoding"]))
+        if digest(text.take_bytes(head["size"])).hex() != head["digest"]:
+            raise self._mismatch("its header differs from what was written")
+        yield from iter(partial(text.take_bytes, CHUNK_BYTES), b"")
+
     def restore(self, write: Write, *, in_utf8: bool) -> None:
         """Write the text of the input: `in_utf8`, or else in the encoding that it had."""
-        recoder = _Recoder(write)
-        joiner = _Joiner(recoder.write)
-        with self._located(), closing(self._output_text()) as text:
-            output = Cutter(text)
-            for kind, payload in self._frames:
-                if kind == Frame.INPUT:
-                    start = frame_fields(payload, byte_order_mark=bool)
-                    joiner.start(start.get("layout") == "array", start["byte_order_mark"])
-                    if "encoding" in start and not in_utf8:
-                        recoder.encoding = str(start["encoding"])
-                elif kind == Frame.RECODING:
-                    recoding = Recoding.unpack(payload)
-                    self._check_size(recoding.stored_size)
-                    recoder.expect(recoding)
-                elif kind == Frame.BLOCK:
-                    self._number += 1
-                    self._restore_block(Block.unpack(payload, self._version), output, joiner)
-                else:
-                    self.count = frame_fields(payload, read=int)["read"]
-            if output.take_bytes(1):
-                raise self._mismatch("the output goes on after the last block")
-            joiner.finish()
-            recoder.finish()
+        self._restore_texts(lambda: write, in_utf8=in_utf8, are_joined=True)
 
     def restore_files(self, next_file: Callable[[], Write]) -> None:
         """For a run whose inputs come back as so many "files", byte for byte."""
+        if "output_text" in self.run:
+            self._restore_texts(next_file, in_utf8=False, are_joined=self.run["files"] == 1)
+            return
         with self._located():
             self.count = restore_files(
                 self._frames, self.run, self._parts, self._options, next_file, self._mismatch
             )
+
+    def _restore_texts(
+        self, next_file: Callable[[], Write], *, in_utf8: bool, are_joined: bool
+    ) -> None:
+        joiner, inputs = _Joiner(next_file()), 0
+        with self._located(), closing(self._output_text()) as text:
+            output = Cutter(text)
+            for kind, payload in self._frames:
+                if kind == Frame.INPUT:
+                    if inputs and not are_joined:
+                        joiner.close()
+                        joiner = _Joiner(next_file())
+                    inputs += 1
+                    start = frame_fields(payload, byte_order_mark=bool)
+                    joiner.start(start.get("layout") == "array", start["byte_order_mark"])
+                    if "encoding" in start and not in_utf8:
+                        joiner.recoder.encoding = str(start["encoding"])
+                elif kind == Frame.RECODING:
+                    recoding = Recoding.unpack(payload)
+                    self._check_size(recoding.stored_size)
+                    joiner.recoder.expect(recoding)
+                elif kind == Frame.BLOCK:
+                    self._number += 1
+                    block = Block.unpack(payload, self._version)
+                    if inputs > 1 and are_joined and "output_text" in self.run:
+                        block = block._replace(before=b"")  # The same header again.
+                    self._restore_block(block, output, joiner)
+                else:
+                    self.count = frame_fields(payload, read=int)["read"]
+            if output.take_bytes(1):
+                raise self._mismatch("the output goes on after the last block")
+            joiner.close()
 
     def _restore_block(self, block: Block, output: Cutter, joiner: _Joiner) -> None:
         size = block.source_size
@@ -140,6 +168,10 @@ class Restorer:
         return DecodeError(
             f"the undo file does not match {self._output}: {problem}", code="undo-mismatch"
         )
+
+
+def _is_alike(one: Format, other: Format) -> bool:
+    return one == other or (one.keeps_text and other.keeps_text)
 
 
 class _Recoder:
@@ -175,11 +207,11 @@ class _Joiner:
     """Joins the texts of files, and puts back the arrays' punctuation that version 1 left out."""
 
     def __init__(self, write: Write) -> None:
-        self._write = write
+        self.recoder = _Recoder(write)
         self._in_array = self._has_element = self._has_text = self._line_is_open = False
 
     def start(self, is_array: bool, byte_order_mark: bool) -> None:
-        self.finish()
+        self._end_array()
         if self._line_is_open:
             self._put(b"\n")
         if byte_order_mark and not self._has_text:
@@ -196,12 +228,16 @@ class _Joiner:
             self._has_element |= bool(text)
         self._put(text)
 
-    def finish(self) -> None:
+    def close(self) -> None:
+        self._end_array()
+        self.recoder.finish()
+
+    def _end_array(self) -> None:
         if self._in_array:
             self._in_array = False
             self._put(b"]\n")
 
     def _put(self, text: Bytes) -> None:
         if text:
-            self._write(text)
+            self.recoder.write(text)
             self._has_text, self._line_is_open = True, text[-1:] != b"\n"

@@ -104,6 +104,7 @@ def _read(order: Order) -> list[Any]:
         schema,
         unknown=order.option("unknown", str),
         layout=order.option("layout", str),
+        records=order.option("records", str),
         encoding=order.option("encoding", str),
         allow_nan=order.option("allow_nan", bool, False),
         format_options=order.option("format_options", dict),
@@ -219,7 +220,7 @@ def _drain(order: Order, destination: int | None = None) -> list[Any]:
     return order.outputs([])
 
 
-_READ_OPTIONS: Final = ("schema", "unknown", "layout", "encoding", "batch_bytes")
+_READ_OPTIONS: Final = ("schema", "unknown", "layout", "records", "encoding", "batch_bytes")
 _FILE_OPTIONS: Final = ("path", "allow_nan", "format_options")
 BUILT_IN: Final[dict[str, tuple[Callable[[Order], list[Any]], tuple[str, ...]]]] = {
     "phon.read": (_read, (*_FILE_OPTIONS, *_READ_OPTIONS)),
