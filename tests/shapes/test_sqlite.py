@@ -230,3 +230,110 @@ def test_steps_do_the_same_in_sqlite_and_in_memory(tmp_path_factory, random):
         return phon.read_tables(folder / "out.db")
 
     assert outcome(in_sqlite) == outcome(lambda: table.restrict(steps.compile()))
+
+
+TEAMS = """
+CREATE TABLE people (id, name, spare); INSERT INTO people VALUES (1, 'a', 7), (2, 'b', 8);
+CREATE TABLE scores (id, points, note); INSERT INTO scores VALUES (1, 5, 'x');
+CREATE VIEW everyone AS SELECT * FROM people;
+"""
+NATURAL = "AS SELECT name, points FROM people NATURAL JOIN scores"
+INNER = "AS SELECT id FROM people WHERE EXISTS (SELECT 1 FROM scores WHERE name = 'a')"
+
+
+@pytest.mark.parametrize(
+    ("view", "steps", "changes"),
+    [
+        (NATURAL, M().rename("people.id", "key"), True),
+        (NATURAL, M().add("people.note", "y"), True),
+        (NATURAL, M().drop("scores.id"), True),
+        (NATURAL.replace("people", "everyone"), M().rename("people.spare", "note"), True),
+        ("AS SELECT count(*) FROM people NATURAL JOIN scores", M().drop("people.id"), True),
+        (NATURAL, M().rename("people.id", "key").rename("scores.id", "key"), False),
+        (NATURAL, M().rename("people", "staff").drop("staff.spare").add("scores.n", 0), False),
+        (INNER, M().add("scores.name", "z"), True),
+        (INNER, M().rename("scores.note", "name"), True),
+        (INNER, M().rename("people.name", "title").add("scores.n", 0), False),
+        ('AS SELECT "spare" FROM everyone', M().drop("people.spare"), True),
+        ('AS SELECT "name" FROM everyone', M().drop("people.spare"), False),
+        ("(a, b, c) AS SELECT * FROM people", M().add("people.n", 0).drop("people.name"), None),
+        ("AS SELECT count(*) FROM (SELECT DISTINCT * FROM people)",
+         M().drop("people.id").drop("people.name").filter("people", "spare").add("people.n", 0)
+         .drop("people.spare"), True),
+        ("AS SELECT name FROM everyone ORDER BY 1", M().add("people.n", 0), False),
+    ],
+)  # fmt: skip
+def test_a_view_that_changes_its_meaning_is_reported(migrated, view, steps, changes):
+    out, notes = migrated(steps, f"{TEAMS} CREATE VIEW board {view};")
+    if changes is not None:
+        same = ask(out, "SELECT * FROM board") == ask(migrated.source, "SELECT * FROM board")
+        assert same != changes
+    assert [note.split(" is ")[0] for note in notes] == ["the view 'board'"] * (
+        changes is not False
+    )
+
+
+NOTES = """
+CREATE TABLE notes (id INTEGER PRIMARY KEY, body, spare);
+INSERT INTO notes VALUES (1, 'open', 0), (2, 'walrus', 0);
+CREATE VIEW bodies AS SELECT id AS n, body FROM notes;
+CREATE VIRTUAL TABLE words USING {};
+INSERT INTO words (words) VALUES ('rebuild');
+"""
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        "fts5(body, content=notes, content_rowid=id)",
+        'fts4(content="Notes", body)',
+        "fts5(body, content='bodies', content_rowid='n')",
+    ],
+)
+@pytest.mark.parametrize(
+    ("steps", "outcome"),
+    [
+        (M().filter("notes", "id == 1"), "rebuilt"),
+        (M().remap("notes.body", {"walrus": "x"}).rename("words", "terms"), "rebuilt"),
+        (M().drop("notes.body"), "dropped"),
+        (M().drop("notes"), "dropped"),
+        (M().rename("notes.body", "text").filter("notes", "id == 1"), ""),
+    ],
+)
+def test_removed_text_leaves_a_full_text_index(migrated, index, steps, outcome):
+    out, notes = migrated(steps, NOTES.format(index))
+    assert any("full-text" in note and f"is {outcome}" in note for note in notes)
+    assert b"walrus" not in out.read_bytes()
+    if outcome == "rebuilt":
+        name = "terms" if "terms" in repr(steps) else "words"
+        assert ask(out, f"SELECT rowid FROM {name} WHERE {name} MATCH 'open'") == [(1,)]
+
+
+def test_a_full_text_index_with_its_own_copy_is_reported(migrated):
+    script = NOTES.format("fts5(text)") + (
+        "CREATE TRIGGER fed AFTER INSERT ON notes BEGIN INSERT INTO words VALUES (new.body); END;"
+    )
+    assert migrated(M().compute("notes.spare", "1"), script)[1] == []
+    assert "'words' has its own copy" in migrated(M().filter("notes", "id == 1"), "")[1][0]
+
+
+def test_statistics_follow_their_indexes(migrated):
+    script = """
+        CREATE TABLE items (a UNIQUE, b UNIQUE, kind, n); CREATE INDEX by_kind ON items (kind);
+        CREATE TABLE keyed (k PRIMARY KEY, n) WITHOUT ROWID; CREATE TABLE plain (n);
+        INSERT INTO items VALUES (1, 1, 'x', 0), (2, 2, 'x', 0);
+        INSERT INTO keyed VALUES (1, 0); INSERT INTO plain VALUES (1), (2), (3);
+        ANALYZE; UPDATE sqlite_stat1 SET stat = '900 1' WHERE idx = 'sqlite_autoindex_items_2';
+    """
+    steps = M().drop("items.a").rename("items", "goods").compute("goods.n", "1")
+    steps = steps.rename("keyed", "named").add("named.m", 0).add("plain.m", 0)
+    statistics = "SELECT * FROM sqlite_stat1 ORDER BY tbl, idx"
+    assert ask(migrated(steps, script)[0], statistics) == [
+        ("goods", "by_kind", "2 2"),
+        ("goods", "sqlite_autoindex_goods_1", "900 1"),
+        ("named", "named", "1 1"),
+        ("plain", None, "3"),
+    ]
+    steps = M().drop("keyed").filter("plain", "n > 1").compute("items.kind", "a")
+    found = ask(migrated(steps, "")[0], statistics)
+    assert (found[0], found[3:]) == (("items", "by_kind", "2 1"), [("plain", None, "2")])

@@ -1,4 +1,4 @@
-"""Editing the text of CREATE TABLE, for the changes that ALTER TABLE cannot make."""
+"""The text of SQLite's definitions: reading it, and making changes that ALTER TABLE cannot."""
 
 from __future__ import annotations
 
@@ -74,6 +74,45 @@ def event_of(trigger: str) -> str:
 def words_of(sql: str) -> set[str]:
     """Its keywords and bare names, in upper case."""
     return {_word(token[0], "") for token in _tokens(sql)}
+
+
+def outline_of(sql: str) -> str:
+    """Its tokens in upper case, each followed by a space, with `name` for a quoted one."""
+    return "".join(f"{_word(token[0], '')} " for token in _tokens(sql))
+
+
+def names_in(sql: str) -> set[str]:
+    """Whatever could be a name, without quotes and in lower case."""
+    return {_unquoted(token[0]).lower() for token in _tokens(sql)}
+
+
+def query_of(view: str) -> str:
+    """The SELECT in the definition of a view."""
+    return view[next(token for token in _tokens(view) if token[0].upper() == "AS").end() :]
+
+
+def with_strict_names(sql: str) -> str:
+    """With backticks for double quotes, which SQLite takes for text where no name fits."""
+
+    def strict(token: re.Match[str]) -> str:
+        return f"`{_unquoted(token[0]).replace('`', '``')}`" if token[0][0] == '"' else token[0]
+
+    return _TOKEN.sub(strict, sql)
+
+
+def module_of(virtual_table: str) -> tuple[str, dict[str, str]]:
+    """The module of a virtual table, and those of its arguments that are `key=value`."""
+    words = [token[0] for token in _tokens(virtual_table)]
+    module, *rest = map(_unquoted, words[[*map(str.upper, words)].index("USING") + 1 :])
+    settings = zip(rest, rest[1:], rest[2:], strict=False)
+    options = {key.lower(): value for key, sign, value in settings if sign == "="}
+    return module.lower(), {key: value for key, value in options.items() if value not in (",", ")")}
+
+
+def _unquoted(token: str) -> str:
+    if len(token) < 2 or token[0] not in "'\"`[":
+        return token
+    return token[1:-1].replace(token[-1] * 2, token[-1])
 
 
 def _word(token: str, marker: str) -> str:

@@ -23,7 +23,10 @@ from phon.formats.sqlite.database import (
     type_for,
 )
 from phon.formats.sqlite.definition import Definition, event_of, with_type, without_references
+from phon.formats.sqlite.full_text import full_text_indexes, rebuild
 from phon.formats.sqlite.health import broken_objects, orphans_of
+from phon.formats.sqlite.statistics import carrying_statistics, refresh_statistics
+from phon.formats.sqlite.views import Column, changes, meanings
 from phon.migration.tabular.table_editor import broken_key, still_needed
 from phon.migration.tabular.table_steps import ROWS_AT_ONCE, Evaluate
 
@@ -41,6 +44,13 @@ class SqliteEditor:
         self.notes: list[str] = []
         self._orphans = {table: orphans_of(database, table) for table in self.tables()}
         self._were_broken = broken_objects(database)
+        plain = [name for name, info in database.tables().items() if info.kind == "table"]
+        self._origins = {(t, c.name): (t, c.name) for t in plain for c in database.columns(t)}
+        """The first table and name of each column that no step has made."""
+        self._emptied: set[Column] = set()
+        """The first names of the columns that have lost values."""
+        self._meanings = meanings(database, self._origins)
+        self._full_text = {index.name: index for index in full_text_indexes(database)}
 
     def tables(self) -> Collection[str]:
         return [name for name, info in self._db.tables().items() if info.kind != "shadow"]
@@ -52,17 +62,31 @@ class SqliteEditor:
 
     def rename_table(self, table: str, to: str) -> None:
         # By way of another name, since SQLite refuses a change of case alone.
-        self._run(f"ALTER TABLE {self._marked(table)} RENAME TO {quote(to)}")
+        self._rename(self._marked(table), to)
         self._orphans[to] = self._orphans.pop(table)
+
+    def _rename(self, table: str, to: str) -> None:
+        with carrying_statistics(self._db, table, to):
+            self._run(f"ALTER TABLE {quote(table)} RENAME TO {quote(to)}")
+        self._origins = {(to if t == table else t, c): old for (t, c), old in self._origins.items()}
+        if table in self._full_text:
+            self._full_text[to] = self._full_text.pop(table)
 
     def rename_column(self, table: str, column: str, to: str) -> None:
         self._run(f"ALTER TABLE {quote(table)} RENAME COLUMN {quote(column)} TO {quote(to)}")
+        if (table, column) in self._origins:
+            self._origins[table, to] = self._origins.pop((table, column))
+
+    def _note_loss(self, table: str, column: str | None = None, *, is_gone: bool = False) -> None:
+        """Values of the column, or of all columns, have been removed or replaced."""
+        for key in [key for key in self._origins if key[0] == table and column in (None, key[1])]:
+            self._emptied.add(self._origins.pop(key) if is_gone else self._origins[key])
 
     def _marked(self, table: str, column: str | None = None) -> str:
         """Give something a name that occurs nowhere, for SQLite to write wherever it is used."""
         marker = f"phon_{os.urandom(12).hex()}"
         if column is None:
-            self._run(f"ALTER TABLE {quote(table)} RENAME TO {marker}")
+            self._rename(table, marker)
         else:
             self.rename_column(table, column, marker)
         return marker
@@ -70,6 +94,8 @@ class SqliteEditor:
     def drop_table(self, table: str) -> None:
         marker = self._marked(table)
         self._run(f"DROP TABLE {marker}")
+        self._note_loss(marker, is_gone=True)
+        self._full_text.pop(marker, None)
         self._drop_users(marker, f"the table {table!r}")
         for child, _, sql in self._db.objects("table"):
             if marker in sql:
@@ -99,6 +125,7 @@ class SqliteEditor:
         definition.parts = [part for part in definition.parts if marker not in part]
         self._drop_users(marker, f"{column!r} of {table!r}")
         self._rebuild(table, definition)
+        self._note_loss(table, marker, is_gone=True)
         self._drop_users(marker, f"{column!r} of {table!r}")
 
     def _drop_users(self, marker: str, what: str) -> None:
@@ -125,6 +152,8 @@ class SqliteEditor:
             [(removed,)] = self._run("SELECT changes()")
         if removed:
             self._note_triggers(table, "DELETE")
+            self._note_loss(table)
+            refresh_statistics(self._db, table)
 
     def set_column(
         self, table: str, column: str, reads: Sequence[str], values: Evaluate, cast: str | None
@@ -153,6 +182,8 @@ class SqliteEditor:
             self._rebuild(table, definition, {column: value})
         if at is not None:
             self._note_triggers(table, "UPDATE")
+            self._note_loss(table, column)
+            refresh_statistics(self._db, table, column)
 
     def _fits(self, classes: set[str], declared: str, exactly: bool, strict: int) -> bool:
         """Whether the declared type keeps the results: their values, or `exactly` their classes."""
@@ -205,7 +236,7 @@ class SqliteEditor:
         old_names, counters = self.columns(table), []
         if self._run("SELECT 1 FROM sqlite_schema WHERE name = 'sqlite_sequence'"):
             counters = self._run("SELECT seq FROM sqlite_sequence WHERE name = ?", table)
-        with self._triggers_off(table):
+        with self._triggers_off(table), carrying_statistics(self._db, table, table):
             self._set_aside(table)
             self._run(str(definition))
             sources = {
@@ -263,6 +294,7 @@ class SqliteEditor:
 
     def finish(self) -> None:
         """Refuse what the steps have done to foreign keys, and note what else they broke."""
+        self._mend_full_text()
         for table in self.tables():
             before = self._orphans[table]
             if before is None:
@@ -274,3 +306,19 @@ class SqliteEditor:
                 raise broken_key(f"from {table!r} to {parent!r}", new.total())
         for kind, name in sorted(broken_objects(self._db) - self._were_broken):
             self.notes.append(f"the {kind} {name!r} is kept, but no longer fits the tables")
+        now = meanings(self._db, self._origins)
+        self.notes += changes(self._meanings, now, set(self._origins.values()))
+
+    def _mend_full_text(self) -> None:
+        """No text that the steps removed may stay in an index unsaid."""
+        for name, index in list(self._full_text.items()):
+            if self._emptied.isdisjoint(index.columns):
+                continue
+            if not index.has_content_table:
+                what = "has its own copy of its text, and may still hold what the steps removed"
+            elif rebuild(self._db, name):
+                what = "is rebuilt from its changed content"
+            else:
+                self.drop_table(name)
+                what = "is dropped, since its content has changed and no longer fits it"
+            self.notes.append(f"the full-text index {name!r} {what}")
