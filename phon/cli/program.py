@@ -21,7 +21,7 @@ from phon.storage.signals import held_after_commit
 
 _KILLED_BY: Final = 128  # Plus the signal's number, as shells report it.
 _SIGPIPE: Final = 13
-_COUNTS: Final = ("read", "written", "filtered", "rejected", "unknown_dropped")
+_COUNTS: Final = ("read", "written", "filtered", "rejected", "unknown_dropped", "exploded")
 
 
 class _Terminated(KeyboardInterrupt):

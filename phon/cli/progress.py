@@ -65,7 +65,10 @@ def _new_bar() -> rich.progress.Progress:
 
 def close_transfer(report: Report, rejects: str | None) -> Result:
     """Say what `migrate` or `convert` did."""
-    parts = [f"{counted(report.read, 'record')} read", f"{report.written:,} written"]
+    parts = [f"{counted(report.read, 'record')} read"]
+    if report.exploded:
+        parts.append(f"{report.exploded:,} more by explode")
+    parts.append(f"{report.written:,} written")
     if report.filtered:
         parts.append(f"{report.filtered:,} filtered")
     if report.rejected:

@@ -124,6 +124,7 @@ def check(
     "--threads", type=int, metavar="N", help="Threads, or local workers.  [default: all cores]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster; local starts one.")
+@click.option("--strict", is_flag=True, help="Fail if a step or a name in it matches nothing.")
 @options.sync
 def run(
     schemas: dict[str, str],
@@ -131,6 +132,7 @@ def run(
     functions: Any,
     threads: int | None,
     scheduler: str | None,
+    strict: bool,
     sync: bool,
     as_json: bool,
     **program: Any,
@@ -142,7 +144,9 @@ def run(
     outputs = [file.path for file in prepared.plan.files.values()]
     options.check_stdout_is_free(as_json, *outputs)
     with progress_bar() as progress:
-        report = prepared.run(threads=threads, client=scheduler, sync=sync, progress=progress)
+        report = prepared.run(
+            threads=threads, client=scheduler, sync=sync, progress=progress, strict=strict
+        )
     values = {name: _as_json(value) for name, value in report.values.items()}
     for name, value in () if as_json else values.items():
         (say if STANDARD_STREAM in outputs else show)(
@@ -150,7 +154,9 @@ def run(
         )
     if prepared.plan.reads:
         counts = report.to_dict()
-        parts = [f"{counted(report.read, 'record')} read", f"{report.written:,} written"]
+        parts = [f"{counted(report.read, 'record')} read"]
+        parts += [f"{report.exploded:,} more by explode"] * bool(report.exploded)
+        parts.append(f"{report.written:,} written")
         parts += [f"{counts[k]:,} {k}" for k in ("filtered", "rejected", "discarded") if counts[k]]
         took = pace(Report(bytes_read=report.bytes_read, seconds=report.seconds))
         say(f"{', '.join(parts)}; {took}")

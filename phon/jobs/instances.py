@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import time
+import warnings
 from typing import TYPE_CHECKING
 
 from phon._typed import choices
-from phon.errors import UsageError
+from phon.errors import PhonWarning, UsageError
 from phon.formats.base import InstanceKind as InstanceKind
 from phon.formats.node_link import NODE_LINK
 from phon.formats.registry import instance_format
@@ -58,6 +59,7 @@ def migrate_instance(
     migration: AnyMigration,
     *,
     shape: InstanceKind | None = None,
+    strict: bool = False,
     sync: bool = False,
     encoding: str | None = None,
     allow_nan: bool = False,
@@ -69,6 +71,9 @@ def migrate_instance(
     from phon.instance.tables.table import relations_of
     from phon.jobs import instance_files as files
     from phon.migration.migration import Migration
+    from phon.migration.plan.compiled import programs_of
+    from phon.migration.plan.slips import doubts
+    from phon.run.slips import report_slips
 
     started = time.perf_counter()
     source, target = as_path(src, "the input"), as_path(dst, "the output", "dst")
@@ -80,12 +85,15 @@ def migrate_instance(
     size = (instance_format(source) or NODE_LINK).size(location)
     steps = _loaded(migration)
     compiled = steps.compile() if isinstance(steps, Migration) else steps
+    report_slips(doubts(programs_of(compiled)), strict=strict)
     has_mapping = any(stage.is_mapping for stage in compiled.stages)
     if shape == "tree":
         raise UsageError("records are migrated by phon.migrate")
     if (shape or shape_of(source)) != "table":
         graph = files.read_graph(source, encoding=encoding, allow_nan=allow_nan)
-        migrated = graph.restrict(compiled)
+        with warnings.catch_warnings(record=True, action="always", category=PhonWarning) as idle:
+            migrated = graph.restrict(compiled)
+        report_slips((str(each.message) for each in idle), strict=strict)
         files.save_graph(migrated, target, Outputs(watch, sync=sync))
         before, after = (each.node_count + each.edge_count for each in (graph, migrated))
     elif os.path.isdir(source) or files.is_folder(target, source) or has_mapping:

@@ -10,7 +10,8 @@ from phon.expressions.environment import Functions, Params
 from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
 from phon.jobs.planning import AnyMigration, bound_migrations, plan_migration
 from phon.jobs.transfer import transfer
-from phon.migration.plan.compiled import CompiledMigration
+from phon.migration.plan.compiled import CompiledMigration, programs_of
+from phon.migration.plan.slips import doubts
 from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
@@ -25,6 +26,7 @@ from phon.run.inputs import (
     refuse_overwriting,
 )
 from phon.run.report import Report
+from phon.run.slips import report_slips
 from phon.schema.schema import Schema
 from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
@@ -44,6 +46,7 @@ def migrate(
     functions: Functions | None = None,
     shape: InstanceKind | None = None,
     client: Any = None,
+    strict: bool = False,
     sync: bool = False,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
@@ -55,6 +58,7 @@ def migrate(
     the input. With `to`, the compatibility rules take the records the rest of the way to that
     schema. The extensions pick the formats, and "-" is standard input or output.
     `params` has the values of `param(name)`, and `functions` what else expressions may call.
+    A step or name that matches nothing gives a warning, or with `strict` fails the run.
 
     `threads` defaults to all cores and has no effect on the result. `client` is a Dask client, a
     scheduler's address or "local". `shape` says whether the input is records ("tree"), a "table"
@@ -66,7 +70,7 @@ def migrate(
     `records` is the path of the records in a JSON document, such as "features[]". `allow_nan` reads
     and writes NaN and Infinity. `format_options` go to formats that know them.
     """
-    run, migrations = Run(sync=sync, progress=progress), _listed(migration)
+    run, migrations = Run(sync=sync, progress=progress, strict=strict), _listed(migration)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     expect_text("shape", shape, optional=True)
     paths = as_paths(src)
@@ -85,6 +89,7 @@ def migrate(
                 dst,
                 compiled,
                 shape=shape,
+                strict=strict,
                 sync=sync,
                 encoding=encoding,
                 allow_nan=allow_nan,
@@ -118,6 +123,7 @@ def preview(
         _refuse_for(kind, {"a dry run": dry_run})
         return {"plan": plan_migration(migrations, schema, to).explain()}
     inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+    report_slips(doubts(programs_of(compiled)) if dry_run else (), strict=False)
     shown = {"plan": compiled.explain()} if explain else {}
     return shown | ({"dry_run": first_records(inputs, compiled)} if dry_run else {})
 

@@ -13,7 +13,7 @@ from typing import Any, Final
 from phon.errors import MigrationError, OutputError, UsageError
 from phon.expressions.faults import StepError, blaming, suggest
 from phon.migration.model.constants import exact_number, from_json, to_json
-from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step
+from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step, step_class
 from phon.schema.paths import Path
 from phon.text.files import check_toml_keys, parse_json, read_text
 from phon.text.paths import quote_key
@@ -145,25 +145,34 @@ def _build_steps(tables: Iterable[object], depth: int = 0) -> tuple[Step, ...]:
     steps = []
     for index, table in enumerate(tables):
         with blaming(index):
-            steps.append(_build_step(table, depth))
+            steps.append(build_step(table, depth))
     return tuple(steps)
 
 
-def _build_step(table: object, depth: int) -> Step:
+def build_step(table: object, depth: int = 0) -> Step:
     if not isinstance(table, Mapping) or not table or not all(isinstance(k, str) for k in table):
         raise MigrationError('a step is a table such as { drop = "a.b" }')
     verb = _verb_of(table)
-    defaults = _arguments(STEP_CLASSES[verb])
-    given = {key: value for key, value in table.items() if key != verb}
+    kind = step_class(verb, table)
+    defaults = _arguments(kind)
+    # A switch to another class of the verb may be given as off.
+    others = {key for each in STEP_CLASSES[verb] for key in _arguments(each)} - {*defaults}
+    given = {
+        key: value
+        for key, value in table.items()
+        if key != verb and not (key in others and value is False)
+    }
     for key in given:
         if key not in defaults:
-            raise MigrationError(f"{verb} takes no {quote_key(key)}{suggest(key, defaults)}")
+            raise MigrationError(
+                f"{verb} takes no {quote_key(key)}{suggest(key, [*defaults, *sorted(others)])}"
+            )
     for key, default in defaults.items():
         if default is MISSING and key not in given:
             raise MigrationError(f"{verb} needs {key!r}")
     if verb == Case.verb:
         given["branches"] = build_branches(given["branches"], depth + 1)
-    return STEP_CLASSES[verb](table[verb], **given)
+    return kind(table[verb], **given)
 
 
 def _verb_of(table: Mapping[str, object]) -> str:
@@ -171,7 +180,9 @@ def _verb_of(table: Mapping[str, object]) -> str:
     if len(verbs) > 1:
         raise MigrationError(f"a step does one thing, but this one has {' and '.join(verbs)}")
     if not verbs:
-        arguments = {name for kind in STEP_CLASSES.values() for name in _arguments(kind)}
+        arguments = {
+            name for kinds in STEP_CLASSES.values() for kind in kinds for name in _arguments(kind)
+        }
         wrong = min(table, key=arguments.__contains__)
         raise MigrationError(
             f"there is no step {quote_key(wrong)}{suggest(wrong, sorted(STEP_CLASSES))}"
@@ -189,7 +200,7 @@ def _arguments(kind: type[Step]) -> dict[str, object]:
 
 
 def _step_to_table(step: Step) -> dict[str, Any]:
-    table: dict[str, Any] = {step.verb: str(step.path)}
+    table: dict[str, Any] = {step.verb: step.subject}
     if isinstance(step, Case):
         return table | {"branches": [_branch_to_table(branch) for branch in step.branches]}
     for name, default in _arguments(type(step)).items():

@@ -14,12 +14,13 @@ from phon.expressions.faults import blaming
 from phon.migration.loading import (
     Origin,
     build_branches,
+    build_step,
     load_steps,
     save_steps,
     steps_from_dict,
     steps_to_dict,
 )
-from phon.migration.steps import STEP_CLASSES, Step
+from phon.migration.steps import Step, step_class
 from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema
 from phon.text.arguments import PATH, expect, is_iterable, wrong
@@ -123,21 +124,29 @@ class Migration:
         """How much of its input the result still tells: iso, retraction, projection or opaque."""
         return self.compile(schema).coercion
 
-    def rename(self, path: str, to: str) -> Migration:
-        """Give a field another name, in place."""
-        return self._with("rename", path, to)
+    def rename(self, path: str, to: str | None = None, *, expr: str | None = None) -> Migration:
+        """Give a field another name, in place: `to`, or what `expr` computes from the field."""
+        if expr is None:
+            return self._with("rename", path, to)
+        return self._with_table(rename=path, expr=expr, **{} if to is None else {"to": to})
 
-    def drop(self, path: str) -> Migration:
-        """Remove a field with all below it. A path that ends in `[]` or `*` empties its parent."""
+    def drop(self, path: str | Sequence[str]) -> Migration:
+        """Remove a field, or several. A path that ends in `[]` or `*` empties its parent."""
         return self._with("drop", path)
 
     def keep(self, path: str, fields: Sequence[str]) -> Migration:
         """Drop all but these fields of the object at `path`."""
         return self._with("keep", path, fields)
 
-    def flatten(self, path: str, prefix: str = "") -> Migration:
-        """Put an object's fields in its place, with `prefix` before their names."""
-        return self._with("flatten", path, prefix)
+    def flatten(
+        self, path: str, prefix: str = "", *, deep: bool = False, separator: str | None = None
+    ) -> Migration:
+        """Put an object's fields in its place, with `prefix` before their names.
+
+        With `deep`, the objects inside go too, and `separator` (a dot) joins the keys on the way.
+        """
+        joining = {} if separator is None else {"separator": separator}
+        return self._with_table(flatten=path, prefix=prefix, deep=deep, **joining)
 
     def nest(self, path: str, fields: Sequence[str], into: str) -> Migration:
         """Gather these fields of the object at `path` in a new object named `into`."""
@@ -169,6 +178,10 @@ class Migration:
         """Keep a value, or on `$` the record, only where the condition is true."""
         return self._with("filter", path, where)
 
+    def explode(self, path: str) -> Migration:
+        """Make a record for each element of a list, with the element in the list's place."""
+        return self._with("explode", path)
+
     def case(self, path: str, branches: Sequence[Mapping[str, Any]]) -> Migration:
         """Run the first branch that is true: `{"when": "v == 1", "steps": Migration()...}`.
 
@@ -179,9 +192,15 @@ class Migration:
             built = build_branches([*map(_with_tables, branches)] if listed else branches)
         return self._with("case", path, built)
 
-    def _with(self, verb: str, *arguments: Any) -> Migration:
+    def _with(self, verb: str, path: Any, *arguments: Any) -> Migration:
         with blaming(len(self.steps)):
-            step = STEP_CLASSES[verb](*arguments)
+            return self._with_step(step_class(verb, {verb: path})(path, *arguments))
+
+    def _with_table(self, **table: Any) -> Migration:
+        with blaming(len(self.steps)):
+            return self._with_step(build_step(table))
+
+    def _with_step(self, step: Step) -> Migration:
         # Checking all the earlier steps again would make a long chain quadratic.
         longer = copy(self)
         object.__setattr__(longer, "steps", (*self.steps, step))

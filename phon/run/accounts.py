@@ -96,22 +96,19 @@ def count_name(node: str, what: str) -> str:
     return f"{what}:{node}"
 
 
-def hits_name(migration: int, step: int) -> str:
-    return f"step {step} of migration {migration}"
+def match_prefix(migration: int) -> str:
+    """Stands before the names of what the runners of one of a plan's migrations count."""
+    return f"migration {migration}/"
 
 
 class Totals(NamedTuple):
     records: int
     counts: Counter[str]
-    """By `count_name` and `hits_name`."""
+    """By `count_name` and `match_prefix`."""
     bytes_read: int
 
     def report(self, seconds: float) -> Report:
         """Of a plan whose stages have no names."""
-        written, filtered, rejected, unknown_dropped = (
-            self.counts[count_name("", what)]
-            for what in ("written", "filtered", "rejected", "unknown_dropped")
-        )
-        return Report(
-            self.records, written, filtered, rejected, unknown_dropped, self.bytes_read, seconds
-        )
+        names = "written", "filtered", "rejected", "unknown_dropped", "exploded"
+        counts = {what: self.counts[count_name("", what)] for what in names}
+        return Report(self.records, **counts, bytes_read=self.bytes_read, seconds=seconds)

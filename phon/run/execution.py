@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from phon.errors import PhonWarning
 from phon.formats.registry import open_sink
-from phon.run.accounts import Totals, count_name, hits_name
+from phon.run.accounts import Totals
 from phon.run.inputs import Progress
-from phon.run.plan import Pass, Plan, RecordsFile, RejectsFile
+from phon.run.plan import Plan, RecordsFile, RejectsFile
 from phon.run.rejects import RejectsWriter
+from phon.run.slips import doubts_of, report_slips, slips_of
 from phon.run.threads import ThreadRun
 from phon.storage.files import Output
 from phon.storage.outputs import InputWatch, Outputs
@@ -26,7 +25,11 @@ if TYPE_CHECKING:
 class Run:
     """One job. Its clock, its progress and its watch on the inputs cover all of its passes."""
 
-    def __init__(self, *, sync: bool = False, progress: Progress | None = None) -> None:
+    def __init__(
+        self, *, sync: bool = False, progress: Progress | None = None, strict: bool = False
+    ) -> None:
+        """If it is `strict`, what looks like a slip in the steps fails it."""
+        self._strict = strict
         if not (progress is None or callable(progress)):
             raise wrong("progress", progress, "a function")
         self._started = time.perf_counter()
@@ -53,6 +56,7 @@ class Run:
 
         With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
         """
+        report_slips(doubts_of(plan), strict=self._strict)
         self.inputs.add(plan.input_paths)
         with Outputs(self.inputs, sync=self.sync) as outputs:
             if client is None:
@@ -61,7 +65,7 @@ class Run:
                 from phon.run.dask.running import run_on_dask
 
                 totals = run_on_dask(plan, outputs, client, threads, self._meter(1))
-            _warn_of_idle_steps(plan, totals)
+            report_slips(slips_of(plan, totals), strict=self._strict)
         return totals
 
     def _meter(self, passes_left: int) -> Progress | None:
@@ -102,16 +106,3 @@ def _on_threads(plan: Plan, outputs: Outputs, threads: int, progress: Progress |
             path = files[output].readable_path()
             undo.finish([] if path is None else [path], accounts.records, accounts.written[output])
     return running.totals
-
-
-def _warn_of_idle_steps(plan: Plan, totals: Totals) -> None:
-    """Without a schema, this is the only sign of a misspelt path."""
-    passes = [stage for stage in plan.stages if isinstance(stage, Pass)]
-    used = {id(each.migration) for each in passes if totals.counts[count_name(each.node, "passed")]}
-    for place, migration in enumerate(plan.migrations):
-        if migration.source is not None or id(migration) not in used:
-            continue
-        for at, step in enumerate(migration.steps):
-            if not totals.counts[hits_name(place, at)]:
-                message = f"step {at + 1} ({step}) applied to no record; check its path"
-                warnings.warn(message, PhonWarning, stacklevel=5)

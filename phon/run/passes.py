@@ -70,6 +70,7 @@ class Stretch(NamedTuple):
     newlines: int
     numbering: Numbering | None = None
     """For the records in the block."""
+    exploded: int = 0
 
 
 class PassWorker:
@@ -90,9 +91,12 @@ class PassWorker:
         self._decoder: Decoder[Any]
 
     @property
-    def hits(self) -> Sequence[int]:
-        """How often each step has applied."""
-        return () if self._runner is None else self._runner.hits
+    def explodes(self) -> bool:
+        return self._runner is not None and self._runner.explodes
+
+    def counts(self) -> dict[str, int]:
+        """Where the steps and their names have matched."""
+        return {} if self._runner is None else self._runner.counts()
 
     def stretches(
         self,
@@ -126,6 +130,11 @@ class PassWorker:
             encoder, release = self._encoder()
             origin = Origin(self._decoder, chunk, partial(self._origins, count), part.is_last)
             block, refused = encoder.encode_from(part.batch, origin)
+            if refused and self._runner is not None and self.explodes:
+                # The other results of their records fail with them.
+                origins, block = self._runner.origins(), None
+                part = self._runner.withdrawn(part, [(origins[at], x) for at, x in refused])
+                block, refused = encoder.encode_from(part.batch, origin)
             is_sound = not (part.failed or refused or parsed.rejected)
             rejects = () if is_sound else self._locate(parsed, part, refused)
             observed = None
@@ -158,7 +167,10 @@ class PassWorker:
                 parsed.unknown_dropped,
                 parsed.newlines,
                 None if indexes is None else _kept(indexes, self._origins(count), refused),
+                part.exploded,
             )
+        if self._runner is not None:
+            self._runner.survey(parsed.batch)
 
     def _origins(self, count: int) -> Sequence[int]:
         return range(count) if self._runner is None else self._runner.origins()

@@ -112,7 +112,7 @@ def traced(piece: Records, rejects: Sequence[tuple[int, Reject]]) -> Rejects:
     while rejects and piece.made_by is not None:
         work, piece, number = piece.made_by
         rejects = _refused_by(work, piece, number, [(at, bad.error) for at, bad in rejects])
-    if piece.source is LINES:  # A Python executor made these records.
+    if piece.source is LINES:  # A Python executor or `explode` made these records.
         return [(None, reject) for _, reject in rejects]
     return rejects
 

@@ -18,7 +18,7 @@ from phon.formats.base import Encoder, Sink
 from phon.instance.json_text import JsonWriter
 from phon.instance.tree import Tree
 from phon.migration.plan.running import Check, uses_record_index
-from phon.run.accounts import ChunkResult, Task, count_name, hits_name
+from phon.run.accounts import ChunkResult, Task, count_name, match_prefix
 from phon.run.passes import PassWorker, Stretch, Work
 from phon.run.pieces import LINES, AsLines, Encoded, Piece, Records, Rejected, Taking, traced
 from phon.run.plan import Apply, Concat, Drain, Pass, Plan, Split, Stage, Tee
@@ -72,7 +72,9 @@ class PlanWorker:
         places = {id(each): number for number, each in enumerate(self._plan.migrations)}
         for worker in self._migrators:
             place = places[id(worker.work.migration)]
-            counts.update({hits_name(place, at): hits for at, hits in enumerate(worker.hits)})
+            counts.update(
+                {f"{match_prefix(place)}{name}": n for name, n in worker.counts().items()}
+            )
         return counts
 
     def _rest(self, task: Task) -> Iterator[ChunkResult]:
@@ -257,7 +259,8 @@ class PlanWorker:
         for number, stretch in enumerate(stretches):
             if target == "lines":
                 self._text_releases.append(stretch.release)
-                made_by = worker.work, piece, number
+                # A later stage that rejects one result of several cannot reject their source.
+                made_by = None if worker.explodes else (worker.work, piece, number)
                 made: Records | Encoded = Records(
                     LINES, stretch.block, piece.turn, stretch.written, made_by, stretch.numbering
                 )
@@ -286,6 +289,7 @@ class PlanWorker:
     def _tally(self, stage: Pass, stretch: Stretch, rejected: int) -> None:
         counts = self._counts[stage.node]
         counts["filtered"] += stretch.filtered
+        counts["exploded"] += stretch.exploded
         counts["rejected"] += rejected
         if stretch.is_last:
             counts["unknown_dropped"] += stretch.unknown_dropped

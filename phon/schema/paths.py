@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final, TypeAlias
 
@@ -17,6 +18,8 @@ class Each(enum.Enum):
 
     ITEM = "[]"
     VALUE = "*"
+    DEEP = "**"
+    """The value itself and all below it, through objects and lists."""
 
     def __repr__(self) -> str:
         return f"Each.{self.name}"
@@ -55,6 +58,15 @@ class Path:
     def last(self) -> Segment | None:
         return self.segments[-1] if self.segments else None
 
+    @property
+    def is_single(self) -> bool:
+        """Whether a record has at most one value there."""
+        return self.type_name is None and all(isinstance(each, str) for each in self.segments)
+
+    @property
+    def is_deep(self) -> bool:
+        return Each.DEEP in self.segments
+
     def __truediv__(self, segment: Segment) -> Path:
         return Path(self.type_name, (*self.segments, segment))
 
@@ -66,6 +78,11 @@ class Path:
         for segment in self.segments:
             text = spelt_after(text, segment)
         return text or "$"
+
+
+def before_any_depth(segments: Sequence[Segment]) -> Sequence[Segment]:
+    """The segments up to the first `**`. All that the path finds lies at or below them."""
+    return segments[: segments.index(Each.DEEP)] if Each.DEEP in segments else segments
 
 
 def spelt_after(text: str, segment: Segment) -> str:
@@ -83,6 +100,8 @@ def _read_segment(text: str, at: int) -> tuple[Segment, int]:
         if text[at] != ".":
             raise _fault(text, at, 'expected "." or "[]"; put an odd key in double quotes')
         at += 1
+    if text.startswith("**", at):
+        return Each.DEEP, at + 2
     return (Each.VALUE, at + 1) if text.startswith("*", at) else _read_key(text, at)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import phon
 from phon.instance.validation import validate_tree
-from tests.reference.steps import FILTERED, apply_steps
+from tests.reference.steps import FILTERED, results_of
 from tests.strategies.schemas import schemas_with_values
 from tests.strategies.steps import records, step_lists, steps_for
 
@@ -20,15 +20,15 @@ def line_of(record):
 
 
 def expected_lines(steps, batch, schema):
-    """The line of each migrated record, which pins the order of keys.
+    """For each record the lines of its results, which pin the order of keys.
 
-    It is None if the record fails, and empty if it is filtered.
+    They are None if the record fails, and a line is empty for a result that is filtered.
     """
     lines = []
     for record in batch:
         try:
-            migrated = apply_steps(steps, record, schema)
-            lines.append(b"" if migrated is FILTERED else line_of(migrated))
+            results = results_of(steps, record, schema)
+            lines.append([b"" if each is FILTERED else line_of(each) for each in results])
         except phon.RestrictError:
             lines.append(None)
     return lines
@@ -43,7 +43,8 @@ def check_trees(steps, batch, schema=None):
                 compiled.restrict(tree)
         else:
             result = compiled.restrict(tree)
-            assert result.to_json() == expected
+            assert result.to_json() == b"".join(expected)
+            assert len(set(result.ids)) == result.node_count
             assert validate_tree(result) == []
 
 
@@ -54,8 +55,10 @@ def check_files(folder, steps, batch, schema=None):
         source, output, phon.Migration(steps), schema, 1, folder / "rejects.jsonl", layout="lines"
     )
     expected = expected_lines(steps, batch, schema)
-    assert output.read_bytes().splitlines(keepends=True) == [line for line in expected if line]
-    assert (report.rejected, report.filtered) == (expected.count(None), expected.count(b""))
+    lines = [line for results in expected for line in results or ()]
+    assert output.read_bytes() == b"".join(lines)
+    assert (report.rejected, report.filtered) == (expected.count(None), lines.count(b""))
+    assert report.exploded == sum(len(results) - 1 for results in expected if results)
 
 
 @settings(max_examples=100)

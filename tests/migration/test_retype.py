@@ -188,7 +188,11 @@ def test_renaming_a_wrapper_key_renames_the_variant():
         (PETS, M.rename("lives", "kind"), "two fields would be named kind"),
         (PETS, M.drop("@Cat.*"), "kind is the discriminator of U"),
         (PETS, M.add("@Cat.kind", "Dog"), "kind is the discriminator of U"),
-        (t.Option(PETS), M.drop("@U.lives"), "U is a union inside another union"),
+        (
+            t.Enum("Outer", (t.Variant("Pet", 0, "newtype", (PETS,)),), untagged=True),
+            M.drop("@U.lives"),
+            "U is a union inside another union",
+        ),
         (t.Ref("Part"), M.drop("@Part.subs[].subs"), "looks into another Part"),
         (t.Ref("Part"), M.drop("subs[]." * 2000 + "no"), "the path is too long"),
     ],

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from phon import Migration, RestrictError, Schema, load_schema
 from phon.migration.model.retype import target_schema
 from phon.schema.values import check_value
-from tests.reference.steps import FILTERED, apply_steps
+from tests.reference.steps import FILTERED, apply_steps, results_of
 from tests.strategies.schemas import schemas_with_values
 from tests.strategies.steps import KEYS, steps_for
 
@@ -19,8 +19,8 @@ def assert_sound(schema, steps, records):
     target = target_schema(schema, steps)
     for record in records:
         with suppress(RestrictError):
-            migrated = apply_steps(steps, record, schema)
-            assert migrated is FILTERED or check_value(target.graph, migrated) == []
+            for migrated in results_of(steps, record, schema):
+                assert migrated is FILTERED or check_value(target.graph, migrated) == []
     assert Schema.from_dict(target.to_dict()) == target
 
 

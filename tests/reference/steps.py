@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import re
 
 from phon.errors import RestrictError
 from phon.migration.steps import (
@@ -10,7 +11,10 @@ from phon.migration.steps import (
     Case,
     Cast,
     Compute,
+    DeepFlatten,
     Drop,
+    DropAll,
+    Explode,
     Filter,
     Flatten,
     Keep,
@@ -18,32 +22,86 @@ from phon.migration.steps import (
     Nest,
     Remap,
     Rename,
+    RenameBy,
 )
 from phon.schema.graph import SLOT, VALUE, SchemaGraph
-from phon.schema.paths import Each
+from phon.schema.paths import Each, Path
 from phon.schema.values import check_value
 from phon.text.jsonvalue import equality_key
 from tests.reference.expressions import cast, evaluate
 
 FILTERED = object()
 """Stands for a value, or a record, that a step has removed."""
+_NO_RECORD = object()
 
 
 def apply_steps(steps, record, schema=None):
     """The migrated copy of a record, or FILTERED. Raises RestrictError if it fails."""
+    (result,) = results_of(steps, record, schema)
+    return result
+
+
+def results_of(steps, record, schema=None):
+    """The same for steps that may explode: a list, with FILTERED for each that is."""
     record = _unshared(record)
     typed = []
     if any(step.path.type_name for step in steps):
         _find_named(schema.graph, schema.graph.root, record, typed)
+    results = [record]
     for step in steps:
-        starts = [record]
-        if step.path.type_name is not None:
-            wanted = {id(value) for name, value in typed if name == step.path.type_name}
-            starts = [value for value in _inner_first(record) if id(value) in wanted]
-        for start in starts:
-            if _apply(step, start, typed) is FILTERED:
-                return FILTERED
-    return record
+        results = [new for old in results for new in _results(step, old, typed)]
+    return results
+
+
+def _results(step, record, typed):
+    if record is FILTERED:
+        return [record]
+    if step.multiplies:
+        return _exploded(step, record, typed)
+    if step.path.type_name is None:
+        return [_apply(step, record, typed)]
+    wanted = {id(value) for name, value in typed if name == step.path.type_name}
+    for start in [value for value in _inner_first(record) if id(value) in wanted]:
+        if _apply(step, start, typed) is FILTERED:
+            return [FILTERED]
+    return [record]
+
+
+def _exploded(step, record, typed):
+    """Of an explode, or a case that holds one."""
+    found = _values_at(record, step.path.segments)
+    if not found:
+        return [record]
+    if isinstance(step, Explode):
+        values = (found[0] or [_NO_RECORD]) if isinstance(found[0], list) else found
+    else:
+        values = found
+        for inner in _steps_taken(step, found[0]):
+            values = [
+                new
+                for old in values
+                for new in ([old] if old is _NO_RECORD else _in_branch(inner, old, typed))
+            ]
+    return [
+        FILTERED
+        if value is _NO_RECORD
+        else _revalued(_unshared(record, typed), step.path.segments, lambda _, x=value: x)
+        for value in values
+    ]
+
+
+def _in_branch(step, value, typed):
+    """In a branch, a filter removes just the value, but an empty list the whole record."""
+    if not step.multiplies or value is FILTERED:
+        return _results(step, value, typed)
+    holder = step.rebased(Path(None, ("value",)))
+    results = _exploded(holder, {"value": value}, typed)
+    return [_NO_RECORD if x is FILTERED else x.get("value", FILTERED) for x in results]
+
+
+def _steps_taken(case, value):
+    taken = next((x for x in case.branches if x.when is None or evaluate(x.when, value)), None)
+    return taken.steps if taken else ()
 
 
 def _unshared(value, typed=(), unfinished=None):
@@ -63,41 +121,61 @@ def _unshared(value, typed=(), unfinished=None):
 
 def _apply(step, start, typed):
     """Returns the value that takes the place of `start`."""
-    if isinstance(step, Compute | Cast | Remap | Filter | Case):
+    if isinstance(step, DropAll):
+        for drop in step.drops:
+            _reshape(drop, start)
+    elif isinstance(step, DeepFlatten):
+        _revalued(start, step.path.segments, lambda value: _flatten_inside(step, value))
+        if isinstance(step.path.last, str):
+            _reshape(Flatten(step.path, step.prefix), start)
+    elif isinstance(step, Compute | Cast | Remap | Filter | Case):
         path = step.scope if isinstance(step, Compute) else step.path
         return _revalued(start, path.segments, lambda value: _new_value(step, value, typed))
-    _reshape(step, start)
+    else:
+        _reshape(step, start)
     return start
 
 
 def _revalued(value, segments, change):
-    if not segments:
-        return change(value)
-    if isinstance(value, list) and segments[0] is Each.ITEM:
-        items = [_revalued(item, segments[1:], change) for item in value]
+    """Change each value that the path finds, once, inner ones first."""
+    return _changed(value, {tuple(segments)}, change)
+
+
+def _changed(value, paths, change):
+    for _ in range(max(map(len, paths))):
+        paths = paths | {path[1:] for path in paths if path[:1] == (Each.DEEP,)}
+
+    def inside(member, *segments):
+        below = {path[1:] for path in paths if path and path[0] in segments}
+        below |= {path for path in paths if path[:1] == (Each.DEEP,)}
+        return _changed(member, below, change) if below else member
+
+    if isinstance(value, list):
+        items = [inside(item, Each.ITEM) for item in value]
         value[:] = [item for item in items if item is not FILTERED]
     elif isinstance(value, dict):
-        for key in [key for key in value if segments[0] in (key, Each.VALUE)]:
-            value[key] = _revalued(value[key], segments[1:], change)
+        for key in list(value):
+            value[key] = inside(value[key], key, Each.VALUE)
             if value[key] is FILTERED:
                 del value[key]
-    return value
+    return change(value) if () in paths else value
 
 
 def _new_value(step, value, typed):
     match step:
         case Compute():
             return _compute(step, value, typed)
+        case Cast() if step.path.last is Each.DEEP and isinstance(value, dict | list):
+            return value
         case Cast():
             return cast(value, step.to)
-        case Remap() if isinstance(value, list):
+        case Remap() if isinstance(value, list) and not re.search(r"\*\*(\[\])*$", str(step.path)):
             return _revalued(value, [Each.ITEM], lambda item: _remap(step, item))
         case Remap():
             return _remap(step, value)
         case Filter():
             return value if evaluate(step.where, value) else FILTERED
-    taken = next((x for x in step.branches if x.when is None or evaluate(x.when, value)), None)
-    for inner in taken.steps if taken else ():
+    for inner in _steps_taken(step, value):
         value = value if value is FILTERED else _apply(inner, value, typed)
     return value
 
@@ -127,27 +205,24 @@ def _reshape(step, start):
         segments = step.scope.segments
     elif not isinstance(step, Keep | Nest):
         segments = segments[:-1]
-    for value in _values_at(start, segments):
+
+    def edit(value):
         if isinstance(value, dict):
             _EDITS[type(step)](step, value)
         elif isinstance(value, list) and isinstance(step, Drop) and step.path.last is Each.ITEM:
             value.clear()
+        return value
+
+    _revalued(start, segments, edit)
 
 
-def _values_at(start, segments):
-    values = [start]
-    for segment in segments:
-        if segment is Each.ITEM:
-            values = [item for value in values if isinstance(value, list) for item in value]
-        else:
-            values = [
-                member
-                for value in values
-                if isinstance(value, dict)
-                for key, member in value.items()
-                if segment in (key, Each.VALUE)
-            ]
-    return values
+def _values_at(start, keys):
+    """A list of the one value there, if there is one."""
+    for key in keys:
+        if not isinstance(start, dict) or key not in start:
+            return []
+        start = start[key]
+    return [start]
 
 
 def _refill(step, target, pairs):
@@ -160,6 +235,32 @@ def _refill(step, target, pairs):
 
 def _rename(step, target):
     _refill(step, target, [(step.to if k == step.key else k, v) for k, v in target.items()])
+
+
+def _rename_by(step, target):
+    def new_key(key, value):
+        new = evaluate(step.expr, value, key=key, parent=target)
+        if type(new) not in (str, int):
+            raise RestrictError(f"{step}: {new!r} is no key")
+        return str(new)
+
+    taken = [key for key in target if step.path.last in (key, Each.VALUE)]
+    _refill(step, target, [(new_key(k, v) if k in taken else k, v) for k, v in target.items()])
+
+
+def _flatten_inside(step, target):
+    def pairs(prefix, fields):
+        for key, value in fields.items():
+            if isinstance(value, dict) and value:
+                yield from pairs(prefix + key + step.separator, value)
+            else:
+                yield prefix + key, value
+
+    if isinstance(target, dict):
+        _refill(
+            step, target, [*pairs("" if isinstance(step.path.last, str) else step.prefix, target)]
+        )
+    return target
 
 
 def _drop(step, target):
@@ -214,6 +315,7 @@ def _add(step, target):
 
 _EDITS = {
     Rename: _rename,
+    RenameBy: _rename_by,
     Drop: _drop,
     Keep: _keep,
     Flatten: _flatten,

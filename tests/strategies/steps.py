@@ -1,6 +1,7 @@
 """Random records and steps. Keys are few, so that steps hit and collide."""
 
 import json
+from contextlib import suppress
 
 from hypothesis import strategies as st
 
@@ -13,7 +14,10 @@ from phon.migration.steps import (
     Case,
     Cast,
     Compute,
+    DeepFlatten,
     Drop,
+    DropAll,
+    Explode,
     Filter,
     Flatten,
     Keep,
@@ -21,6 +25,7 @@ from phon.migration.steps import (
     Nest,
     Remap,
     Rename,
+    RenameBy,
 )
 from phon.schema.graph import VALUE
 from phon.schema.paths import Each, Path
@@ -32,6 +37,8 @@ PREFIXES = ("", "", "p")
 CONSTANTS = (None, True, 7, 1.5, "x", [], {}, [{"a": 1}, None], {"a": {"b": 2}, "c": []})
 VERBS = ("rename", "drop", "keep", "flatten", "nest", "move", "add")
 VALUE_VERBS = ("compute", "compute", "compute", "cast", "remap", "filter", "case")
+WIDE_KINDS = ("drop all", "rename by", "flatten", "record", "explode", "explode", "values", "deep")
+NEW_KEYS = ("'p' + key()", "key()[-1:]", "upper(key())", "len(key())", "it or key()", "key()[1]")
 
 
 def _value(random, depth):
@@ -101,7 +108,43 @@ def _value_step(random, at, present, below, texts):
     return Case(at, branches)
 
 
+def _wide_step(random, at, present, below, texts):
+    """One of the steps that take several paths, many keys, any depth or the whole record."""
+    key, other = random.choice(present or KEYS), random.choice(present or KEYS)
+    anywhere = at / Each.DEEP
+    match random.choice(WIDE_KINDS):
+        case "drop all":
+            return DropAll([*{at / key: 0, random.choice([at, anywhere]) / other: 0}])
+        case "rename by":
+            path = random.choice([at, anywhere]) / random.choice([key, Each.VALUE, Each.VALUE])
+            return RenameBy(path, random.choice(NEW_KEYS))
+        case "flatten":
+            path = random.choice([at, at, at / key, at / key / Each.ITEM, anywhere / key])
+            return DeepFlatten(path, True, random.choice(PREFIXES), random.choice([".", ""]))
+        case "record":
+            text = random.choice(["{'a': it, 'c': [it]}", _expression(random, present, below)])
+            return Compute(random.choice([at, at, anywhere, at / key / Each.DEEP]), text)
+        case "explode":
+            return Explode(random.choice([at, *[at / key] * 4, at / key / other]))
+        case "values":
+            path = random.choice([anywhere, anywhere / Each.ITEM, anywhere / key / Each.DEEP])
+            condition = random.choice(["it is not None", "it", "it != [[]]"])
+            steps = [Cast(path, "string"), Filter(path, condition), Compute(path, "[it]")]
+            return random.choice(
+                [*steps, Remap(path, dict(zip(texts[:2], texts[1::-1], strict=True)))]
+            )
+    return _narrow_step(random, anywhere, present, below, texts)
+
+
 def _step(random, at, present, below, texts):
+    while True:
+        # Not every step can have every path: explode has no `*`, for one.
+        with suppress(MigrationError):
+            draw = _wide_step if texts and random.random() < 0.3 else _narrow_step
+            return draw(random, at, present, below, texts)
+
+
+def _narrow_step(random, at, present, below, texts):
     """A step on the object `at`. `present` are keys it may have, and `below(key)` their keys.
 
     `texts` are strings that the data may hold. Without them, the step changes no values.
@@ -135,7 +178,9 @@ def _step(random, at, present, below, texts):
 
 
 def _free_step(random, values):
-    segments = random.choices([*KEYS, *Each], k=random.choice([0, 0, 0, 1, 1, 1, 2]))
+    segments = random.choices(
+        [*KEYS, Each.ITEM, Each.VALUE], k=random.choice([0, 0, 0, 1, 1, 1, 2])
+    )
     return _step(random, Path(None, tuple(segments)), KEYS, lambda key: KEYS, TEXTS * values)
 
 

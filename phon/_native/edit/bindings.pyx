@@ -2,8 +2,8 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport SIZE_MAX, int64_t, uint32_t
-from libc.string cimport memchr, memcmp, memset
+from libc.stdint cimport SIZE_MAX, int64_t, uint32_t, uint64_t, uint8_t
+from libc.string cimport memchr, memcmp, memmove, memset
 
 cimport phon._native.edit.restrict as kernel
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
@@ -15,10 +15,14 @@ from phon._native.base.nodes cimport (
     STRING,
     UNKNOWN,
     VALUE_POOLED,
+    Forest,
     Name,
     Node,
+    Quoted,
+    key_of,
     stored_key_length,
 )
+from phon._native.edit.lookup cimport ANY_ITEM, ANY_VALUE, Probe
 from phon._native.edit.reshape cimport FEW_NAMES
 from phon._native.edit.restrict cimport (
     PRUNED,
@@ -40,6 +44,9 @@ from phon._native.json.bindings import LoadedShape, Reader
 cdef enum:
     SMALL_GAIN = 48
     SMALL_RECORD = 1 << 16
+    MOST_SURVEYED = 4000
+    SURVEY_SLOTS = 8191
+    DEEPEST_SURVEYED = 24
     SHOWN_CHARACTERS = 40  # As in phon.text.jsonvalue.
 
 
@@ -62,17 +69,22 @@ cdef class LoadedProgram:
     """The tables of phon.migration.lowering in the form that kernels read. Immutable."""
 
     cdef kernel.Program program
-    cdef Buffer constants, vertices, arcs, resolutions, operations, names, marks
+    cdef Buffer constants, vertices, arcs, resolutions, operations, names, marks, slots, probes
     cdef Assembler assembler
     cdef list labels
     cdef object reader
     cdef size_t longest_name
+    cdef readonly uint32_t counter_count
+    cdef readonly bint explodes
 
     def __cinit__(self, mapping, list operations not None, bytes marks not None,
-                  uint32_t vertex_count, uint32_t edge_count, uint32_t step_count):
+                  uint32_t vertex_count, uint32_t edge_count, uint32_t counter_count):
         self.constants, self.names, self.marks = Buffer(), Buffer(), Buffer()
         self.reader = Reader(LoadedShape([], [], [], [], b"", (-1, -1, 0x7F, 0, 0, 0, 1), 1 << 20))
-        self.program.step_count = step_count
+        self.slots, self.probes = Buffer(), Buffer()
+        # What counts nothing uses the spare ones at the end.
+        self.counter_count = checked(counter_count, 1 << 30)
+        self.program.counter_count = counter_count + kernel.FIRST_NAME
         self.marks.fill(<const char*>marks, len(marks))
         self.program.transforms.marks = self.marks.bytes.data
         self.program.transforms.vertex_count = vertex_count
@@ -83,6 +95,8 @@ cdef class LoadedProgram:
         self._load_operations(operations)
         cdef uint32_t first_key = self._add_names(self.assembler.keys)
         self.program.transforms.names = <const Name*>self.names.bytes.data
+        self.program.transforms.slots = <const uint32_t*>self.slots.bytes.data
+        self.program.transforms.probes = <const Probe*>self.probes.bytes.data
         self.assembler.code.names = self.program.transforms.names + first_key
         self.assembler.finish()
         self.program.code = &self.assembler.code
@@ -101,7 +115,7 @@ cdef class LoadedProgram:
                 kernel.FIELD, kernel.EACH_ITEM, kernel.EACH_VALUE, kernel.EACH_MARKED,
                 kernel.CLEAR_ITEMS, kernel.CLEAR_VALUES, kernel.RENAME, kernel.DROP, kernel.KEEP,
                 kernel.FLATTEN, kernel.NEST, kernel.MOVE, kernel.CAST, kernel.FILTER, kernel.CASE,
-                kernel.BRANCH,
+                kernel.BRANCH, kernel.EACH_DEEP,
             ):
                 return -1
         return -1 if self.longest_name + value > SMALL_GAIN else self.longest_name + value
@@ -126,25 +140,42 @@ cdef class LoadedProgram:
                 raise MemoryError
         return first
 
-    cdef uint32_t _add_name_table(self, tuple texts) except 0:
-        # Appends the slots of a hashed NameSet, and returns how many there are.
-        cdef size_t size = 2 << len(texts).bit_length(), start = self.names.bytes.size, at
-        cdef bytes key = bytes(size * sizeof(Name))
-        if not append(&self.names.bytes, <const char*>key, len(key)):
+    cdef uint32_t _add_slots(self, tuple texts) except 0:
+        # Appends the slots of a NameSet, and returns its mask.
+        cdef size_t size = 2 << len(texts).bit_length(), start = self.slots.bytes.size, at
+        cdef bytes key = bytes(size * sizeof(uint32_t))
+        if not append(&self.slots.bytes, <const char*>key, len(key)):
             raise MemoryError
-        cdef Name* slots = <Name*>(self.names.bytes.data + start)
-        for text in texts:
+        cdef uint32_t* slots = <uint32_t*>(self.slots.bytes.data + start)
+        for number, text in enumerate(texts, 1):
             key = loads(text).encode()
             at = hash_bytes(key, len(key), 0) & size - 1
-            while slots[at].length:
+            while slots[at]:
                 at = at + 1 & size - 1
-            slots[at] = self._name(text)
-        return size
+            slots[at] = number
+        return size - 1
+
+    cdef int _add_probe(self, bint starts_at_record, tuple path) except -1:
+        cdef Probe probe = Probe(
+            self.names.bytes.size // sizeof(Name), checked(len(path), kernel.MAX_NESTING),
+            starts_at_record,
+        )
+        cdef Name wildcard
+        for segment in path:
+            if segment in (b"[]", b"*"):
+                wildcard = Name(ANY_ITEM if segment == b"[]" else ANY_VALUE, 0, 0)
+                if not append(&self.names.bytes, &wildcard, sizeof(Name)):
+                    raise MemoryError
+            else:
+                self._add_names([segment])
+        if not append(&self.probes.bytes, &probe, sizeof(Probe)):
+            raise MemoryError
+        return 0
 
     cdef ArcRule _arc(self, tuple rule) except *:
         edge, action, step, name = rule
         return ArcRule(
-            edge, checked(action, UNRESOLVED + 1), checked(step, self.program.step_count),
+            edge, checked(action, UNRESOLVED + 1), checked(step, self.counter_count),
             self._name(name),
         )
 
@@ -186,7 +217,8 @@ cdef class LoadedProgram:
             ends.append(at + 1 + table[at].body)
             checked(len(ends), kernel.MAX_NESTING + 2)
             self._load_operation(operations[at], &table[at])
-            _check_place(table[at].code, outer[len(outer) - 1])
+            _check_place(table[at].code, outer)
+            self.explodes |= table[at].code == kernel.EXPLODE
             outer.append(table[at].code)
         self.program.transforms.operations = table
         self.program.operation_count = len(operations)
@@ -197,15 +229,28 @@ cdef class LoadedProgram:
         cdef uint32_t code = checked(given.code, kernel.CODE_COUNT)
         cdef tuple names = tuple(given.names)
         operation.code = code
-        operation.step = checked(given.step, self.program.step_count)
+        operation.step = checked(given.step, self.counter_count)
         operation.name_count = checked(len(names), 1 << 30, _least_names(code))
-        if (code == kernel.KEEP or code == kernel.NEST) and len(names) > FEW_NAMES:
-            operation.first_name = self._add_names(names[:code == kernel.NEST])
-            operation.name_count = self._add_name_table(names[code == kernel.NEST:])
-            operation.name_count += code == kernel.NEST
-            operation.argument = True
-        else:
-            operation.first_name = self._add_names(names)
+        operation.first_name = self._add_names(names)
+        operation.skips_containers = given.skips_containers
+        operation.counter = operation.tally = self.counter_count
+        if given.counter is not None:
+            operation.counter = checked(given.counter, self.counter_count)
+        operation.first_probe = self.probes.bytes.size // sizeof(Probe)
+        for starts_at_record, path in given.probes:
+            self._add_probe(starts_at_record, tuple(path))
+            operation.probe_count += 1
+        cdef bint has_fields = code == kernel.KEEP or code == kernel.NEST
+        cdef tuple fields = names[code == kernel.NEST:] if has_fields else ()
+        if has_fields or operation.probe_count:
+            operation.tally = checked(
+                given.tally,
+                <long long>self.counter_count + 1 - kernel.FIRST_NAME
+                - max(len(fields), <Py_ssize_t>operation.probe_count),
+            )
+        if len(fields) > FEW_NAMES:
+            operation.argument = self.slots.bytes.size // sizeof(uint32_t)
+            operation.pair_count = self._add_slots(fields)
         operation.routine = self.assembler.add_routine(given.routine)
         operation.inverse = self.assembler.add_routine(given.inverse)
         self.labels.append(given.label)
@@ -218,7 +263,9 @@ cdef class LoadedProgram:
             )
         elif code == kernel.ADD:
             operation.value = _constant(self.constants, given.value, self.reader)
-        elif code == kernel.COMPUTE or code == kernel.REPLACE:
+        elif code == kernel.EACH_DEEP:
+            operation.argument = bool(given.argument)
+        elif code in (kernel.COMPUTE, kernel.REPLACE, kernel.RENAME_BY):
             checked(operation.routine.end, 1 << 31, operation.routine.start + 1)
         elif code == kernel.CAST:
             operation.argument = checked(given.argument, CAST_TYPE_COUNT)
@@ -241,16 +288,16 @@ cdef class LoadedProgram:
         )
 
 
-cdef int _check_place(uint32_t code, uint32_t outer) except -1:
-    if (code == kernel.BRANCH) != (outer == kernel.CASE):
+cdef int _check_place(uint32_t code, list outer) except -1:
+    if (code == kernel.BRANCH) != (outer[len(outer) - 1] == kernel.CASE):
         raise ValueError("branches, and nothing else, must stand in a case")
-    if kernel.REPLACE <= code <= kernel.REMAP and outer > kernel.EACH_VALUE:
-        raise ValueError("only a member can be given another value")
+    if code == kernel.EXPLODE and not {kernel.FIELD, kernel.CASE, kernel.BRANCH} >= {*outer[1:]}:
+        raise ValueError("only one list at a time can be exploded")
     return 0
 
 
 cdef int _least_names(uint32_t code) noexcept:
-    if code in (kernel.RENAME, kernel.FLATTEN, kernel.NEST, kernel.MOVE):
+    if code in (kernel.RENAME, kernel.FLATTEN, kernel.FLATTEN_DEEP, kernel.NEST, kernel.MOVE):
         return 2
     return code in (kernel.FIELD, kernel.DROP, kernel.ADD, kernel.COMPUTE)
 
@@ -277,12 +324,35 @@ cdef class Runner:
     def hits(self):
         cdef size_t step
         return [self.restrictor.interpreter.hits[step]
-                for step in range(self.program.program.step_count)]
+                for step in range(self.program.counter_count)]
 
     @property
     def origins(self):
         """For each record of the last result, the index of the one that it was made from."""
         return memoryview(self.restrictor.origins.data[:self.restrictor.origins.size]).cast("I")
+
+    @property
+    def filtered(self):
+        """The same for each record, or result of one, that was filtered out."""
+        return memoryview(self.restrictor.filtered.data[:self.restrictor.filtered.size]).cast("I")
+
+    def withdraw(self, const uint8_t[::1] is_gone not None):
+        """Take the records that are marked out of the last result."""
+        if self.result is None or self.result.frozen:
+            raise ValueError("there is no result that can still change")
+        cdef Forest* forest = &self.result.forest
+        cdef uint32_t* origins = <uint32_t*>self.restrictor.origins.data
+        cdef size_t at = 0, count = 0, kept = 0, record, size
+        checked(is_gone.shape[0], forest.records + 1, forest.records)
+        for record in range(forest.records):
+            size = forest.nodes[at].descendants + 1
+            if not is_gone[record]:
+                memmove(forest.nodes + count, forest.nodes + at, size * sizeof(Node))
+                origins[kept] = origins[record]
+                count, kept = count + size, kept + 1
+            at += size
+        forest.count, forest.records, self.result.roots = count, kept, None
+        self.restrictor.origins.size = kept * sizeof(uint32_t)
 
     def start(self, Batch batch not None, bytes indexes=None):
         """Take a batch, which must stay as it is until its last stretch has been asked for.
@@ -332,8 +402,9 @@ cdef class Runner:
         if status == kernel.FULL:
             self.source = source
         return (
-            result, self._errors(wording, source), self.restrictor.filtered,
-            self.restrictor.record, status != kernel.FULL,
+            result, self._errors(wording, source),
+            self.restrictor.filtered.size // sizeof(uint32_t), self.restrictor.record,
+            status != kernel.FULL,
         )
 
     def restrict_one(self, wording, Batch source not None):
@@ -395,6 +466,52 @@ cdef class Runner:
             errors.append((failure.record, error))
             failure += 1
         return errors
+
+
+@cython.final
+cdef class KeySurvey:
+    """Collects the paths of the keys in batches, up to a limit."""
+
+    cdef readonly list paths
+    """Each is a tuple of keys as JSON text, with None for an element."""
+    cdef uint64_t hashes[SURVEY_SLOTS]
+
+    def __cinit__(self):
+        self.paths = []
+
+    cdef bint _is_new(self, uint64_t path) noexcept:
+        cdef size_t at = path % SURVEY_SLOTS
+        while self.hashes[at] != path:
+            if self.hashes[at] == 0:
+                self.hashes[at] = path
+                return True
+            at = (at + 1) % SURVEY_SLOTS
+        return False
+
+    def add(self, Batch batch not None):
+        if len(self.paths) == MOST_SURVEYED:
+            return
+        cdef Batch whole = batch.expanded()
+        cdef const Forest* forest = &whole.forest
+        cdef const Node* node = forest.nodes
+        cdef const Node* way[DEEPEST_SURVEYED]
+        cdef uint64_t hashes[DEEPEST_SURVEYED]
+        cdef size_t depth = 0, at
+        cdef Quoted key
+        while node < forest.nodes + forest.count and len(self.paths) < MOST_SURVEYED:
+            while depth and node > way[depth - 1] + way[depth - 1].descendants:
+                depth -= 1
+            key = key_of(forest, node) if node.key_length else Quoted(NULL, 0, False)
+            way[depth] = node
+            hashes[depth] = hash_bytes(key.text, key.length, hashes[depth - 1] if depth else 0) | 1
+            depth += 1
+            if key.length and self._is_new(hashes[depth - 1]):
+                path = []
+                for at in range(1, depth):
+                    key = key_of(forest, way[at])
+                    path.append(key.text[:key.length] if key.length else None)
+                self.paths.append(tuple(path))
+            node += 1 + (node.descendants if depth == DEEPEST_SURVEYED else 0)
 
 
 cdef bint _is_same_place(const kernel.Failure* one, const kernel.Failure* other,

@@ -11,6 +11,7 @@ from phon._native.base.cells cimport (
     find_member,
     has_key,
     insert_after,
+    link_after,
     new_cell,
     open_cell,
     refuse,
@@ -22,7 +23,6 @@ from phon._native.base.equality cimport characters, hash_bytes
 from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, room
 from phon._native.base.nodes cimport (
     KEY_ESCAPED,
-    KEY_FLAGS,
     KEY_POOLED,
     MAX_OFFSET,
     NULL_VALUE,
@@ -47,26 +47,34 @@ cdef inline int _collide(Editor* editor, int32_t member) noexcept nogil:
     return refuse(editor, COLLISION, editor.cells[member].parent, &editor.cells[member].node)
 
 
-cdef int _is_among(Editor* editor, int32_t member, NameSet among) noexcept nogil:
+cdef inline bint _is_named(Editor* editor, int32_t member, const NameSet* among, size_t index) \
+        noexcept nogil:
+    if not has_key(editor, member, spelling_of(editor, among.names[index])):
+        return False
+    among.found[index] += 1
+    return True
+
+
+cdef int _is_among(Editor* editor, int32_t member, const NameSet* among) noexcept nogil:
     # Or NO_MEMORY.
     cdef const Node* node = &editor.cells[member].node
     cdef const uint8_t* key
     cdef size_t at, size = 0
     if node.kind == RUN:
         return False
-    if not among.is_hashed:
-        for at in range(among.size):
-            if has_key(editor, member, spelling_of(editor, among.names[at])):
+    if among.mask == 0:
+        for at in range(among.count):
+            if _is_named(editor, member, among, at):
                 return True
         return False
     key = characters(&editor.comparer, key_of(editor.texts, node), &size)
     if key == NULL:
         return NO_MEMORY
-    at = hash_bytes(key, size, 0) & among.size - 1
-    while among.names[at].length:
-        if has_key(editor, member, spelling_of(editor, among.names[at])):
+    at = hash_bytes(key, size, 0) & among.mask
+    while among.slots[at]:
+        if _is_named(editor, member, among, among.slots[at] - 1):
             return True
-        at = at + 1 & among.size - 1
+        at = at + 1 & among.mask
     return False
 
 
@@ -115,7 +123,7 @@ cdef int keep(Editor* editor, int32_t cell, NameSet kept) noexcept nogil:
     cdef int32_t previous = NONE, member = editor.cells[cell].first
     cdef int is_kept
     while member != NONE:
-        is_kept = _is_among(editor, member, kept)
+        is_kept = _is_among(editor, member, &kept)
         if is_kept == NO_MEMORY:
             return NO_MEMORY
         if is_kept:
@@ -125,22 +133,32 @@ cdef int keep(Editor* editor, int32_t cell, NameSet kept) noexcept nogil:
     return APPLIED
 
 
-cdef int _prefix_key(Editor* editor, Node* node, Name prefix) noexcept nogil:
-    cdef size_t length = spelling_of(editor, prefix).length + key_of(editor.texts, node).length - 2
-    cdef uint8_t* out = room(&editor.texts.pool, length)
-    if out == NULL:
-        return NO_MEMORY
-    if editor.texts.pool.size + length > MAX_OFFSET:
-        return TOO_LARGE
-    # Both may lie in the pool, which has just moved.
-    cdef Quoted head = spelling_of(editor, prefix), tail = key_of(editor.texts, node)
-    memcpy(out, head.text, head.length - 1)
-    memcpy(out + head.length - 1, tail.text + 1, tail.length - 1)
-    node.key_start = editor.texts.pool.size
-    node.key_length = stored_key_length(length)
-    node.flags = node.flags & ~KEY_FLAGS | KEY_POOLED
-    if head.escaped or tail.escaped:
-        node.flags |= KEY_ESCAPED
+cdef int _prefix_key(Editor* editor, Node* node, const Node* outer, Name prefix) noexcept nogil:
+    # Puts the key of `outer`, if there is one, and then the prefix before the node's key.
+    cdef Quoted parts[3]
+    cdef size_t length = 2, at, count = 0
+    cdef uint8_t flags = KEY_POOLED
+    cdef uint8_t* out = NULL
+    # The parts may lie in the pool, so they are looked up again once that has room.
+    for _ in range(2):
+        count = outer != NULL
+        if count:
+            parts[0] = key_of(editor.texts, outer)
+        parts[count], parts[count + 1] = spelling_of(editor, prefix), key_of(editor.texts, node)
+        if out == NULL:
+            for at in range(count + 2):
+                length += parts[at].length - 2
+            if editor.texts.pool.size + length > MAX_OFFSET:
+                return TOO_LARGE
+            out = room(&editor.texts.pool, length)
+            if out == NULL:
+                return NO_MEMORY
+    out[0] = out[length - 1] = c'"'
+    for at in range(count + 2):
+        memcpy(out + 1, parts[at].text + 1, parts[at].length - 2)
+        out += parts[at].length - 2
+        flags |= KEY_ESCAPED if parts[at].escaped else 0
+    give_name(node, Name(0, stored_key_length(length), flags), editor.texts.pool.size)
     editor.texts.pool.size += length
     return OK
 
@@ -165,12 +183,43 @@ cdef int flatten(Editor* editor, int32_t cell, Name name, Name prefix) noexcept 
     while member != NONE:
         following = editor.cells[member].next
         if prefix.length > 2:
-            status = _prefix_key(editor, &editor.cells[member].node, prefix)
+            status = _prefix_key(editor, &editor.cells[member].node, NULL, prefix)
             if status != OK:
                 return status
         insert_after(editor, cell, previous, member)
         previous, member = member, following
     return check_keys(editor, cell, COLLISION) or APPLIED
+
+
+cdef int flatten_deep(Editor* editor, int32_t cell, Name separator, Name prefix, size_t most) \
+        noexcept nogil:
+    cdef size_t limit = editor.texts.pool.size + most
+    cdef int status = split_runs(editor, cell)
+    cdef int32_t previous = NONE, member = editor.cells[cell].first, inner, last
+    while member != NONE and status == OK:
+        if is_object(&editor.cells[member].node):
+            status = open_cell(editor, member) or split_runs(editor, member)
+        if status == OK and is_object(&editor.cells[member].node) and (
+            editor.cells[member].first != NONE
+        ):
+            # Its fields take its place, and are looked at next.
+            inner = last = editor.cells[member].first
+            while inner != NONE and status == OK:
+                status = _prefix_key(
+                    editor, &editor.cells[inner].node, &editor.cells[member].node, separator
+                )
+                if editor.texts.pool.size > limit:
+                    return refuse(editor, KEYS_TOO_LONG, cell, NULL)
+                editor.cells[inner].parent = cell
+                last, inner = inner, editor.cells[inner].next
+            editor.cells[last].next = editor.cells[member].next
+            member = editor.cells[member].first
+            link_after(editor, cell, previous)[0] = member
+        elif status == OK:
+            if prefix.length > 2:
+                status = _prefix_key(editor, &editor.cells[member].node, NULL, prefix)
+            previous, member = member, editor.cells[member].next
+    return status or check_keys(editor, cell, COLLISION) or APPLIED
 
 
 cdef int nest(Editor* editor, int32_t cell, Name into, NameSet gathered) noexcept nogil:
@@ -179,7 +228,7 @@ cdef int nest(Editor* editor, int32_t cell, Name into, NameSet gathered) noexcep
     cdef int is_gathered
     while member != NONE:
         following = editor.cells[member].next
-        is_gathered = _is_among(editor, member, gathered)
+        is_gathered = _is_among(editor, member, &gathered)
         if is_gathered == NO_MEMORY:
             return NO_MEMORY
         if is_gathered:

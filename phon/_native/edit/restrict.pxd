@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 from phon._native.base.cells cimport Editor
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Forest, Name, Node
+from phon._native.edit.lookup cimport Probe
 from phon._native.expr.machine cimport Bytecode, Machine, Routine
 from phon._native.expr.values cimport Store
 from phon._native.json.anchoring cimport Anchorer
@@ -73,6 +74,7 @@ cdef enum Code:
     EACH_ITEM
     EACH_VALUE
     EACH_MARKED  # Every value whose anchor or edge is marked, inner ones first.
+    EACH_DEEP  # The cell and every value below it, inner ones first.
     # These act on the cell at hand.
     CLEAR_ITEMS
     CLEAR_VALUES
@@ -84,11 +86,14 @@ cdef enum Code:
     MOVE
     ADD
     COMPUTE  # Sets a field.
+    RENAME_BY
+    FLATTEN_DEEP
     # These act on the cell at hand, whatever its kind.
     REPLACE
     CAST
     REMAP
     FILTER
+    EXPLODE  # It stands only inside FIELD, CASE and BRANCH.
     CASE  # Its body is branches.
     BRANCH
     CODE_COUNT
@@ -104,18 +109,35 @@ cdef struct Operation:
     uint32_t body  # How many of the operations that follow are inside this one.
     uint32_t first_name
     uint32_t name_count
+    uint32_t counter  # Counts how often it applies.
     # MOVE: how many names lead to the source. EACH_MARKED: its first mark. CAST: a CastType.
-    # REMAP: the first of its constants. KEEP and NEST: whether their fields are hashed.
+    # REMAP: the first of its constants. KEEP and NEST: their first slot. EACH_DEEP: whether it
+    # is the second of one path, and must pass over what it has been through.
     uint32_t argument
-    uint32_t pair_count  # REMAP.
+    uint32_t pair_count  # REMAP. KEEP and NEST: the mask of their slots.
+    bint skips_containers  # CAST and REMAP, where the path goes on to what is inside.
+    uint32_t first_probe
+    uint32_t probe_count
+    # With probes, and for KEEP and NEST: its first counter. See Tally.
+    uint32_t tally
     Routine routine  # An expression or a condition.
     Routine inverse
     Node value
 
 
+# The counters of the names that an operation looks for. As in phon.migration.model.operations.
+cdef enum Tally:
+    TRIED = 0
+    FOUND  # How many of its probes have found something. They are not asked again.
+    LAST_RECORD  # On which it last asked the probes that start at the record.
+    FIRST_NAME
+
+
 cdef struct Transforms:
     const Operation* operations
     const Name* names
+    const uint32_t* slots
+    const Probe* probes
     # For each EACH_MARKED: a byte for each vertex, then one for the root, then one for each edge.
     const uint8_t* marks
     uint32_t vertex_count
@@ -126,14 +148,20 @@ cdef struct Transforms:
 cdef struct Interpreter:
     const Transforms* transforms
     Editor editor
-    uint64_t* hits  # For each step, how often it applied.
-    Bytes marked
+    uint64_t* hits
+    Bytes marked  # Scratch space, used as a stack.
+    uint64_t records  # How many it has begun.
+    uint64_t deep_walks  # The same of walks at any depth,
+    uint64_t deep_walk  # the number of the one under way,
+    Bytes walked  # and for each cell, that of the last one in which a second walk started there.
+    const Operation* explosion  # After EXPLODING. While it is set, running goes on from there.
+    int32_t exploded  # The cell of its list.
     Machine machine
     Store store
     const Operation* current
 
 
-# Returns OK, REMOVED, an EditFault, a ValueFault, NO_MEMORY or TOO_LARGE.
+# Returns OK, REMOVED, EXPLODING, an EditFault, a ValueFault, NO_MEMORY or TOO_LARGE.
 cdef int run(Interpreter* interpreter, const Operation* operations, size_t count, int32_t cell) \
     noexcept nogil
 
@@ -151,7 +179,7 @@ cdef struct Program:
     size_t operation_count
     const uint8_t* constants
     size_t constants_size
-    size_t step_count
+    size_t counter_count
     # The most bytes that a node can gain, if that is few and no value is copied. Else -1.
     Py_ssize_t most_gained
 
@@ -178,7 +206,8 @@ cdef struct Restrictor:
     Bytes failures  # Failure
     Bytes details
     Bytes origins  # uint32_t: for each record of the result, the index of its source record.
-    size_t filtered  # Records of this stretch.
+    Bytes filtered  # The same for each record, or result of one, that was filtered.
+    Forest parts  # Only nodes: the lists being exploded, each followed by the rest of its record.
     size_t size  # About how many bytes the result takes when it is written out.
     size_t at  # The next source node,
     size_t record  # and the index of its record.

@@ -27,10 +27,11 @@ from phon._native.base.cells cimport (
     write_path,
 )
 from phon._native.base.equality cimport ALL_DISTINCT, find_repeat
-from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, ensure, grow, release
+from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, ensure, grow, release, room
 from phon._native.base.nodes cimport (
     BYTES,
     INT,
+    KEY_ESCAPED,
     KEY_POOLED,
     LIST,
     MAX_OFFSET,
@@ -47,10 +48,11 @@ from phon._native.base.nodes cimport (
     node_room,
 )
 from phon._native.base.vector cimport likely, prefetch, unlikely
-from phon._native.edit.reshape cimport APPLIED, NameSet
+from phon._native.edit.lookup cimport has_path
+from phon._native.edit.reshape cimport APPLIED, KEYS_TOO_LONG, TOO_MANY_RESULTS, NameSet
 from phon._native.edit.revalue cimport REMOVED
 from phon._native.expr.machine cimport Machine, is_satisfied
-from phon._native.expr.values cimport WRONG_TYPE, Value, release_heap, write_brief
+from phon._native.expr.values cimport RESULT_LIMIT, WRONG_TYPE, Value, release_heap, write_brief
 from phon._native.json.anchoring cimport anchor as anchor_nodes
 
 
@@ -254,20 +256,64 @@ cdef int contract(Contractor* contractor, const Mapping* shared, Editor* editor,
 
 cdef enum:
     TAKEN = 102  # What a branch that has run returns to its case.
+    EXPLODING  # The rest of the program is to run once for each element of a list.
 
 
 cdef int run(Interpreter* interpreter, const Operation* operations, size_t count, int32_t cell) \
         noexcept nogil:
     cdef const Operation* operation = operations
     cdef int status
+    if unlikely(interpreter.explosion != NULL):
+        while operation + operation.body < interpreter.explosion:
+            operation += operation.body + 1
     while operation < operations + count:
         status = _perform(interpreter, operation, cell)
-        if status == APPLIED or status == REMOVED:
-            interpreter.hits[operation.step] += 1
+        if status >= APPLIED:
+            interpreter.hits[operation.counter] += 1
         if status != OK and status != APPLIED:
             return status
         operation += operation.body + 1
     return OK
+
+
+cdef int _ask_probes(Interpreter* interpreter, const Operation* operation, int32_t cell) \
+        noexcept nogil:
+    cdef uint64_t* tally = interpreter.hits + operation.tally
+    cdef const Probe* probe
+    cdef bint is_new_record = tally[<int>LAST_RECORD] != interpreter.records
+    cdef uint32_t at
+    cdef int found
+    tally[<int>TRIED] += 1
+    tally[<int>LAST_RECORD] = interpreter.records
+    for at in range(operation.probe_count):
+        probe = interpreter.transforms.probes + operation.first_probe + at
+        if not tally[FIRST_NAME + at] and (is_new_record or not probe.starts_at_record):
+            found = has_path(
+                &interpreter.editor, 0 if probe.starts_at_record else cell,
+                interpreter.transforms.names + probe.first_name, probe.name_count,
+            )
+            if found == NO_MEMORY:
+                return NO_MEMORY
+            tally[FIRST_NAME + at] = found
+            tally[<int>FOUND] += found
+    return OK
+
+
+cdef inline int _look_for_names(Interpreter* interpreter, const Operation* operation,
+                                int32_t cell) noexcept nogil:
+    if likely(interpreter.hits[operation.tally + FOUND] >= operation.probe_count):
+        return OK
+    return _ask_probes(interpreter, operation, cell)
+
+
+cdef inline NameSet _fields_of(Interpreter* interpreter, const Operation* operation,
+                               uint32_t skipped) noexcept nogil:
+    interpreter.hits[operation.tally + TRIED] += 1
+    return NameSet(
+        interpreter.transforms.names + operation.first_name + skipped,
+        operation.name_count - skipped, interpreter.transforms.slots + operation.argument,
+        operation.pair_count, interpreter.hits + operation.tally + FIRST_NAME,
+    )
 
 
 cdef inline int _perform(Interpreter* interpreter, const Operation* operation, int32_t cell) \
@@ -283,6 +329,8 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
         return _perform_on_value(interpreter, operation, cell)
     if code == EACH_MARKED:
         return _each_marked(interpreter, operation, cell)
+    if code == EACH_DEEP:
+        return _each_deep(interpreter, operation, cell)
     if not (is_list(node) if code == EACH_ITEM or code == CLEAR_ITEMS else is_object(node)):
         return OK
     status = open_cell(editor, cell)
@@ -317,23 +365,28 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
     elif code == DROP:
         return reshape.drop(editor, cell, names[0])
     elif code == KEEP:
-        return reshape.keep(editor, cell, NameSet(names, operation.name_count, operation.argument))
+        return reshape.keep(editor, cell, _fields_of(interpreter, operation, 0))
     elif code == FLATTEN:
         return reshape.flatten(editor, cell, names[0], names[1])
     elif code == NEST:
-        return reshape.nest(
-            editor, cell, names[0], NameSet(names + 1, operation.name_count - 1, operation.argument)
-        )
+        return reshape.nest(editor, cell, names[0], _fields_of(interpreter, operation, 1))
     elif code == MOVE:
         return reshape.move(
             editor, cell, names, operation.argument, names + operation.argument,
             operation.name_count - operation.argument,
         )
     elif code == COMPUTE:
-        return revalue.compute(
+        return _look_for_names(interpreter, operation, cell) or revalue.compute(
             &interpreter.machine, &interpreter.store, cell, names, operation.routine,
             operation.inverse,
         )
+    elif code == RENAME_BY:
+        return _look_for_names(interpreter, operation, cell) or revalue.rename_by(
+            &interpreter.machine, &interpreter.store, cell, names if operation.name_count else NULL,
+            operation.routine, &interpreter.marked,
+        )
+    elif code == FLATTEN_DEEP:
+        return reshape.flatten_deep(editor, cell, names[0], names[1], RESULT_LIMIT)
     return reshape.add(editor, cell, names[0], operation.value)
 
 
@@ -342,9 +395,19 @@ cdef int _perform_on_value(Interpreter* interpreter, const Operation* operation,
     cdef Machine* machine = &interpreter.machine
     cdef Store* store = &interpreter.store
     cdef uint32_t code = operation.code
-    cdef uint64_t hits = interpreter.hits[operation.step]
+    cdef const Node* node = &interpreter.editor.cells[cell].node
     cdef bint satisfied = True
     cdef int status = OK
+    if operation.skips_containers and (is_object(node) or is_list(node)):
+        return OK
+    if code == EXPLODE:
+        if interpreter.explosion == NULL and is_list(node):
+            interpreter.explosion, interpreter.exploded = operation, cell
+            return EXPLODING
+        interpreter.explosion = NULL
+        return OK
+    if _look_for_names(interpreter, operation, cell) != OK:
+        return NO_MEMORY
     if code == REPLACE:
         return revalue.compute(machine, store, cell, NULL, operation.routine, operation.inverse)
     elif code == CAST:
@@ -355,15 +418,93 @@ cdef int _perform_on_value(Interpreter* interpreter, const Operation* operation,
         )
     elif code == CASE:
         status = run(interpreter, operation + 1, operation.body, cell)
-        interpreter.hits[operation.step] = hits  # A case counts once, whatever its steps did.
         return APPLIED if status == TAKEN else status
-    if operation.routine.end > operation.routine.start:
+    if operation.routine.end > operation.routine.start and interpreter.explosion == NULL:
         status = is_satisfied(machine, operation.routine, cell, &satisfied)
     if status != OK:
         return refuse(&interpreter.editor, status, cell, NULL) if status >= WRONG_TYPE else status
     if code == FILTER:
         return APPLIED if satisfied else REMOVED
     return (run(interpreter, operation + 1, operation.body, cell) or TAKEN) if satisfied else OK
+
+
+# Where a walk at any depth stands among the members of a container.
+cdef struct Place:
+    int32_t previous
+    uint32_t position
+
+
+cdef inline bint _was_walked(const Interpreter* interpreter, int32_t cell) noexcept nogil:
+    return <size_t>cell < interpreter.walked.size // sizeof(uint64_t) and (
+        (<uint64_t*>interpreter.walked.data)[cell] == interpreter.deep_walk
+    )
+
+
+cdef int _each_deep(Interpreter* interpreter, const Operation* operation, int32_t top) \
+        noexcept nogil:
+    cdef uint64_t outer_walk = interpreter.deep_walk
+    cdef size_t size = (top + 1) * sizeof(uint64_t)
+    cdef Bytes* walked = &interpreter.walked
+    if not operation.argument:
+        interpreter.deep_walks += 1
+        interpreter.deep_walk = interpreter.deep_walks
+    cdef int status = _walk_deep(interpreter, operation, top)
+    interpreter.deep_walk = outer_walk
+    if operation.argument:
+        if size > walked.size:
+            if room(walked, size - walked.size) == NULL:
+                return NO_MEMORY
+            memset(walked.data + walked.size, 0, size - walked.size)
+            walked.size = size
+        (<uint64_t*>walked.data)[top] = outer_walk
+    return status
+
+
+cdef int _walk_deep(Interpreter* interpreter, const Operation* operation, int32_t top) \
+        noexcept nogil:
+    # The body runs on a value when the walk has left it, so it never meets what the body made.
+    cdef Editor* editor = &interpreter.editor
+    cdef Bytes* stack = &interpreter.marked
+    cdef bint takes_scalars = operation.body and operation[1].code >= REPLACE, is_due
+    cdef int32_t cell = top, parent, following
+    cdef Place place = Place(NONE, 0)
+    cdef const Node* node
+    cdef int status
+    while True:
+        node = &editor.cells[cell].node
+        is_due = takes_scalars
+        if unlikely(operation.argument) and _was_walked(interpreter, cell):
+            is_due = False
+        elif is_object(node) or is_list(node):
+            is_due, interpreter.current = True, operation
+            status = open_cell(editor, cell) or split_runs(editor, cell)
+            if status != OK:
+                return status
+            if editor.cells[cell].first != NONE:
+                if not append(stack, &place, sizeof(Place)):
+                    return NO_MEMORY
+                cell, place = editor.cells[cell].first, Place(NONE, 0)
+                continue
+        while True:
+            status = OK
+            if is_due:
+                if cell != top and editor.cells[cell].node.key_length == 0:
+                    editor.cells[cell].node.key_start = place.position
+                status = run(interpreter, operation + 1, operation.body, cell)
+            if cell == top or status != OK and status != REMOVED:
+                return status
+            parent, following = editor.cells[cell].parent, editor.cells[cell].next
+            if status == REMOVED:
+                remove_after(editor, parent, place.previous)
+            else:
+                place.previous = cell
+            place.position += 1
+            if following != NONE:
+                cell = following
+                break
+            stack.size -= sizeof(Place)
+            memcpy(&place, stack.data + stack.size, sizeof(Place))
+            cell, is_due = parent, True
 
 
 cdef int32_t _unlink(Editor* editor, int32_t cell, int32_t hint) noexcept nogil:
@@ -443,6 +584,7 @@ cdef enum:
     LARGE_FOREST = 100_000
     PREFETCHED_NODES = 256
     MOST_BAD_OPERANDS = 4
+    MOST_EXPLODED = 1 << 30  # Bytes, beyond a few times the size of the record.
     NODE_SIZE = 8  # Punctuation, or a binary number.
     PAUSE_MICROSECONDS = 50_000
     MOST_UNTIMED_RECORDS = 64
@@ -459,7 +601,7 @@ cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcep
     capacity = 0
     restrictor.program = program
     restrictor.interpreter.transforms = &program.transforms
-    if not grow(&restrictor.interpreter.hits, &capacity, program.step_count, sizeof(uint64_t)):
+    if not grow(&restrictor.interpreter.hits, &capacity, program.counter_count, sizeof(uint64_t)):
         return NO_MEMORY
     memset(restrictor.interpreter.hits, 0, capacity * sizeof(uint64_t))
     return OK
@@ -475,6 +617,117 @@ cdef void close_restrictor(Restrictor* restrictor) noexcept nogil:
     release(restrictor.failures.data)
     release(restrictor.details.data)
     release(restrictor.origins.data)
+    release(restrictor.filtered.data)
+    release(restrictor.parts.nodes)
+    release(restrictor.interpreter.walked.data)
+
+
+cdef inline int _accept(Restrictor* restrictor, Forest* target, size_t first, size_t pooled,
+                        size_t source_size) noexcept nogil:
+    # The nodes from `first` on are a result of the record at hand.
+    cdef const Program* program = restrictor.program
+    cdef uint32_t record = restrictor.record - 1
+    cdef size_t size
+    if restrictor.anchorer != NULL and anchor_nodes(restrictor.anchorer, target, first) != OK:
+        return NO_MEMORY
+    if program.most_gained < 0:
+        size = _written_size(target.nodes + first, target.nodes + target.count)
+    else:
+        size = source_size + (target.count - first) * (NODE_SIZE + program.most_gained)
+    # A value that is computed and then dropped stays in the pool.
+    restrictor.size += max(size, target.pool.size - pooled)
+    target.records += 1
+    return OK if append(&restrictor.origins, &record, sizeof(uint32_t)) else NO_MEMORY
+
+
+cdef inline void _take_back_pool(const Restrictor* restrictor, Forest* target, size_t size) \
+        noexcept nogil:
+    # The anchorer knows a key by its place in the pool, so it must not find another one there.
+    if restrictor.anchorer == NULL:
+        target.pool.size = size
+
+
+cdef inline int _filter_out(Restrictor* restrictor) noexcept nogil:
+    cdef uint32_t record = restrictor.record - 1
+    return OK if append(&restrictor.filtered, &record, sizeof(uint32_t)) else NO_MEMORY
+
+
+cdef int _transform(Restrictor* restrictor, Forest* target, size_t source_size, size_t most) \
+        noexcept nogil:
+    # Runs the operations on the record in the editor. Its results may bring the size to `most`.
+    cdef const Program* program = restrictor.program
+    cdef Interpreter* interpreter = &restrictor.interpreter
+    cdef Editor* editor = &interpreter.editor
+    cdef size_t first = target.count, pooled = target.pool.size
+    interpreter.marked.size = interpreter.store.added = 0
+    interpreter.records += 1
+    cdef int status = begin_record(editor) or run(
+        interpreter, program.transforms.operations, program.operation_count, 0
+    )
+    if status == OK:
+        return emit(editor, 0, target) or _accept(restrictor, target, first, pooled, source_size)
+    if status == REMOVED:
+        _take_back_pool(restrictor, target, pooled)
+        return _filter_out(restrictor)
+    return _explode(restrictor, target, most) if status == EXPLODING else status
+
+
+cdef int _explode(Restrictor* restrictor, Forest* target, size_t most) noexcept nogil:
+    cdef Interpreter* interpreter = &restrictor.interpreter
+    cdef const Operation* explosion = interpreter.explosion
+    cdef Editor* editor = &interpreter.editor
+    cdef Forest* parts = &restrictor.parts
+    cdef int32_t cell = interpreter.exploded
+    cdef size_t floor = parts.count, element = floor + 1, rest, hole = 0
+    cdef int status = open_cell(editor, cell) or emit(editor, cell, parts)
+    rest = parts.count
+    # A run never stands for a value, so one of no text marks the list's place.
+    editor.cells[cell].first = NONE
+    editor.cells[cell].node.kind, editor.cells[cell].node.length = RUN, 0
+    status = status or emit(editor, 0, parts)
+    if status != OK:
+        return status
+    while parts.nodes[rest + hole].kind != RUN or parts.nodes[rest + hole].length:
+        hole += 1
+    if element == rest:
+        status = _filter_out(restrictor)
+    while element < rest and status == OK:
+        interpreter.explosion = explosion
+        status = _fill_hole(
+            editor, parts.nodes + rest, hole, parts.nodes + element, element > floor + 1
+        ) or _transform(restrictor, target, 0, most)
+        element += parts.nodes[element].descendants + 1
+        if status == OK and restrictor.size > most:
+            interpreter.current = explosion
+            status = refuse(editor, TOO_MANY_RESULTS, 0, NULL)
+    parts.count = floor
+    return status
+
+
+cdef int _fill_hole(Editor* editor, const Node* record, size_t hole, const Node* element,
+                    bint is_copy) noexcept nogil:
+    # Makes editor.work the record with the element in place of the node at `hole`.
+    cdef size_t added = element.descendants, count = record.descendants + 1, at
+    editor.work.count = 0
+    cdef Node* out = node_room(&editor.work, count + added)
+    cdef Node* placed
+    if out == NULL:
+        return NO_MEMORY
+    editor.work.count = count + added
+    for at in range(count):
+        placed = out + at + (added if at > hole else 0)
+        placed[0] = record[at]
+        if at < hole <= at + record[at].descendants:
+            placed.descendants += added
+        if is_copy:
+            placed.id = editor.texts.next_id
+            editor.texts.next_id += 1
+    placed = <Node*>memcpy(out + hole, element, (added + 1) * sizeof(Node))
+    give_name(placed, Name(
+        record[hole].key_start, record[hole].key_length,
+        record[hole].flags & (KEY_POOLED | KEY_ESCAPED),
+    ), 0)
+    return OK
 
 
 cdef inline int _restrict_record(Restrictor* restrictor, const Node* record, Forest* target) \
@@ -485,7 +738,9 @@ cdef inline int _restrict_record(Restrictor* restrictor, const Node* record, For
     cdef Forest* mapped = &editor.work if program.operation_count else target
     cdef Node* copy
     cdef int status = OK
-    editor.work.count = interpreter.marked.size = interpreter.store.added = 0
+    cdef size_t first = target.count, size = record.length if record.kind < INT else 0
+    editor.work.count = restrictor.parts.count = 0
+    interpreter.explosion = NULL
     interpreter.machine.faulty = NULL
     restrictor.contractor.faulty = NULL
     if program.has_mapping:
@@ -498,13 +753,11 @@ cdef inline int _restrict_record(Restrictor* restrictor, const Node* record, For
             return NO_MEMORY
         memcpy(copy, record, (record.descendants + 1) * sizeof(Node))
         mapped.count += record.descendants + 1
-    if status != OK or program.operation_count == 0:
+    if status != OK:
         return status
-    return (
-        begin_record(editor)
-        or run(interpreter, program.transforms.operations, program.operation_count, 0)
-        or emit(editor, 0, target)
-    )
+    if program.operation_count == 0:
+        return _accept(restrictor, target, first, target.pool.size, size)
+    return _transform(restrictor, target, size, restrictor.size + MOST_EXPLODED + 4 * size)
 
 
 cdef int _note_bad_operands(Restrictor* restrictor, int fault) noexcept nogil:
@@ -512,7 +765,7 @@ cdef int _note_bad_operands(Restrictor* restrictor, int fault) noexcept nogil:
     cdef Editor* editor = &restrictor.interpreter.editor
     cdef Quoted key = key_of(editor.texts, &editor.faulty_key)
     cdef size_t at
-    if fault >= WRONG_TYPE:
+    if WRONG_TYPE <= fault < KEYS_TOO_LONG:
         for at in range(min(machine.bad_operand_count, <size_t>MOST_BAD_OPERANDS)):
             if write_brief(&machine.heap, machine.bad_operands + at, &restrictor.details) != OK:
                 return NO_MEMORY
@@ -599,7 +852,7 @@ cdef int begin_stretch(Restrictor* restrictor, const Forest* source, Forest* tar
     target.count = target.records = target.pool.size = 0
     target.source, target.next_id = source.source, source.next_id
     restrictor.failures.size = restrictor.details.size = restrictor.origins.size = 0
-    restrictor.filtered = restrictor.size = 0
+    restrictor.filtered.size = restrictor.size = 0
     editor.texts, editor.constants = target, source.pool.size
     if source.pool.size + program.constants_size > MAX_OFFSET:
         return TOO_LARGE
@@ -618,7 +871,7 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
                   size_t budget) noexcept nogil:
     cdef const Program* program = restrictor.program
     cdef Timer timer = Timer(0, 0, 1, 1)
-    cdef size_t first, pooled, size
+    cdef size_t first, pooled, size, records, filtered
     cdef const Node* root
     cdef uint32_t record
     cdef int status, halt = OK
@@ -632,26 +885,15 @@ cdef int restrict(Restrictor* restrictor, const Forest* source, Forest* target, 
         first, pooled = target.count, target.pool.size
         if program.operation_count:
             _prefetch(source, restrictor.at, target.nodes + first)
+        size, records, filtered = restrictor.size, target.records, restrictor.filtered.size
         status = _restrict_record(restrictor, root, target)
-        if status == OK and restrictor.anchorer != NULL:
-            status = anchor_nodes(restrictor.anchorer, target, first)
-        if status == OK:
-            target.records += 1
-            if not append(&restrictor.origins, &record, sizeof(uint32_t)):
-                return NO_MEMORY
-            if program.most_gained < 0:
-                size = _written_size(target.nodes + first, target.nodes + target.count)
-            else:
-                size = (target.count - first) * (NODE_SIZE + program.most_gained)
-                size += root.length if root.kind < INT else 0
-            # A value that is computed and then dropped stays in the pool.
-            restrictor.size += max(size, target.pool.size - pooled)
-        elif status == REMOVED:
-            restrictor.filtered += 1
-            target.pool.size = pooled
-        else:
+        if status != OK:
             status = status if status < 0 else _note_failure(restrictor, source, record, status)
-            target.pool.size = pooled
+            # A record fails as a whole, whichever of its results is at fault.
+            target.count, target.records, restrictor.size = first, records, size
+            restrictor.origins.size = records * sizeof(uint32_t)
+            restrictor.filtered.size = filtered
+            _take_back_pool(restrictor, target, pooled)
             if status != OK or not keep_going:
                 return status or FAILED
         if restrictor.at < source.count:

@@ -1,6 +1,7 @@
 # Exact conversions of scalars.
 from libc.stdint cimport int32_t, uint32_t
 
+from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Name
 from phon._native.expr.machine cimport Machine, Routine
 from phon._native.expr.values cimport Heap, Store, Value
@@ -33,6 +34,10 @@ cdef enum:
 # Sets the field `name` of an open object, or without a name the cell itself.
 cdef int compute(Machine* machine, Store* store, int32_t cell, const Name* name, Routine routine,
                  Routine inverse) noexcept nogil
+# Gives the field `name` of an open object, or without a name all of them, the key that the routine
+# computes from the field. Each evaluation sees the old keys. `scratch` is left as it was.
+cdef int rename_by(Machine* machine, Store* store, int32_t cell, const Name* name, Routine routine,
+                   Bytes* scratch) noexcept nogil
 cdef int cast(Machine* machine, Store* store, int32_t cell, uint32_t to) noexcept nogil
 # `pairs` are the old strings in order, each followed by its new one or by None.
 cdef int remap(Machine* machine, Store* store, int32_t cell, const Value* pairs, size_t count) \

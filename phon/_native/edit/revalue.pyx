@@ -5,26 +5,37 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcmp, memcpy
 
 from phon._native.base.cells cimport (
+    COLLISION,
     NONE,
     Editor,
+    check_keys,
     find_member,
+    has_key,
     new_cell,
     open_cell,
     refuse,
     remove_after,
     spelling_of,
+    split_runs,
 )
-from phon._native.base.memory cimport NO_MEMORY, OK
+from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, room
 from phon._native.base.nodes cimport (
     BYTES,
+    KEY_ESCAPED,
+    KEY_POOLED,
+    MAX_OFFSET,
     NULL_VALUE,
     NUMBER,
     STRING,
     TEXT,
+    Forest,
     Node,
+    Quoted,
+    give_name,
     is_list,
     is_object,
     span_of,
+    stored_key_length,
 )
 from phon._native.base.numbers cimport (
     EXACT,
@@ -36,7 +47,7 @@ from phon._native.base.numbers cimport (
     parse_integer,
     write_float,
 )
-from phon._native.base.text cimport has_format
+from phon._native.base.text cimport has_format, write_quoted
 from phon._native.edit.reshape cimport APPLIED
 from phon._native.expr.arithmetic cimport MOST_PLACES, PRINTED_ROOM, print_real
 from phon._native.expr.formatting cimport to_string
@@ -47,8 +58,11 @@ from phon._native.expr.values cimport (
     INEXACT_CAST,
     NOT_INVERTED,
     NOTHING,
+    RESULT_LIMIT,
+    RESULT_TOO_LARGE,
     WRONG_TYPE,
     append_field,
+    as_key,
     clear_heap,
     equal,
     new_chars,
@@ -249,6 +263,62 @@ cdef int compute(Machine* machine, Store* store, int32_t cell, const Name* name,
     if status == OK:
         return APPLIED
     return _blame(machine, status, cell if target == NONE else target, 2 * (status == NOT_INVERTED))
+
+
+cdef struct NewKey:
+    int32_t member
+    Name name  # Its start is an offset into the pool.
+
+
+cdef int _note_new_key(Machine* machine, Store* store, int32_t member, Routine routine,
+                       Bytes* new_keys) noexcept nogil:
+    cdef Forest* texts = store.editor.texts
+    cdef Value* key = machine.stack
+    cdef int status = evaluate(machine, routine, member) or as_key(&machine.heap, key)
+    if status != OK:
+        return _blame(machine, status, member, 1)
+    cdef uint8_t* to = room(&texts.pool, 6 * <size_t>key.size + 2)
+    if to == NULL:
+        return NO_MEMORY
+    cdef Quoted new = Quoted(to, write_quoted(key.data, key.size, to) - to, False)
+    new.escaped = new.length != key.size + 2
+    if has_key(store.editor, member, new):
+        return OK  # It keeps its spelling.
+    cdef NewKey noted = NewKey(member, Name(
+        texts.pool.size, stored_key_length(new.length), KEY_POOLED | KEY_ESCAPED * new.escaped
+    ))
+    texts.pool.size += new.length
+    store.added += new.length
+    if store.added > RESULT_LIMIT:
+        return _blame(machine, RESULT_TOO_LARGE, member, 0)
+    if texts.pool.size > MAX_OFFSET:
+        return TOO_LARGE
+    return OK if append(new_keys, &noted, sizeof(NewKey)) else NO_MEMORY
+
+
+cdef int rename_by(Machine* machine, Store* store, int32_t cell, const Name* name, Routine routine,
+                   Bytes* scratch) noexcept nogil:
+    cdef Editor* editor = store.editor
+    cdef size_t floor = scratch.size
+    cdef int32_t member = NONE, previous = NONE
+    cdef NewKey noted
+    # A new key may be any, so it must be compared with all the others.
+    cdef int status = split_runs(editor, cell)
+    member = editor.cells[cell].first
+    if name != NULL:
+        member = find_member(editor, cell, spelling_of(editor, name[0]), &previous)
+    if member == NONE:
+        return status
+    while member != NONE and status == OK:
+        status = _note_new_key(machine, store, member, routine, scratch)
+        member = editor.cells[member].next if name == NULL else NONE
+    if status != OK or scratch.size == floor:
+        return status or APPLIED
+    while scratch.size > floor:
+        scratch.size -= sizeof(NewKey)
+        memcpy(&noted, scratch.data + scratch.size, sizeof(NewKey))
+        give_name(&editor.cells[noted.member].node, noted.name, 0)
+    return check_keys(editor, cell, COLLISION) or APPLIED
 
 
 cdef int cast(Machine* machine, Store* store, int32_t cell, uint32_t to) noexcept nogil:

@@ -86,7 +86,9 @@ def restrict_with_complement(passes: Sequence[Pass], tree: Tree) -> tuple[Tree, 
     old, new = source.nodes[before], target.nodes[after]
 
     moved = _ids_at(source, source.parents[before]) != _ids_at(target, target.parents[after])
-    moved |= _differ(old, new, _KEY_POOLED, "key_start", "key_length")
+    moved |= _differ(old, new, _KEY_POOLED, "key_start", "key_length") & (
+        (old["key_length"] | new["key_length"]) != 0  # An element's key_start is scratch space.
+    )
     is_container = np.isin(old["kind"], (Kind.OBJECT, Kind.LIST)) & (old["kind"] == new["kind"])
     overwritten = _differ(old, new, _VALUE_POOLED, "start", "length", "kind") & ~is_container
     changed = ~survives

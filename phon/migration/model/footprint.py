@@ -9,7 +9,7 @@ from phon.migration.model.graph_paths import anchors_below, edges_taken
 from phon.migration.model.operations import MAX_NESTING
 from phon.migration.model.step import Step
 from phon.schema.graph import ITEM, VALUE, Edge, SchemaGraph, Vertex, reachable
-from phon.schema.paths import Each, Path, Segment, spelt_after
+from phon.schema.paths import Each, Path, Segment, before_any_depth, spelt_after
 
 _EDGE_KINDS: Final = {Each.ITEM: ITEM, Each.VALUE: VALUE}
 
@@ -29,7 +29,8 @@ def entered_vertices(
             named = [v.name for v in graph.vertices if v.type_name == path.type_name]
             level = {anchor for name in named for anchor in graph.anchors_of(name)}
             entered.update(() if last_only else reachable(level, graph.parents_of))
-        for count, segment in enumerate(path.segments, 1):
+        # The steps themselves open what lies below a `**`.
+        for count, segment in enumerate(before_any_depth(path.segments), 1):
             if not last_only or count == len(path.segments):
                 entered |= level
             level = anchors_below(graph, edges_taken(graph, level, segment))
@@ -42,7 +43,7 @@ def graph_of_steps(steps: Iterable[Step]) -> SchemaGraph:
     holds_items: dict[str, bool] = {}
     for path in (path for step in steps for path in step.sought_paths()):
         here = "$"
-        for segment in path.segments[: MAX_NESTING - 1]:
+        for segment in before_any_depth(path.segments)[: MAX_NESTING - 1]:
             # A vertex is a list or an object. The rare path that wants the other opens it late.
             if holds_items.setdefault(here, segment is Each.ITEM) != (segment is Each.ITEM):
                 break

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, edges_for_key
+from phon.schema.graph import ITEM, SLOT, VALUE, Edge, SchemaGraph, edges_for_key, reachable
 from phon.schema.paths import Each, Segment
 
 
@@ -26,9 +26,16 @@ def anchors_below(graph: SchemaGraph, edges: Iterable[Edge]) -> set[str]:
     return {anchor for edge in edges for anchor in graph.anchors_of(edge.target)}
 
 
+def vertices_below(graph: SchemaGraph, vertices: Iterable[str], segment: Segment) -> set[str]:
+    """Where the values that the segment finds from these vertices may be anchored."""
+    if segment is Each.DEEP:
+        return set(reachable(vertices, lambda name: anchors_below(graph, graph.edges_from(name))))
+    return anchors_below(graph, edges_taken(graph, vertices, segment))
+
+
 def vertices_at(graph: SchemaGraph, starts: Iterable[str], segments: Iterable[Segment]) -> set[str]:
     """Where the values that lie at the end of a way down from `starts` may be anchored."""
     level = {anchor for start in starts for anchor in graph.anchors_of(start)}
     for segment in segments:
-        level = anchors_below(graph, edges_taken(graph, level, segment))
+        level = vertices_below(graph, level, segment)
     return level

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from phon.migration.model.graph_paths import anchors_below, edges_taken
+from phon.migration.model.graph_paths import edges_taken, vertices_below
 from phon.migration.model.names import Names
 from phon.schema.graph import Edge, SchemaGraph, Vertex
 from phon.schema.paths import Path, Segment
@@ -49,7 +49,7 @@ class KnownFields:
         is_blind = False
         for segment in path.segments:
             is_blind |= any(graph.vertex(name).kind == "any" for name in level)
-            level = anchors_below(graph, edges_taken(graph, level, segment))
+            level = vertices_below(graph, level, segment)
         vertices = [v for name in sorted(level) if (v := graph.vertex(name)).kind != "union"]
         return Values(vertices, is_blind or any(vertex.kind == "any" for vertex in vertices))
 

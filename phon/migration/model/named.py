@@ -31,7 +31,7 @@ def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: boo
 def check_findable(source: TypeTable, name: str) -> None:
     """Refuse a union that is a case of another: reading notes only the innermost case."""
     root = source.resolve(source.schema.root)
-    cases: list[t.Type] = [root] if isinstance(root, t.Option) else []
+    cases: list[t.Type] = []
     for part in source.parts(root):
         if isinstance(part, t.Enum) and part.untagged:
             cases += (source.resolve(variant_payload(variant)) for variant in part.variants)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from phon.schema.paths import Each, Segment
+from phon.schema.paths import Each, Segment, before_any_depth
 
 
 class PathTrie:
@@ -18,8 +18,8 @@ class PathTrie:
         for segments in paths:
             self.add(segments)
 
-    def add(self, segments: Iterable[Segment]) -> None:
-        self.at(segments).is_end = True
+    def add(self, segments: Sequence[Segment]) -> None:
+        self.at(before_any_depth(segments)).is_end = True
 
     def at(self, segments: Iterable[Segment]) -> PathTrie:
         """The node there, which is made if need be."""
@@ -45,6 +45,7 @@ class PathTrie:
 
     def overlaps(self, segments: Sequence[Segment]) -> bool:
         """Whether a path that was added may lead to, into or around a value that this one does."""
+        segments = before_any_depth(segments)
         pending: list[Iterator[tuple[object, PathTrie]]] = [iter([(None, self)])]
         while pending:
             _, node = next(pending[-1], (None, None))

@@ -34,6 +34,8 @@ class Reach:
             return self.starts
         if path.last is Each.ITEM:
             return self._elements(path.parent)
+        if path.last is Each.DEEP:
+            return self._all_below(self.types(path.parent))
         if isinstance(path.last, str):
             return self.fields(path.parent, [path.last])
         shapes = self.objects(path.parent)
@@ -68,10 +70,25 @@ class Reach:
 
     def lacks(self, path: Path) -> bool:
         """Whether no value of the starts can have this field."""
-        if Each.VALUE in path.segments:
+        if Each.VALUE in path.segments or path.is_deep:
             return False
         shapes = replace(self, unknown_variants=True).objects(path.parent)
         return not any(shape.get(str(path.last)) for shape in shapes)
+
+    def _all_below(self, types: Iterable[t.Type]) -> list[t.Type]:
+        found = list(dict.fromkeys(types))
+        seen = set(found)
+        for type in found:
+            for case in cases_of(self.table, [type]):
+                inner = [*(elements_in(self.table, case) or ())]
+                for shape in shapes_in(self.table, case, unknown_variants=self.unknown_variants):
+                    inner += [
+                        *(member.type for member in shape.members),
+                        *filter(None, [shape.extra]),
+                    ]
+                found += (each for each in dict.fromkeys(inner) if each not in seen)
+                seen.update(inner)
+        return found
 
     def _elements(self, path: Path) -> list[t.Type]:
         types = self.types(path)

@@ -13,12 +13,14 @@ from typing import Final
 
 from phon.errors import MigrationError, SchemaError
 from phon.expressions.faults import StepError, blaming, suggest
+from phon.migration.model.arguments import quoting_hint
 from phon.migration.model.named import check_findable, edit_everywhere
 from phon.migration.model.narrowing import Narrowing
 from phon.migration.model.reach import Reach
 from phon.migration.model.step import Step
 from phon.schema.editing.forms import TypeEdit
 from phon.schema.editing.named_types import TypeTable
+from phon.schema.paths import Path
 from phon.schema.schema import Schema
 from phon.schema.types import Type
 from phon.text.paths import quote_key
@@ -130,11 +132,12 @@ def _edit(table: TypeTable, step: Step, starts: Sequence[Type]) -> tuple[TypeEdi
 
 def _after_named(table: TypeTable, step: Step, name: str) -> Schema:
     if name not in table.names:
-        raise MigrationError(_no_such_type(table, name), code="path")
+        raise MigrationError(_no_such_type(table, name, step.path), code="path")
     return edit_everywhere(table, step, *_edit(table, step, table.named(name)))
 
 
-def _no_such_type(table: TypeTable, name: str) -> str:
+def _no_such_type(table: TypeTable, name: str, path: Path) -> str:
     if name in table.source_names:
         return f"the steps before this one leave no value of the type {quote_key(name)}"
-    return f"the source schema has no type {quote_key(name)}{suggest(name, sorted(table.names))}"
+    advice = quoting_hint(path) + suggest(name, sorted(table.names))
+    return f"the source schema has no type {quote_key(name)}{advice}"

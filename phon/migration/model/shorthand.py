@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from phon.expressions.terms import Expression
 from phon.migration.model.known_fields import KnownFields
 from phon.migration.model.loss import worst
 from phon.migration.model.names import Names
@@ -25,7 +26,14 @@ class Shorthand(Step):
 
     @abstractmethod
     def expand(self) -> Sequence[Step]:
-        """The steps that do its work, in turn. Their paths start where its own does."""
+        """Other steps than itself."""
+
+    @property
+    def multiplies(self) -> bool:
+        return any(step.multiplies for step in self.expand())
+
+    def expressions(self) -> list[Expression]:
+        return [each for step in self.expand() for each in step.expressions()]
 
     def footprint(self) -> tuple[Path, ...]:
         return tuple(path for step in self.expand() for path in step.footprint())
@@ -48,7 +56,7 @@ class Shorthand(Step):
 
     def lower(self, block: Block) -> None:
         for step in self.expand():
-            step.lower(block)
+            block.part(str(step), step.path).lower(step)
 
     def loss(self, known: KnownFields) -> Verdict:
         return joint_verdict(self.expand(), known)

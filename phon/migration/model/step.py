@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Final, Literal, NamedTuple, Self
@@ -23,7 +23,7 @@ from phon.schema.editing.named_types import TypeTable
 from phon.schema.paths import Path
 from phon.text.paths import quote_key
 
-STEP_CLASSES: Final[dict[str, type[Step]]] = {}
+STEP_CLASSES: Final[dict[str, list[type[Step]]]] = {}
 """By verb. A class that sets a `verb` is entered when it is defined."""
 _EXPRESSION_KEYS: Final = ("expr", "inverse", "where")
 
@@ -39,6 +39,10 @@ class Step(ABC):
     verb: ClassVar[str]
     ends_at: ClassVar[Literal["key", "member", "value"]]
     """What the path must lead to: a named field, also `[]` or `*`, or also where it starts."""
+    takes_record: ClassVar[bool] = False
+    """Whether a path to a "member" may also be `$`."""
+    takes_away: ClassVar[bool] = False
+    """Whether nothing is left at the path."""
     always_changes: ClassVar[bool] = False
     """Whether a value that the step applies to cannot stay as it was."""
     table_depths: ClassVar[tuple[int, ...]] = ()
@@ -48,11 +52,17 @@ class Step(ABC):
 
     def __init_subclass__(cls) -> None:
         if "verb" in vars(cls):
-            STEP_CLASSES[cls.verb] = cls
+            STEP_CLASSES.setdefault(cls.verb, []).append(cls)
+
+    @classmethod
+    def claims(cls, table: Mapping[str, object]) -> bool | None:
+        """Whether a step's table is this one's. None for the class that takes the verb's others."""
+        return None
 
     def __post_init__(self) -> None:
         path = (as_key_path if self.ends_at == "key" else as_path)(self.verb, self.path)
-        if self.ends_at == "member" and not path.segments:
+        is_record = self.takes_record and path.type_name is None
+        if self.ends_at == "member" and not path.segments and not is_record:
             shown = f"{path}{quoting_hint(path)}"
             raise MigrationError(f"{self.verb} needs a path to something inside {shown}")
         self._set("path", path)
@@ -68,6 +78,20 @@ class Step(ABC):
     def key(self) -> str:
         """Of a path that ends in one."""
         return str(self.path.last)
+
+    @property
+    def subject(self) -> object:
+        """What a migration file gives under the verb."""
+        return str(self.path)
+
+    @property
+    def multiplies(self) -> bool:
+        """Whether it may make several records of one."""
+        return False
+
+    def doubts(self) -> Sequence[str]:
+        """What is allowed in its arguments, but more likely a slip."""
+        return ()
 
     def __str__(self) -> str:
         return f"{self.verb} {self.path}"
@@ -105,6 +129,10 @@ class Step(ABC):
         """Where the reader should make nodes for it, if there is no schema."""
         return self.footprint()
 
+    def compared_paths(self) -> tuple[Path, ...]:
+        """Those of its paths `PATH.*` at which it compares all keys, so each needs a node."""
+        return ()
+
     def filtered_paths(self) -> tuple[Path, ...]:
         """Where it may remove a value with all below it, beyond what its footprint says."""
         return ()
@@ -124,6 +152,10 @@ class Step(ABC):
     def relative(self, start: Path) -> Self:
         """The inverse of `rebased`."""
         return self.rebased(Path(), len(start.segments))
+
+    def expand(self) -> Sequence[Step]:
+        """The steps that do its work, in turn. Their paths start where its own does."""
+        return (self,)
 
     def leaves(self) -> Iterator[Step]:
         """The step itself, or else all that it may run, with their paths in full."""
@@ -171,6 +203,11 @@ class Step(ABC):
         Only then may a path from `@Name` go on into another value of that type.
         """
         return False
+
+
+def step_class(verb: str, table: Mapping[str, object]) -> type[Step]:
+    answers = {kind.claims(table): kind for kind in STEP_CLASSES[verb]}
+    return answers.get(True) or answers[None]
 
 
 class Verdict(NamedTuple):

@@ -28,10 +28,19 @@ from phon.text.paths import quote_key
 
 
 def on_objects(
-    table: TypeTable, path: Path, change: ShapeEdit, injective: bool = False
+    table: TypeTable,
+    path: Path,
+    change: ShapeEdit,
+    injective: bool = False,
+    *,
+    is_shallow: bool = False,
 ) -> TypeEdit:
-    """The edit that changes the objects at the end of a path."""
-    return edit_along(table, path.segments, partial(edit_objects, table, change=change), injective)
+    """The edit that changes the objects at the end of a path.
+
+    A change `is_shallow` if it is sound whatever it takes the types of the fields for.
+    """
+    edit = partial(edit_objects, table, change=change)
+    return edit_along(table, path.segments, edit, injective, is_shallow and path.last is Each.DEEP)
 
 
 def in_turn(edits: Sequence[TypeEdit]) -> TypeEdit:
@@ -114,19 +123,24 @@ def removal(table: TypeTable, path: Path, only: ValueKind | None = None) -> Type
 
     if path.last is None:
         return in_turn([])
+    if path.last is Each.DEEP:
+        places = path / Each.VALUE, path / Each.ITEM, path.parent
+        return in_turn([removal(table, each, only) for each in places])
     if path.last is Each.ITEM:
-        return edit_along(table, path.parent.segments, partial(edit_cases, table, edit=shorten))
-    return on_objects(table, path.parent, loosen)
+        edit, is_shallow = partial(edit_cases, table, edit=shorten), path.parent.last is Each.DEEP
+        return edit_along(table, path.parent.segments, edit, is_shallow=is_shallow)
+    return on_objects(table, path.parent, loosen, is_shallow=True)
 
 
 def check_removable(path: Path) -> None:
-    if path.type_name and not path.segments:
+    if path.type_name and {*path.segments} <= {Each.DEEP}:
         raise MigrationError(
-            f"a filter cannot remove every {path}; name the field or the list that holds it"
+            f"a filter cannot remove every {Path(path.type_name)}; name the field or the list "
+            "that holds it"
         )
 
 
 def leads_past(path: Path, *other_keys: str) -> bool:
     """Whether the path ends in a key, and neither that nor these others can be on its way."""
-    touched = {Each.VALUE, path.last, *other_keys}
+    touched = {Each.VALUE, Each.DEEP, path.last, *other_keys}
     return isinstance(path.last, str) and touched.isdisjoint(path.parent.segments)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from phon.errors import MigrationError
 from phon.migration.model.known_fields import KnownFields
+from phon.migration.model.loss import Coercion
 from phon.migration.model.names import Names
 from phon.migration.model.retype import schemas_met
 from phon.migration.model.step import Step, Verdict, loses
@@ -34,7 +35,7 @@ def verdicts_in_turn(steps: Sequence[Step], known: KnownFields) -> list[Verdict]
         # Without a schema for each step, the graph holds for the keys that none touches.
         stale = set(known.stale)
         for step in steps:
-            verdicts.append(step.loss(replace(known, stale=stale)))
+            verdicts.append(_verdict(step, replace(known, stale=stale)))
             step.moves(known.names)
             if known.graph is not None:
                 stale.update(path.last for path in step.written() if path.last is not None)
@@ -42,7 +43,15 @@ def verdicts_in_turn(steps: Sequence[Step], known: KnownFields) -> list[Verdict]
     # A step of a branch may fit only the records that take the branch.
     with suppress(MigrationError):
         for step, schema in zip(steps, schemas_met(known.schema, steps), strict=False):
-            verdicts.append(step.loss(KnownFields(schema.graph, known.names, schema=schema)))
+            verdicts.append(_verdict(step, KnownFields(schema.graph, known.names, schema=schema)))
             step.moves(known.names)
     untyped = loses("what no type describes after the steps before it")
     return verdicts + [untyped] * (len(steps) - len(verdicts))
+
+
+def _verdict(step: Step, known: KnownFields) -> Verdict:
+    verdict = step.loss(known)
+    # The way back would have to take outer values first, unless values only change their names.
+    if step.path.is_deep and verdict.coercion not in (Coercion.ISO, Coercion.OPAQUE):
+        return loses("at which depths it applied")
+    return verdict

@@ -28,7 +28,7 @@ def plan_of_steps(steps: Sequence[Step], source: Schema, target: Schema) -> Plan
     """A plan that transcodes the source's messages to what the steps make of them, if one can."""
     record = _Member("", "", source.root)
     try:
-        for step in steps:
+        for step in (part for each in steps for part in each.expand()):
             _apply(step, record, source)
         return Plan(source, Schema(_as_read(record, target.root, target), target.types))
     except (_NoPlanError, IncompatibleError, SchemaError):

@@ -14,7 +14,7 @@ from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.graph_mapping import GraphMapping, HyperResolver
 from phon.migration.plan.passes.base import Pass
-from phon.migration.plan.running import PassRunner
+from phon.migration.plan.running import PassRunner, Program
 from phon.migration.steps import Step
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.schema import Schema
@@ -165,10 +165,7 @@ class CompiledMigration:
 
     def restrictor(self) -> PassRunner:
         """Runs the migration, for one thread, on batches that `read_plan` was used for."""
-        programs = self.passes[0].programs()
-        for before, each in pairwise(self._busy):
-            programs += each.programs(before)
-        return PassRunner(programs)
+        return PassRunner(programs_of(self))
 
     def codec_plan(self) -> Plan | None:
         """A plan that does the same to compact messages, where the steps allow one."""
@@ -214,7 +211,7 @@ class CompiledMigration:
 
     @cached_property
     def _one_to_one(self) -> MessageMigrator:
-        if any(leaf.verb == "explode" for step in self.steps for leaf in step.leaves()):
+        if any(step.multiplies for step in self.steps):
             raise UsageError("a migration that explodes gives many results; use apply_many")
         return self._migrator
 
@@ -277,6 +274,13 @@ def _hyper_resolver(given: HyperResolver) -> dict[str, tuple[str, dict[str, str]
             raise wrong(name, entry, "a new name and a mapping of labels")
         resolved[old] = entry[0], expect_mapping(f"{name}[1]", entry[1], str, "text")
     return resolved
+
+
+def programs_of(compiled: CompiledMigration) -> list[Program]:
+    programs = compiled.passes[0].programs()
+    for before, each in pairwise(compiled._busy):
+        programs += each.programs(before)
+    return programs
 
 
 def of_passes(passes: Sequence[Pass]) -> CompiledMigration:

@@ -28,8 +28,13 @@ _EDIT_FAULTS: Final[tuple[tuple[type[RestrictError], str, str], ...]] = (
     (RestrictError, "duplicate-key", "the key {all} occurs twice"),
     (RestrictError, "not-an-object", "a field cannot move here, since this is not an object"),
 )
+# As SizeFault in phon/_native/edit/reshape.pxd.
+_SIZE_FAULTS: Final = {
+    80: ("too-large", "the joined keys need more than 256 MiB"),
+    81: ("too-large", "the results of this one record need more than 1 GiB"),
+}
 _FAULTS: Final = dict(enumerate(_EDIT_FAULTS, 1)) | {
-    fault: (RestrictError, *wording) for fault, wording in VALUE_FAULTS.items()
+    fault: (RestrictError, *wording) for fault, wording in (VALUE_FAULTS | _SIZE_FAULTS).items()
 }
 _SECRET: Final = "secret:"  # Starts a slot whose operands may come from a parameter.
 

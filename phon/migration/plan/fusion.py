@@ -66,7 +66,9 @@ def fuse(steps: Sequence[s.Step], graph: SchemaGraph, *, lenient: bool) -> Fusio
             earlier.add(path.segments)
         for path in step.filtered_paths():
             filtered.add(path.segments)
-        if not (is_independent and isinstance(step, s.Drop | s.Rename)):
+        if step.multiplies:  # An empty list filters the record.
+            filtered.add(())
+        if not (is_independent and isinstance(step, s.Drop | s.Rename)) or step.path.is_deep:
             continue
         edges = _edges_of(graph, step.path, lenient)
         if isinstance(step, s.Drop):

@@ -11,15 +11,21 @@ from operator import itemgetter
 from typing import Final, NamedTuple, TypeAlias
 
 from phon._core import Batch, join_batches
-from phon._native.edit.bindings import LoadedProgram, Runner
+from phon._native.edit.bindings import KeySurvey, LoadedProgram, Runner
 from phon._native.json.bindings import Anchorer, restore_anchors
 from phon.errors import PhonError
 from phon.instance.tree import full_plan
+from phon.migration.model.watches import Watch
 from phon.migration.plan.failures import Wording
 from phon.migration.steps import Step
 from phon.schema.graph import SchemaGraph
 
 PART_BYTES: Final = 8 << 20
+RESULTS: Final = "results"
+KEY: Final = "key "
+"""Before the path of a key that the data has, as a JSON list with null for an element."""
+_SURVEYED_FIRST: Final = 4
+_SURVEY_STRIDE: Final = 32
 
 Check: TypeAlias = Callable[[], object] | None
 Failed: TypeAlias = list[tuple[int, PhonError]]
@@ -36,6 +42,9 @@ class Program(NamedTuple):
     """Whether to undo what the steps do to anchors: a replaced value loses its own, and a copy has
     that of its original."""
     reword: Callable[[PhonError], PhonError] | None = None
+    watches: Sequence[Watch] = ()
+    is_by_hand: bool = False
+    """Whether somebody wrote the steps."""
 
 
 class Restricted(NamedTuple):
@@ -56,6 +65,11 @@ class Part(NamedTuple):
     stop: int
     is_last: bool
 
+    @property
+    def exploded(self) -> int:
+        """How many records the steps have added, those that were then filtered included."""
+        return self.batch.record_count + self.filtered + len(self.failed) - (self.stop - self.first)
+
 
 class PassRunner:
     """Serves one thread. A result borrows the source's text, and the next one overwrites it.
@@ -73,12 +87,56 @@ class PassRunner:
         ]
         self._is_indexed = [uses_record_index(program.steps) for program in programs]
         self._indexes: Sequence[int] = ()
+        self.explodes = any(program.loaded.explodes for program in programs)
+        self._results = self._batches = 0
+        self._unmatched = [[x for x in each.watches if x.kind != "branch"] for each in programs]
+        self._survey: KeySurvey | None = None
 
     @property
     def hits(self) -> list[int]:
         """How often each step has applied."""
         pairs = zip(self._programs, self._runners, strict=True)
         return [count for program, runner in pairs for count in runner.hits[: len(program.steps)]]
+
+    def counts(self) -> dict[str, int]:
+        """What `slips` needs to know of all batches so far. Those of several runners add up."""
+        counts = {RESULTS: self._results}
+        for number, (program, runner) in enumerate(zip(self._programs, self._runners, strict=True)):
+            hits = runner.hits
+            counters = {x for each in program.watches for x in (each.counter, each.tried)}
+            counts |= {counter_name(number, x): hits[x] for x in counters if x is not None}
+        for path in self._survey.paths if self._survey else ():
+            keys = b",".join(key or b"null" for key in path)
+            counts[f"{KEY}[{keys.decode(errors='replace')}]"] = 1
+        return counts
+
+    def survey(self, batch: Batch) -> None:
+        """Note the keys of a batch that has run, if something has not matched yet."""
+        self._batches += 1
+        if self._batches > _SURVEYED_FIRST and self._batches % _SURVEY_STRIDE:
+            return
+        for watches, runner in zip(self._unmatched, self._runners, strict=True):
+            hits = runner.hits if watches else []
+            watches[:] = [each for each in watches if not hits[each.counter]]
+            if any(each.tried is None or hits[each.tried] for each in watches):
+                self._survey = self._survey or KeySurvey()
+                self._survey.add(batch)
+                return
+
+    def withdrawn(self, part: Part, failed: Failed) -> Part:
+        """The last part, less all that came of these source records, which fail as well."""
+        return self._withdrawn(len(self._runners) - 1, part, failed)
+
+    def _withdrawn(self, last: int, part: Part, failed: Failed) -> Part:
+        errors = dict(reversed([*part.failed, *failed]))
+        self._runners[last].withdraw(bytes(at in errors for at in self._origins(last)))
+        filtered = 0
+        for number, runner in enumerate(self._runners[: last + 1]):
+            sources = runner.filtered.tolist()
+            if number and sources:
+                sources = list(map(self._origins(number - 1).__getitem__, sources))
+            filtered += sum(part.first <= at < part.stop and at not in errors for at in sources)
+        return part._replace(failed=sorted(errors.items()), filtered=filtered)
 
     def origins(self) -> Sequence[int]:
         """For each record of the last result, the index of its record in the source batch."""
@@ -91,7 +149,8 @@ class PassRunner:
     def for_messages(self) -> Callable[[Batch], Batch]:
         """A function that gives the result of a batch of one record, or raises its error."""
         program = self._programs[0]
-        if len(self._programs) == 1 and program == Program(program.loaded, program.steps):
+        is_bare = program.graph is None and not program.keeps_anchors and program.reword is None
+        if len(self._programs) == 1 and is_bare:
             return partial(self._runners[0].restrict_one, self._wordings[0])
         return self._restrict_one
 
@@ -117,7 +176,9 @@ class PassRunner:
         `indexes` has the `record_index()` of each record, if that is not its place in the batch.
         """
         self._indexes = range(batch.record_count) if indexes is None else indexes
-        return self._parts(len(self._programs) - 1, batch, keep_going, check, budget)
+        for part in self._parts(len(self._programs) - 1, batch, keep_going, check, budget):
+            self._results += part.batch.record_count
+            yield part
 
     def _parts(
         self, last: int, batch: Batch, keep_going: bool, check: Check, budget: int
@@ -126,16 +187,27 @@ class PassRunner:
         if last == 0:
             yield from self._own_parts(0, batch, keep_going, check, budget)
             return
+        # The results of one record fail together, so no part may end between them.
+        is_exploded = any(program.loaded.explodes for program in self._programs[:last])
+        own_budget = sys.maxsize if is_exploded else budget
         for outer in self._parts(last - 1, batch, keep_going, check, budget):
             first = outer.first
-            for inner in self._own_parts(last, outer.batch, keep_going, check, budget):
+            for inner in self._own_parts(last, outer.batch, keep_going, check, own_budget):
                 has_failed = bool(inner.failed) and not keep_going
                 if inner.first == 0 and inner.is_last and not inner.failed:
                     yield outer._replace(
                         batch=inner.batch, filtered=outer.filtered + inner.filtered
                     )
                     continue
-                part = _traced(outer, inner, self._origins(last - 1), first, has_failed)
+                origins = self._origins(last - 1)
+                if not is_exploded:
+                    part = _traced(outer, inner, origins, first, has_failed)
+                else:
+                    failed = [(origins[at], error) for at, error in inner.failed]
+                    part = outer._replace(batch=inner.batch)
+                    if has_failed:
+                        part = part._replace(failed=[], stop=failed[0][0] + 1, is_last=True)
+                    part = self._withdrawn(last, part, failed)
                 yield part
                 if has_failed:
                     return
@@ -172,6 +244,10 @@ class PassRunner:
             first = stop
 
 
+def counter_name(program: int, counter: int) -> str:
+    return f"counter {counter} of program {program}"
+
+
 def uses_record_index(steps: Sequence[Step]) -> bool:
     return any(each.uses_record_index for step in steps for each in step.expressions())
 
@@ -182,7 +258,7 @@ def _traced(outer: Part, inner: Part, origins: Sequence[int], first: int, has_fa
     low, high = (bisect_left(outer.failed, at, key=itemgetter(0)) for at in (first, stop))
     failed = outer.failed[low:high] + [(origins[at], error) for at, error in inner.failed]
     failed.sort(key=itemgetter(0))
-    filtered = stop - first - len(failed) - inner.batch.record_count
+    filtered = stop - first + inner.exploded - len(failed) - inner.batch.record_count
     is_last = has_failed or (inner.is_last and outer.is_last)
     return Part(inner.batch, failed, filtered, first, stop, is_last)
 

@@ -1,11 +1,14 @@
 """The steps of a migration, one in each file. Their base class says what each must give."""
 
-from phon.migration.model.step import STEP_CLASSES, Step
+from phon.migration.model.step import STEP_CLASSES, Step, step_class
 from phon.migration.steps.add import Add
 from phon.migration.steps.case import MAX_CASE_DEPTH, Branch, Case, where_present
 from phon.migration.steps.cast import CAST_TYPES, Cast
 from phon.migration.steps.compute import Compute
+from phon.migration.steps.deep_flatten import DeepFlatten
 from phon.migration.steps.drop import Drop
+from phon.migration.steps.drop_all import DropAll
+from phon.migration.steps.explode import Explode
 from phon.migration.steps.filter import Filter
 from phon.migration.steps.flatten import Flatten
 from phon.migration.steps.keep import Keep
@@ -13,6 +16,7 @@ from phon.migration.steps.move import Move
 from phon.migration.steps.nest import Nest
 from phon.migration.steps.remap import Remap
 from phon.migration.steps.rename import Rename
+from phon.migration.steps.rename_by import RenameBy
 
 __all__ = [
     "CAST_TYPES",
@@ -23,7 +27,10 @@ __all__ = [
     "Case",
     "Cast",
     "Compute",
+    "DeepFlatten",
     "Drop",
+    "DropAll",
+    "Explode",
     "Filter",
     "Flatten",
     "Keep",
@@ -31,6 +38,8 @@ __all__ = [
     "Nest",
     "Remap",
     "Rename",
+    "RenameBy",
     "Step",
+    "step_class",
     "where_present",
 ]

@@ -91,6 +91,15 @@ class Case(Step):
         self._set("depth", 1 + max(inner, default=0))
         if self.depth > MAX_CASE_DEPTH:
             raise MigrationError(f"cases may be nested at most {MAX_CASE_DEPTH} deep")
+        if self.multiplies and not self.path.is_single:
+            raise MigrationError(
+                f"a branch can explode only a value that a record has once, and {self.path} may "
+                "find many"
+            )
+
+    @property
+    def multiplies(self) -> bool:
+        return any(step.multiplies for step in self.inner_steps)
 
     @property
     def inner_steps(self) -> list[Step]:
@@ -147,10 +156,16 @@ class Case(Step):
     def lower(self, block: Block) -> None:
         inside = block.add(self.path, Code.CASE)
         for index, branch in enumerate(self.branches, 1):
-            routine = instructions_of(branch.condition)
-            taken = inside.labelled(f"branch {index}").add(Path(), Code.BRANCH, routine=routine)
+            # A branch for all else, or one without steps, need never be taken.
+            path = Path() if branch.condition and branch.steps else None
+            taken = inside.part(f"branch {index}", path, "branch").add(
+                Path(),
+                Code.BRANCH,
+                routine=instructions_of(branch.condition),
+                reads=(branch.condition, Path()),
+            )
             for at, step in enumerate(branch.steps, 1):
-                taken.labelled(f"step {at} ({step})").lower(step)
+                taken.part(f"step {at} ({step})", step.path).lower(step)
 
     def loss(self, known: KnownFields) -> Verdict:
         branches, classes = [], [Coercion.RETRACTION]
@@ -161,7 +176,8 @@ class Case(Step):
             back = tuple(step.relative(self.path) for step in verdict.inverse)
             branches.append(Branch(branch.when, back))
             classes.append(verdict.coercion)
-        changed = {path.segments[0] for step in self.inner_steps for path in step.written()}
+        written = (path for step in self.inner_steps for path in step.written())
+        changed = {path.segments[0] if path.segments else Each.VALUE for path in written}
         if (
             changed
             and not self._only_replaces()
@@ -178,6 +194,11 @@ class Case(Step):
                 return self == where_present(replace(compute, path=self.path / compute.key))
         return False
 
+    @property
+    def _filters_its_value(self) -> bool:
+        paths = (path for step in self.inner_steps for path in step.filtered_paths())
+        return any({*path.segments} <= {Each.DEEP} for path in paths)
+
     def check_types(self, reach: Reach) -> None:
         table, values = reach.table, reach.types(self.path)
         for index, branch in enumerate(self.branches):
@@ -189,8 +210,11 @@ class Case(Step):
                     with blaming(at, step):
                         step.check_types(inner)
                         inner = inner.after(step.retype(table, False))
-        if self.path in self.filtered_paths():
+        if self._filters_its_value:
             check_removable(self.path)
+        for leaf in self.leaves() if self.path.type_name else ():
+            if isinstance(leaf, Compute):
+                leaf.check_replaceable()
 
     def retype(self, table: TypeTable, injective: bool) -> TypeEdit:
         edits = [in_turn([x.retype(table, False) for x in each.steps]) for each in self.branches]
@@ -201,7 +225,7 @@ class Case(Step):
                 return joined(table, [edit(case) for edit in edits], "case")
 
         edit = edit_along(table, self.path.segments, partial(edit_cases, table, edit=branched))
-        return in_turn([edit, *[removal(table, self.path)] * (self.path in self.filtered_paths())])
+        return in_turn([edit, *[removal(table, self.path)] * self._filters_its_value])
 
 
 def where_present(compute: Compute) -> Case:

@@ -33,8 +33,9 @@ from phon.schema.editing.forms import (
     edit_along,
 )
 from phon.schema.editing.named_types import TypeTable
+from phon.schema.editing.objects import either
 from phon.schema.graph import Vertex
-from phon.schema.paths import Path
+from phon.schema.paths import Each, Path
 from phon.schema.units import MEASURABLE, unit_of
 
 CAST_TYPES: Final = (
@@ -69,7 +70,12 @@ class Cast(Step):
         names.hold(self.path)
 
     def lower(self, block: Block) -> None:
-        block.add(self.path, Code.CAST, argument=CAST_TYPES.index(self.to))
+        block.add(
+            self.path,
+            Code.CAST,
+            argument=CAST_TYPES.index(self.to),
+            skips_containers=self.path.last is Each.DEEP,
+        )
 
     def on_table(self, tables: Tables) -> None:
         tables.set_column([tables.known_column()], self.to)
@@ -99,7 +105,17 @@ class Cast(Step):
             target = t.Primitive(self.to, unit=unit)
             return t.Option(target) if ValueKind.NONE in kinds_of(table, [type]) else target
 
-        return edit_along(table, self.path.segments, cast)
+        def cast_scalars(type: t.Type) -> t.Type:
+            if not kinds_of(table, [type]) & SCALAR:
+                return type
+            nested = ValueKind.OBJECT | ValueKind.LIST
+            staying = [case for case in cases_of(table, [type]) if kinds_of(table, [case]) & nested]
+            return either(table, [*staying, cast(type)], "value")
+
+        if self.path.last is Each.DEEP:
+            return edit_along(table, self.path.segments, cast_scalars)
+        is_shallow = self.path.parent.last is Each.DEEP
+        return edit_along(table, self.path.segments, cast, is_shallow=is_shallow)
 
     def may_reenter(self) -> bool:
         return leads_past(self.path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from phon.errors import MigrationError
 from phon.expressions.bytecode import instructions_of
 from phon.expressions.reads import paths_read
 from phon.expressions.terms import Expression
@@ -36,7 +37,7 @@ from phon.schema.editing.forms import (
 )
 from phon.schema.editing.named_types import TypeTable
 from phon.schema.editing.objects import Member, ObjectType, type_of
-from phon.schema.paths import Path
+from phon.schema.paths import Each, Path
 from phon.text.wording import abridged
 
 
@@ -46,6 +47,7 @@ class Compute(Step):
 
     verb = "compute"
     ends_at = "member"
+    takes_record = True
     table_depths = (2,)
 
     expr: str
@@ -53,15 +55,14 @@ class Compute(Step):
     """Gives the old value back from the result. Each record is checked for that."""
     expression: Expression = field(init=False, repr=False, compare=False)
     inverse_expression: Expression | None = field(init=False, repr=False, compare=False)
+    sets_field: bool = field(init=False, repr=False, compare=False)
+    """Not so for `$`, even where a case has rebased that to a field."""
 
     def check(self) -> None:
+        self._set("sets_field", isinstance(self.path.last, str))
         self._set("expression", as_expression("expr", self.expr))
         inverse = None if self.inverse is None else as_expression("inverse", self.inverse)
         self._set("inverse_expression", inverse)
-
-    @property
-    def sets_field(self) -> bool:
-        return isinstance(self.path.last, str)
 
     @property
     def scope(self) -> Path:
@@ -88,6 +89,7 @@ class Compute(Step):
             *[self.key] * self.sets_field,
             routine=instructions_of(self.expression),
             inverse=instructions_of(self.inverse_expression),
+            reads=(self.expression, self.scope),
         )
 
     def on_table(self, tables: Tables) -> None:
@@ -101,14 +103,23 @@ class Compute(Step):
             return Verdict(Coercion.PROJECTION, (Drop(self.path),))
         if self.inverse is None:
             return loses("the value that it replaces; declare an inverse")
-        back = Compute(self.path, self.inverse, self.expr)
+        back = Compute(self.relative(self.scope).path, self.inverse, self.expr).rebased(self.scope)
         if not self.sets_field or known.is_required(self.path) or not known.edges(self.path):
             return Verdict(Coercion.RETRACTION, (back,))
         if known.may_be_null(self.path):
             return loses("whether the field was absent or null")
         return Verdict(Coercion.RETRACTION, (back, Filter(self.path, "it is not None")))
 
+    def check_replaceable(self) -> None:
+        """Later steps could not tell the result from a value that still has the named type."""
+        if self.path.type_name and {*self.path.segments} <= {Each.DEEP}:
+            raise MigrationError(
+                f"compute cannot replace every {Path(self.path.type_name)}; name the field or the "
+                "list that holds it"
+            )
+
     def check_types(self, reach: Reach) -> None:
+        self.check_replaceable()
         if self.sets_field:
             reach.objects(self.scope)
         check_expression(reach.table, self.expression, reach.types(self.scope))

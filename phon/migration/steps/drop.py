@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from phon.errors import MigrationError
 from phon.migration.model.known_fields import KnownFields
 from phon.migration.model.names import Names
 from phon.migration.model.operations import Block, Code
@@ -37,8 +38,16 @@ class Drop(Step):
 
     verb = "drop"
     ends_at = "member"
-    always_changes = True
+    takes_away = always_changes = True
     table_depths = (1, 2)
+
+    def check(self) -> None:
+        # The value itself is among what `**` finds, and takes the rest along.
+        while self.path.last is Each.DEEP:
+            self._set("path", self.path.parent)
+        if not self.path.segments:
+            inside = self.path / Each.VALUE
+            raise MigrationError(f"drop cannot remove {self.path} itself; its fields are {inside}")
 
     def footprint(self) -> tuple[Path, ...]:
         return (self.path,)
@@ -70,7 +79,7 @@ class Drop(Step):
             return shape.without(shape.names if self.path.last is Each.VALUE else [self.key])
 
         if self.path.last is not Each.ITEM:
-            return on_objects(table, self.path.parent, dropped)
+            return on_objects(table, self.path.parent, dropped, is_shallow=True)
         empty = partial(edit_cases, table, edit=partial(_emptied, table))
         return edit_along(table, self.path.parent.segments, empty)
 

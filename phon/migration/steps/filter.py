@@ -67,7 +67,12 @@ class Filter(Step):
         return iter(())
 
     def lower(self, block: Block) -> None:
-        block.add(self.path, Code.FILTER, routine=instructions_of(self.condition))
+        block.add(
+            self.path,
+            Code.FILTER,
+            routine=instructions_of(self.condition),
+            reads=(self.condition, self.path),
+        )
 
     def on_table(self, tables: Tables) -> None:
         reads = tables.columns_read([self.condition])

@@ -41,7 +41,7 @@ class Flatten(Step):
 
     verb = "flatten"
     ends_at = "key"
-    always_changes = True
+    takes_away = always_changes = True
 
     prefix: str = ""
 
@@ -54,6 +54,9 @@ class Flatten(Step):
 
     def footprint(self) -> tuple[Path, ...]:
         return self.path.parent / Each.VALUE, self.path / Each.VALUE
+
+    def compared_paths(self) -> tuple[Path, ...]:
+        return self.footprint()
 
     def moves(self, names: Names) -> None:
         keys = [key for key in names.below(self.path) if isinstance(key, str)]

@@ -61,7 +61,7 @@ class Keep(Step):
         return iter(())
 
     def lower(self, block: Block) -> None:
-        block.add(self.path, Code.KEEP, *self.fields)
+        block.add(self.path, Code.KEEP, fields=self.fields)
 
     def on_table(self, tables: Tables) -> None:
         known = dict.fromkeys(tables.columns if tables.keys else tables.editor.tables())
@@ -93,4 +93,4 @@ class Keep(Step):
             is_closed = shape.closed or shape.extra is not None
             return ObjectType(tuple(chosen(shape, self.fields)), is_closed)
 
-        return on_objects(table, self.path, kept)
+        return on_objects(table, self.path, kept, is_shallow=True)

@@ -47,7 +47,7 @@ class Move(Step):
 
     verb = "move"
     ends_at = "key"
-    always_changes = True
+    takes_away = always_changes = True
 
     to: Path
 
@@ -56,14 +56,14 @@ class Move(Step):
         if _split_scope(self.to)[0] != self.scope:
             raise MigrationError(
                 f"cannot move {self.path} to {self.to}: a field stays in its own record, element "
-                "or map value, so both paths must be the same up to their last [], * or @Type"
+                "or map value, so both paths must be the same up to their last [], *, ** or @Type"
             )
         if self.to_keys[: len(self.from_keys)] == self.from_keys:
             raise MigrationError(f"cannot move {self.path} onto or into itself ({self.to})")
 
     @property
     def scope(self) -> Path:
-        """What both paths share up to their last `[]`, `*` or `@Type`."""
+        """What both paths share up to their last `[]`, `*`, `**` or `@Type`."""
         return _split_scope(self.path)[0]
 
     @property

@@ -17,10 +17,10 @@ from phon.migration.model.names import Names
 from phon.migration.model.operations import Block, Code
 from phon.migration.model.reach import Reach
 from phon.migration.model.step import (
-    STEP_CLASSES,
     Step,
     Verdict,
     merges,
+    step_class,
 )
 from phon.migration.model.type_edits import (
     chosen,
@@ -63,14 +63,14 @@ class Nest(Step):
         names.make(self.path / self.into)
 
     def lower(self, block: Block) -> None:
-        block.add(self.path, Code.NEST, self.into, *self.fields)
+        block.add(self.path, Code.NEST, self.into, fields=self.fields)
 
     def loss(self, known: KnownFields) -> Verdict:
         made = self.path / self.into
         if self.into not in self.fields and not known.is_free(made):
             return merges(made)
         # Each of the two undoes the other, so one of them goes by the verb.
-        return Verdict(Coercion.RETRACTION, (STEP_CLASSES["flatten"](made),))
+        return Verdict(Coercion.RETRACTION, (step_class("flatten", {"flatten": made})(made),))
 
     def check_types(self, reach: Reach) -> None:
         reach.fields(self.path, self.fields)

@@ -79,7 +79,13 @@ class Remap(Step):
             yield replace(self, remove=())
 
     def lower(self, block: Block) -> None:
-        block.add(self.path, Code.REMAP, pairs={**self.values, **dict.fromkeys(self.remove)})
+        pairs = {**self.values, **dict.fromkeys(self.remove)}
+        block.add(self.path, Code.REMAP, pairs=pairs, skips_containers=self._finds_elements)
+
+    @property
+    def _finds_elements(self) -> bool:
+        """Whether the path also finds the elements of each list that it finds."""
+        return next((x for x in self.path.segments[::-1] if x is not Each.ITEM), None) is Each.DEEP
 
     def on_table(self, tables: Tables) -> None:
         tables.set_column([tables.known_column()])
@@ -111,6 +117,8 @@ class Remap(Step):
             return in_turn([*removals, edit_along(table, path.segments, edit)])
 
         strings = partial(self._strings, table)
+        if self._finds_elements:
+            return along(self.path, strings)
         return along(self.path, in_turn([strings, along(Path() / Each.ITEM, strings)]))
 
     def _strings(self, table: TypeTable, type: t.Type) -> t.Type:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 from phon.errors import MigrationError
@@ -31,6 +32,7 @@ from phon.schema.editing.forms import (
 from phon.schema.editing.named_types import TypeTable
 from phon.schema.editing.objects import ObjectType
 from phon.schema.paths import Path
+from phon.text.jsonvalue import json_text
 from phon.text.paths import quote_key
 
 
@@ -40,7 +42,7 @@ class Rename(Step):
 
     verb = "rename"
     ends_at = "key"
-    always_changes = True
+    takes_away = always_changes = True
     table_depths = (1, 2)
 
     to: str
@@ -54,6 +56,16 @@ class Rename(Step):
 
     def __str__(self) -> str:
         return f"rename {self.path} to {quote_key(self.to)}"
+
+    def doubts(self) -> list[str]:
+        if "." in self.key or not re.fullmatch(r"[^.]+(\.[^.]+)+|.+\[\]", self.to):
+            return []
+        last = self.to.rpartition(".")[2].removesuffix("[]")
+        return [
+            f"'to' is a key and not a path, so the field is named {self.to!r} and stays where it "
+            f"is; write to = {json_text(last)}, or use move (expr = {json_text(repr(self.to))} "
+            "gives this very key)"
+        ]
 
     def footprint(self) -> tuple[Path, ...]:
         return self.path, self.landing
@@ -94,7 +106,7 @@ class Rename(Step):
                 return shape
             return shape.replacing([self.key], [land(table, replace(member, name=self.to), shape)])
 
-        return on_objects(table, self.path.parent, renamed, injective)
+        return on_objects(table, self.path.parent, renamed, injective, is_shallow=True)
 
     def keeps_values_apart(self, reach: Reach) -> bool:
         return reach.lacks(self.landing)

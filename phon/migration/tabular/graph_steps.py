@@ -13,6 +13,7 @@ from phon.instance.graphs.attributes import Members
 from phon.instance.graphs.graph import Graph, assembled, parts_of
 from phon.instance.graphs.node_link import Elements, elements_of, typed_graph
 from phon.migration.model.tables import check_known
+from phon.migration.steps import Drop, Keep, Rename
 from phon.migration.tabular.row_steps import RowSteps, keys_of, naming
 
 _WHAT: Final = "type of node or link"
@@ -63,6 +64,8 @@ def run_steps(graph: Graph, steps: RowSteps) -> Graph:
 def _apply(step: Any, lists: list[_List], steps: RowSteps) -> bool:
     """Returns whether anything changed."""
     keys = keys_of(step, _WHAT)
+    if step.multiplies:
+        raise MigrationError("a node or link cannot become several")
     known = {name for each in lists for name in each.types}
     for name in keys[:1] or step.fields:
         check_known(name, known, _WHAT)
@@ -71,12 +74,12 @@ def _apply(step: Any, lists: list[_List], steps: RowSteps) -> bool:
             raise MigrationError("an attribute can move only within its node or link")
         changes = [_edit(step, keys, each, steps) for each in lists]
         return any(changes)
-    if step.verb not in ("rename", "drop", "keep"):
+    if not isinstance(step, Rename | Drop | Keep):
         raise MigrationError(f"{step.verb} cannot act on a whole {_WHAT}, only on an attribute")
     for each in lists:
         for at, name in enumerate(each.types):
-            if name in keys if keys else name not in step.fields:
-                if step.verb == "rename":
+            if name not in step.fields if isinstance(step, Keep) else name in keys:
+                if isinstance(step, Rename):
                     each.types[at] = step.to
                 else:
                     each.objects[at] = None

@@ -17,7 +17,7 @@ from phon.instance.interrupts import on_all_cores
 from phon.instance.python_input import simplify
 from phon.instance.tables.relation import as_values
 from phon.instance.tree import Tree
-from phon.migration.model.step import Step
+from phon.migration.model.step import STEP_CLASSES, Step
 from phon.migration.model.tables import Editor, Evaluate, Tables, check_known
 from phon.migration.tabular.row_steps import RowSteps, keys_of, naming
 from phon.text.jsonvalue import json_text
@@ -47,6 +47,8 @@ def run_steps(
 def _check_form(step: Step) -> None:
     keys = keys_of(step, "table")
     if not step.table_depths:
+        if any(kind.table_depths for kind in STEP_CLASSES[step.verb]):
+            raise MigrationError(f"this form of {step.verb} does not apply to tables")
         raise MigrationError(f"{step.verb} makes no sense on tables, whose rows are flat")
     if len(keys) > 2 or not all(isinstance(key, str) for key in keys):
         raise MigrationError("here a path is `table` or `table.column`")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 from phon.errors import MigrationError
 from phon.schema import types as t
 from phon.schema.editing.enums import edit_variants, variant_shapes, with_payload
-from phon.schema.editing.named_types import TypeTable, name_of
+from phon.schema.editing.named_types import UNKNOWN_PLACE, TypeTable, name_of
 from phon.schema.editing.objects import ANY_OBJECT, NULL, ObjectType, shape_of, some_of, type_of
 from phon.schema.paths import Each, Segment
 from phon.schema.walk import variant_payload
@@ -100,7 +101,9 @@ def edit_cases(
         edited = edit(found)
     if edited == found:
         return type
-    return table.copy(type, edited) if isinstance(type, t.Ref) else edited
+    if isinstance(type, t.Ref) and not isinstance(edited, t.Ref | t.Dynamic):
+        return table.copy(type, edited)
+    return edited
 
 
 def edit_objects(table: TypeTable, type: t.Type, change: ShapeEdit) -> t.Type:
@@ -118,15 +121,26 @@ def edit_objects(table: TypeTable, type: t.Type, change: ShapeEdit) -> t.Type:
 
 
 def edit_along(
-    table: TypeTable, segments: Sequence[Segment], edit: TypeEdit, injective: bool = False
+    table: TypeTable,
+    segments: Sequence[Segment],
+    edit: TypeEdit,
+    injective: bool = False,
+    is_shallow: bool = False,
 ) -> TypeEdit:
     """The edit of a type that applies `edit` at the end of a path.
 
-    Sets on the way stay sets only if `edit` is `injective`.
+    Sets on the way stay sets only if `edit` is `injective`. A recursive type below a `**` stays
+    one only if the rest `is_shallow`: it edits each container alone, and not the types inside.
     """
     if not segments:
         return edit
-    segment, inner = segments[0], edit_along(table, segments[1:], edit, injective)
+    segment, inner = segments[0], edit_along(table, segments[1:], edit, injective, is_shallow)
+    if segment is Each.DEEP:
+        if segments[1:2] == (Each.DEEP,):
+            return inner
+        if Each.DEEP in segments[1:]:  # No type tells which values both ways lead to.
+            return lambda type: t.Dynamic()
+        return _AtAnyDepth(table, inner, is_shallow)
 
     def in_list(case: t.Type) -> t.Type:
         with table.inside(None):
@@ -139,6 +153,48 @@ def edit_along(
     if segment is Each.ITEM:
         return lambda type: edit_cases(table, type, in_list)
     return lambda type: edit_objects(table, type, in_object)
+
+
+class _AtAnyDepth:
+    """Edits a type and all the types inside it, inner ones first."""
+
+    def __init__(self, table: TypeTable, edit: TypeEdit, is_shallow: bool) -> None:
+        self._table, self._edit, self._is_shallow = table, edit, is_shallow
+        self._done: dict[t.Type, t.Type] = {}
+        self._entered: dict[t.Type, t.Ref | None] = {}
+        """The containers on the way, with the entry that stands for each that holds itself."""
+
+    def __call__(self, type: t.Type) -> t.Type:
+        with self._table.inside(UNKNOWN_PLACE):
+            edited = edit_cases(self._table, type, self._case)
+            return edited if self._is_shallow else self._edit(edited)
+
+    def _case(self, case: t.Type) -> t.Type:
+        table = self._table
+        if isinstance(case, t.Dynamic) or not (shapes_in(table, case) or elements_in(table, case)):
+            return case
+        if case in self._entered:
+            if not self._is_shallow:
+                return t.Dynamic()
+            self._entered[case] = entry = self._entered[case] or table.reserve(case)
+            return entry
+        if case not in self._done:
+            self._entered[case] = None
+            edited = edit_objects(table, case, partial(edit_values, segment=Each.VALUE, edit=self))
+            if elements := elements_in(table, case):
+                edited = _edit_elements(table, case, self, injective=False)
+                # A set whose elements may change below may not stay one.
+                is_scalar = not any(self._holds_containers(x) for x in elements)
+                edited = case if self._is_shallow and is_scalar else edited
+            edited = self._edit(edited) if self._is_shallow else edited
+            if reserved := self._entered.pop(case):
+                table.define(reserved, edited)
+            self._done[case] = reserved or edited
+        return self._done[case]
+
+    def _holds_containers(self, type: t.Type) -> bool:
+        cases = cases_of(self._table, [type])
+        return any(shapes_in(self._table, x) or elements_in(self._table, x) for x in cases)
 
 
 def edit_values(shape: ObjectType, segment: Segment, edit: TypeEdit) -> ObjectType:

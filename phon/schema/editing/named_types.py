@@ -133,6 +133,16 @@ class TypeTable:
             self._original_keys[new_key] = key
         return t.Ref(self._copy_keys[key, definition])
 
+    def reserve(self, original: t.Type) -> t.Ref:
+        """An entry for an edited copy that is to hold itself. It is dynamic until it is defined."""
+        name = name_of(original) or "Nested"
+        key = self._keys.take(name)
+        self._copies[key], self._original_keys[key] = t.Dynamic(), name
+        return t.Ref(key)
+
+    def define(self, reserved: t.Ref, definition: t.Type) -> None:
+        self._copies[reserved.key] = definition
+
     def finish(self, root: t.Type, rewritten: Mapping[str, t.Type]) -> Schema:
         """The schema of what `root` uses. A copy takes the key of an original that is left over."""
         entries = {**self.schema.types, **self._copies, **rewritten}

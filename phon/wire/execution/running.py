@@ -24,14 +24,14 @@ from phon.wire.graph import Graph
 from phon.wire.linearity import check_linear
 from phon.wire.model import Call, Contract, schema_of
 
-_TOTALLED: Final = ("written", "filtered", "rejected", "discarded", "unknown_dropped")
+_TOTALLED: Final = ("written", "filtered", "rejected", "discarded", "unknown_dropped", "exploded")
 
 
 class RunReport(NamedTuple):
     """What a run did.
 
     Unless a tee or a Python executor multiplies records,
-    `read == written + filtered + rejected + discarded`.
+    `read + exploded == written + filtered + rejected + discarded`.
     """
 
     read: int
@@ -46,6 +46,7 @@ class RunReport(NamedTuple):
     """The value at each open output, by `node.label`."""
     nodes: dict[str, dict[str, int]]
     """The counts, other than zero, of each node that handled records."""
+    exploded: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return self._asdict()
@@ -77,6 +78,7 @@ def run(
     client: Any = None,
     sync: bool = False,
     progress: Progress | None = None,
+    strict: bool = False,
 ) -> RunReport:
     """Run a graph. Its output files appear together and whole, or not at all.
 
@@ -85,7 +87,7 @@ def run(
     processes. The other options are those of `phon.migrate`.
     """
     prepared = prepare(graph, schemas, executors, params=params, functions=functions)
-    return prepared.run(threads=threads, client=client, sync=sync, progress=progress)
+    return prepared.run(threads=threads, client=client, sync=sync, progress=progress, strict=strict)
 
 
 def prepare(
@@ -124,9 +126,16 @@ class Prepared(NamedTuple):
     started: float
 
     def run(
-        self, *, threads: int | None, client: Any, sync: bool, progress: Progress | None
+        self,
+        *,
+        threads: int | None,
+        client: Any,
+        sync: bool,
+        progress: Progress | None,
+        strict: bool,
     ) -> RunReport:
-        totals = Run(sync=sync, progress=progress).execute(self.plan, thread_count(threads), client)
+        run = Run(sync=sync, progress=progress, strict=strict)
+        totals = run.execute(self.plan, thread_count(threads), client)
         return _report(self.graph, totals, self.values, time.perf_counter() - self.started)
 
 
@@ -162,7 +171,7 @@ def _report(graph: Graph, totals: Totals, values: dict[str, Any], seconds: float
     by_node: dict[str, dict[str, int]] = {}
     for key, count in sorted(totals.counts.items()):
         what, _, node = key.partition(":")
-        if node and count:
+        if node and count and "/" not in what:
             by_node.setdefault(node, {})[what] = count
             if what in sums:
                 sums[what] += count

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
-from phon._native.edit.bindings import LoadedProgram
 from phon.errors import PhonError
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
@@ -48,23 +47,14 @@ class AnchoredPass(Pass):
         self._program = self._lowered(self.steps)
 
     def _lowered(self, steps: tuple[Step, ...]) -> Program:
-        graph = self._graph
-        lowering = Lowering(graph)
+        lowering = Lowering(self._graph, len(steps))
         for name, run in groupby(enumerate(steps), lambda pair: pair[1].path.type_name):
             if name is None:
                 for number, step in run:
                     lowering.add(number, step)
             else:
                 lowering.add_at(self.starts[name], ((n, x.relative(Path())) for n, x in run))
-        loaded = LoadedProgram(
-            None,
-            lowering.operations,
-            bytes(lowering.marks),
-            len(graph.vertices),
-            len(graph.edges),
-            len(steps) + 1,
-        )
-        return Program(loaded, steps, reword=self._reword)
+        return Program(lowering.loaded(), steps, reword=self._reword)
 
     @property
     def is_idle(self) -> bool:

@@ -6,23 +6,26 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from phon._native.edit.bindings import LoadedProgram
 from phon._native.json.bindings import Anchorer
 from phon.errors import MigrationError, UsageError
 from phon.expressions.faults import blaming
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.mapping.graph_mapping import GraphMapping
+from phon.migration.model.arguments import quoting_hint
 from phon.migration.model.footprint import entered_vertices, graph_of_steps, named_keys
 from phon.migration.model.operations import Lowering
 from phon.migration.model.step import Verdict, without_removals
 from phon.migration.model.verdicts import verdicts_of
+from phon.migration.model.watches import Watch
 from phon.migration.plan.fusion import fuse
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass, run_on_tree
 from phon.migration.plan.running import Program
-from phon.migration.steps import Flatten, Step
+from phon.migration.steps import Step
 from phon.migration.tabular.row_steps import RowSteps
+from phon.schema.graph import VALUE
+from phon.schema.paths import Path
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
 
@@ -52,20 +55,17 @@ class StepsPass(Pass):
 
     def _lowered(self, fused: frozenset[int]) -> Program:
         graph, count = self._graph, len(self.steps)
-        lowering = Lowering(graph)
+        doubtful = _Doubtful(self.source)
+        lowering = Lowering(graph, count, doubtful)
         for number, step in enumerate(self.steps):
-            if number not in fused:
+            if number in fused:
+                lowering.watches.add(Watch("step", number, None, number, "", step.path))
+            else:
                 with blaming(number):
                     lowering.add(number, step)
-        loaded = LoadedProgram(
-            self._fusion.rules(graph, count) if fused else None,
-            lowering.operations,
-            bytes(lowering.marks),
-            len(graph.vertices),
-            len(graph.edges),
-            count + 1,
-        )
-        return Program(loaded, self.steps)
+            doubtful.note(step)
+        loaded = lowering.loaded(self._fusion.rules(graph, count) if fused else None)
+        return Program(loaded, self.steps, watches=lowering.watches.all(), is_by_hand=True)
 
     @cached_property
     def unanchored_program(self) -> Program:
@@ -104,20 +104,21 @@ class StepsPass(Pass):
         numbered = [
             (number, kept)
             for number, step in enumerate(self.steps)
-            for kept in (step.without_removals() if extending else [step])
+            for kept in (step.without_removals() if extending else step.expand())
         ]
         return RowSteps(numbered, lambda step: StepsPass([step], None).restrict)
 
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         paths = [path for step in self.steps for path in step.footprint()]
-        # Flatten compares all the keys of two objects, so folding them would be undone.
-        merged = [path for x in self.steps if isinstance(x, Flatten) for path in x.footprint()]
+        compared = [path for step in self.steps for path in step.compared_paths()]
+        # A name that is only looked for must not lie in a run either.
+        looked_for = [watch.path for watch in self._program.watches]
         return ReadPlan(
             self._graph,
             unknown=unknown,
             opened=entered_vertices(self._graph, paths),
-            named=named_keys(paths),
-            itemised=entered_vertices(self._graph, merged, last_only=True),
+            named=named_keys([*paths, *looked_for]),
+            itemised=entered_vertices(self._graph, compared, last_only=True),
             lenient=self.source is None,
             max_depth=max_depth,
         )
@@ -137,12 +138,37 @@ class StepsPass(Pass):
         return StepsPass, (self.steps, self.source)
 
 
+class _Doubtful:
+    """Tells the paths that compiling has not checked: with a schema, those into maps or dynamic."""
+
+    def __init__(self, schema: Schema | None) -> None:
+        self._has_schema = schema is not None
+        self._checked: set[object] | None = None
+        graph = graph_of(schema)
+        if any(x.kind == "any" for x in graph.vertices) or any(
+            x.kind == VALUE for x in graph.edges
+        ):
+            self._checked = {edge.name for edge in graph.edges}
+
+    def note(self, step: Step) -> None:
+        """Later steps may name what this one has made."""
+        if self._has_schema and self._checked is not None:
+            self._checked |= named_keys(step.written())
+
+    def __call__(self, path: Path) -> bool:
+        if not self._has_schema:
+            return True
+        return self._checked is not None and not named_keys([path]) <= self._checked
+
+
 def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
     if schema is None:
         for number, step in enumerate(steps):
             with blaming(number):
                 if step.path.type_name is not None:
-                    raise MigrationError(f"only a schema can tell where {step.path} is")
+                    raise MigrationError(
+                        f"only a schema can tell where {step.path} is{quoting_hint(step.path)}"
+                    )
         return None
     from phon.migration.model.retype import target_schema
 
