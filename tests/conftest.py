@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from phon.run.dask.cluster import local_cluster
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile(
@@ -42,3 +44,11 @@ def shared_data():
 @pytest.fixture(scope="session")
 def shared_workloads():
     return shared_folder("workloads")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes on loopback, for all tests."""
+    distributed = pytest.importorskip("distributed")
+    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client

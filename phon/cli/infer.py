@@ -35,14 +35,16 @@ def command(
 ) -> Result:
     """The schema does not depend on the order of the records, and strings stay strings."""
     from phon.jobs.infer import infer_files
+    from phon.run.inputs import find_inputs
     from phon.storage.outputs import Outputs
 
     options.check_stdout_is_free(as_json, output)
-    with Outputs(inputs) as outputs:
+    found = find_inputs(inputs)
+    with Outputs(entry.location for entry in found) as outputs:
         file = None if as_json and output is None else outputs.open(output or "-")
         with progress_bar() as progress:
             schema, report = infer_files(
-                inputs, overrides=dict(treat), progress=progress, **settings
+                found, overrides=dict(treat), progress=progress, **settings
             )
         document = schema.to_dict()
         if file is not None:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Final
 
 from phon.cli.console import FINISHED_WITH_REJECTS, Result, say
+from phon.text.urls import redacted
 from phon.text.wording import counted
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def close_transfer(report: Report, rejects: str | None) -> Result:
     if report.filtered:
         parts.append(f"{report.filtered:,} filtered")
     if report.rejected:
-        parts.append(f"{report.rejected:,} rejected (see {rejects})")
+        parts.append(f"{report.rejected:,} rejected (see {redacted(rejects or '')})")
     if report.unknown_dropped:
         parts.append(f"{counted(report.unknown_dropped, 'unknown field')} dropped")
     say(f"{', '.join(parts)}; {pace(report)}")

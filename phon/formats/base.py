@@ -72,6 +72,8 @@ class ReadOptions(NamedTuple):
     checks_unknown: bool = False
     """Fields that the schema lacks are to be refused or dropped."""
     passage: Passage | None = None
+    columns: Any = None
+    """The Arrow schema of a dataset whose parts differ in theirs."""
 
 
 class WriteOptions(NamedTuple):
@@ -145,6 +147,11 @@ class Source(ABC, Generic[Chunk]):
 
     @abstractmethod
     def decoder(self, plan: ReadPlan) -> Decoder[Chunk]: ...
+
+    @property
+    def decoder_key(self) -> object:
+        """Sources with equal keys can use each other's decoders."""
+        return self
 
     @abstractmethod
     def close(self) -> None: ...
@@ -263,13 +270,22 @@ class Format(ABC):
         return False
 
     def output_options(
-        self, inputs: Sequence[tuple[Format | None, Location]], options: ReadOptions
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
     ) -> Mapping[str, Any]:
-        """The format options of a run's output, with those that it takes from the inputs.
-
-        A stream's format is not known yet.
-        """
+        """The format options of a run's output, with those that it takes from the inputs."""
         return options.extra
+
+    def united(
+        self, files: Sequence[Location], options: ReadOptions
+    ) -> tuple[ReadOptions, Sequence[Schema | None]]:
+        """For several files that carry schemas: how to read them as one, and the schema of each.
+
+        By default the first one's schema stands for all.
+        """
+        return options._replace(schema=self.schema_of(files[0], options)), ()
 
     def passage(
         self,
@@ -278,6 +294,12 @@ class Format(ABC):
         migration: CompiledMigration | None,
     ) -> Passage | None:
         """The way from these files to an output of this format, if there is a special one."""
+        return None
+
+    def joined(
+        self, files: Sequence[Location], first: int, options: ReadOptions
+    ) -> tuple[int, Source[Any]] | None:
+        """One source for several small files from `first` on, and how many they are."""
         return None
 
     def extents(self, location: Location) -> list[range]:

@@ -22,9 +22,9 @@ from phon.formats.base import (
     Write,
     WriteOptions,
 )
-from phon.formats.compression import COMPRESSIONS
+from phon.formats.compression import COMPRESSIONS, LEVEL
 from phon.formats.compression import split_extensions as split_extensions
-from phon.storage.location import Location, PathOrLocation, PeekedStream, locate
+from phon.storage.location import Location, PathOrLocation, PeekedStream, locate, name_of
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -50,8 +50,8 @@ FORMATS: Final = {extension: format for format in _OF_RECORDS for extension in f
 # In the order of --help, where the options that formats share come last.
 FORMAT_OPTIONS: Final = dict(
     sorted(
-        (item for format in _OF_RECORDS for item in format.options.items()),
-        key=lambda item: item[0] in KEEP_UNKNOWN | COMPRESSION,
+        (item for each in (*(f.options for f in _OF_RECORDS), LEVEL) for item in each.items()),
+        key=lambda item: item[0] in KEEP_UNKNOWN | COMPRESSION | LEVEL,
     )
 )
 
@@ -78,7 +78,8 @@ def input_format(path: PathOrLocation) -> Format:
 def output_format(output: PathOrLocation, inputs: Sequence[PathOrLocation]) -> Format:
     """As `format_of`, but an input that is replaced keeps its format unless its name gives one."""
     is_named = split_extensions(output)[0] in FORMATS
-    return format_of(output) if is_named or output not in inputs else input_format(output)
+    replaced = (each for each in inputs if not is_named and name_of(each) == name_of(output))
+    return next(map(input_format, replaced), None) or format_of(output)
 
 
 def instance_format(
@@ -131,8 +132,8 @@ def open_sink(path: PathOrLocation, write: Write, options: WriteOptions) -> Sink
     if extension and extension not in FORMATS and options.passage is None:
         raise UsageError(
             f"cannot write {extension} files; use one of {', '.join(FORMATS)}, "
-            f"with {' or '.join(COMPRESSIONS)} after it to compress",
-            file=locate(path).name,
+            f"with one of {', '.join(COMPRESSIONS)} after it to compress",
+            file=name_of(path),
         )
     format = options.passage or format_of(path)
     return format.sink(write, options._replace(compression=compression))

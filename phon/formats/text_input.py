@@ -11,14 +11,13 @@ from typing import Final, NamedTuple
 
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import ReadOptions
-from phon.formats.compression import COMPRESSIONS, split_extensions
+from phon.formats.compression import COMPRESSIONS, MAGIC_BYTES, split_extensions
 from phon.limits import Limits, how_to_raise
 from phon.storage.location import PathOrLocation, locate
 from phon.storage.location import unreadable as unreadable
 
 SAMPLE_BYTES: Final = 256 * 1024
-_MAGIC_BYTES: Final = 6
-_OTHER_ARCHIVES: Final = {b"BZh": "bzip2", b"\xfd7zXZ\0": "xz", b"PK\x03\x04": "zip"}
+_ZIP_MAGIC: Final = b"PK\x03\x04"
 _BYTE_ORDER_MARKS: Final = (
     codecs.BOM_UTF8,
     codecs.BOM_UTF16_LE,
@@ -58,12 +57,12 @@ class TextInput:
             raise
 
     def _start(self, options: ReadOptions, named_compression: str | None) -> None:
-        head, stored = _peek(self._read_blocks(options.chunk_bytes), _MAGIC_BYTES)
+        head, stored = _peek(self._read_blocks(options.chunk_bytes), MAGIC_BYTES)
         compression = _compression_of(head, named_compression)
         blocks = stored
         if compression:
             blocks = _bounded(COMPRESSIONS[compression].decompress(stored), options.limits)
-            head, blocks = _peek(blocks, _MAGIC_BYTES)
+            head, blocks = _peek(blocks, MAGIC_BYTES)
         encoding = _encoding_of(head, options.encoding)
         self.encoding = _with_byte_order(encoding, head)
         self.has_any_mark = head.startswith(_BYTE_ORDER_MARKS)
@@ -137,13 +136,12 @@ def _compression_of(head: bytes, named: str | None) -> str | None:
     for extension, compression in COMPRESSIONS.items():
         if compression.magic.match(head):
             return extension
-    for magic, kind in _OTHER_ARCHIVES.items():
-        if head.startswith(magic):
-            raise DecodeError(
-                f"this is a {kind} file; unpack it first, or pipe it in", code="compression"
-            )
+    if head.startswith(_ZIP_MAGIC):
+        message = "this is a zip file, which phon reads only if it is a file named *.zip"
+        raise DecodeError(message, code="compression")
     # A compressed file that was cut inside its magic number must not pass for an empty one.
-    return named if len(head) < 4 else None
+    is_cut = len(head) < MAGIC_BYTES and head.startswith((b"BZh", b"\xfd7z"))
+    return named if len(head) < 4 or is_cut else None
 
 
 def _encoding_of(head: bytes, stated: str | None) -> str:

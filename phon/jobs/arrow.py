@@ -49,7 +49,11 @@ def read_arrow(
     table, files = TableWriter(), known_files(inputs.paths)
     written = WriteOptions(inputs.options.schema, extra=inputs.options.extra)
     options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
-    if files and (passage := array_passage(files, options, None, table.open)):
+    if (
+        files
+        and not inputs.partitions
+        and (passage := array_passage(files, options, None, table.open))
+    ):
         sink, options = passage.sink(len, written), options._replace(passage=passage)
     else:
         sink = built = RecordBatchSink(written, partial(table.open, len, written))

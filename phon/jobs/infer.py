@@ -10,7 +10,7 @@ from phon._core import Batch
 from phon.formats.base import Encoder, Sink
 from phon.instance.inferring import BatchCounter
 from phon.run.execution import Run
-from phon.run.inputs import Decoding, FilePaths, Inputs, Progress, check_inputs
+from phon.run.inputs import Decoding, FilePaths, Found, Inputs, Progress, check_inputs
 from phon.run.plan import InMemory, one_pass
 from phon.run.report import Report
 from phon.schema.importers.inference import Inferrer
@@ -66,7 +66,7 @@ def infer(
 
 
 def infer_files(
-    src: FilePaths,
+    src: FilePaths | Found,
     *,
     overrides: Mapping[str, str] | None = None,
     progress: Progress | None = None,

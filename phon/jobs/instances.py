@@ -14,8 +14,10 @@ from phon.formats.node_link import NODE_LINK
 from phon.formats.registry import instance_format
 from phon.run.inputs import FilePath, as_path, refuse_overwriting
 from phon.run.report import Report
+from phon.storage.datasets import is_glob
 from phon.storage.location import locate
 from phon.storage.outputs import InputWatch, Outputs
+from phon.text.urls import is_url
 
 if TYPE_CHECKING:
     from phon.jobs.planning import AnyMigration
@@ -36,8 +38,10 @@ def shape_of(
                 f"shape must be one of {', '.join(choices(InstanceKind))}, not {shape!r}"
             )
         return shape
+    if is_url(source := as_path(path, "an input")) or is_glob(source):
+        return "tree"
     format = instance_format(
-        as_path(path, "an input"),
+        source,
         lambda: () if migration is None else _loaded(migration).steps,
         encoding,
     )
@@ -80,7 +84,7 @@ def migrate_instance(
     if os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
         raise UsageError("tables and graphs are never migrated in place", file=target)
     refuse_overwriting([migration], [target])
-    location = locate(source)
+    location, _ = locate(source), locate(target)  # Neither may be a URL.
     watch = InputWatch([*location.children().values()] if location.is_folder else [location])
     size = (instance_format(source) or NODE_LINK).size(location)
     steps = _loaded(migration)

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Unpack, cast
 
 from phon.errors import UsageError
 from phon.expressions.environment import Functions, Params
 from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
-from phon.jobs.planning import AnyMigration, bound_migrations, plan_migration
+from phon.jobs.mirroring import mirror, mirrored
+from phon.jobs.planning import AnyMigration, bound_migrations, loaded, plan_migration
 from phon.jobs.transfer import transfer
+from phon.migration.migration import Migration
 from phon.migration.plan.compiled import CompiledMigration, programs_of
 from phon.migration.plan.slips import doubts
 from phon.run.execution import Run
 from phon.run.inputs import (
     FilePath,
     FilePaths,
+    Found,
     Inputs,
     Progress,
     Reading,
+    as_path,
     as_paths,
     as_schema,
     check_inputs,
     check_unknown_has_schema,
+    find_inputs,
     refuse_overwriting,
 )
 from phon.run.report import Report
@@ -30,6 +37,7 @@ from phon.run.slips import report_slips
 from phon.schema.schema import Schema
 from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
+from phon.text.urls import is_url
 
 
 def migrate(
@@ -70,7 +78,8 @@ def migrate(
     `records` is the path of the records in a JSON document, such as "features[]". `allow_nan` reads
     and writes NaN and Infinity. `format_options` go to formats that know them.
     """
-    run, migrations = Run(sync=sync, progress=progress, strict=strict), _listed(migration)
+    storage_options, migrations = reading.get("storage_options"), _listed(migration)
+    run = Run(sync=sync, progress=progress, strict=strict, storage_options=storage_options)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     expect_text("shape", shape, optional=True)
     paths = as_paths(src)
@@ -94,8 +103,38 @@ def migrate(
                 encoding=encoding,
                 allow_nan=allow_nan,
             )
-        inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+        found, is_mirror = _find(run, paths, dst, client)
+        inputs, compiled = _prepare(found, migrations, schema, to, threads, **reading)
+        if is_mirror:
+            migrations = [m if isinstance(m, CompiledMigration) else loaded(m) for m in migrations]
+            steps = partial(_compile_for, migrations, as_schema(to, "to"))
+    if is_mirror:
+        return mirror(
+            run, inputs, found, dst, compiled, steps, rejects=rejects, undo=undo, client=client
+        )
     return transfer(run, inputs, dst, compiled, rejects=rejects, undo=undo, client=client)
+
+
+def _find(run: Run, paths: Sequence[str], dst: FilePath, client: Any) -> tuple[Found, bool]:
+    """The inputs, and whether the output is a folder that mirrors them."""
+    found = find_inputs(paths, run.storage_options)
+    placed = mirrored(found, path := as_path(dst, "the output", "dst"), client is not None)
+    folders = (os.path.realpath(each) + os.sep for each in paths if os.path.isdir(each))
+    if placed and os.path.realpath(path).startswith(tuple(folders)) and not is_url(path):
+        raise UsageError("the output lies inside the input, where a rerun would read it", file=path)
+    return Found(placed or found), placed is not None
+
+
+def _compile_for(
+    migrations: Sequence[AnyMigration],
+    to: Schema | None,
+    schema: Schema | None,
+    before: Sequence[Migration],
+    after: Sequence[Migration],
+) -> CompiledMigration:
+    if migrations and isinstance(first := migrations[0], CompiledMigration):
+        schema = None if first.source is None else schema
+    return plan_migration([*before, *migrations, *after], schema, to)
 
 
 def preview(
@@ -129,7 +168,7 @@ def preview(
 
 
 def _prepare(
-    src: FilePaths,
+    src: FilePaths | Found,
     migrations: Sequence[AnyMigration],
     schema: Schema | FilePath | None,
     to: Schema | FilePath | None,
@@ -171,8 +210,11 @@ def convert(
     **reading: Unpack[Reading],
 ) -> Report:
     """Copy records into the format of `dst`, checking them. The options are those of `migrate`."""
-    run = Run(sync=sync, progress=progress)
+    run = Run(sync=sync, progress=progress, storage_options=reading.get("storage_options"))
     refuse_overwriting([schema], [dst, rejects])
-    inputs = check_inputs(src, schema, threads=threads, **reading)
+    found, is_mirror = _find(run, as_paths(src), dst, None)
+    inputs = check_inputs(found, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
+    if is_mirror:
+        return mirror(run, inputs, found, dst, None, lambda *_: None, rejects=rejects)
     return transfer(run, inputs, dst, None, rejects=rejects)

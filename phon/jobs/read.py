@@ -126,6 +126,7 @@ def write(
     sync: bool = False,
     allow_nan: bool = False,
     format_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Write a Tree's records in the format that the extension names, whole or not at all."""
     expect("tree", tree, Tree, "a Tree (see Tree.from_python)")
@@ -138,7 +139,7 @@ def write(
     options = WriteOptions(
         schema, None, thread_count(None), check_format_options(format_options), allow_nan
     )
-    with Outputs(sync=sync) as outputs:
+    with Outputs(sync=sync, storage_options=storage_options) as outputs:
         sink = open_sink(path, outputs.open(path).write, options)
         encoder = sink.encoder()
         block, refused = encoder.encode(tree.batch)

@@ -10,13 +10,15 @@ from typing import Any, Final, Unpack
 
 from phon.errors import PhonError, PhonWarning, SchemaError, UsageError
 from phon.formats.base import Summary
-from phon.formats.registry import input_format, instance_format, split_extensions
+from phon.formats.registry import FORMATS, input_format, instance_format, split_extensions
 from phon.run.execution import Run
 from phon.run.inputs import Decoding, check_inputs
 from phon.run.undo import file as undo_file
 from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
+from phon.storage.datasets import find_files, is_glob
 from phon.storage.location import locate, unreadable
 from phon.text.files import parse_json, read_text
+from phon.text.urls import is_url
 
 _SCHEMA_TYPES: Final = (
     *AVRO_KINDS,
@@ -26,6 +28,8 @@ _SCHEMA_TYPES: Final = (
 
 def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decoding]) -> Summary:
     file, named = split_root(path)
+    if not (named or root) and _is_dataset(path):
+        return _records(path, **decoding)
     extension, compression = split_extensions(file)
     if named or root or os.path.isdir(file) or extension == ".avsc":
         if not os.path.isdir(file) and extension not in (".json", ".avsc", ""):
@@ -51,6 +55,16 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
                 message = f"{file}: shown as a record, since no schema has its `type`"
                 warnings.warn(message, PhonWarning, stacklevel=2)
     return _records(file, **decoding)
+
+
+def _is_dataset(path: str) -> bool:
+    """A folder of nothing but .json files is one of Lexicons."""
+    if not os.path.isdir(path):
+        return is_url(path) or is_glob(path) or path.lower().endswith(".zip")
+    with suppress(UsageError):
+        formats = {split_extensions(each.location)[0] for each in find_files(path)}
+        return bool(formats.intersection(FORMATS) - {".json"}) or formats == {""}
+    return False
 
 
 def _small_document(path: str) -> Any:

@@ -15,7 +15,7 @@ from phon.run.inputs import FilePath, Inputs, as_path
 from phon.run.plan import RecordsFile, RejectsFile, UndoFile, one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
-from phon.storage.location import locate
+from phon.storage.location import name_of
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
@@ -30,13 +30,15 @@ def transfer(
     rejects: FilePath | None = None,
     undo: FilePath | None = None,
     client: Any = None,
+    schema: Schema | None = None,
 ) -> Report:
+    """`schema` is that of the results, if it has been inferred already."""
     path = as_path(dst, "the output", "dst")
-    format_name = path.rstrip(os.sep)
+    format_name = name_of(path).rstrip(os.sep)
     bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file", "rejects"))
     undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
     inputs, migration = _with_passage(inputs, format_name, migration)
-    options = _write_options(run, inputs, format_name, migration, skip_bad=bad is not None)
+    options = _write_options(run, inputs, format_name, migration, schema, skip_bad=bad is not None)
     output = RecordsFile(path, options)
     if undo_path is None:
         plan = one_pass(inputs, migration, output, rejects=bad)
@@ -68,17 +70,23 @@ def _with_passage(
         with suppress(MigrationError):
             typed = of_passes(with_source(migration.passes, schema))
     options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
-    if (passage := passage_to(dst, inputs.paths, options, typed)) is None:
+    if inputs.partitions or (passage := passage_to(dst, inputs.paths, options, typed)) is None:
         return inputs, migration
     return inputs._replace(options=options._replace(passage=passage)), typed
 
 
 def _write_options(
-    run: Run, inputs: Inputs, dst: str, migration: CompiledMigration | None, *, skip_bad: bool
+    run: Run,
+    inputs: Inputs,
+    dst: str,
+    migration: CompiledMigration | None,
+    schema: Schema | None,
+    *,
+    skip_bad: bool,
 ) -> WriteOptions:
     """Where the output needs a schema and the run has none, a first pass infers one."""
     target = inputs.options.schema if migration is None else migration.target
-    schema = target if isinstance(target, Schema) else None
+    schema = target if isinstance(target, Schema) else schema
     if schema is None and format_of(dst).needs_schema:
         from phon.jobs.infer import infer_inputs
 
@@ -89,8 +97,7 @@ def _write_options(
                 file=dst,
             )
         schema, _ = infer_inputs(run, inputs, migration=migration, skip_bad=skip_bad, is_last=False)
-    files = [(None if x.is_stream else input_format(x), x) for x in map(locate, inputs.paths)]
-    extra = format_of(dst).output_options(files, inputs.options)
+    extra = format_of(dst).output_options(inputs.paths, inputs.options, input_format)
     return WriteOptions(
         schema, None, inputs.threads, extra, inputs.allow_nan, inputs.options.passage
     )

@@ -7,15 +7,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from phon.formats.registry import open_sink
+from phon.formats.registry import format_of, open_sink
 from phon.run.accounts import Totals
 from phon.run.inputs import Progress
-from phon.run.plan import Plan, RecordsFile, RejectsFile
+from phon.run.plan import Plan, RecordsFile, RejectsFile, UndoFile
 from phon.run.rejects import RejectsWriter
 from phon.run.slips import doubts_of, report_slips, slips_of
-from phon.run.threads import ThreadRun
+from phon.run.threads import SpareWorkers, ThreadRun
 from phon.storage.files import Output
 from phon.storage.outputs import InputWatch, Outputs
+from phon.storage.stores import StorageOptions
 from phon.text.arguments import wrong
 
 if TYPE_CHECKING:
@@ -26,7 +27,13 @@ class Run:
     """One job. Its clock, its progress and its watch on the inputs cover all of its passes."""
 
     def __init__(
-        self, *, sync: bool = False, progress: Progress | None = None, strict: bool = False
+        self,
+        *,
+        sync: bool = False,
+        progress: Progress | None = None,
+        strict: bool = False,
+        storage_options: StorageOptions = None,
+        spare: SpareWorkers | None = None,
     ) -> None:
         """If it is `strict`, what looks like a slip in the steps fails it."""
         self._strict = strict
@@ -34,6 +41,8 @@ class Run:
             raise wrong("progress", progress, "a function")
         self._started = time.perf_counter()
         self.sync = sync
+        self.storage_options = storage_options
+        self._spare = spare
         self._progress = progress
         self.inputs = InputWatch()
         self._bytes_before = 0
@@ -46,7 +55,7 @@ class Run:
         """Carry out a plan without files. Unless it `is_last`, another over its inputs follows."""
         if not is_last:
             self.inputs.add(plan.input_paths)
-        with ThreadRun(plan, threads, self._meter(1 if is_last else 2)) as running:
+        with ThreadRun(plan, threads, self.meter(1 if is_last else 2)) as running:
             running.advance()
         self._bytes_before += plan.size or 0
         return running.totals
@@ -56,19 +65,29 @@ class Run:
 
         With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
         """
-        report_slips(doubts_of(plan), strict=self._strict)
+        self.review_steps(plan)
         self.inputs.add(plan.input_paths)
-        with Outputs(self.inputs, sync=self.sync) as outputs:
+        with self.outputs() as outputs:
             if client is None:
-                totals = _on_threads(plan, outputs, threads, self._meter(1))
+                totals = _on_threads(plan, outputs, threads, self.meter(), self._spare)
             else:
                 from phon.run.dask.running import run_on_dask
 
-                totals = run_on_dask(plan, outputs, client, threads, self._meter(1))
-            report_slips(slips_of(plan, totals), strict=self._strict)
+                totals = run_on_dask(plan, outputs, client, threads, self.meter())
+            self.review(plan, totals)
         return totals
 
-    def _meter(self, passes_left: int) -> Progress | None:
+    def outputs(self) -> Outputs:
+        return Outputs(self.inputs, sync=self.sync, storage_options=self.storage_options)
+
+    def review_steps(self, plan: Plan) -> None:
+        report_slips(doubts_of(plan), strict=self._strict)
+
+    def review(self, plan: Plan, totals: Totals) -> None:
+        """The last chance to warn, or to fail the run."""
+        report_slips(slips_of(plan, totals), strict=self._strict)
+
+    def meter(self, passes_left: int = 1) -> Progress | None:
         if (progress := self._progress) is None:
             return None
         before = self._bytes_before
@@ -77,14 +96,23 @@ class Run:
         )
 
 
-def _on_threads(plan: Plan, outputs: Outputs, threads: int, progress: Progress | None) -> Totals:
+def _on_threads(
+    plan: Plan,
+    outputs: Outputs,
+    threads: int,
+    progress: Progress | None,
+    spare: SpareWorkers | None,
+) -> Totals:
     files: dict[int, Output] = {}
     receivers: dict[int, Any] = {}
     endings: list[Callable[[], None]] = []
     undoing: list[tuple[UndoReceiver, int]] = []
+    is_undone = any(isinstance(each, UndoFile) for each in plan.destinations)
     with ExitStack() as cleanup:
         for at, each in plan.files.items():
-            files[at] = outputs.open(each.path, may_replace_input=isinstance(each, RecordsFile))
+            is_main = isinstance(each, RecordsFile)
+            read_back = is_main and is_undone and not format_of(each.path).keeps_text
+            files[at] = outputs.open(each.path, may_replace_input=is_main, read_back=read_back)
             write = files[at].write
             if isinstance(each, RecordsFile):
                 receivers[at] = open_sink(each.path, write, each.options._replace(threads=threads))
@@ -97,7 +125,7 @@ def _on_threads(plan: Plan, outputs: Outputs, threads: int, progress: Progress |
 
                 receivers[at] = cleanup.enter_context(UndoReceiver(each.spec, write))
                 undoing.append((receivers[at], each.output))
-        with ThreadRun(plan, threads, progress, receivers) as running:
+        with ThreadRun(plan, threads, progress, receivers, spare) as running:
             running.advance()
         for finish in endings:
             finish()

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
-from phon.formats.base import Layout, ReadOptions
-from phon.formats.registry import FORMAT_OPTIONS, input_format, own_schema
+from phon.formats.base import Layout, ReadOptions, Source
+from phon.formats.registry import FORMAT_OPTIONS, input_format, known_files, open_source, own_schema
 from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits, usable_cores
+from phon.run.partitions import PartitionedSource, Partitions, partitions_of
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.importers.loading import load_schema, split_root
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
-from phon.storage.location import STANDARD_STREAM, locate
+from phon.storage.datasets import Entry, find_files
+from phon.storage.location import STANDARD_STREAM, Location
 from phon.storage.outputs import refuse_same_file
 from phon.text.arguments import PATH, expect, expect_mapping, expect_text
 from phon.text.files import falling_back_on
@@ -35,8 +37,9 @@ class Decoding(TypedDict, total=False):
     """The keyword arguments that say how to make sense of a file.
 
     `layout` and `encoding` override what is detected in text. `records` is the path of the records
-    in a JSON document, such as "features[]". `allow_nan` reads and writes NaN,
-    Infinity and -Infinity as Python's json does. `format_options` go to formats that know them.
+    in a JSON document, such as "features[]". `allow_nan` reads and writes NaN, Infinity and
+    -Infinity as Python's json does. `format_options` go to formats that know them, and
+    `storage_options` to the fsspec file system of a URL.
     """
 
     layout: Layout | None
@@ -44,6 +47,7 @@ class Decoding(TypedDict, total=False):
     encoding: str | None
     allow_nan: bool
     format_options: Mapping[str, Any] | None
+    storage_options: Mapping[str, Any] | None
 
 
 class Reading(Decoding, total=False):
@@ -56,12 +60,25 @@ class Reading(Decoding, total=False):
 class Inputs(NamedTuple):
     """The files of a run, and how to read them."""
 
-    paths: tuple[str, ...]
+    paths: tuple[Location, ...]
     options: ReadOptions
     unknown: Unknown
     threads: int
     size: int | None
     allow_nan: bool = False
+    partitions: Partitions | None = None
+    own_schemas: Sequence[Schema | None] = ()
+    """Of each file, if they have been united."""
+    first_index: int = 0
+    """What `record_index()` starts from."""
+
+    def open(self, number: int, file: Location) -> Source[Any]:
+        """`file` is that of `paths`, or the same for another process."""
+        if self.partitions is None:
+            return open_source(file, self.options)
+        stored, values = self.partitions.stored, self.partitions.values[number]
+        source = open_source(file, self.options._replace(schema=stored))
+        return PartitionedSource(source, values, stored)
 
     def read_plan(self, *, spans: bool) -> ReadPlan:
         """A plan that checks the records. With `spans` it makes no nodes inside them."""
@@ -86,7 +103,7 @@ class Inputs(NamedTuple):
 
 
 def check_inputs(
-    src: FilePaths,
+    src: FilePaths | Found,
     schema: Schema | FilePath | None,
     *,
     threads: int | None = None,
@@ -96,41 +113,72 @@ def check_inputs(
     encoding: str | None = None,
     allow_nan: bool = False,
     format_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Inputs:
-    """Without `schema`, the run has the one that its first file carries, if any."""
+    """Without `schema`, the run has the one that its files carry, if any."""
     with falling_back_on(encoding):
         schema = as_schema(schema)
-    paths = as_paths(src)
+    entries = src if isinstance(src, Found) else find_inputs(src, storage_options)
+    paths = tuple(entry.location for entry in entries)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
     _check_choice("layout", layout, choices(Layout))
-    sizes = [locate(path).size() for path in paths]
+    sizes = [file.size() for file in paths]
     extra = check_format_options(format_options)
     options = ReadOptions(schema, layout, encoding, base.CHUNK_BYTES, extra, get_limits())
     if records is not None:
         options = options._replace(records=_checked_records(records, layout, paths))
+    own_schemas: Sequence[Schema | None] = ()
+    if schema is None:
+        options, own_schemas = _carried(paths, options)
+        schema, options = options.schema, options._replace(schema_is_own=True)
+    is_own = options.schema_is_own
+    if (partitions := partitions_of(entries, schema, is_own)) and schema and is_own:
+        schema = partitions.added_to(schema)
     return Inputs(
         paths,
-        options
-        if schema
-        else options._replace(schema=own_schema(paths[0], options), schema_is_own=True),
+        options._replace(schema=schema),
         unknown,
         thread_count(threads),
         None if None in sizes else sum(filter(None, sizes)),
         allow_nan,
+        partitions,
+        own_schemas,
     )
 
 
-def _checked_records(records: str, layout: Layout | None, paths: Iterable[str]) -> str:
+def _checked_records(records: str, layout: Layout | None, paths: Iterable[Location]) -> str:
     from phon.formats.json.envelope import records_path
 
     if layout is not None:
         raise UsageError("records says where the records lie, so it cannot go with a layout")
-    for location in map(locate, paths):
+    for location in paths:
         if not (location.is_stream or input_format(location).keeps_text):
             raise UsageError(
                 "records is a path in JSON, which this file is not", file=location.name
             )
     return str(records_path(records))
+
+
+def _carried(
+    files: Sequence[Location], options: ReadOptions
+) -> tuple[ReadOptions, Sequence[Schema | None]]:
+    """With the schema that the files carry together, and that of each."""
+    first = own_schema(files[0], options)
+    if first is not None and len(files) > 1 and (known := known_files(files)):
+        formats = {format for format, _ in known}
+        if len(formats) == 1:
+            return formats.pop().united(files, options)
+    return options._replace(schema=first), ()
+
+
+class Found(tuple[Entry, ...]):
+    """Inputs that have been listed already."""
+
+
+def find_inputs(src: FilePaths, storage_options: Mapping[str, Any] | None = None) -> Found:
+    if storage_options is not None:
+        expect_mapping("storage_options", storage_options)
+    return Found(entry for path in as_paths(src) for entry in find_files(path, storage_options))
 
 
 def check_format_options(given: Mapping[str, Any] | None) -> dict[str, Any]:

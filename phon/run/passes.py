@@ -86,7 +86,7 @@ class PassWorker:
         self._idle_encoders: list[Encoder[Any]] = []
         self._runner = None if work.migration is None else work.migration.restrictor()
         self._observer = None if work.new_observer is None else work.new_observer()
-        self._source: Source[Any] | None = None
+        self._decoder_key: object = None
         self._may_transcode = False
         self._decoder: Decoder[Any]
 
@@ -106,8 +106,8 @@ class PassWorker:
         numbering: Numbering | None = None,
     ) -> Iterator[Stretch]:
         """Nearly every chunk has just one."""
-        if source is not self._source:
-            self._source, self._decoder = source, source.decoder(self.work.plan)
+        if source.decoder_key != self._decoder_key:
+            self._decoder_key, self._decoder = source.decoder_key, source.decoder(self.work.plan)
             self._may_transcode = self._observer is None
         if numbering is None and (
             whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk))

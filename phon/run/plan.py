@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from phon.formats.base import Source, WriteOptions
-from phon.formats.registry import open_source
 from phon.migration.plan.running import uses_record_index
 from phon.run.inputs import Inputs
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
-from phon.storage.location import PathOrLocation
+from phon.storage.location import Location
 
 if TYPE_CHECKING:
     from phon.instance.tree import Tree
@@ -64,8 +63,8 @@ class Read(NamedTuple):
     output: int
     adapt: Callable[[Source[Any]], Source[Any]] | None = None
 
-    def open(self, path: PathOrLocation) -> Source[Any]:
-        source = open_source(path, self.inputs.options)
+    def open(self, number: int, file: Location | None = None) -> Source[Any]:
+        source = self.inputs.open(number, file or self.inputs.paths[number])
         return source if self.adapt is None else self.adapt(source)
 
 
@@ -157,7 +156,7 @@ class Plan:
         )
 
     @property
-    def input_paths(self) -> list[str]:
+    def input_paths(self) -> list[Location]:
         return [path for read in self.reads for path in read.inputs.paths]
 
     @property

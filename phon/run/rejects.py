@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 from typing import Any, Final, NamedTuple
 
@@ -66,7 +66,18 @@ class RejectsWriter:
         self._packer.finish()
 
 
-def read_reject(line: bytes, file: str) -> tuple[int | None, Reject]:
+def copy_rejects(
+    blocks: Iterable[bytes], writer: RejectsWriter, file: str, records: int, lines: int = 0
+) -> None:
+    """Append the text of a rejects file for a stretch of an input that starts after so many
+    records and lines."""
+    rest = b""
+    for block in blocks:
+        *whole, rest = (rest + block).split(b"\n")
+        writer.append(PlacedRejects([_read_reject(line, file) for line in whole], records, lines))
+
+
+def _read_reject(line: bytes, file: str) -> tuple[int | None, Reject]:
     """What a line of a rejects file was written from, but for the name of its input."""
     entry: dict[str, Any] = json.loads(line)
     place = {field: entry.get(field) for field in _PLACE_FIELDS}

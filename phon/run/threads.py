@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing, suppress
 from itertools import islice
 from typing import Any, Self
 
@@ -12,8 +13,35 @@ from phon.run.accounts import Accounts, ChunkResult, Task, Totals
 from phon.run.inputs import Progress
 from phon.run.numbering import ChunkPlace
 from phon.run.ordered import run_ordered
-from phon.run.plan import InMemory, Plan, Receiver
+from phon.run.plan import InMemory, Plan, Receiver, RecordsFile, Split
+from phon.run.reading import each_source
 from phon.run.worker import PlanWorker
+
+
+class SpareWorkers:
+    """Keeps the workers of one run for the next, if that does the same with other files."""
+
+    def __init__(self) -> None:
+        self._work: object = None
+        self._workers: list[PlanWorker] = []
+        self.is_cancelled = False
+
+    def take(self, plan: Plan) -> list[PlanWorker]:
+        """The run adds those that it makes."""
+        work = (
+            [read.inputs._replace(paths=(), size=None, threads=0) for read in plan.reads],
+            [each.options for each in plan.destinations if isinstance(each, RecordsFile)],
+            [each.path for each in plan.files.values()],
+            [id(each) for each in plan.migrations],
+        )
+        if work != self._work or self.is_cancelled:
+            self._work, self._workers, self.is_cancelled = work, [], False
+        return self._workers
+
+    def check(self) -> None:
+        """Ends the long work of a thread that an interrupted run has left behind."""
+        if self.is_cancelled:
+            raise InterruptedError
 
 
 class ThreadRun:
@@ -28,8 +56,12 @@ class ThreadRun:
         threads: int,
         progress: Progress | None = None,
         files: Mapping[int, Receiver] | None = None,
+        spare: SpareWorkers | None = None,
     ) -> None:
         self._plan = plan
+        self._spare = spare or SpareWorkers()
+        self._check = self._spare.check
+        self._counts: Counter[str] = Counter()
         self._threads = threads
         self._progress = progress
         self._size = plan.size
@@ -40,17 +72,18 @@ class ThreadRun:
         self._sinks = {at: each for at, each in receivers.items() if isinstance(each, Sink)}
         self.accounts = Accounts(receivers)
         self._tasks = self._each_task()
-        self._workers: list[PlanWorker] = []
+        self._workers = self._spare.take(plan)
         self._idle: list[PlanWorker] = []
         self._open: deque[Source[Any]] = deque()
         self._read = self._bytes_closed = self._chunks_done = 0
-        self._is_over = False
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._is_over = True
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._spare.is_cancelled = failure is not None
+        with suppress(ValueError):  # A thread that was left behind may still be in it.
+            self._tasks.close()
         while self._open:
             self._close_first()
 
@@ -62,10 +95,9 @@ class ThreadRun:
 
     @property
     def totals(self) -> Totals:
-        counts: Counter[str] = Counter()
         for worker in self._workers:
-            counts.update(worker.counts())
-        return Totals(self.accounts.records, counts, self._bytes_read)
+            self._counts.update(worker.new_counts())
+        return Totals(self.accounts.records, self._counts, self._bytes_read)
 
     @property
     def _bytes_read(self) -> int:
@@ -95,23 +127,22 @@ class ThreadRun:
             self._workers.append(worker := PlanWorker(self._plan, self._sinks, self._check))
             return worker
 
-    def _check(self) -> None:
-        """Ends the long work of a thread that an interrupted run has left behind."""
-        if self._is_over:
-            raise InterruptedError
-
-    def _each_task(self) -> Iterator[Task]:
+    def _each_task(self) -> Generator[Task, None, None]:
         is_numbered = self._plan.uses_record_index
+        # A split deals out chunks, which must be those that a cluster would cut.
+        may_join = not any(isinstance(stage, Split) for stage in self._plan.stages)
         for at, read in enumerate(self._plan.reads):
+            first = read.inputs.first_index
             place: ChunkPlace | None = None
-            for file, path in enumerate(read.inputs.paths):
-                self._open.append(source := read.open(path))
-                number = None
-                for number, chunk in enumerate(source.chunks()):
-                    place = ChunkPlace(place or 0, self._check) if is_numbered else None
-                    yield Task(at, file, number, source, chunk, source.position, place)
-                if number is None:
-                    self._open.pop().close()
+            with closing(each_source(read, self._threads, may_join)) as sources:
+                for file, source, chunks in sources:
+                    self._open.append(source)
+                    number = None
+                    for number, (chunk, position) in enumerate(chunks):
+                        place = ChunkPlace(place or first, self._check) if is_numbered else None
+                        yield Task(at, file, number, source, chunk, position, place)
+                    if number is None:
+                        self._open.pop().close()
 
     def _take(self, done: tuple[ChunkResult, PlanWorker | None]) -> None:
         result, lent = done

@@ -42,6 +42,7 @@ class PlanWorker:
         self._may_pause = not any(isinstance(s, Apply) and len(s.inputs) > 1 for s in plan.stages)
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._idle: defaultdict[object, list[PassWorker]] = defaultdict(list)
+        self._counted: Counter[str] = Counter()
         self._migrators: list[PassWorker] = []
         self._checks: dict[tuple[int, int], Pass | None] = {}
         self._waiting: dict[int, list[Piece]] = {}
@@ -61,7 +62,12 @@ class PlanWorker:
             result.rest = self._rest(task)
         return result
 
-    def counts(self) -> Counter[str]:
+    def new_counts(self) -> Counter[str]:
+        """What it has counted since it was last asked."""
+        before, self._counted = self._counted, self._all_counts()
+        return self._counted - before
+
+    def _all_counts(self) -> Counter[str]:
         counts = Counter(
             {
                 count_name(node, what): n

@@ -73,14 +73,15 @@ def commit(
     stage: Callable[[], None],
     check: Callable[[], None],
     confirm: Callable[[], None],
+    finish: Callable[[], None],
     while_waiting: Callable[[], None],
     sync: bool,
 ) -> None:
     """Make the changes in order, or raise and make none. The last is that of the main file.
 
     `stage` gives the new files their staged names. `check` comes before the first change, and
-    `confirm` after the last; `while_waiting` is called as long as another run has the journal. Any
-    of them may raise.
+    `confirm` and `finish` after the last; `while_waiting` is called as long as another run has the
+    journal. Any of them may raise.
     """
     path = _journal_of(changes[-1].target)
     with _locked(path, os.O_CREAT, while_waiting) as journal:
@@ -106,6 +107,7 @@ def commit(
                 _sync_folders(changes[-1:])
             if can_go_back:
                 confirm()
+            finish()
         except BaseException:
             with suppress(OSError):  # The journal then stays, and the next run tries again.
                 for at, change in reversed(list(enumerate(changes))):

@@ -201,6 +201,10 @@ class Piece(Replacement):
         copy_permissions(self._stands_for, descriptor, to_fill=True)
         return descriptor
 
-    def finish(self, sync: bool) -> None:
+    def finish(self, sync: bool) -> tuple[int, int]:
+        """Its size, and the time of its last change."""
         self.flush(sync)
         self.close_as(self.target)
+        with writing(self.path):
+            status = os.stat(self.target)
+        return status.st_size, status.st_mtime_ns

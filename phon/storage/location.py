@@ -13,6 +13,7 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, Final
 
 from phon.errors import DecodeError, UsageError
+from phon.text.urls import is_url, redacted
 
 STANDARD_STREAM: Final = "-"
 _MOST_LINKS: Final = 40
@@ -26,6 +27,10 @@ def unreadable(name: str, error: OSError) -> UsageError:
 
 def read_failed(name: str, error: OSError) -> DecodeError:
     return DecodeError(f"cannot read the input: {error.strerror}", code="input", file=name)
+
+
+def has_changed(name: str) -> DecodeError:
+    return DecodeError("the file changed while it was read", code="input", file=name)
 
 
 class Reader(ABC):
@@ -92,6 +97,15 @@ class Location(ABC):
         """Changes when the content is changed or replaced. None for a stream."""
         return None
 
+    @property
+    def holder(self) -> Location:
+        """The file that it lies in, such as an archive; otherwise itself."""
+        return self
+
+    def first_stamp(self) -> Stamp | None:
+        """The stamp that it had when it was listed, which costs no further look."""
+        return self.stamp()
+
     def children(self) -> dict[str, Location]:
         """What a folder holds, by name and in the order of the names."""
         raise UsageError("this is no folder", code="input", file=self.name)
@@ -108,10 +122,13 @@ class Location(ABC):
         return b""
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and vars(other) == vars(self)
+        return isinstance(other, Location) and other.name == self.name
 
     def __hash__(self) -> int:
         return hash(self.name)
+
+    def __str__(self) -> str:
+        return self.name
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
@@ -120,10 +137,18 @@ class Location(ABC):
 PathOrLocation = str | os.PathLike[str] | Location
 
 
+def name_of(path: PathOrLocation) -> str:
+    """For messages, and so without the credentials that a URL may hold."""
+    return path.name if isinstance(path, Location) else redacted(os.fsdecode(path))
+
+
 def locate(path: PathOrLocation) -> Location:
+    """It opens no URL: those that the user passes are located by `phon.storage.datasets`."""
     if isinstance(path, Location):
         return path
     text = os.fsdecode(path)
+    if is_url(text):
+        raise UsageError("this must be a local file, not a URL", file=redacted(text))
     return StandardInput() if text == STANDARD_STREAM else LocalFile(text)
 
 
@@ -163,10 +188,7 @@ class LocalFile(Location):
         return self._path
 
     def stamp(self) -> Stamp | None:
-        # Without the device, whose number differs between the machines that share a disk.
-        status = self._status()
-        stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        return None if self.is_stream else stamp
+        return stamp_in(self._status())
 
     def children(self) -> dict[str, Location]:
         with self._opening():
@@ -187,8 +209,10 @@ class LocalFile(Location):
         return super().portable()
 
     def _status(self) -> os.stat_result:
-        with self._opening():
+        try:
             return os.stat(self._path)
+        except OSError as error:
+            raise unreadable(self.name, error) from None
 
     @contextmanager
     def _opening(self) -> Iterator[None]:
@@ -265,6 +289,13 @@ def descriptor_of(path: str) -> int | None:
         except OSError:
             break
     return None
+
+
+def stamp_in(status: os.stat_result) -> Stamp | None:
+    """Without the device, whose number differs between the machines that share a disk."""
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _size_in(status: os.stat_result) -> int | None:

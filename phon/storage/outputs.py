@@ -7,14 +7,27 @@ import os
 import stat
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from contextlib import suppress
-from typing import Any, Self
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, Final, Self
 
-from phon.errors import DecodeError, OutputError, PhonError, UsageError
+from phon.errors import OutputError, PhonError, UsageError
 from phon.storage.commit import Change, commit, recover, spare_name
 from phon.storage.files import Output, Replacement, is_stream, write_failed, writing
-from phon.storage.location import STANDARD_STREAM, Location, PathOrLocation, Stamp, locate
+from phon.storage.location import (
+    STANDARD_STREAM,
+    Location,
+    PathOrLocation,
+    Stamp,
+    has_changed,
+    locate,
+)
 from phon.storage.signals import HeldSignals, held_for_commit
+from phon.storage.stores import StorageOptions, Store
+from phon.storage.uploads import Upload
+from phon.text.urls import is_url
+
+_LOOKS_AT_ONCE: Final = 16
 
 
 class InputWatch:
@@ -26,27 +39,34 @@ class InputWatch:
 
     def add(self, inputs: Iterable[PathOrLocation]) -> None:
         for location in map(locate, inputs):
-            if location not in self.stamps:
-                self.stamps[location] = _stamp(location)
+            if (holder := location.holder) not in self.stamps:
+                self.stamps[holder] = _stamp(holder.first_stamp)
 
-    def renew(self) -> None:
-        self.stamps = {location: _stamp(location) for location in self.stamps}
+    def renew(self, path: str) -> None:
+        """For a file that a recovery has touched."""
+        for location in self.stamps:
+            if location.local_path and os.path.realpath(location.local_path) == path:
+                self.stamps[location] = _stamp(location.stamp)
 
     def check(self) -> None:
-        for location, stamp in self.stamps.items():
-            if _stamp(location) != stamp:
-                raise _changed(location.name)
+        looks = [location.stamp for location in self.stamps]
+        if len(looks) > 1 and any(is_url(location.name) for location in self.stamps):
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(_LOOKS_AT_ONCE) as pool:
+                found = list(pool.map(_stamp, looks))
+        else:
+            found = list(map(_stamp, looks))
+        for (location, stamp), now in zip(self.stamps.items(), found, strict=True):
+            if now != stamp:
+                raise has_changed(location.name)
 
 
-def _stamp(location: Location) -> Stamp | None:
+def _stamp(look: Callable[[], Stamp | None]) -> Stamp | None:
     try:
-        return location.stamp()
-    except PhonError:  # Whoever reads it will say that it is missing.
+        return look()
+    except UsageError:  # Whoever reads it will say that it is missing.
         return ()
-
-
-def _changed(name: str) -> DecodeError:
-    return DecodeError("the file changed while it was read", code="input", file=name)
 
 
 class Outputs:
@@ -56,11 +76,15 @@ class Outputs:
     """
 
     def __init__(
-        self, inputs: InputWatch | Iterable[PathOrLocation] = (), *, sync: bool = False
+        self,
+        inputs: InputWatch | Iterable[PathOrLocation] = (),
+        *,
+        sync: bool = False,
+        storage_options: StorageOptions = None,
     ) -> None:
         self._watch = inputs if isinstance(inputs, InputWatch) else InputWatch(inputs)
-        paths = (each.local_path or STANDARD_STREAM for each in self._watch.stamps)
-        self._inputs = {_identity(path, sys.stdin) for path in paths}
+        self._storage_options = storage_options
+        self._uploads: list[Upload] = []
         self.sync = sync
         self._taken: set[Hashable] = set()
         self._outputs: list[Output] = []
@@ -69,14 +93,33 @@ class Outputs:
         self._others: list[Change] = []
         self._afterwards: list[Callable[[], None]] = []
 
-    def open(self, path: str, *, may_replace_input: bool = False) -> Output:
-        """Start an output. The first file is the main one, and the last to appear."""
+    def open(
+        self, path: str, *, may_replace_input: bool = False, read_back: bool = False
+    ) -> Output:
+        """Start an output. The first file is the main one, and the last to appear.
+
+        With `read_back`, an upload has a `readable_path` too.
+        """
+        if is_url(path):
+            store = Store(path, self._storage_options)
+            if path.endswith("/") or store.url.is_web:
+                what = "a web address can be read, but not written" if store.url.is_web else ""
+                raise UsageError(what or "this output must be a file", file=store.url.public)
+            upload = Upload(store, store.key, keeps_copy=read_back)
+            return self.add_upload(upload, may_replace_input=may_replace_input)
         if not is_stream(path):
             return self.open_file(path, may_replace_input=may_replace_input)
         self._claim(path, may_replace_input=False)
         self._outputs.append(stream := Output(path))
         stream.open()
         return stream
+
+    def add_upload(self, upload: Upload, *, may_replace_input: bool = False) -> Upload:
+        self._claim(upload.path, may_replace_input)
+        self._outputs.append(upload)
+        self._uploads.append(upload)
+        upload.open()
+        return upload
 
     def open_file(
         self,
@@ -88,9 +131,9 @@ class Outputs:
     ) -> Replacement:
         """Start an output that is no stream. `model` is the main file, unless one is given."""
         with writing(path):
-            recovery = recover(os.path.realpath(path))
+            recovery = recover(target := os.path.realpath(path))
         if recovery is not None:
-            self._watch.renew()
+            self._watch.renew(target)
         is_input = self._claim(path, may_replace_input)
         if is_input and recovery == "finished":
             raise OutputError(
@@ -120,10 +163,16 @@ class Outputs:
             return False
         if identity in self._taken:
             raise UsageError("two outputs cannot go to the same file", file=path)
-        if identity in self._inputs and not may_replace_input:
-            raise _overwrites(path)
         self._taken.add(identity)
-        return identity in self._inputs
+        is_new = isinstance(identity, str) and not is_url(identity)
+        inputs = (
+            each.local_path or (each.name if is_url(each.name) else STANDARD_STREAM)
+            for each in self._watch.stamps
+        )
+        is_input = not is_new and any(_identity(each, sys.stdin) == identity for each in inputs)
+        if is_input and not may_replace_input:
+            raise _overwrites(path)
+        return is_input
 
     def __enter__(self) -> Self:
         return self
@@ -133,7 +182,7 @@ class Outputs:
             if failure is None:
                 for output in self._outputs:
                     output.flush(self.sync)
-                if not self._files:
+                if not (self._files or self._uploads):
                     self._watch.check()
                     return
                 with held_for_commit() as signals:
@@ -149,6 +198,27 @@ class Outputs:
             self._outputs.pop().discard()
 
     def _commit(self, signals: HeldSignals) -> None:
+        for upload in self._uploads[1:]:
+            upload.back_up()
+        if self._files:
+            self._commit_files(signals)
+        else:
+            self._watch.check()
+            self._complete_uploads(signals)
+        for tidy in self._afterwards:
+            with suppress(OSError, PhonError):
+                tidy()
+
+    def _complete_uploads(self, signals: HeldSignals) -> None:
+        """The first cannot be taken back, so nothing that could fail may follow it."""
+        with ExitStack() as rollback:
+            for upload in reversed(self._uploads):
+                signals.deliver()
+                upload.complete()
+                rollback.callback(upload.take_back)
+            rollback.pop_all()
+
+    def _commit_files(self, signals: HeldSignals) -> None:
         main, *companions = self._files
         changes = {file: file.change() for file in (*companions, main)}
         replaced: dict[Replacement, Sequence[int]] = {}
@@ -166,7 +236,7 @@ class Outputs:
             # A record may have been appended between the check and the rename.
             for file, content in replaced.items():
                 if _content(changes[file].backup) != content:
-                    raise _changed(file.path)
+                    raise has_changed(file.path)
             signals.deliver()
 
         try:
@@ -175,6 +245,7 @@ class Outputs:
                 stage=stage,
                 check=check,
                 confirm=confirm,
+                finish=partial(self._complete_uploads, signals),
                 while_waiting=signals.deliver,
                 sync=self.sync,
             )
@@ -182,9 +253,6 @@ class Outputs:
             named = {file.target: file.path for file in self._files}
             path = named.get(error.filename2) or named.get(error.filename) or main.path
             raise write_failed(path, error) from None
-        for tidy in self._afterwards:
-            with suppress(OSError):
-                tidy()
 
 
 def _content(path: str) -> Sequence[int]:
@@ -214,6 +282,8 @@ def _overwrites(path: str) -> UsageError:
 
 def _identity(path: str, standard_stream: Any) -> Hashable:
     """Equal for two names of one file. None for a device, which any number may share."""
+    if is_url(path):
+        return path
     try:
         status = os.fstat(standard_stream.fileno()) if path == STANDARD_STREAM else os.stat(path)
     except (OSError, ValueError, AttributeError):

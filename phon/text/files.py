@@ -15,6 +15,7 @@ from typing import Any, Final
 from phon.errors import PhonError, SchemaError, UsageError
 from phon.limits import get_limits, how_to_raise
 from phon.text.jsonvalue import describe_value
+from phon.text.urls import is_url, redacted
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKED_ENCODINGS: Final = (
@@ -57,6 +58,8 @@ def falling_back_on(encoding: str | None) -> Iterator[None]:
 def read_text(path: str | os.PathLike[str], error: type[PhonError] = SchemaError) -> str:
     """The text of a file, without its byte order mark. Lines that all end in CR end in LF."""
     file, most = os.fspath(path), get_limits().schema_bytes
+    if is_url(os.fsdecode(file)):
+        raise error("this must be a local file, not a URL", file=redacted(os.fsdecode(file)))
     try:
         with open(file, "rb") as stream:
             data = b""

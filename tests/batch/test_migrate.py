@@ -188,7 +188,7 @@ def test_a_compiled_migration_and_unknown_fields(tmp_path):
     [
         {"src": []},
         {"src": "absent.jsonl"},
-        {"src": "."},
+        {"src": "*.none"},
         {"src": ["-", "-"]},
         {"src": 3},
         {"dst": None},

@@ -129,7 +129,7 @@ def test_a_lexicon_record_is_named_wherever_a_schema_is(run, shared_data):
         ("show s.json#Prat", 2, "did you mean 'Part'"),
         ("show a.jsonl --root Part", 2, "only a schema file has a root"),
         ("show m.toml --format json-schema", 2, "no schema to show"),
-        ("show .", 2, "no Lexicon"),
+        ("show . --root x", 2, "no Lexicon"),
     ],
 )
 def test_mistakes_get_a_message(run, line, status, message):

@@ -123,7 +123,7 @@ def test_a_fault_in_a_pretty_document_is_reported_where_it_is(tmp_path):
         (b'{"a":\n1}\n', "lines", "--layout values"),
         (b"[1]\n[2]\n", "array", "--layout lines"),
         (b'{"a":"caf\xe9"}\n', None, "--encoding"),
-        (b"BZh91AY", None, "bzip2"),
+        (b"PK\x03\x04", None, "*.zip"),
     ],
 )
 def test_messages_name_the_way_out(tmp_path, text, layout, hint):

@@ -16,10 +16,9 @@ import pytest
 
 import phon
 from phon.cli import main
-from phon.run.dask.folders import Folder
-from phon.run.dask.tasks import Stored
 from phon.storage import signals
 from phon.storage.commit import recover
+from phon.storage.folders import LocalFolder, Stored
 from phon.storage.location import LocalFile
 from phon.storage.outputs import Outputs
 
@@ -87,14 +86,13 @@ def to_new_files():
 def to_parts():
     """What the client of a cluster does once the workers have written the parts."""
     with Outputs() as outputs:
-        folder = Folder("parts/", [], [])
-        outputs.open(folder.manifest).write(b"new manifest")
+        (folder := LocalFolder("parts/")).start(outputs, [], [])
         outputs.open("bad.jsonl").write(b"new rejects")
-        parts = []
-        for name in "ab":
-            Path(folder.work, name).write_text(f"new {name}")
-            parts.append(Stored(name, 5, Path(folder.work, name).stat().st_mtime_ns, 1))
-        outputs.also(folder.changes(parts), lambda: folder.sweep(()))
+        parts = {}
+        for number, name in enumerate("ab"):
+            (piece := Path(folder.work, name)).write_text(f"new {name}")
+            parts[f"part-0000{number}.jsonl"] = Stored(name, 5, piece.stat().st_mtime_ns, 1)
+        folder.hand_over(parts, ["in", "in"], {}, ())
 
 
 JOBS = {in_place: "data.jsonl", to_new_files: "new.jsonl", to_parts: "parts/_manifest.json"}
@@ -117,7 +115,10 @@ def reset():
 
 def contents(folder="."):
     """All but the parts that wait for a rerun."""
-    files = (path for path in Path(folder).rglob("*") if path.is_file() and len(path.name) > 1)
+    waiting = "a", "b", "receipts.jsonl"
+    files = (
+        path for path in Path(folder).rglob("*") if path.is_file() and path.name not in waiting
+    )
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 

@@ -4,16 +4,7 @@ import pytest
 
 from phon.cli import main
 from phon.formats import base
-from phon.run.dask.cluster import local_cluster
 from tests.cli.finished import Finished
-
-
-@pytest.fixture(scope="session")
-def client():
-    """Two worker processes on loopback, for all tests."""
-    distributed = pytest.importorskip("distributed")
-    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
-        yield client
 
 
 @pytest.fixture(autouse=True)

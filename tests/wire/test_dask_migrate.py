@@ -259,7 +259,7 @@ def test_rejects_cannot_take_a_name_of_the_folder(on_dask, name):
 def test_waiting_pieces_are_as_private_as_their_targets(on_dask, output):
     def modes(*_):
         files = [path for path in Path().rglob("*") if path.is_file() and path not in others]
-        seen.update(path.stat().st_mode & 0o777 for path in files if path.suffix != ".json")
+        seen.update(path.stat().st_mode & 0o777 for path in files if path.name != "_manifest.json")
 
     others, seen = set(Path().iterdir()), set()
     on_dask("good.jsonl", output)

@@ -55,6 +55,26 @@ class Columnar(Format):
         with closing(self.source(location, options)) as source:
             return source.schema
 
+    def united(
+        self, files: Sequence[Location], options: ReadOptions
+    ) -> tuple[ReadOptions, Sequence[Schema | None]]:
+        from phon.formats.arrow.uniting import unite
+        from phon.instance.arrow.schemas import phon_schema
+
+        distinct: dict[tuple[Any, Schema], tuple[Any, str]] = {}
+        schemas = []
+        for file in files:
+            with closing(self.source(file, options)) as source:
+                distinct.setdefault(
+                    (source.columns().remove_metadata(), source.schema),
+                    (source.columns(), file.name),
+                )
+                schemas.append(source.schema)
+        if len(distinct) == 1:
+            return options._replace(schema=schemas[0]), ()
+        columns = unite(list(distinct.values()))
+        return options._replace(schema=phon_schema(columns), columns=columns), schemas
+
     def passage(
         self,
         inputs: Sequence[tuple[Format, Location]],
@@ -87,8 +107,9 @@ class ArrowFile(Columnar):
 
     def source(self, location: Location, options: ReadOptions) -> ArrowSource:
         from phon.formats.arrow.source import IpcSource
+        from phon.formats.arrow.uniting import with_united_columns
 
-        return IpcSource(location, options)
+        return with_united_columns(IpcSource(location, options), options)
 
     def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
         from phon.formats.arrow.writers import IpcFileWriter

@@ -86,6 +86,14 @@ class Delimited(Format):
 
         return header_schema(location, options)
 
+    def united(
+        self, files: Sequence[Location], options: ReadOptions
+    ) -> tuple[ReadOptions, Sequence[Schema | None]]:
+        from phon.formats.csv.columns import united_headers
+
+        schemas = [self.schema_of(file, options) for file in files]
+        return options._replace(schema=united_headers(schemas)), schemas
+
     def read_back_options(self, written: WriteOptions) -> ReadOptions:
         delimiter = written.extra.get("output_delimiter") or self._delimiter
         return ReadOptions(extra={"delimiter": delimiter, "header_line": 1, "quotes": "syntax"})
@@ -97,7 +105,8 @@ class CsvFolder(InstanceFormat):
     def claims(
         self, location: Location, steps: Callable[[], Sequence[Step]], encoding: str | None
     ) -> bool:
-        return location.is_folder
+        names = location.children() if location.is_folder else ()
+        return any(n.lower().endswith((".csv", ".tsv")) and not n.startswith(".") for n in names)
 
     def load(self, location: Location, options: ReadOptions, allow_nan: bool = False) -> Table:
         from phon.formats.csv.folder import read_folder

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 from phon.instance.arrow.columns import Column, Storage, plan_columns
+from phon.schema import types as t
 from phon.schema.schema import Schema
 
 
@@ -35,3 +38,18 @@ def _as_cell(field: Column) -> Column:
         width=4,
         merges_null=field.storage != Storage.JSON and field.nullable and not field.required,
     )
+
+
+def united_headers(schemas: Sequence[Schema | None]) -> Schema | None:
+    """A column that some files lack is optional. An empty file has no say."""
+    roots = [
+        each.root for each in dict.fromkeys(schemas) if each and isinstance(each.root, t.Struct)
+    ]
+    counts = Counter(field for root in roots for field in root.fields)
+    fields = (
+        field
+        if count == len(roots) or not field.required
+        else t.Field(field.name, t.Option(field.type, absent=True), False)
+        for field, count in counts.items()
+    )
+    return Schema(t.Struct("Record", tuple(fields))) if roots else None

@@ -10,7 +10,7 @@ from phon._native.columns.bindings import Builder
 from phon._native.csv.bindings import Writer
 from phon.errors import EncodeError
 from phon.formats.base import Bytes, Encoder, Sink, Write, WriteOptions
-from phon.formats.compression import Packed, open_packer
+from phon.formats.compression import Packed, packer_for
 from phon.formats.csv.columns import cell_columns, why_no_columns
 from phon.formats.csv.dialect import as_delimiter
 from phon.formats.csv.style import Style
@@ -37,7 +37,7 @@ class CsvSink(Sink[Packed]):
         self._style = style
         self._options = options
         self._cells = columns_of(options)
-        self._packer = open_packer(options.compression, write, options.threads)
+        self._packer = packer_for(options, write)
         if not self._cells:
             return
         warn_about(

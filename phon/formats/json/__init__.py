@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import Any, Final
 
@@ -32,6 +32,14 @@ class JsonLines(Format):
 
         return JsonSource(location, options, is_document=self._usual_layout != "lines")
 
+    def joined(
+        self, files: Sequence[Location], first: int, options: ReadOptions
+    ) -> tuple[int, Source[Any]] | None:
+        from phon.formats.json.joined import join_files
+
+        is_lines = self._usual_layout == "lines"
+        return join_files(files, first, options, self.extensions) if is_lines else None
+
     def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
         from phon.formats.json.sink import LinesSink, ShapedSink
 
@@ -48,15 +56,23 @@ class JsonLines(Format):
         return ReadOptions(layout="array" if shape.layout == "array" else "values")
 
     def output_options(
-        self, inputs: Sequence[tuple[Format | None, Location]], options: ReadOptions
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
     ) -> Mapping[str, Any]:
-        layout = options.extra.get("output_layout") or self._layout_after(inputs, options)
+        layout = options.extra.get("output_layout") or self._layout_after(
+            inputs, options, format_of
+        )
         if layout == "document" and options.records is not None and len(inputs) > 1:
             raise UsageError("one document cannot keep the envelopes of several inputs")
         return {**options.extra, "output_layout": layout, "records": options.records}
 
     def _layout_after(
-        self, inputs: Sequence[tuple[Format | None, Location]], options: ReadOptions
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
     ) -> str:
         return "lines"
 
@@ -69,7 +85,10 @@ class JsonDocument(JsonLines):
     _usual_layout = "array"
 
     def _layout_after(
-        self, inputs: Sequence[tuple[Format | None, Location]], options: ReadOptions
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
     ) -> str:
         """That of the inputs, if they are such files too. Several documents make an array."""
         from phon.formats.json.source import JsonSource
@@ -79,8 +98,8 @@ class JsonDocument(JsonLines):
                 message = "the records of several inputs make an array, without their envelopes"
                 warnings.warn(message, PhonWarning, stacklevel=1)
             return "array" if len(inputs) > 1 else "document"
-        for format, location in inputs:
-            if format != self:
+        for location in inputs:
+            if location.is_stream or format_of(location) != self:
                 return "array"
             with closing(JsonSource(location, options, is_document=True)) as source:
                 if source.layout == "array" or (len(inputs) > 1 and source.is_one_value()):

@@ -9,7 +9,7 @@ from phon._core import Batch
 from phon._native.json.bindings import Arranger
 from phon.errors import EncodeError, PhonError
 from phon.formats.base import Bytes, Encoder, Origin, Sink, Write, WriteOptions
-from phon.formats.compression import Packed, open_packer
+from phon.formats.compression import Packed, packer_for
 from phon.formats.json.chunks import Piece
 from phon.formats.json.shape import Shape
 from phon.instance.json_text import JsonWriter
@@ -35,7 +35,7 @@ class LinesSink(Sink[Packed]):
     takes_spans = True
 
     def __init__(self, write: Write, options: WriteOptions) -> None:
-        self._packer = open_packer(options.compression, write, options.threads)
+        self._packer = packer_for(options, write)
         self._allow_nan = options.allow_nan
 
     def encoder(self) -> LinesEncoder:
@@ -80,7 +80,7 @@ class ShapedSink(Sink[Arranged]):
     takes_spans = True
 
     def __init__(self, write: Write, options: WriteOptions, shape: Shape) -> None:
-        self._packer = open_packer(options.compression, write, options.threads)
+        self._packer = packer_for(options, write)
         self._allow_nan = options.allow_nan
         self._shape = shape
         self._envelope = Arranger(shape.indent)

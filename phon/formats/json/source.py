@@ -174,7 +174,7 @@ class _JsonDecoder(Decoder[Piece | range]):
         self._record_bytes = record_bytes
         self._source = source
         self._framing = framing
-        self._hints = _hints(framing)
+        self._hints = hints_for(framing)
         self._reader = JsonReader(plan)
         self._lines: _LineReader | None = None
         self._text: Bytes = b""
@@ -226,7 +226,7 @@ class _JsonDecoder(Decoder[Piece | range]):
         )
 
 
-def _hints(framing: Framing) -> dict[str, tuple[type[PhonError], str]]:
+def hints_for(framing: Framing) -> dict[str, tuple[type[PhonError], str]]:
     """For an error's code: the class that it must have, and what its message gains."""
     hints = OPTION_HINTS | _FRAMING_HINTS.get(framing, {})
     return {

@@ -21,9 +21,10 @@ class Parquet(Columnar):
     magic = rb"PAR1[\0-\x08\x0e-\x1f]|PARE.{0,3}\0"
 
     def source(self, location: Location, options: ReadOptions) -> ArrowSource:
+        from phon.formats.arrow.uniting import with_united_columns
         from phon.formats.parquet.source import ParquetSource
 
-        return ParquetSource(location, options)
+        return with_united_columns(ParquetSource(location, options), options)
 
     def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
         from phon.formats.parquet.writer import ParquetWriter
@@ -36,7 +37,7 @@ class Parquet(Columnar):
         options: ReadOptions,
         migration: CompiledMigration | None,
     ) -> Passage | None:
-        if all(format == self for format, _ in inputs):
+        if options.columns is None and all(format == self for format, _ in inputs):
             from phon.formats.parquet.passage import plan_passage
 
             if passage := plan_passage([location for _, location in inputs], options, migration):

@@ -20,7 +20,7 @@ from phon.formats.base import (
     Write,
     WriteOptions,
 )
-from phon.formats.compression import open_packer
+from phon.formats.compression import packer_for
 from phon.formats.phon import layout
 from phon.formats.phon.layout import BlockKind, Frame
 from phon.schema.schema import Schema
@@ -49,7 +49,7 @@ class PhonSink(Sink[list[_Content]]):
             )
         self._schema = options.schema
         self._compress = compression == "zstd"
-        self._packer = open_packer(options.compression, write, options.threads)
+        self._packer = packer_for(options, write)
         header = layout.pack_header(options.schema)
         self._seed = self._previous = layout.seal_of(header)
         self._blocks = self._records = 0

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any, Final
+from weakref import WeakSet
 
 from phon.errors import PhonError, UsageError
 from phon.text.arguments import wrong
@@ -15,6 +16,8 @@ from phon.text.arguments import wrong
 LOCAL: Final = "local"
 _LOOPBACK: Final = "127.0.0.1"
 _CONNECT_SECONDS: Final = 10
+_FEWEST_AHEAD: Final = 32
+_AHEAD_PER_THREAD: Final = 4
 # These feed the dashboard, and take their time from the work.
 _WITHOUT_MONITORS: Final = {
     "distributed.worker.profile.enabled": False,
@@ -66,6 +69,48 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
         elif not isinstance(client, distributed.Client) or client.asynchronous:
             raise wrong("client", client, f"a blocking Dask Client, an address or {LOCAL!r}")
         yield client
+
+
+class _Call:
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.__name__ = f"phon_{function.__name__}"
+        self._function = function
+        self._arguments = arguments
+
+    def __call__(self) -> Any:
+        return self._function(*self._arguments)
+
+
+class Cluster:
+    """The tasks of one run."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.futures: WeakSet[Any] = WeakSet()
+        threads = sum(client.nthreads().values())
+        self.ahead = max(_FEWEST_AHEAD, _AHEAD_PER_THREAD * threads)
+        """How many tasks to have under way."""
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, priority: int = 1) -> Any:
+        # Dask would search lists and tuples among the arguments for tasks and futures.
+        future = self._client.submit(_Call(function, arguments), pure=False, priority=priority)
+        self.futures.add(future)
+        return future
+
+
+@contextmanager
+def cluster_of(client: Any, workers: int, *, waits: bool = False) -> Iterator[Cluster]:
+    """With `waits`, a failure waits for the tasks under way, so that none writes afterwards."""
+    with connected(client, workers) as connection:
+        cluster = Cluster(connection)
+        try:
+            yield cluster
+        finally:
+            for future in list(cluster.futures):
+                if waits:
+                    with suppress(Exception):
+                        future.exception()
+                future.release()
 
 
 def result_of(future: Any) -> Any:

@@ -5,19 +5,18 @@ from __future__ import annotations
 import os
 import shutil
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 from phon.errors import UsageError
-from phon.formats.registry import format_of, open_sink, split_extensions
+from phon.formats.registry import FORMATS, format_of, open_sink, split_extensions
 from phon.run.dask import tasks
 from phon.run.dask.cluster import result_of
-from phon.run.dask.folders import Folder
-from phon.run.dask.tasks import Form, RejectsPiece, Shared, Spool, Stored
+from phon.run.dask.tasks import Form, Receipt, RejectsPiece, Shared, Spool
 from phon.run.plan import File, Plan, RecordsFile, RejectsFile
 from phon.storage.files import is_stream
+from phon.storage.folders import LocalFolder, Stored
 from phon.storage.outputs import Outputs
 
 Submit = Callable[..., Any]
@@ -32,41 +31,47 @@ class Origin(NamedTuple):
     lines: int
 
 
+def is_folder(path: str) -> bool:
+    return path.endswith(os.sep) or os.path.isdir(path)
+
+
 class FolderOutput:
+    """A numbered file for each part."""
+
     def __init__(self, destination: File, plan: Plan, outputs: Outputs) -> None:
         if not isinstance(destination, RecordsFile):
             what = "rejects go" if isinstance(destination, RejectsFile) else "an undo file goes"
             raise UsageError(f"{what} to one file, not to a folder", file=destination.path)
+        extension, compression = split_extensions(os.path.abspath(destination.path))
+        self._suffix = (extension if extension in FORMATS else ".jsonl") + (compression or "")
+        open_sink(self.part_name(0), len, destination.options)
         others = [each.path for each in plan.files.values() if each is not destination]
-        self.folder = Folder(destination.path, plan.input_paths, others)
-        open_sink(self.folder.part_name(0), len, destination.options)
-        self.folder.make()
-        self._outputs = outputs
-        self._manifest = outputs.open(self.folder.manifest)
-        self._parts: list[Stored] = []
+        self.folder = LocalFolder(destination.path)
+        self.folder.start(outputs, plan.input_paths, others)
+        self._parts: dict[str, Stored] = {}
         self._inputs: list[str] = []
 
     @property
     def records(self) -> int:
-        return sum(part.records for part in self._parts)
+        return sum(part.records for part in self._parts.values())
+
+    def part_name(self, number: int) -> str:
+        return f"part-{number:05}{self._suffix}"
 
     def spool(self, number: int) -> Spool:
-        folder = self.folder
-        return Spool(
-            folder.work, "file", folder.part_name(0), folder.part(number), folder.first_part
-        )
+        target = self.folder.part(self.part_name(number))
+        return Spool(self.folder.work, "file", self.part_name(0), target, self.folder.model)
 
     def add(self, stored: Stored, origin: Origin, submit: Submit) -> None:
-        self._parts.append(stored)
+        self._parts[self.part_name(len(self._parts))] = stored
         self._inputs.append(origin.name)
 
     def readable_paths(self) -> list[str]:
-        return [self.folder.find(number, stored) for number, stored in enumerate(self._parts)]
+        return [self.folder.find(stored, name) for name, stored in self._parts.items()]
 
-    def hand_over(self, kept: Collection[str]) -> None:
-        """Have the parts take their places in the run's commit."""
-        self._manifest.write(self.folder.manifest_text(self._parts, self._inputs))
-        self._outputs.also(self.folder.changes(self._parts), partial(self.folder.sweep, kept))
+    def hand_over(self, kept: Mapping[str, Receipt]) -> None:
+        pieces = {stored.name for receipt in kept.values() for stored in receipt.files}
+        self.folder.hand_over(self._parts, self._inputs, kept, pieces)
 
 
 class FileOutput:

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import hashlib
-import io
 import os
-import pickle
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any, Final, NamedTuple
 
-import phon
 from phon.errors import PhonError
 from phon.formats.base import Source
-from phon.formats.registry import input_format, open_source, split_extensions
+from phon.formats.registry import input_format, split_extensions
+from phon.run.fingerprints import digest
 from phon.run.inputs import Inputs
 from phon.run.plan import Pass, Plan, RecordsFile
-from phon.storage.location import Location, locate
+from phon.storage.location import Location
 
 # The cuts depend on the inputs alone, so that a rerun on any cluster finds the same parts.
 _PARTS_WANTED: Final = 16
@@ -58,7 +55,7 @@ def parts_of(plan: Plan) -> list[Part]:
         chunk_bytes = inputs.options.chunk_bytes
         part_bytes = chunk_bytes * min(_MOST_CHUNKS, total // chunk_bytes // _PARTS_WANTED or 1)
         for file, path in enumerate(inputs.paths):
-            parts += _cut(Part(read, file, locate(path).portable(), 0, 0, True), inputs, part_bytes)
+            parts += _cut(Part(read, file, path.portable(), 0, 0, True), inputs, part_bytes)
     return parts
 
 
@@ -67,7 +64,7 @@ def _cut(whole: Part, inputs: Inputs, part_bytes: int) -> Iterator[Part]:
     size, step = whole.location.size() or 0, None
     splittable = input_format(path).splittable
     has_blocks = splittable == "blocks" and not split_extensions(path)[1]
-    with closing(open_source(path, inputs.options)) as source:
+    with closing(inputs.open(whole.file, path)) as source:
         # A schema that does not fit the file is found here, before any task starts.
         source.decoder(inputs.read_plan(spans=True))
         if splittable == "ranges" and _has_ranges(source):
@@ -88,24 +85,10 @@ def _has_ranges(source: Source[Any]) -> bool:
         return False
 
 
-class _StablePickler(pickle.Pickler):
-    def persistent_id(self, value: Any) -> Any:
-        """The order of a set varies between processes."""
-        return sorted(map(_digest, value)) if isinstance(value, set | frozenset) else None
-
-
-def _digest(value: object) -> str:
-    pickled = io.BytesIO()
-    pickler = _StablePickler(pickled)
-    pickler.fast = True  # So that it makes no difference which equal values are one object.
-    pickler.dump(value)
-    return hashlib.sha256(pickled.getvalue()).hexdigest()
-
-
 def fingerprint(plan: Plan) -> str:
     """Equal for two runs only if they do the same work with the same inputs and options."""
-    places = [locate(path).portable() for path in plan.input_paths]
-    stamps = [(place.local_path, place.stamp()) for place in places]
+    places = [path.portable() for path in plan.input_paths]
+    stamps = [(place.local_path or place.name, place.stamp()) for place in places]
     reads = [(read.output, read.inputs._replace(paths=(), threads=0)) for read in plan.reads]
     stages = [s._replace(watch=None) if isinstance(s, Pass) else s for s in plan.stages]
     written = [
@@ -114,4 +97,4 @@ def fingerprint(plan: Plan) -> str:
         else type(each).__name__
         for each in plan.files.values()
     ]
-    return _digest([phon.__version__, stamps, reads, stages, written])
+    return digest([stamps, reads, stages, written])

@@ -7,23 +7,20 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from importlib import import_module
-from typing import Any, Final
-from weakref import WeakSet
+from typing import Any
 
 from phon.errors import PhonError, UsageError
 from phon.run.accounts import Totals, moved_down
-from phon.run.dask.cluster import connected, result_of
-from phon.run.dask.folders import Folder, is_folder, is_intact, receipt_name
-from phon.run.dask.outputs import FileOutput, FolderOutput, Origin
+from phon.run.dask.cluster import Cluster, cluster_of, result_of
+from phon.run.dask.outputs import FileOutput, FolderOutput, Origin, is_folder
 from phon.run.dask.parts import Part, fingerprint, parts_of
 from phon.run.dask.tasks import Receipt, count_part, do_part
 from phon.run.inputs import Progress
 from phon.run.plan import Plan, RecordsFile, UndoFile
 from phon.storage.files import write_failed
+from phon.storage.folders import LocalFolder, Stored
 from phon.storage.outputs import Outputs
-
-_FEWEST_AHEAD: Final = 32
-_AHEAD_PER_THREAD: Final = 4
+from phon.text.urls import is_url, redacted
 
 
 def run_on_dask(
@@ -32,11 +29,14 @@ def run_on_dask(
     """Give `outputs` the bytes that threads would. A destination may be a folder, too."""
     if plan.size is None:
         raise UsageError("the workers of a cluster read files, not standard input or pipes")
+    for url in filter(is_url, (each.path for each in plan.files.values())):
+        message = "on a cluster, only a folder that mirrors another can go to a store"
+        raise UsageError(message, file=redacted(url))
     parts = parts_of(plan)
     try:
         with ExitStack() as cleanup:
             run = _Run(plan, parts, outputs, cleanup)
-            totals = run.on(cleanup.enter_context(connected(client, local_workers)), progress)
+            totals = run.on(cleanup.enter_context(cluster_of(client, local_workers)), progress)
             run.hand_over_parts()
     except OSError as error:
         raise write_failed(error.filename, error) from None
@@ -48,8 +48,7 @@ class _Run:
         self._plan = plan
         self._parts = parts
         self._outputs = outputs
-        self._futures: WeakSet[Any] = WeakSet()
-        self._kept: set[str] = set()
+        self._kept: dict[str, Receipt] = {}
         destinations = plan.files
         self._folders = {
             at: FolderOutput(each, plan, outputs)
@@ -57,7 +56,7 @@ class _Run:
             if is_folder(each.path)
         }
         files = {at: each for at, each in destinations.items() if at not in self._folders}
-        self._resumable: Folder | None = None
+        self._resumable: LocalFolder | None = None
         self._fingerprint = ""
         # Nobody can tell whether Python code still does what it did in an earlier run.
         is_known = not plan.calls_python
@@ -68,35 +67,24 @@ class _Run:
         ):
             self._resumable = next(iter(self._folders.values())).folder
             self._fingerprint = fingerprint(plan)
+        self._earlier = {} if self._resumable is None else self._resumable.receipts()
         kept = None if self._resumable is None else self._resumable.work
         main = self._folders.get(0)
-        model = main.folder.first_part if main else files[0].path if files else None
+        model = main.folder.model if main else files[0].path if files else None
         self._files = {
             at: FileOutput(each, outputs, kept, model, cleanup) for at, each in files.items()
         }
         self._each = [self._folders.get(at) or self._files[at] for at in destinations]
 
-    def on(self, client: Any, progress: Progress | None) -> Totals:
-        def submit(function: Callable[..., Any], *arguments: Any, priority: int = 1) -> Any:
-            # Dask would search lists and tuples among the arguments for tasks and futures.
-            future = client.submit(_Call(function, arguments), pure=False, priority=priority)
-            self._futures.add(future)
-            return future
-
-        ahead = max(_FEWEST_AHEAD, _AHEAD_PER_THREAD * sum(client.nthreads().values()))
-        try:
-            totals = self._gather(self._pending(submit, ahead), submit, progress)
-            for file in self._files.values():  # An undo file comes after its output.
-                if isinstance(file.destination, UndoFile):
-                    output = self._each[file.destination.output]
-                    file.complete_undo(
-                        submit, output.readable_paths(), totals.records, output.records
-                    )
-                else:
-                    file.complete(submit)
-        finally:
-            for future in list(self._futures):
-                future.release()
+    def on(self, cluster: Cluster, progress: Progress | None) -> Totals:
+        submit = cluster.submit
+        totals = self._gather(self._pending(submit, cluster.ahead), submit, progress)
+        for file in self._files.values():  # An undo file comes after its output.
+            if isinstance(file.destination, UndoFile):
+                output = self._each[file.destination.output]
+                file.complete_undo(submit, output.readable_paths(), totals.records, output.records)
+            else:
+                file.complete(submit)
         return totals
 
     def _pending(self, submit: Callable[..., Any], ahead: int) -> Iterator[Any]:
@@ -130,16 +118,17 @@ class _Run:
         return starts
 
     def _finished(self, number: int) -> Receipt | None:
-        if self._resumable is None:
+        try:
+            records, newlines, counts, files = self._earlier[f"{self._fingerprint}-{number}"]
+            receipt = Receipt(records, newlines, counts, [Stored(*each) for each in files])
+        except (KeyError, ValueError, TypeError):
             return None
-        receipt = self._resumable.load_receipt(number, self._fingerprint)
-        if receipt is None:
-            return None
+        assert self._resumable is not None
         for output, stored in zip(self._each, receipt.files, strict=True):
             if isinstance(output, FolderOutput):
-                if not output.folder.holds(number, stored):
+                if not output.folder.holds(stored, output.part_name(number)):
                     return None
-            elif not is_intact(os.path.join(output.spool(number).folder, stored.name), stored):
+            elif not self._resumable.holds(stored):
                 return None
         return receipt
 
@@ -157,10 +146,10 @@ class _Run:
                 if isinstance(receipt, PhonError):
                     raise moved_down(receipt, origin.lines)
                 if self._resumable is not None:
-                    self._resumable.save_receipt(number, self._fingerprint, receipt)
+                    self._resumable.save_receipt(f"{self._fingerprint}-{number}", receipt)
             for output, stored in zip(self._each, receipt.files, strict=True):
                 output.add(stored, origin, submit)
-            self._kept.update([receipt_name(number), *(stored.name for stored in receipt.files)])
+            self._kept[f"{self._fingerprint}-{number}"] = receipt
             counts.update(receipt.counts)
             records[part.read] += receipt.records
             lines, done = origin.lines + receipt.newlines, done + part.stop - part.start
@@ -170,14 +159,4 @@ class _Run:
 
     def hand_over_parts(self) -> None:
         for output in self._folders.values():
-            output.hand_over(self._kept if output.folder is self._resumable else ())
-
-
-class _Call:
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.__name__ = f"phon_{function.__name__}"
-        self._function = function
-        self._arguments = arguments
-
-    def __call__(self) -> Any:
-        return self._function(*self._arguments)
+            output.hand_over(self._kept if output.folder is self._resumable else {})

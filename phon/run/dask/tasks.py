@@ -11,8 +11,8 @@ import os
 import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
-from typing import Any, BinaryIO, Final, Literal, NamedTuple
+from functools import partial
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 from phon.errors import OutputError, PhonError
 from phon.formats.base import CHUNK_BYTES, Write
@@ -21,14 +21,13 @@ from phon.run.accounts import Accounts
 from phon.run.dask.parts import Part
 from phon.run.dask.worker_cache import CachedWorker, worker_for
 from phon.run.plan import RecordsFile, RejectsFile, UndoFile
-from phon.run.rejects import PlacedRejects, RejectsWriter, read_reject
+from phon.run.rejects import RejectsWriter, copy_rejects
 from phon.run.undo.observing import UndoReceiver
 from phon.storage.files import Piece, writing
+from phon.storage.folders import Stored
 
 Form = Literal["file"] | Literal["blocks"] | Literal["rejects"]
 """What a part leaves for a destination: a file in its format, or blocks or rejects to be joined."""
-
-_REJECTS_AT_ONCE: Final = 1000
 
 
 class Spool(NamedTuple):
@@ -47,13 +46,6 @@ class Shared(NamedTuple):
     path: str
     name: str
     sync: bool
-
-
-class Stored(NamedTuple):
-    name: str
-    size: int
-    modified: int
-    records: int
 
 
 class Receipt(NamedTuple):
@@ -122,18 +114,15 @@ def do_part(
             accounts = Accounts(dict(enumerate(receivers)))
             for result in worker.results(part, records_before):
                 accounts.take(result)
-            for receiver, piece in zip(receivers, pieces, strict=True):
+            stored = []
+            for at, (receiver, piece) in enumerate(zip(receivers, pieces, strict=True)):
                 receiver.finish()
-                piece.finish(sync)
+                stored.append(Stored(names[at], *piece.finish(sync), accounts.written[at]))
             counts = worker.new_counts()
     except PhonError as error:
         if accounts.has_failed:
             return error
         raise
-    stored = [
-        Stored(names[at], status.st_size, status.st_mtime_ns, accounts.written[at])
-        for at, status in enumerate(map(os.stat, paths))
-    ]
     return Receipt(accounts.records, accounts.lines_before, counts, stored)
 
 
@@ -217,8 +206,7 @@ def join_rejects(pieces: Sequence[RejectsPiece], shared: Shared) -> None:
     with _opened(shared) as output:
         writer = RejectsWriter(shared.name, output.write)
         for piece in pieces:
-            with open(piece.path, "rb") as lines:
-                while some := [*islice(lines, _REJECTS_AT_ONCE)]:
-                    rejects = [read_reject(line, piece.input_name) for line in some]
-                    writer.append(PlacedRejects(rejects, piece.records, piece.lines))
+            with open(piece.path, "rb") as file:
+                blocks = iter(partial(file.read, CHUNK_BYTES), b"")
+                copy_rejects(blocks, writer, piece.input_name, piece.records, piece.lines)
         writer.finish()

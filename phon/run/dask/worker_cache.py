@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pickle
 import threading
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Final
@@ -34,7 +33,6 @@ class CachedWorker:
             if isinstance(each, RecordsFile)
         }
         self._worker = PlanWorker(self.plan, sinks)
-        self._counted: Counter[str] = Counter()
         self._source: Source[Any] | None = None
         self._input: tuple[int, int] | None = None
 
@@ -55,13 +53,12 @@ class CachedWorker:
     def _opened(self, part: Part) -> Source[Any]:
         if self._source is None or part.ranges is None or self._input != (part.read, part.file):
             self.close()
-            self._source = self.plan.reads[part.read].open(part.location)
+            self._source = self.plan.reads[part.read].open(part.file, part.location)
             self._input = part.read, part.file
         return self._source
 
     def new_counts(self) -> dict[str, int]:
-        before, self._counted = self._counted, self._worker.counts()
-        return dict(self._counted - before)
+        return dict(self._worker.new_counts())
 
     def close(self) -> None:
         if self._source is not None:

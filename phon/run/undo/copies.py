@@ -127,13 +127,13 @@ def _digest_of(parts: Sequence[Location], format: Format | None, options: ReadOp
 def restore_files(
     frames: Iterable[tuple[Frame, bytes]],
     run: dict[str, Any],
-    output: Sequence[str],
+    output: Sequence[Location],
     options: ReadOptions,
     next_file: Callable[[], Write],
     mismatch: Callable[[str], DecodeError],
 ) -> int:
     """Write each input to what `next_file` gives. Returns how many records they hold."""
-    parts, expected = [locate(path) for path in output], run.get("output_digest")
+    parts, expected = output, run.get("output_digest")
     if expected is not None and _digest_of(parts, FORMATS.get(run["output"]), options) != expected:
         raise mismatch("the output differs from what was written")
     write, count = None, 0

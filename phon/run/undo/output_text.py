@@ -12,7 +12,7 @@ from phon.formats.registry import open_source
 from phon.formats.text_input import TextInput
 from phon.instance.json_text import JsonWriter, ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH
-from phon.storage.location import PathOrLocation
+from phon.storage.location import PathOrLocation, name_of
 
 
 def lines_as_stored(
@@ -23,7 +23,7 @@ def lines_as_stored(
         yield from text.blocks
 
 
-def lines_read_back(path: str, options: ReadOptions) -> Iterator[bytes]:
+def lines_read_back(path: PathOrLocation, options: ReadOptions) -> Iterator[bytes]:
     """The records of a file of any format, each as a line, and any envelope round them."""
     graph = DYNAMIC_GRAPH if options.schema is None else options.schema.graph
     writer = JsonWriter(allow_nan=True)
@@ -34,7 +34,9 @@ def lines_read_back(path: str, options: ReadOptions) -> Iterator[bytes]:
                 yield chunk.envelope
             parsed = decoder.decode(chunk, False)
             for reject in decoder.locate(parsed.rejected):
-                raise DecodeError(f"cannot read the output: {reject.error.message}", file=path)
+                raise DecodeError(
+                    f"cannot read the output: {reject.error.message}", file=name_of(path)
+                )
             yield bytes(writer.write(parsed.batch))
 
 

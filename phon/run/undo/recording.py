@@ -257,17 +257,18 @@ def _describe_run(
         raise UsageError("to be restored as one file, the inputs must be of one format")
     (family,) = families
     schema = None if family.keeps_text else inputs.options.schema
-    for path in inputs.paths:
+    stored = inputs.partitions.stored if inputs.partitions and schema else schema
+    for path in () if family.keeps_text else inputs.paths:
         own = own_schema(path, inputs.options)
         if family.schema_is_header:
-            if own is not None and _columns(own) != _columns(schema):
+            if own is not None and _columns(own) != _columns(stored):
                 message = "to be undone, this file must have just the columns of the run's schema"
-                raise UsageError(message, file=path)
-        elif own not in (None, schema):
+                raise UsageError(message, file=path.name)
+        elif own not in (None, stored):
             raise UsageError(
                 "reading this file under another schema than its own cannot be undone; "
                 "give the new schema with --to instead",
-                file=path,
+                file=path.name,
             )
     reading = {"layout": inputs.options.layout, "records": inputs.options.records}
     return {

@@ -28,6 +28,7 @@ from phon.run.undo.file import (
     read_version,
 )
 from phon.run.undo.output_text import Cutter, lines_as_stored, lines_read_back
+from phon.storage.location import Location
 from phon.storage.outputs import backups_of
 
 # A delta has at most one operation for each byte of its source, and that of a few numbers.
@@ -39,7 +40,12 @@ class Restorer:
     """`file` is the undo file `name`, and `parts` are the files of its `output`."""
 
     def __init__(
-        self, file: IO[bytes], name: str, output: str, parts: Sequence[str], options: ReadOptions
+        self,
+        file: IO[bytes],
+        name: str,
+        output: str,
+        parts: Sequence[Location],
+        options: ReadOptions,
     ) -> None:
         self._name = name
         self._output = output
@@ -72,7 +78,7 @@ class Restorer:
         for path in self._parts:
             yield from self._lines_of(path)
 
-    def _lines_of(self, path: str) -> Iterator[bytes]:
+    def _lines_of(self, path: Location) -> Iterator[bytes]:
         written = FORMATS.get(self.run["output"])
         options = self._options._replace(extra=self.run["format_options"])
         if "output_text" in self.run:
@@ -80,7 +86,7 @@ class Restorer:
         elif self.run["output"] == ".jsonl":
             yield from lines_as_stored(path, options)
         elif written is None or not _is_alike(written, input_format(path)):
-            raise UsageError(f"the undo file is for a {self.run['output']} output", file=path)
+            raise UsageError(f"the undo file is for a {self.run['output']} output", file=path.name)
         elif written.keeps_text:
             layout: Layout = "values" if self.run.get("layout") == "values" else "array"
             options = options._replace(layout=layout, records=self.run.get("records"))
@@ -88,7 +94,7 @@ class Restorer:
         else:
             yield from lines_read_back(path, options._replace(schema=own_schema(path, options)))
 
-    def _rows_of(self, path: str, described: Any) -> Iterator[bytes]:
+    def _rows_of(self, path: Location, described: Any) -> Iterator[bytes]:
         """The text of a CSV file after its header."""
         head = frame_fields(json.dumps(described).encode(), encoding=str, size=int, digest=str)
         Recoding.of(b"", b"", head["encoding"])  # Refuses what is no encoding.

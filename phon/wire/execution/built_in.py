@@ -19,6 +19,7 @@ from phon.run.inputs import as_path, as_schema, check_inputs, check_unknown_has_
 from phon.run.plan import Plan, RecordsFile, RejectsFile
 from phon.schema.schema import Schema
 from phon.text.names import did_you_mean
+from phon.text.urls import is_url, redacted
 from phon.wire.execution.values import Stream, by_port, filled, leaves_of, streams_in
 from phon.wire.faults import listed
 from phon.wire.model import Node
@@ -94,6 +95,8 @@ def _read(order: Order) -> list[Any]:
     paths = order.config.get("path", order.argument)
     if not isinstance(paths, str | list):
         raise UsageError("it needs a path or a list of paths, as path in its config")
+    for each in [paths] if isinstance(paths, str) else paths:
+        _refuse_url(each)
     chunk_bytes = order.option("batch_bytes", int)
     if chunk_bytes is not None and not 16 <= chunk_bytes <= 1 << 30:
         raise UsageError("batch_bytes must be from 16 up to 2^30")
@@ -115,6 +118,11 @@ def _read(order: Order) -> list[Any]:
     stream = order.shop.stream(frozenset([len(plan.reads)]), inputs.options.schema)
     plan.reads.append(stages.Read(str(order.node), inputs, stream.number))
     return order.outputs([stream])
+
+
+def _refuse_url(path: object) -> None:
+    if isinstance(path, str) and is_url(path):
+        raise UsageError("a URL inside a pipeline is not opened", file=redacted(path))
 
 
 def _migrate(order: Order) -> list[Any]:
@@ -202,6 +210,7 @@ def _write(order: Order) -> list[Any]:
     if "path" not in order.config:
         raise UsageError("it needs a path in its config")
     plan, source, path = order.shop.plan, order.stream(), as_path(order.config["path"], "path")
+    _refuse_url(path)
     if source.holds_rejects:
         return _drain(order, plan.add(RejectsFile(path)))
     needs_schema = format_of(path.rstrip("/")).needs_schema

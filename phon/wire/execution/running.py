@@ -14,6 +14,7 @@ from phon.run.execution import Run
 from phon.run.inputs import Progress, refuse_overwriting, thread_count
 from phon.run.plan import Plan
 from phon.schema.schema import Schema
+from phon.storage.location import locate
 from phon.text.arguments import expect, expect_mapping
 from phon.wire.bodies import refuse_idle_bindings
 from phon.wire.building import Schemas, loaded
@@ -114,7 +115,7 @@ def prepare(
     written = [file.path for file in shop.plan.files.values()]
     programs = {node.place.file for node in graph.nodes.values() if node.place}
     refuse_overwriting([*shop.files, *programs, *(schemas or {}).values()], written)
-    if shop.plan.input_paths.count(STANDARD_STREAM) > 1:
+    if shop.plan.input_paths.count(locate(STANDARD_STREAM)) > 1:
         raise UsageError("standard input can be read only once")
     return Prepared(graph, shop.plan, values, started)
 

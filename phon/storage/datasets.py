@@ -1,0 +1,203 @@
+"""From what the user names, be it a folder, a glob, a zip file or a URL, to the files in it."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+import stat
+import warnings
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from phon.errors import PhonWarning, UsageError
+from phon.storage.location import (
+    STANDARD_STREAM,
+    LocalFile,
+    Location,
+    Stamp,
+    locate,
+    stamp_in,
+    unreadable,
+)
+from phon.storage.stores import StorageOptions, Store
+from phon.text.urls import is_url, redacted
+from phon.text.wording import first_few
+
+# Readers of a folder of Parquet files pass over names that start with "_" or ".".
+MANIFEST: Final = "_manifest.json"
+WORK_FOLDER: Final = ".phon-parts"
+_MAGIC: Final = re.compile(r"[*?[]")
+_NO_DATA: Final = re.compile(
+    r"\.(?!\.?$)|_(SUCCESS|metadata|common_metadata|temporary|manifest\.json|_MACOSX|spark_metadata)$"
+    r"|_(started|committed)_|(MD5|SHA\d+)SUMS$"
+    r"|.*(\.(crc|md5|sha\d+|(md5|sha\d+)sum)|_\$folder\$|\.phon-[0-9a-f]{16}\.(old|new))$",
+    re.DOTALL,
+)
+_TABLE_LOGS: Final = {"_delta_log": "Delta", ".hoodie": "Hudi"}
+
+
+class Entry(NamedTuple):
+    location: Location
+    relative: str | None = None
+    """Its path in the folder that was named, with slashes. None for a file named by itself."""
+
+
+class _ListedFile(LocalFile):
+    """A regular file, which has been looked at once."""
+
+    def __init__(self, path: str, status: os.stat_result) -> None:
+        super().__init__(path)
+        self._listed = stamp_in(status), status.st_size
+
+    def size(self) -> int:
+        return self._listed[1]
+
+    @property
+    def is_stream(self) -> bool:
+        return False
+
+    def first_stamp(self) -> Stamp | None:
+        return self._listed[0]
+
+
+def is_glob(path: str) -> bool:
+    return bool(_MAGIC.search(path)) and not os.path.lexists(path)
+
+
+def find_files(path: str, options: StorageOptions = None) -> list[Entry]:
+    """In the order of their names."""
+    found = _in_store(Store(path, options)) if is_url(path) else _on_disk(path)
+    if isinstance(found, Location):
+        if not found.name.lower().endswith(".zip") or found.is_stream:
+            return [Entry(found)]
+        from phon.storage.archives import Archive
+
+        found = Archive(found).members()
+    return _data_files(found, redacted(path))
+
+
+def _on_disk(path: str) -> dict[str, Location] | Location:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return _matching(path) if is_glob(path) else locate(path)
+    if path == STANDARD_STREAM:
+        return locate(path)
+    if stat.S_ISDIR(status.st_mode):
+        return dict(_under(path, "", ()))
+    return _ListedFile(path, status) if stat.S_ISREG(status.st_mode) else locate(path)
+
+
+def find_file(path: str, options: StorageOptions = None) -> Location:
+    """One file, taken as it is."""
+    if not is_url(path):
+        return locate(path)
+    from phon.storage.objects import StoredObject
+
+    store = Store(path, options)
+    return StoredObject(
+        store, store.key, store.read(store.url.public, lambda: store.fs.info(store.key))
+    )
+
+
+def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
+    entries, doubtful = [], dict[str, None]()
+    for parts in sorted(relative.split("/") for relative in found):
+        relative = "/".join(parts)
+        if not (skipped := next(filter(_is_skipped, parts), None)):
+            entries.append(Entry(found[relative], relative))
+        elif skipped in _TABLE_LOGS:
+            message = f"this is a {_TABLE_LOGS[skipped]} table, whose files may hold deleted rows"
+            raise UsageError(f"{message}; export it first", code="input", file=name)
+        elif skipped == WORK_FOLDER:
+            if "/".join([*parts[: parts.index(skipped)], MANIFEST]) not in found:
+                message = "the run that wrote this folder has not finished"
+                raise UsageError(message, code="input", file=name)
+        elif not _NO_DATA.match(skipped):
+            doubtful[skipped] = None
+    if not entries:
+        what = "no file matches this" if is_glob(name) and not found else "this holds no data file"
+        raise UsageError(what, code="input", file=name)
+    if doubtful:
+        message = f"{name}: names that start with _ are passed over: {first_few([*doubtful], 3)}"
+        warnings.warn(message, PhonWarning, stacklevel=1)
+    return entries
+
+
+def _is_skipped(name: str) -> bool:
+    return (name.startswith("_") and "=" not in name) or _NO_DATA.match(name) is not None
+
+
+def _under(
+    folder: str, prefix: str, above: tuple[tuple[int, int], ...]
+) -> Iterator[tuple[str, Location]]:
+    """What is skipped is named, but not looked at."""
+    try:
+        status = os.stat(folder)
+        if (identity := (status.st_dev, status.st_ino)) in above:
+            raise UsageError("a link leads back into its own folder", code="input", file=folder)
+        with os.scandir(folder) as entries:
+            listed = [(entry.name, entry.path) for entry in entries]
+    except OSError as error:
+        raise unreadable(folder, error) from None
+    for name, path in listed:
+        yield from _at(path, prefix + name, (*above, identity), _is_skipped(name))
+
+
+def _at(
+    path: str, relative: str, above: tuple[tuple[int, int], ...], is_skipped: bool = False
+) -> Iterator[tuple[str, Location]]:
+    if is_skipped:
+        yield relative, LocalFile(path)
+        return
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if stat.S_ISDIR(status.st_mode):
+        yield from _under(path, f"{relative}/", above)
+    elif stat.S_ISREG(status.st_mode):
+        yield relative, _ListedFile(path, status)
+    else:
+        raise UsageError("this is neither a file nor a folder", code="input", file=path)
+
+
+def _fixed_start(pattern: str) -> str:
+    """The folders of a glob that come before its first wildcard, with their last slash."""
+    magic = _MAGIC.search(pattern)
+    return pattern[: pattern.rfind("/", 0, magic.start() if magic else 0) + 1]
+
+
+def _matching(pattern: str) -> dict[str, Location]:
+    start, found = _fixed_start(pattern), dict[str, Location]()
+    for match in glob.iglob(pattern[len(start) :], root_dir=start or None, recursive=True):
+        relative = match.rstrip("/")
+        if relative not in found:
+            found.update(_at(start + relative, relative, ()))
+    return found
+
+
+def _in_store(store: Store) -> dict[str, Location] | Location:
+    from phon.storage.objects import StoredObject
+
+    fs, key, name = store.fs, store.key, store.url.public
+    if store.url.is_web or not _MAGIC.search(key):
+        facts = store.read(name, lambda: fs.info(key))
+        if facts["type"] == "file" and (store.url.is_web or not name.endswith("/")):
+            return StoredObject(store, key, facts)
+        start, is_wanted = f"{key.rstrip('/')}/", None
+    else:
+        from fsspec.utils import glob_translate
+
+        start = _fixed_start(key)
+        # As on a disk, a folder that matches stands for all in it.
+        is_wanted = re.compile(f"{glob_translate(key)}|{glob_translate(f'{key}/**')}").match
+    listed = store.read(name, lambda: fs.find(start, detail=True))
+    return {
+        each[len(start) :]: StoredObject(store, each, facts)
+        for each, facts in listed.items()
+        # Consoles mark a folder with an empty object whose name ends in a slash.
+        if each.startswith(start) and not each.endswith("/") and facts["type"] == "file"
+        if is_wanted is None or is_wanted(each)
+    }
