@@ -1,4 +1,4 @@
-"""What this Python's `lower` and `upper` do, as a table for the virtual machine."""
+"""What this Python's `lower`, `upper` and `title` do, as a table for the virtual machine."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _BLOCKS: Final = tuple(chain(range(0, 0x20000, 64), range(0xE0000, 0xE0200, 64))
 
 @cached()
 def case_table() -> bytes:
-    """Rows of CaseRow, as in phon/_native/expr/functions/strings.pxd."""
+    """Rows of CaseRow, as in phon/_native/expr/functions/letter_case.pyx."""
     rows = array("I")
     for start in _BLOCKS:
         block = "".join(map(chr, range(start, start + 64)))
@@ -27,9 +27,11 @@ def case_table() -> bytes:
         if _FINAL_SIGMA not in probe.lower() and block.lower() == block == block.upper():
             continue
         for char in block:
-            is_cased = f"{char}{_SIGMA}".lower().endswith(_FINAL_SIGMA)
-            is_ignorable = not is_cased and f"A{char}{_SIGMA}".lower().endswith(_FINAL_SIGMA)
-            if is_cased or is_ignorable or not char.lower() == char == char.upper():
+            is_cased = f"{char}a".title()[-1] == "a"
+            # What it looks past lets the letter before it decide.
+            is_ignorable = f"{char}{_SIGMA}".lower()[-1] != f"A{char}{_SIGMA}".lower()[-1]
+            forms = char.lower(), char.upper(), char.title()
+            if is_cased or is_ignorable or forms != (char, char, char):
                 rows.extend((ord(char), _CASED * is_cased | _CASE_IGNORABLE * is_ignorable))
-                rows.extend(map(ord, char.lower().ljust(3, "\0") + char.upper().ljust(3, "\0")))
+                rows.extend(map(ord, "".join(form.ljust(3, "\0") for form in forms)))
     return rows.tobytes()

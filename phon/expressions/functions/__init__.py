@@ -2,10 +2,19 @@
 
 from typing import Final
 
-from phon.expressions.functions import context, lists, numbers, objects, strings, time, values
+from phon.expressions.functions import (
+    context,
+    letter_case,
+    lists,
+    numbers,
+    objects,
+    strings,
+    time,
+    values,
+)
 from phon.expressions.functions.entry import Function
 
-FAMILIES: Final = (values, numbers, strings, lists, objects, time, context)
+FAMILIES: Final = (values, numbers, strings, letter_case, lists, objects, time, context)
 """In the order of the manual, where the first line of each one's docstring is its heading."""
 
 FUNCTIONS: Final = {

@@ -1,6 +1,7 @@
 """Strings"""
 
-from phon.expressions.casing import case_table
+import sys
+
 from phon.expressions.functions.entry import function
 from phon.expressions.kinds import ValueKind
 from phon.expressions.operands import Operands, Types, describe
@@ -10,16 +11,6 @@ from phon.schema.editing.objects import STRING
 @function(native="to_text", examples={"str(1.50)": "1.5", "str(True)": "True"})
 def str_(x: float | str) -> str:
     """A number or a boolean as Python spells it."""
-
-
-@function(native="lower", method=True, prepare=case_table, examples={"lower('ZOË')": "zoë"})
-def lower(s: str) -> str:
-    """In lower case."""
-
-
-@function(native="upper", method=True, prepare=case_table, examples={"upper('maß')": "MASS"})
-def upper(s: str) -> str:
-    """In upper case."""
 
 
 @function(native="strip", method=True, examples={"strip(' a ')": "a", "strip('-a+', '+-')": "a"})
@@ -80,3 +71,30 @@ def startswith(s: str, prefix: str | list[str]) -> bool:
 @function(native="ends_with", method=True, examples={"endswith('ab', ['a', 'b'])": True})
 def endswith(s: str, suffix: str | list[str]) -> bool:
     """Whether `s` ends with the suffix, or with one of a list."""
+
+
+@function(native="remove_prefix", method=True, examples={"removeprefix('id-7', 'id-')": "7"})
+def removeprefix(s: str, prefix: str) -> str:
+    """Without the prefix, if it has it."""
+
+
+@function(native="remove_suffix", method=True, examples={"removesuffix('a.gz', '.gz')": "a"})
+def removesuffix(s: str, suffix: str) -> str:
+    """Without the suffix, if it has it."""
+
+
+@function(native="fill_with_zeros", method=True, examples={"zfill('-42', 5)": "-0042"})
+def zfill(s: str, width: int) -> str:
+    """With zeros on the left, after any sign, up to `width` characters."""
+
+
+@function(
+    native="position_of", method=True, examples={"find('añob', 'o')": 2, "find('ab', 'a', 1)": -1}
+)
+def find(s: str, part: str, start: int = 0, end: int = sys.maxsize) -> int:
+    """The index of the first `part` within `s[start:end]`, or -1."""
+
+
+@function(native="all_digits", method=True, examples={"isdigit('042')": True, "isdigit('')": False})
+def isdigit(s: str) -> bool:
+    """Whether `s` has characters, and only digits."""

@@ -4,7 +4,6 @@ from libc.stdint cimport int64_t, uint32_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
 from phon._native.base.memory cimport OK
-from phon._native.base.text cimport write_utf8
 from phon._native.expr.formatting cimport to_string
 from phon._native.expr.sequences cimport find, join
 from phon._native.expr.values cimport (
@@ -18,6 +17,7 @@ from phon._native.expr.values cimport (
     allocate,
     any_none,
     clamped,
+    count_characters,
     is_whitespace,
     new_chars,
     new_items,
@@ -25,6 +25,7 @@ from phon._native.expr.values cimport (
     previous_character,
     read,
     set_boolean,
+    set_integer,
     set_none,
     set_sequence,
     skip_characters,
@@ -32,113 +33,17 @@ from phon._native.expr.values cimport (
 )
 
 
+cdef extern from "Python.h" nogil:
+    bint _is_digit "Py_UNICODE_ISDIGIT"(uint32_t code)
+
+
 cdef enum:
-    CAPITAL_SIGMA = 0x3A3
-    FINAL_SIGMA = 0x3C2
     FEW_COMPARISONS = 1 << 14
-
-cdef enum:
-    CASED = 1
-    CASE_IGNORABLE = 2
-
-
-# What Python does with a character that has to do with case. Zeros end the shorter mappings.
-cdef struct CaseRow:
-    uint32_t code
-    uint32_t flags
-    uint32_t lower[3]
-    uint32_t upper[3]
-
-
-cdef struct Casing:
-    const CaseRow* rows  # In the order of their codes.
-    size_t count
 
 
 cdef api int to_text(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
     return to_string(heap, a, out)
-
-
-cdef const CaseRow* _row_of(const Casing* casing, uint32_t code) noexcept nogil:
-    cdef size_t low = 0, high = casing.count, middle
-    while low < high:
-        middle = (low + high) // 2
-        if casing.rows[middle].code == code:
-            return &casing.rows[middle]
-        low, high = (middle + 1, high) if casing.rows[middle].code < code else (low, middle)
-    return NULL
-
-
-cdef bint _has_cased_neighbour(const Casing* casing, const Value* text, size_t at, bint after) \
-        noexcept nogil:
-    cdef const CaseRow* row
-    while (at < text.size) if after else (at > 0):
-        row = _row_of(
-            casing, next_character(text, &at) if after else previous_character(text, &at)
-        )
-        if row == NULL or not row.flags & CASE_IGNORABLE:
-            return row != NULL and row.flags & CASED
-    return False
-
-
-cdef size_t _write_case(const Casing* casing, const Value* text, bint upper, uint8_t* out) \
-        noexcept nogil:
-    # Returns the size. Without `out`, it only measures.
-    cdef uint8_t spelt[12]
-    cdef uint8_t* end
-    cdef size_t at = 0, start, size = 0
-    cdef uint32_t code, part
-    cdef const CaseRow* row
-    while at < text.size:
-        start = at
-        code = next_character(text, &at)
-        row = _row_of(casing, code)
-        if code == CAPITAL_SIGMA and not upper and (
-            _has_cased_neighbour(casing, text, start, False)
-            and not _has_cased_neighbour(casing, text, at, True)
-        ):
-            end = write_utf8(FINAL_SIGMA, spelt)
-        elif row == NULL:
-            end = write_utf8(code, spelt)
-        else:
-            end = spelt
-            for part in range(3):
-                code = row.upper[part] if upper else row.lower[part]
-                if code:
-                    end = write_utf8(code, end)
-        if out != NULL:
-            memcpy(out + size, spelt, end - spelt)
-        size += end - spelt
-    return size
-
-
-cdef int _change_case(Heap* heap, const Call* call, const Value* text, bint upper, Value* out) \
-        noexcept nogil:
-    cdef Casing table = Casing(<const CaseRow*>call.data, call.size // sizeof(CaseRow))
-    cdef const Casing* casing = &table
-    cdef uint8_t bits = 0, first = c'a' if upper else c'A'
-    cdef size_t at
-    cdef uint8_t* to
-    for at in range(text.size):
-        bits |= text.data[at]
-    to = new_chars(heap, out, text.size if bits < 0x80 else _write_case(casing, text, upper, NULL))
-    if to == NULL:
-        return heap.failure
-    if bits >= 0x80:
-        _write_case(casing, text, upper, to)
-        return OK
-    for at in range(text.size):
-        to[at] = text.data[at] ^ (0x20 if <uint8_t>(text.data[at] - first) < 26 else 0)
-    return OK
-
-
-cdef api int lower(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
-    return _change_case(heap, call, a, False, out)
-
-
-cdef api int upper(Heap* heap, const Call* call, Value* a, size_t count, Value* out) noexcept nogil:
-    return _change_case(heap, call, a, True, out)
 
 
 # The characters to strip. `bits` has one for each code below `limit`, or is NULL.
@@ -293,6 +198,12 @@ cdef api int replace(Heap* heap, const Call* call, Value* a, size_t count, Value
     return OK
 
 
+cdef inline bint _is_affix(const Value* text, const Value* affix, bint at_end) noexcept nogil:
+    return affix.size <= text.size and 0 == memcmp(
+        text.data + (text.size - affix.size if at_end else 0), affix.data, affix.size
+    )
+
+
 cdef int _has_affix(Heap* heap, const Value* text, const Value* affix, bint at_end, Value* out) \
         noexcept nogil:
     cdef Value* choice = <Value*>affix.data if affix.type == ITEMS else <Value*>affix
@@ -301,9 +212,7 @@ cdef int _has_affix(Heap* heap, const Value* text, const Value* affix, bint at_e
         status = read(heap, choice)
         if status != OK or choice.type != CHARS:
             return status or WRONG_TYPE
-        if choice.size <= text.size and 0 == memcmp(
-            text.data + (text.size - choice.size if at_end else 0), choice.data, choice.size
-        ):
+        if _is_affix(text, choice, at_end):
             return set_boolean(out, True)
         choice += 1
     return set_boolean(out, False)
@@ -317,3 +226,57 @@ cdef api int starts_with(Heap* heap, const Call* call, Value* a, size_t count, V
 cdef api int ends_with(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
     return _has_affix(heap, a, a + 1, True, out)
+
+
+cdef api int remove_prefix(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    cdef size_t removed = a[1].size if _is_affix(a, a + 1, False) else 0
+    return set_sequence(out, CHARS, a.data + removed, a.size - removed)
+
+
+cdef api int remove_suffix(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    return set_sequence(out, CHARS, a.data, a.size - a[1].size * _is_affix(a, a + 1, True))
+
+
+cdef api int fill_with_zeros(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    cdef size_t zeros = max(clamped(a + 1) - <int64_t>count_characters(a.data, a.size), 0)
+    cdef size_t sign = a.size != 0 and a.data[0] in (c'+', c'-')
+    cdef uint8_t* to = new_chars(heap, out, a.size + zeros)
+    if to == NULL:
+        return heap.failure
+    memcpy(to, a.data, sign)
+    memset(to + sign, c'0', zeros)
+    memcpy(to + sign + zeros, a.data + sign, a.size - sign)
+    return OK
+
+
+cdef api int position_of(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    cdef int64_t start = clamped(a + 2) if count > 2 else 0, end, length
+    cdef Value text = a[0]
+    cdef const uint8_t* found
+    if count > 2:
+        length = count_characters(a.data, a.size)
+        end = min(clamped(a + 3), length) if count > 3 else length
+        start = max(start + length, 0) if start < 0 else start
+        end = max(end + length, 0) if end < 0 else end
+        if start > end:
+            return set_integer(out, 1, True)
+        text.size = skip_characters(a, 0, end)
+    found = find(&text, skip_characters(a, 0, start), a + 1)
+    if found == NULL:
+        return set_integer(out, 1, True)
+    return set_integer(out, count_characters(a.data, found - a.data), False)
+
+
+cdef api int all_digits(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
+        noexcept nogil:
+    cdef size_t at = 0
+    cdef uint32_t code
+    while at < a.size:
+        code = next_character(a, &at)
+        if not (c'0' <= code <= c'9' or code >= 0x80 and _is_digit(code)):
+            return set_boolean(out, False)
+    return set_boolean(out, a.size != 0)
