@@ -1,6 +1,7 @@
 """Builds the Cython extensions. Everything else is in pyproject.toml."""
 
 import os
+from importlib.metadata import files
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -20,12 +21,19 @@ HEADERS = [str(path) for path in Path("phon/_native/base").glob("*.h")]
 JOBS = os.cpu_count() or 1
 
 
+def pcre2_file(name: str) -> Path:
+    """The `pcre2` package installs the library itself, at a place that differs between systems."""
+    return next(Path(file.locate()) for file in files("pcre2") if file.name == name).resolve()
+
+
 def extension(source: Path) -> Extension:
     tuning = ["-O1", "-g", *SANITIZERS] if SANITIZE else ["-O2", "-g0"]
+    has_pcre2 = '"pcre2.h"' in source.read_text()
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=["phon/_native/base"],
+        include_dirs=["phon/_native/base", *[str(pcre2_file("pcre2.h").parent)] * has_pcre2],
+        extra_objects=[str(pcre2_file("libpcre2-8.a"))] * has_pcre2,
         depends=HEADERS,
         extra_compile_args=[*tuning, *FLAGS],
         extra_link_args=SANITIZERS if SANITIZE else [],

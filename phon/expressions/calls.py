@@ -116,6 +116,13 @@ class Calls:
         except ValueError as error:
             places = [x for at, x in enumerate(given) if function.parameter_at(at).name in literals]
             raise self._fault((len(places) == 1 and places[0]) or node, str(error)) from None
+        if function.check:
+            pairs = zip(function.operands, operands, strict=False)
+            constants = {each.name: term.value for each, term in pairs if term.op is Op.CONSTANT}
+            try:
+                function.check(**literals, **constants)
+            except ValueError as error:
+                raise self._fault(node, str(error)) from None
         return parser.make(node, Op.CALL, *operands, value=call)
 
     def _matched(

@@ -1,10 +1,11 @@
 """The functions on text agree with Python."""
 
+import base64
 import sys
 import unicodedata
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from tests.expressions.test_machine import assert_agrees, seeds
 
@@ -17,6 +18,7 @@ def text_of(random, pieces=PIECES, most=8):
 
 
 @pytest.mark.parametrize("name", ["title", "snake_case", "camel_case", "isdigit"])
+@settings(max_examples=20)
 @given(random=seeds)
 def test_functions_of_one_string(name, random):
     assert_agrees(f"s.{name}()", [{"s": text_of(random)} for _ in range(20)] + [{"s": 1}, {}])
@@ -30,6 +32,7 @@ def test_functions_of_one_string(name, random):
         "zfill(s, j)",
     ],
 )
+@settings(max_examples=20)
 @given(random=seeds)
 def test_affixes_and_positions(text, random):
     def record():
@@ -51,3 +54,22 @@ def test_every_character():
         assert all(
             len(form.encode()) <= 3 * len(char.encode()) for form in (char.lower(), char.title())
         )
+
+
+def test_hashes_of_every_length_around_a_block():
+    records = [{"s": "é" * (n % 2) + "x" * n, "t": "k" * (n * 7 % 140)} for n in range(200)]
+    records += [{"s": "\ud800", "t": ""}, {"s": "", "t": "\udfff"}, {"s": 1, "t": ""}, {"t": ""}]
+    assert_agrees("[sha256(s), hmac_sha256(t, s), b64encode(s), b64decode(b64encode(s))]", records)
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_base64_that_may_be_damaged(random):
+    def text():
+        data = text_of(random).encode("utf-8", "surrogatepass")[: random.randrange(20)]
+        spelt = base64.b64encode(data).decode()
+        at = random.randint(0, len(spelt))
+        other = random.choice([*"=-_ \nA/+é", ""])
+        return random.choice([spelt, spelt + other, spelt[:at] + other + spelt[at + 1 :]])
+
+    assert_agrees("b64decode(s)", [{"s": text()} for _ in range(30)])

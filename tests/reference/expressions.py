@@ -14,7 +14,7 @@ from functools import reduce
 from phon.errors import RestrictError
 from phon.schema.formats import FORMATS
 from phon.schema.types import INTEGER_BOUNDS
-from tests.reference import text_functions
+from tests.reference import text_functions, time_formats
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PLACES = {"s": 0, "ms": 3, "us": 6, "ns": 9}
@@ -236,6 +236,7 @@ CONTEXT_FUNCTIONS = ("key", "parent", "root", "record_index", "param")
 FUNCTIONS = {
     **{name: _method(name) for name in (*_METHODS, "startswith", "endswith")},
     **text_functions.FUNCTIONS,
+    **time_formats.FUNCTIONS,
     "len": len,
     "bool": bool,
     "any": any,

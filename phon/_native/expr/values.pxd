@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 from phon._native.base.cells cimport NONE, Editor
 from phon._native.base.memory cimport OK, Bytes
 from phon._native.base.nodes cimport Forest, Name
-from phon._native.base.text cimport is_continuation
+from phon._native.base.text cimport is_continuation, utf8_length
 from phon._native.base.vector cimport likely, uint128_t
 
 
@@ -297,6 +297,24 @@ cdef inline uint32_t previous_character(const Value* chars, size_t* at) noexcept
         at[0] -= 1
     cdef size_t start = at[0]
     return next_character(chars, &start)
+
+
+cdef inline bint is_utf8(const Value* chars, bint with_surrogates) noexcept nogil:
+    cdef const uint8_t* p = chars.data
+    cdef const uint8_t* end = p + chars.size
+    cdef int length
+    while p < end:
+        if p[0] < 0x80:
+            p += 1
+            continue
+        length = 2 + (p[0] >= 0xE0) + (p[0] >= 0xF0)
+        if end - p < length or not (
+            utf8_length(p)
+            or with_surrogates and p[0] == 0xED and is_continuation(p[1]) and is_continuation(p[2])
+        ):
+            return False
+        p += length
+    return True
 
 
 cdef inline bint is_whitespace(uint32_t code) noexcept nogil:

@@ -4,17 +4,30 @@ from typing import Final
 
 from phon.expressions.functions import (
     context,
+    encodings,
     letter_case,
     lists,
     numbers,
     objects,
+    patterns,
     strings,
     time,
     values,
 )
 from phon.expressions.functions.entry import Function
 
-FAMILIES: Final = (values, numbers, strings, letter_case, lists, objects, time, context)
+FAMILIES: Final = (
+    values,
+    numbers,
+    strings,
+    letter_case,
+    patterns,
+    encodings,
+    lists,
+    objects,
+    time,
+    context,
+)
 """In the order of the manual, where the first line of each one's docstring is its heading."""
 
 FUNCTIONS: Final = {

@@ -32,6 +32,7 @@ class Function:
     unread: bool
     examples: Mapping[str, object]
     prepare: Callable[..., object] | None
+    check: Callable[..., None] | None
     result: Callable[[Operands], Types] | None
 
     @property
@@ -131,6 +132,7 @@ def function(
     method: bool = False,
     unread: bool = False,
     prepare: Callable[..., object] | None = None,
+    check: Callable[..., None] | None = None,
     result: Callable[[Operands], Types] | None = None,
 ) -> Callable[[Callable[..., object]], Function]:
     """Declare a function, named as the definition is but for a trailing underscore.
@@ -150,8 +152,9 @@ def function(
         prepare: Makes, when compiling, what the kernel finds in `call.prepared` and `call.data`.
             Its parameters name the arguments that must be literals, which the kernel does not
             get. It refuses them with a `ValueError`.
+        check: Gets, by name, whichever arguments are literals, and may refuse them in the same way.
         result: Gives the types of the result, where the annotation cannot.
     """
     return lambda definition: Function(
-        definition, native, op, method, unread, examples, prepare, result
+        definition, native, op, method, unread, examples, prepare, check, result
     )
