@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phon._core import Batch
@@ -39,6 +40,7 @@ from phon.migration.columnar.running import (
     result_batch,
     slices,
     warn_of_index,
+    with_constants,
 )
 from phon.schema.schema import Schema
 from phon.storage.location import Location
@@ -110,7 +112,7 @@ class PassageSource(Source[Piece]):
 class _PieceDecoder(Decoder[Piece]):
     def __init__(self, source: PassageSource, plan: ReadPlan) -> None:
         self._source = source
-        self.reader = SelectionReader(plan, source.plan.schema, source.plan.selection)
+        self._plan = plan
         self._keeps_going = False
         self._piece: Piece
         # Whole rows are read only for rejects, and once, since a thread's pieces come in order.
@@ -119,6 +121,10 @@ class _PieceDecoder(Decoder[Piece]):
         self._batch: Any = None
         self._batch_rows = range(0)
         self._lines: list[bytes] | None = None
+
+    @cached_property
+    def reader(self) -> SelectionReader:
+        return SelectionReader(self._plan, self._source.plan.schema, self._source.plan.selection)
 
     def decode(self, chunk: Piece, keep_going: bool) -> Parsed:
         self._piece, self._keeps_going = chunk, keep_going
@@ -156,7 +162,11 @@ class _PieceDecoder(Decoder[Piece]):
 
 class _PieceEncoder(Encoder[Block]):
     def __init__(self, plan: TablePlan) -> None:
-        self._maker = Maker(plan)
+        self._plan = plan
+
+    @cached_property
+    def _maker(self) -> Maker:
+        return Maker(self._plan)
 
     def pass_on(self, chunk: Piece) -> tuple[Block, int, int] | None:
         if chunk.selected is not None:
@@ -211,7 +221,7 @@ def plan_for(
     target = passes[-1].target if passes else schema
     if not isinstance(target, Schema):
         return None
-    return plan_table(
+    plan = plan_table(
         source.columns(microseconds=microseconds),
         schema,
         target,
@@ -221,6 +231,7 @@ def plan_for(
         checks_unknown=options.checks_unknown,
         microseconds=microseconds,
     )
+    return plan if plan is None or migration is None else with_constants(plan, migration.restrictor)
 
 
 class ArrayPassage(Passage):

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator
-from typing import Final, NamedTuple
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
+from operator import itemgetter
+from typing import Final, NamedTuple, TypeVar
 
-from phon._native.thrift.bindings import read_struct, write_struct
+from phon._native.parquet.bindings import read_struct, write_struct
 from phon.errors import DecodeError, UsageError
 from phon.formats.base import Bytes, Write
 from phon.formats.parquet.footer import (
@@ -22,8 +25,10 @@ from phon.formats.parquet.footer import (
 )
 from phon.storage.location import Reader
 
-_WINDOW_BYTES: Final = 2 << 20
+_WINDOW_BYTES: Final = 1 << 20
 _HEADER_BYTES: Final = 256
+
+_Item = TypeVar("_Item")
 
 
 class BytesReader(Reader):
@@ -44,15 +49,16 @@ class BytesReader(Reader):
 
 
 class PageReader:
-    """Serves one thread, with one buffer."""
+    """Serves one thread at a time. It has two buffers, which take turns."""
 
     def __init__(self) -> None:
-        self._buffer = memoryview(bytearray())
+        self._buffer = self._spare = memoryview(b"")
 
     def pages(self, reader: Reader, chunk: Struct) -> Iterator[memoryview]:
-        """The chunk in runs of whole pages, each valid until the next. Checksums are verified.
+        """The chunk in runs of whole pages, each valid while the next is read.
 
-        The count of values says where it ends, since old writers stated too small a size.
+        Checksums are verified. The count of values says where the chunk ends, since old writers
+        stated too small a size.
         """
         if chunk.get(Chunk.FILE):
             raise UsageError(
@@ -61,27 +67,26 @@ class PageReader:
         meta = chunk[Chunk.META]
         offset, missing = first_page(meta), meta[Meta.VALUES]
         end, size = offset + meta[Meta.STORED_BYTES], reader.size or 0
-        if offset < len(MAGIC):
-            raise damaged("a column chunk lies outside it")
-        filled, wanted = 0, _HEADER_BYTES
+        if offset < len(MAGIC) or missing <= 0:
+            raise damaged(f"{_name_in(meta)} lies outside it, or has no values")
+        rest, wanted = memoryview(b""), _HEADER_BYTES
         while missing > 0:
             wanted = min(max(wanted, min(end - offset, _WINDOW_BYTES)), size - offset)
-            if wanted <= filled:
+            if wanted <= len(rest):
                 raise damaged(f"a page of {_name_in(meta)} runs past its end")
-            window = self._fill(reader, offset, filled, wanted)
+            window = self._fill(reader, offset, rest, wanted)
             done, missing, wanted = _whole_pages(window, missing, meta, size - offset)
             yield window[:done]
-            offset, filled = offset + done, len(window) - done
-            window[:filled] = window[done:]
+            offset, rest = offset + done, window[done:]
         if missing:
             raise damaged(f"{_name_in(meta)} has more values than it claims")
 
-    def _fill(self, reader: Reader, offset: int, filled: int, wanted: int) -> memoryview:
+    def _fill(self, reader: Reader, offset: int, rest: memoryview, wanted: int) -> memoryview:
+        self._buffer, self._spare = self._spare, self._buffer
         if wanted > len(self._buffer):
-            larger = memoryview(bytearray(max(wanted, min(2 * len(self._buffer), _WINDOW_BYTES))))
-            larger[:filled] = self._buffer[:filled]
-            self._buffer = larger
-        reader.read_into(self._buffer[filled:wanted], offset + filled)
+            self._buffer = memoryview(bytearray(wanted + wanted // 4))
+        self._buffer[: len(rest)] = rest
+        reader.read_into(self._buffer[len(rest) : wanted], offset + len(rest))
         return self._buffer[:wanted]
 
 
@@ -120,6 +125,14 @@ class Indexes(NamedTuple):
     bloom_filter: Bytes | None
     column_index: Bytes | None
     offset_index: Struct | None
+
+
+class Stored(NamedTuple):
+    """A chunk that is ready to be copied."""
+
+    reader: Reader
+    chunk: Struct
+    indexes: Indexes
 
 
 def indexes_of(reader: Reader, chunk: Struct) -> Indexes:
@@ -179,10 +192,23 @@ class ChunkWriter:
         self._position += len(data)
         return self._position - len(data)
 
-    def copy(self, reader: Reader, chunk: Struct, indexes: Indexes) -> Struct:
-        start = self._position
-        for pages in self._pages.pages(reader, chunk):
-            self._add(pages)
+    def add_row_group(self, chunks: Iterable[Stored], *, reads_ahead: bool) -> list[Struct]:
+        """With `reads_ahead`, another thread reads and checks pages while this one writes."""
+        pieces = (
+            (number, stored, pages)
+            for number, stored in enumerate(chunks)
+            for pages in self._pages.pages(stored.reader, stored.chunk)
+        )
+        results = []
+        for _, own in groupby(_ahead(pieces) if reads_ahead else pieces, itemgetter(0)):
+            start = self._position
+            for _, stored, pages in own:  # noqa: B007
+                self._add(pages)
+            results.append(self._placed(stored.chunk, stored.indexes, start))
+        self._add_each(self._bloom_filters, Meta.BLOOM_FILTER, Meta.BLOOM_FILTER_BYTES)
+        return results
+
+    def _placed(self, chunk: Struct, indexes: Indexes, start: int) -> Struct:
         result = moved(chunk, start, self._position - start)
         if indexes.bloom_filter is not None:
             self._bloom_filters.append((result[Chunk.META], indexes.bloom_filter))
@@ -197,9 +223,6 @@ class ChunkWriter:
             self._offset_indexes.append((result, write_struct(indexes.offset_index)))
         return result
 
-    def end_row_group(self) -> None:
-        self._add_each(self._bloom_filters, Meta.BLOOM_FILTER, Meta.BLOOM_FILTER_BYTES)
-
     def end_row_groups(self) -> None:
         self._add_each(self._column_indexes, Chunk.COLUMN_INDEX, Chunk.COLUMN_INDEX_BYTES)
         self._add_each(self._offset_indexes, Chunk.OFFSET_INDEX, Chunk.OFFSET_INDEX_BYTES)
@@ -208,3 +231,12 @@ class ChunkWriter:
         for owner, data in waiting:
             owner[offset], owner[size] = self._add(data), len(data)
         waiting.clear()
+
+
+def _ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """Each item, while the next is being made."""
+    with ThreadPoolExecutor(1, "phon-parquet") as thread:
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item

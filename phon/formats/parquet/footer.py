@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any, Final
 
-from phon._native.thrift.bindings import read_struct, write_struct
+from phon._native.parquet.bindings import read_struct, write_struct
 from phon.errors import DecodeError, PhonError, UsageError
 from phon.storage.location import Location, Reader
 
@@ -100,22 +100,36 @@ class Meta:
     STATISTICS = _key(12, _STRUCT)
     BLOOM_FILTER = _key(14, _I64)
     BLOOM_FILTER_BYTES = _key(15, _I32)
+    SIZE_STATISTICS = _key(16, _STRUCT)
     GEO_STATISTICS = _key(17, _STRUCT)
+    DEFINITION_COUNTS = _key(3, _LIST, _I64)
+    """Of the size statistics."""
 
 
 class Page:
+    PLAIN_BYTES = _key(2, _I32)
     STORED_BYTES = _key(3, _I32)
     CHECKSUM = _key(4, _I32)
     DATA = _key(5, _STRUCT)
     DATA_V2 = _key(8, _STRUCT)
+    # Of DATA or DATA_V2.
     VALUES = _key(1, _I32)
-    """Of the struct of either kind of data page."""
+    # Of DATA.
+    DEFINITIONS_AS = _key(3, _I32)
+    REPETITIONS_AS = _key(4, _I32)
+    # Of DATA_V2.
+    DEFINITION_BYTES = _key(5, _I32)
+    REPETITION_BYTES = _key(6, _I32)
+    IS_COMPRESSED = _key(7, _BOOL)
 
 
 class Index:
     PAGES = _key(1, _LIST, _STRUCT)
     """Of an offset index."""
     PAGE_OFFSET = _key(1, _I64)
+    PAGE_BYTES = _key(2, _I32)
+    DEFINITION_COUNTS = _key(7, _LIST, _I64)
+    """Of a column index."""
     BITSET_BYTES = _key(1, _I32)
     """Of the header of a Bloom filter."""
 

@@ -176,7 +176,7 @@ def encode(table: Any, codec: str, **options: Any) -> Encoded:
 
 
 def encode_like(
-    field: Any, array: Any, chunk: Struct, leaf: Node, codec: str, *, is_ordered: bool, bloom: bool
+    field: Any, array: Any, chunk: Struct, leaf: Node, codec: str, *, is_ordered: bool
 ) -> Encoded:
     """With the encoding and the indexes that the chunk has. Unless the file `is_ordered` by the
     type, or that order is unknown, it gets no statistics."""
@@ -190,7 +190,7 @@ def encode_like(
     others = [name for code, name in _OTHER_ENCODINGS.items() if code in used]
     if others and not options["use_dictionary"]:
         options["column_encoding"] = {path: others[-1]}
-    if bloom and _WRITES_BLOOM_FILTERS:
+    if Meta.BLOOM_FILTER in chunk[Chunk.META] and _WRITES_BLOOM_FILTERS:
         distinct = max(min(chunk[Chunk.META][Meta.VALUES], len(array) * 16), 1)
         options["bloom_filter_options"] = {path: {"ndv": min(distinct, 1 << 24), "fpp": 0.01}}
     return encode(pa.Table.from_arrays([array], schema=pa.schema([field])), codec, **options)

@@ -10,13 +10,12 @@ from phon.formats.arrow.passage import PassageSource, plan_for
 from phon.formats.base import Passage, ReadOptions, Sink, Source, Write, WriteOptions
 from phon.formats.parquet.footer import File, Group, Struct, parquet_faults
 from phon.formats.parquet.layout import selected_leaves
-from phon.formats.parquet.library import pa
 from phon.formats.parquet.schema import Binding
 from phon.formats.parquet.sink import ChunkSink, RowGroup
 from phon.formats.parquet.source import ParquetSource
 from phon.instance.arrow.reading import validated
 from phon.migration.columnar.planning import TablePlan
-from phon.migration.columnar.running import MOST_ROWS_AT_ONCE
+from phon.migration.columnar.running import MOST_ROWS_AT_ONCE, empty_rows
 from phon.storage.location import Location
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ class _RowGroupSource(PassageSource):
             yield from map(validated, self._reader.batches(group.number))
             return
         count = group.struct[Group.ROWS]
-        nothing = pa.record_batch([pa.nulls(MOST_ROWS_AT_ONCE)], [""]).select([])
+        nothing = empty_rows(MOST_ROWS_AT_ONCE)
         yield from (nothing[: count - done] for done in range(0, count, MOST_ROWS_AT_ONCE))
 
     def whole_rows(self, group: RowGroup) -> Iterator[Any]:

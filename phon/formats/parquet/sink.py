@@ -12,7 +12,7 @@ from typing import Any, Final, NamedTuple
 from phon.formats.arrow.passage import PassageSink
 from phon.formats.arrow.writers import chosen_codec
 from phon.formats.base import Write, WriteOptions
-from phon.formats.parquet.chunks import ChunkWriter, Indexes, indexes_of
+from phon.formats.parquet.chunks import ChunkWriter, Stored, indexes_of
 from phon.formats.parquet.footer import (
     CODECS,
     TYPE_ORDER,
@@ -30,6 +30,7 @@ from phon.formats.parquet.footer import (
 from phon.formats.parquet.layout import FileLayout, Leaf
 from phon.formats.parquet.leaves import Encoded, encode, encode_like, read_leaf, with_levels
 from phon.formats.parquet.library import pa
+from phon.formats.parquet.pages import rewritten
 from phon.formats.parquet.schema import REPEATED, Binding, schema_tree
 from phon.formats.parquet.writer import ParquetWriter
 from phon.instance.arrow import schemas
@@ -37,12 +38,14 @@ from phon.instance.arrow.lineage import Fate, Lineage, field_at, with_fields
 from phon.instance.arrow.metadata import followed
 from phon.instance.arrow.reading import arrow_faults
 from phon.migration.columnar.planning import TablePlan
-from phon.migration.columnar.running import Made, rows_kept
+from phon.migration.columnar.running import Made, made_batches, rows_kept
 from phon.storage.location import Location, Reader
 
 ARROW_SCHEMA: Final = b"ARROW:schema"
 _MOST_ORDINAL: Final = 2**15 - 1
 _GROUPS_AHEAD: Final = 2
+_LARGE_CHUNK_BYTES: Final = 256 * 1024
+"""Smaller ones take longer to hand from one thread to another than to read."""
 _REWRITTEN: Final = (File.METADATA, File.COLUMN_ORDERS)
 
 
@@ -55,8 +58,7 @@ class RowGroup(NamedTuple):
 class _Pending(NamedTuple):
     group: RowGroup
     rows: int
-    has_same_rows: bool
-    recoded: dict[int, Future[Encoded]]
+    recoded: dict[int, Future[Stored]]
     """By the number of the input's column."""
     made: Future[Encoded] | None
 
@@ -88,6 +90,7 @@ class ChunkSink(PassageSink):
             self._orders = None
         self._write = write
         self._chunks = ChunkWriter(write)
+        self._threads = options.threads
         self._pool = ThreadPoolExecutor(options.threads, "phon-parquet")
         self._pending: deque[_Pending] = deque()
         self._groups: list[Struct] = []
@@ -110,34 +113,44 @@ class ChunkSink(PassageSink):
             ):
                 recoded[leaf.number] = self._pool.submit(self._recode, group, leaf, rows)
         if self._plan.made is not None:
-            table = pa.Table.from_batches([part.columns for part in parts])
+            table = pa.Table.from_batches(made_batches(self._plan, parts))
             has_index = Chunk.OFFSET_INDEX in chunks[0]
             codec = self._codec_for(chunks[0]) or ParquetWriter.codecs[0]
             made = self._pool.submit(encode, table, codec, write_page_index=has_index)
-        return _Pending(group, count, rows is None, recoded, made)
+        return _Pending(group, count, recoded, made)
 
     def _codec_for(self, chunk: Struct) -> str | None:
         return self._codec or _codec_of(chunk)
 
-    def _recode(self, group: RowGroup, leaf: Leaf, rows: Any) -> Encoded:
+    def _recode(self, group: RowGroup, leaf: Leaf, rows: Any) -> Stored:
         assert leaf.source is not None
         chunk, name = group.struct[Group.COLUMNS][leaf.number], group.location.name
-        with closing(group.location.open()) as reader, arrow_faults("Parquet file", name):
-            with parquet_faults(name):
-                count, as_dictionary = group.struct[Group.ROWS], leaf.number in self._dictionaries
-                array = read_leaf(reader, self._footer, chunk, leaf.source, count, as_dictionary)
-            repeated = [level.repetition == REPEATED for level in leaf.source.levels()]
+        repeated = [level.repetition == REPEATED for level in leaf.source.levels()]
+        with (
+            closing(group.location.open()) as reader,
+            arrow_faults("Parquet file", name),
+            parquet_faults(name),
+        ):
+            if rows is None and (
+                new := rewritten(reader, chunk, repeated, leaf.levels, self._codec)
+            ):
+                return new
+            count, as_dictionary = group.struct[Group.ROWS], leaf.number in self._dictionaries
+            array = read_leaf(reader, self._footer, chunk, leaf.source, count, as_dictionary)
             field, array = with_levels(array, repeated, leaf.levels)
-            array = array if rows is None else array.take(rows)
-        return encode_like(
-            field,
-            array,
-            chunk,
-            leaf.source,
-            self._codec_for(chunk) or ParquetWriter.codecs[0],
-            is_ordered=self._orders is None or self._orders[leaf.number] == TYPE_ORDER,
-            bloom=rows is not None and Meta.BLOOM_FILTER in chunk[Chunk.META],
-        )
+            encoded = encode_like(
+                field,
+                array if rows is None else array.take(rows),
+                chunk,
+                leaf.source,
+                self._codec_for(chunk) or ParquetWriter.codecs[0],
+                is_ordered=self._orders is None or self._orders[leaf.number] == TYPE_ORDER,
+            )
+            new, old = _stored_in(encoded, 0), chunk[Chunk.META]
+            kept = [Meta.TYPE, Meta.METADATA]
+            kept += [Meta.STATISTICS, Meta.GEO_STATISTICS] if rows is None else []
+            new.chunk[Chunk.META] |= {key: old[key] for key in kept if key in old}
+            return new
 
     def _flush(self, ahead: int) -> None:
         try:
@@ -151,11 +164,14 @@ class ChunkSink(PassageSink):
             raise
 
     def _write_pending(self, pending: _Pending, reader: Reader) -> None:
-        old, chunks = pending.group.struct, []
-        for leaf, path in zip(self._layout.leaves, self._layout.paths, strict=True):
-            chunks.append(self._chunks.copy(*self._stored(leaf, pending, reader)))
-            chunks[-1][Chunk.META][Meta.PATH] = path
-        self._chunks.end_row_group()
+        old = pending.group.struct
+        size = sum(chunk[Chunk.META][Meta.STORED_BYTES] for chunk in old[Group.COLUMNS])
+        chunks = self._chunks.add_row_group(
+            (self._stored(leaf, pending, reader) for leaf in self._layout.leaves),
+            reads_ahead=self._threads > 1 and size > _LARGE_CHUNK_BYTES * len(self._layout.leaves),
+        )
+        for chunk, path in zip(chunks, self._layout.paths, strict=True):
+            chunk[Chunk.META][Meta.PATH] = path
         metas = [chunk[Chunk.META] for chunk in chunks]
         group: Struct = {
             key: old[key] for key in old if key not in (Group.SORTING, Group.ORDINAL)
@@ -174,25 +190,14 @@ class ChunkSink(PassageSink):
             group.setdefault(Group.SORTING, []).append(column | {Group.SORTED_COLUMN: number})
         self._groups.append(group)
 
-    def _stored(
-        self, leaf: Leaf, pending: _Pending, reader: Reader
-    ) -> tuple[Reader, Struct, Indexes]:
+    def _stored(self, leaf: Leaf, pending: _Pending, reader: Reader) -> Stored:
         if leaf.source is None:
             assert pending.made is not None
-            made = pending.made.result()
-            chunk = made.chunks[leaf.number]
-            return made.reader, chunk, indexes_of(made.reader, chunk)
-        old = pending.group.struct[Group.COLUMNS][leaf.number]
-        if leaf.number not in pending.recoded:
-            return reader, old, indexes_of(reader, old)
-        recoded = pending.recoded.pop(leaf.number).result()
-        (chunk,) = recoded.chunks
-        indexes, kept = indexes_of(recoded.reader, chunk), [Meta.TYPE, Meta.METADATA]
-        if pending.has_same_rows:
-            indexes = indexes._replace(bloom_filter=indexes_of(reader, old).bloom_filter)
-            kept += [Meta.STATISTICS, Meta.GEO_STATISTICS]
-        chunk[Chunk.META] |= {key: old[Chunk.META][key] for key in kept if key in old[Chunk.META]}
-        return recoded.reader, chunk, indexes
+            return _stored_in(pending.made.result(), leaf.number)
+        if leaf.number in pending.recoded:
+            return pending.recoded.pop(leaf.number).result()
+        chunk = pending.group.struct[Group.COLUMNS][leaf.number]
+        return Stored(reader, chunk, indexes_of(reader, chunk))
 
     def finish(self) -> None:
         self._flush(0)
@@ -237,8 +242,13 @@ class ChunkSink(PassageSink):
         return new
 
 
+def _stored_in(encoded: Encoded, number: int) -> Stored:
+    chunk = encoded.chunks[number]
+    return Stored(encoded.reader, chunk, indexes_of(encoded.reader, chunk))
+
+
 def _is_ready(pending: _Pending) -> bool:
-    futures: Sequence[Future[Encoded] | None] = [pending.made, *pending.recoded.values()]
+    futures: Sequence[Future[Any] | None] = [pending.made, *pending.recoded.values()]
     return all(future is None or future.done() for future in futures)
 
 

@@ -11,6 +11,7 @@ import re
 import zlib
 from typing import Any, Final
 
+from phon._typed import cached
 from phon.errors import DecodeError, SchemaError
 from phon.instance.arrow.columns import ARROW_TYPE_PREFIX, Column, Storage
 from phon.instance.arrow.library import pa
@@ -185,6 +186,26 @@ def has_phon_schema(columns: Any) -> bool:
 def phon_schema(columns: Any) -> Schema:
     """The schema that phon stored with these columns, if they are still the same. Else the one
     that their types give."""
+    return _schema_of(_Columns(columns))
+
+
+class _Columns:
+    """An Arrow schema as a key. pyarrow's own equality ignores metadata."""
+
+    def __init__(self, columns: Any) -> None:
+        self.columns = columns
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.columns.names))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Columns) and self.columns.equals(other.columns, True)
+
+
+@cached(16)
+def _schema_of(key: _Columns) -> Schema:
+    """The parts of a dataset share a Schema, and so its graph and its plans."""
+    columns = key.columns
     if has_phon_schema(columns):
         try:
             return Schema.from_dict(json.loads(columns.metadata[SCHEMA_KEY]))

@@ -41,6 +41,10 @@ class TablePlan:
     retyped: tuple[str, ...]
     """The paths of made columns that have the values of an input's column, but not its type."""
     microseconds: bool
+    is_constant: bool
+    """The kernels would be given nothing of any row, and make the same of each."""
+    constants: Any = None
+    """That, as a record batch of one row, where it has taken the place of nodes."""
 
     def layout(self) -> Layout | None:
         return None if self.made is None else Layout(self.made)
@@ -107,6 +111,7 @@ def plan_table(
         made,
         tuple(joining.retyped),
         microseconds,
+        made is not None and tracer.only_adds and tracer.selection == {} and not checks,
     )
 
 

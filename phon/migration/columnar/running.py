@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -53,7 +54,8 @@ class Maker:
             built, refused = self._builder.encode(batch)
             arrays = map(conformed, built.columns, self._schema)
             columns = pa.RecordBatch.from_arrays(list(arrays), schema=self._schema)
-        kept = np.delete(_numbers(origins), [at for at, _ in refused])
+        kept = _numbers(origins)
+        kept = np.delete(kept, [at for at, _ in refused]) if refused else kept
         kept = kept + first if isinstance(rows, range) else _numbers(rows)[kept] + first
         is_run = len(kept) and bool((np.diff(kept) == 1).all())
         return Made(range(kept[0], kept[-1] + 1) if is_run else kept, columns), refused
@@ -78,9 +80,31 @@ def rows_kept(parts: Sequence[Made], count: int) -> Any:
     return np.concatenate([_numbers(part.rows) for part in parts] or [np.arange(0)])
 
 
+def with_constants(plan: TablePlan, new_runner: Callable[[], PassRunner]) -> TablePlan:
+    """Where every row would give the same, the kernels run once, on a record without fields."""
+    if not plan.is_constant:
+        return plan
+    reader = SelectionReader(full_plan(plan.schema.graph), plan.schema, {})
+    result = new_runner().run(reader.read(empty_rows(1), False).batch)
+    made, _ = Maker(plan).make(result.batch, 0, range(1), range(result.batch.record_count))
+    return replace(plan, needs_nodes=False, constants=made.columns) if len(made.rows) else plan
+
+
+def empty_rows(count: int) -> Any:
+    return pa.record_batch([pa.nulls(count)], [""]).select([])
+
+
+def made_batches(plan: TablePlan, parts: Sequence[Made]) -> list[Any]:
+    if plan.constants is None:
+        return [part.columns for part in parts if part.columns is not None]
+    count = sum(len(part.rows) for part in parts)
+    some = plan.constants.take(np.zeros(min(count, MOST_ROWS_AT_ONCE), np.int32))
+    return [some[: count - done] for done in range(0, count, MOST_ROWS_AT_ONCE)]
+
+
 def result_batch(plan: TablePlan, source: Any, parts: Sequence[Made], schema: Any) -> Any:
     """The result for a whole record batch of the input."""
-    made = [part.columns for part in parts if part.columns is not None]
+    made = made_batches(plan, parts)
     try:
         columns = assemble(
             plan.root,
@@ -119,6 +143,7 @@ def migrate_batches(
     plan: TablePlan, batches: Iterable[Any], new_runner: Callable[[], PassRunner]
 ) -> Any:
     """A table of the results. The first record that fails raises its error."""
+    plan = with_constants(plan, new_runner)
     plan.warn()
     schema, results, rows_before = plan.result_schema(same_rows=True), [], 0
     reader = SelectionReader(full_plan(plan.schema.graph), plan.schema, plan.selection)

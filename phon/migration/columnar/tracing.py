@@ -20,7 +20,7 @@ from phon.instance.arrow.lineage import Place
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.passes.steps import StepsPass
-from phon.migration.steps import Drop, Flatten, Keep, Move, Nest, Rename, Step
+from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename, Step
 from phon.schema.graph import ITEM, VALUE, SchemaGraph, reachable
 from phon.schema.paths import Each, Path, Segment
 
@@ -146,6 +146,8 @@ class Tracer:
         self.selection: Selection = {}
         self.needs_nodes = False
         """Whether the kernels must see the records, if only to refuse some."""
+        self.only_adds = True
+        """The steps that are not followed just add constants."""
 
     def follow(self, each: Pass) -> None:
         if not isinstance(each, StepsPass | AnchoredPass):
@@ -165,7 +167,7 @@ class Tracer:
             if step.path.type_name in at_root:
                 self._follow(step if step.path.type_name is None else step.rebased(Path()))
             else:
-                self.needs_nodes = True
+                self.needs_nodes, self.only_adds = True, False
 
     def _make_each(self, node: Traced, graph: SchemaGraph, vertex: str, starts: set[str]) -> None:
         """Make whatever is at one of the vertices, or may hold one."""
@@ -204,6 +206,7 @@ class Tracer:
                 self._move(struct, step)
         else:
             self.needs_nodes = True
+            self.only_adds &= isinstance(step, Add)
             for path in step.footprint():
                 self._read(self.root, path.segments)
             for path in step.written():

@@ -1,5 +1,6 @@
-"""Thrift's compact protocol, read and written without a schema, so that unknown fields survive.
+"""What Parquet needs for each byte: its metadata, and the runs of its levels.
 
+The metadata is Thrift's compact protocol. It is read without a schema, so unknown fields survive.
 A struct is a dict whose keys are `number << 8 | element << 4 | type`, where `element` is the type
 of a list's elements. So a field of an unexpected type is not found. Booleans, integers, binaries,
 structs and lists of the last three become Python values. Any other stays the bytes that spell it.
@@ -7,8 +8,9 @@ structs and lists of the last three become Python values. Any other stays the by
 
 cimport cython
 from libc.stdint cimport int64_t, uint64_t, uint8_t
+from libc.string cimport memcpy
 
-from phon._core cimport Buffer
+from phon._core cimport Buffer, checked
 from phon._native.base.memory cimport append
 
 from phon.errors import DecodeError
@@ -43,7 +45,7 @@ cdef class _Cursor:
 
     cdef const uint8_t* take(self, uint64_t size) except NULL:
         if size > <uint64_t>(self.end - self.at):
-            raise DecodeError("a Thrift value is cut short", code="truncated")
+            raise DecodeError("Parquet metadata is cut short", code="truncated")
         self.at += size
         return self.at - size
 
@@ -119,7 +121,7 @@ def read_struct(const uint8_t[::1] data not None, size_t start=0):
     """The struct at `start`, and where it ends."""
     cdef _Cursor cursor = _Cursor.__new__(_Cursor)
     if start >= <size_t>data.shape[0]:
-        raise DecodeError("a Thrift value is cut short", code="truncated")
+        raise DecodeError("Parquet metadata is cut short", code="truncated")
     cursor.at, cursor.end = &data[start], &data[0] + data.shape[0]
     return cursor.fields(0), cursor.at - &data[0]
 
@@ -189,3 +191,56 @@ def write_struct(dict fields not None):
     cdef Buffer out = Buffer()
     _put_fields(out, fields, 0)
     return bytes(out)
+
+
+cdef inline int _bits_for(int most) noexcept:
+    cdef int bits = 0
+    while most >> bits:
+        bits += 1
+    return bits
+
+
+def map_levels(const uint8_t[::1] runs not None, int64_t count, bytes depths not None):
+    """`count` levels in Parquet's hybrid of runs and packed bits, each replaced by its entry in
+    `depths`, which ascend. With only one entry, there are no old levels to read."""
+    cdef const uint8_t* depth = depths
+    cdef int most = checked(len(depths), 257, 1) - 1
+    cdef int old_bits = _bits_for(most), new_bits = _bits_for(checked(depth[most], 256, 1)), at
+    cdef _Cursor cursor = _Cursor.__new__(_Cursor)
+    cdef Buffer out = Buffer()
+    cdef uint64_t head, groups, old, new, level
+    cdef size_t size
+    if most == 0:
+        _put_varint(out, <uint64_t>count << 1)
+        _put_byte(out, depth[0])
+        return bytes(out)
+    if runs.shape[0]:
+        cursor.at, cursor.end = &runs[0], &runs[0] + runs.shape[0]
+    while count > 0:
+        head = cursor.varint()
+        if head >> 33:
+            raise DecodeError("a run of levels is too long", code="parquet")
+        if not head & 1:
+            _put_varint(out, head)
+            _put_byte(out, depth[_level(cursor.take(1)[0], most)])
+            count -= head >> 1
+            continue
+        groups = min(head >> 1, <uint64_t>(count + 7) // 8)
+        _put_varint(out, groups << 1 | 1)
+        while groups:
+            # Some writers leave off the padding of the last eight.
+            size = (min(count, 8) * old_bits + 7) // 8
+            old = new = 0
+            memcpy(&old, cursor.take(size), size)
+            for at in range(min(count, 8)):
+                level = _level(old >> at * old_bits & (1 << old_bits) - 1, most)
+                new |= <uint64_t>depth[level] << at * new_bits
+            _put(out, &new, new_bits)
+            groups, count = groups - 1, count - 8
+    return bytes(out)
+
+
+cdef inline int _level(uint64_t level, int most) except -1:
+    if level > <uint64_t>most:
+        raise DecodeError("a level is deeper than its column", code="parquet")
+    return level
