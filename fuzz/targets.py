@@ -8,16 +8,21 @@ import io
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 import phon
 from fuzz.schemas import SAMPLES, ZERO_SIZED, without_first_field
 from phon import _core
 from phon._native.csv.bindings import Parser
+from phon._native.parquet.bindings import read_struct, write_struct
 from phon._native.undo.bindings import DeltaMaker, restore
 from phon.codec.batches import BatchEncoder
 from phon.codec.tagged import decode_tagged, encode_tagged
@@ -299,6 +304,36 @@ def expressions(data: bytes) -> None:
         phon.Migration().compute("r", text).compile(SAMPLES[3][0])
 
 
+def _parquet_parts() -> tuple[bytes, bytes]:
+    """The pages and the footer of a small file that has some of everything."""
+    rows = [{"n": n, "s": {"t": "ab"[n], "l": [n]}, "m": None} for n in range(2)]
+    options = {"compression": "none", "write_page_index": True, "store_schema": False}
+    pq.write_table(pa.Table.from_pylist(rows), _FOLDER / "seed.parquet", **options)
+    data = (_FOLDER / "seed.parquet").read_bytes()
+    start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    return data[:start], data[start:-8]
+
+
+_PAGES, _FOOTER = _parquet_parts()
+_COLUMN_STEPS = (
+    phon.Migration().rename("s.t", "u").drop("m"),
+    phon.Migration().flatten("s").add("v", 1),
+    phon.Migration().filter("$", "n > 0").compute("s.k", "len(l)"),
+)
+
+
+def parquet_footer(data: bytes) -> None:
+    footer, source = data[1:], _FOLDER / "in.parquet"
+    with suppress(phon.PhonError):
+        fields, _ = read_struct(footer)
+        assert read_struct(write_struct(fields))[0] == fields
+    source.write_bytes(_PAGES + footer + len(footer).to_bytes(4, "little") + b"PAR1")
+    steps = _COLUMN_STEPS[sum(data[:1]) % len(_COLUMN_STEPS)]
+    with suppress(phon.PhonError), warnings.catch_warnings(action="ignore"):
+        report = phon.migrate(source, _FOLDER / "out.parquet", steps, threads=1)
+        assert report.read == report.written + report.filtered
+
+
 class Target(NamedTuple):
     run: Callable[[bytes], None]
     seeds: Callable[[], Iterable[bytes]]
@@ -315,6 +350,7 @@ TARGETS = {
     ),
     "csv": Target(csv_text, _csv_seeds),
     "document": Target(document, _document_seeds),
+    "parquet_footer": Target(parquet_footer, lambda: [bytes([n]) + _FOOTER for n in range(3)]),
     "paths": Target(paths, lambda: [b"a[].x", b'b.*."q.r"', b"@Node.a", b"$.b"]),
     "expressions": Target(expressions, lambda: [text.encode() for text in _EXPRESSIONS]),
 }

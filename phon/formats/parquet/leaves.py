@@ -115,7 +115,7 @@ def read_leaf(
     alone = pq.ParquetFile(
         pa.BufferReader(data),
         pre_buffer=False,
-        binary_type=pa.large_binary(),
+        binary_type=pa.binary() if as_dictionary else pa.large_binary(),
         read_dictionary=[0] if as_dictionary else None,
     )
     column = alone.read_row_group(0, use_threads=False).column(0)

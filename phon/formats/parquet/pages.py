@@ -107,8 +107,9 @@ class _Rewriter:
             done = 0
             while done < len(pages):
                 header, start = read_struct(pages, done)
-                yield offset + done, header, pages[start : start + header[Page.STORED_BYTES]]
-                done = start + header[Page.STORED_BYTES]
+                end = start + header[Page.STORED_BYTES]
+                yield offset + done, header, pages[start:end]
+                done = end
             offset += done
 
     def _page(self, header: Struct, stored: memoryview) -> Bytes:

@@ -11,7 +11,15 @@ from phon._core import Batch
 from phon._native.columns.bindings import Builder, cut_records
 from phon._typed import cached
 from phon.errors import EncodeError
-from phon.instance.arrow.columns import EVERYWHERE, REST, Column, OnNull, Storage, plan_columns
+from phon.instance.arrow.columns import (
+    EVERYWHERE,
+    REST,
+    Column,
+    OnNull,
+    Storage,
+    in_microseconds,
+    plan_columns,
+)
 from phon.instance.arrow.filling import UNKNOWN_FIELD, Refused, fill, warn_about, worded
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.schemas import arrow_schema, is_wrapped, with_phon_schema
@@ -113,6 +121,9 @@ def table_of(batch: Batch, schema: Schema | None) -> Any:
     try:
         table = _build(layout, batch)
     except EncodeError as error:
+        if error.code == "type" and (coarser := in_microseconds(layout.root)) != layout.root:
+            layout.warn()
+            return _build(Layout(coarser), batch)
         if error.code != UNKNOWN_FIELD:
             raise
         layout = layout_of(schema, EVERYWHERE)

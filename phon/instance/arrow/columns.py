@@ -113,6 +113,13 @@ def plan_columns(
 columns_of: Final = cached(16)(plan_columns)
 
 
+def in_microseconds(column: Column) -> Column:
+    """For times that were stored as INT96, and lie too far off for 64 bits of nanoseconds."""
+    arrow_type = "timestamp[us]" if column.arrow_type == "timestamp[ns]" else column.arrow_type
+    children = tuple(map(in_microseconds, column.children))
+    return replace(column, arrow_type=arrow_type, children=children)
+
+
 def _with_storage_marked(schema: Schema) -> Schema:
     """A graph tells neither f32 from f64 nor a primitive's name, but it does tell a union's name.
     So each type that is stored in a way of its own becomes a union of that one type."""

@@ -9,7 +9,7 @@ from typing import Any, Final
 from phon.instance.arrow import schemas
 from phon.instance.arrow.arrays import Selection
 from phon.instance.arrow.building import Layout
-from phon.instance.arrow.columns import Column, Storage, columns_of
+from phon.instance.arrow.columns import Column, Storage, columns_of, in_microseconds
 from phon.instance.arrow.filling import warn_about
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.lineage import Fate, Lineage, Place, made_fields, with_fields
@@ -20,7 +20,6 @@ from phon.migration.plan.passes.steps import StepsPass
 from phon.schema.paths import Each, Segment
 from phon.schema.schema import Schema
 
-_NANOSECONDS: Final = "timestamp[ns]"
 _DESCRIBES_TYPE: Final = (b"ARROW:extension:", b"_PL_")
 
 
@@ -219,11 +218,7 @@ class _Joining:
         return Lineage(Fate.MADE, field, origin), column
 
     def _in_unit(self, column: Column) -> Column:
-        if not self._microseconds:
-            return column
-        arrow_type = "timestamp[us]" if column.arrow_type == _NANOSECONDS else column.arrow_type
-        children = tuple(map(self._in_unit, column.children))
-        return replace(column, arrow_type=arrow_type, children=children)
+        return in_microseconds(column) if self._microseconds else column
 
     def _like(self, field: Any, node: Traced | None, column: Column) -> Any:
         """A made field, with as much of its origin's type and metadata as still fits."""
