@@ -13,7 +13,7 @@ from benchmarks.samples import Sample
 
 
 def unrepeated_quakes(sample: Sample, megabytes: float) -> Iterator[Record]:
-    """About as many as fill that much JSON Lines. Ids, times, places and measures are drawn anew."""
+    """As many as fill that much JSON Lines. Ids, times, places and measures are drawn anew."""
     records, random = sample.records(), Random(0)
     count = max(1, round(len(records) * megabytes * 1e6 / sample.path.stat().st_size))
     time = records[0]["properties"]["time"]

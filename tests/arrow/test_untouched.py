@@ -205,6 +205,24 @@ def test_apply_arrow_takes_frames_and_names_the_row_at_fault():
         RENAME.compile().apply_arrow([{"id": 1}])
 
 
+def test_records_are_numbered_across_batches_and_row_groups():
+    table, steps = (
+        pa.table({"n": range(5)}),
+        M().filter("$", "n != 1").compute("at", "record_index()"),
+    )
+    assert steps.compile().apply_arrow(table.to_reader(2))["at"].to_pylist() == [0, 2, 3, 4]
+    assert migrated(table, steps, row_group_size=2)["at"].to_pylist() == [0, 2, 3, 4]
+
+
+def test_a_decimal_may_be_both_absent_and_null():
+    fee = pa.array([Decimal("1.5"), None], pa.decimal128(2, 1))
+    tree = phon.Tree.from_arrow(pa.table({"fee": fee}))
+    steps = M().case("$", [{"when": "fee is not None", "steps": M().drop("fee")}])
+    with pytest.warns(phon.PhonWarning, match="absent from null"):
+        table = steps.compile(tree.schema).restrict(tree).to_arrow()
+    assert phon.Tree.from_arrow(table).to_python() == [{}, {"fee": None}]
+
+
 def test_a_schema_that_is_given_is_checked_and_columns_still_pass():
     table = pa.table({"id": [1, 300, 2], "name": pa.array(["a", "b", "c"], pa.large_string())})
     fields = [{"name": "id", "type": "u8"}, {"name": "name", "type": "string"}]
@@ -264,7 +282,7 @@ def test_indexes_and_filters_survive_and_dropped_values_do_not(steps, version):
     name = "name" if "name" in found.column_names else "s.name"
     probe = "select bloom_filter_excludes from parquet_bloom_probe('out.parquet', 'name', ?)"
     if name == "name":
-        assert [duckdb.execute(probe, [each]).fetchone()[0] for each in ("name250", "x")] == [
+        assert [duckdb.execute(probe, [each]).fetchall()[0][0] for each in ("name250", "x")] == [
             False,
             True,
         ]

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import phon
@@ -271,3 +273,15 @@ def test_waiting_pieces_are_as_private_as_their_targets(on_dask, output):
     )
     modes()
     assert seen == {0o600}
+
+
+@pytest.mark.parametrize("name", ["o.parquet", "o.parquet/"])
+def test_parquet_chunks_are_copied_on_a_cluster(on_dask, name):
+    notes = pa.array([f"{n**5:x}" for n in range(3000)], pa.large_string())
+    table = pa.table({"x": range(3000), "note": notes})
+    pq.write_table(table, "in.parquet", row_group_size=500)
+    steps = phon.Migration().filter("$", "x != 700").compute("y", "x * 2")
+    assert on_dask("in.parquet", name, steps, undo="undo").written == 2999
+    assert pq.read_table(name) == steps.compile().apply_arrow(table)
+    phon.undo(name, "undo", "back.parquet")
+    assert Path("back.parquet").read_bytes() == Path("in.parquet").read_bytes()

@@ -81,7 +81,8 @@ class Column:
             return OnNull.REFUSE
         if self.required or self.merges_null:
             return OnNull.STORE
-        return OnNull.SPELL if self.storage == Storage.JSON else OnNull.SPILL
+        is_json = self.storage == Storage.JSON and self.arrow_type is None
+        return OnNull.SPELL if is_json else OnNull.SPILL
 
     def walk(self) -> Iterator[Column]:
         yield self

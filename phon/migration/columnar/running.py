@@ -151,7 +151,8 @@ def migrate_batches(
 
     def made_of(first: int, rows: Any) -> Iterator[Made]:
         parsed = reader.read(validated(rows), False)
-        for part in runner.parts(parsed.batch, False):
+        start = rows_before + first
+        for part in runner.parts(parsed.batch, False, indexes=range(start, start + len(rows))):
             origins = runner.origins()
             made, refused = maker.make(part.batch, first, reader.rows, origins)
             faults: list[tuple[int, PhonError]] = [(origins[at], error) for at, error in refused]
@@ -159,7 +160,7 @@ def migrate_batches(
             faults += [(bad.start, bad.error) for bad in parsed.rejected if part.is_last]
             if faults:
                 row, error = min(faults, key=lambda fault: fault[0])
-                error.line = rows_before + first + row + 1
+                error.line = start + row + 1
                 raise error
             yield made
 
