@@ -7,7 +7,6 @@ from phon.codec.bundles import decode_schema as decode_schema
 from phon.codec.bundles import encode_members as encode_members
 from phon.codec.bundles import encode_schema as encode_schema
 from phon.codec.compatibility import Compatibility as Compatibility
-from phon.codec.compatibility import Finding as Finding
 from phon.codec.compatibility import compatibility as compatibility
 from phon.codec.natives import Char as Char
 from phon.codec.natives import DateTime as DateTime
@@ -74,6 +73,7 @@ from phon.schema.graph import HyperEdge as HyperEdge
 from phon.schema.graph import SchemaGraph as SchemaGraph
 from phon.schema.graph import Vertex as Vertex
 from phon.schema.importers.loading import load_schema as load_schema
+from phon.schema.rules.finding import Finding as Finding
 from phon.schema.schema import Schema as Schema
 from phon.text.diagnostics import Diagnostic as Diagnostic
 from phon.text.diagnostics import Location as Location

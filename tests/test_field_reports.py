@@ -244,14 +244,12 @@ def test_21_the_branch_that_loses_nothing_is_chosen():
     assert phon.decode(phon.encode(value, both), both) == value
 
 
-def test_22_moving_a_definition_is_harmless_and_widening_takes_a_cast():
+def test_22_moving_a_definition_is_harmless_and_so_is_a_promotion():
     old = avro(("end", record("Stop", ("n", ["null", "int"]))))
     stop = record("Stop", ("n", ["null", "long"]), doc="Where a trip pauses.")
     new = avro(("start", ["null", stop], {"default": None}), ("end", "Stop"))
-    with pytest.raises(phon.IncompatibleError, match=r"end\.n"):
-        migrated(None, '{"end":{"n":5}}', schema=old, to=new)
-    result = both_ways('{"end":{"n":5}}', old, new, M().cast("end.n", "i64"))
-    assert result == {"start": None, "end": {"n": 5}}
+    for steps in M(), M().cast("end.n", "i64"):
+        assert both_ways('{"end":{"n":5}}', old, new, steps) == {"start": None, "end": {"n": 5}}
 
 
 def test_23_symbols_are_renamed_with_a_fallback():

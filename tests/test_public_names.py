@@ -43,16 +43,20 @@ INTERNAL = {
     "phon.PhonError": "default_code",
     "phon.Plan": "()",
     "phon.Report": "()",
-    "phon.Schema": "classes",
+    "phon.Schema": "classes origin",
     "phon.SchemaGraph": "anchors_of edge_numbers parents_of vertex_numbers",
     "phon.StepError": "index",
     "phon.Tree": "() batch",
-    "phon.Vertex": "alternatives cases discriminator when_unknown when_untagged",
+    "phon.Vertex": "alternatives cases constraints discriminator when_unknown when_untagged",
     "phon.Violation": "()",
     "phon.compose.Call": "()",
     "phon.compose.Equivalence": "partition",
     "phon.compose.Registry": "()",
     "phon.compose.Sourced": "()",
+    **{
+        f"phon.types.{name}": "constraints"
+        for name in ("List", "Map", "Primitive", "Set", "Struct")
+    },
     "phon.wire.Contract": "is_product",
     "phon.wire.Graph": "()",
     "phon.wire.RunReport": "()",

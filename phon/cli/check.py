@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Final
 
@@ -9,11 +10,13 @@ import click
 
 from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, say, show
+from phon.text.jsonvalue import json_text
 from phon.text.wording import counted
 
 if TYPE_CHECKING:
     from phon.jobs.check import Check
 
+_LONGEST_EXAMPLE: Final = 2000
 _MEANINGS: Final = {
     "bidirectional": "each reads the other's data",
     "backward": "the new schema reads old data, but old readers cannot read new data",
@@ -43,10 +46,15 @@ _MEANINGS: Final = {
 )
 @click.option("--root", metavar="NAME", help="Compare this named type of each file.")
 @options.environment
+@options.rules
+@click.option("--strict", is_flag=True, help="Let risks fail the check too.")
 @options.code_page
 @options.as_json
 def command(olds: tuple[str, ...], new: str, as_json: bool, **settings: Any) -> Result:
-    """NEW is compared with every OLD. Each is a schema file, or a data file that carries one."""
+    """NEW is compared with every OLD. Each is a schema file, or a data file that carries one.
+
+    git:REV:PATH is a file as it was at a revision.
+    """
     from phon.jobs.check import check_files
 
     check = check_files(olds, new, **settings)
@@ -58,12 +66,18 @@ def _lines(check: Check) -> Iterator[str]:
     result = check.result
     labelled = [
         *(("error" if check.is_required(found) else "note", found) for found in result.findings),
-        *(("warning", risk) for risk in result.risks if check.is_required(risk)),
+        *(
+            ("error" if check.strict else "warning", risk)
+            for risk in result.risks
+            if check.is_required(risk)
+        ),
     ]
     for label, found in labelled:
         place = f"{found.path} ({found.direction}, against {check.olds[found.version]})"
         yield f"{'waived' if found.waived else label}: {place}: {found.reason}"
         if label != "note" and not found.waived:
+            if found.example is not None:
+                yield f"  example: {_abridged(found.example)}"
             yield f"  fix: {found.fix}"
     for old, draft in check.drafts.items():
         yield f"\ndraft steps from {old}, to edit and pass with -m:\n\n{draft.rstrip()}\n"
@@ -71,3 +85,11 @@ def _lines(check: Check) -> Iterator[str]:
     failures = len(check.failures)
     outcome = f"fails, with {counted(failures, 'error')}" if failures else "passes"
     yield f"the {check.required} check {outcome}"
+
+
+def _abridged(example: Any) -> str:
+    """--json has it whole."""
+    text = re.sub(
+        r"(.)\1{40,}", lambda run: f"{run[1] * 3}...({len(run[0]):,} of them)", json_text(example)
+    )
+    return text[:_LONGEST_EXAMPLE] + "..." * (len(text) > _LONGEST_EXAMPLE)

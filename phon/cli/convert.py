@@ -15,6 +15,7 @@ from phon.cli.progress import close_transfer, progress_bar
 @options.inputs
 @options.output("Where the records go.", required=True)
 @options.reading
+@click.option("--strict", is_flag=True, help="Enforce every keyword of the schema.")
 @options.writing
 @options.as_json
 def command(inputs: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> Result:

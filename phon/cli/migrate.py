@@ -10,7 +10,7 @@ from phon.cli import options
 from phon.cli.console import Result, say, show
 from phon.cli.progress import close_transfer, progress_bar
 
-_NOT_FOR_READING: Final = ("rejects", "undo", "sync", "client", "shape", "strict")
+_NOT_FOR_READING: Final = ("rejects", "undo", "sync", "client", "shape")
 
 
 @click.command("migrate")
@@ -29,7 +29,12 @@ _NOT_FOR_READING: Final = ("rejects", "undo", "sync", "client", "shape", "strict
 @click.option("--explain", is_flag=True, help="Print the plan and the change to the schema.")
 @click.option("--dry-run", is_flag=True, help="Show what happens to a few records; write nothing.")
 @options.environment
-@click.option("--strict", is_flag=True, help="Fail if a step or a name in it matches nothing.")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Fail if a step or a name in it matches nothing, and enforce every keyword of the schema.",
+)
+@options.rules
 @options.reading
 @options.writing
 @click.option(

@@ -146,6 +146,12 @@ environment = _all(
     ),
 )
 
+rules = click.option(
+    "--rules",
+    type=click.Choice(["phon", "json", "avro"]),
+    help="The compatibility rules.  [default: those of the schemas' language]",
+)
+
 sync = click.option("--sync", is_flag=True, help="Wait until the output is on the disk.")
 
 writing = _all(

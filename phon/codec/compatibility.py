@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Final, Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
+from phon._typed import choices
 from phon.codec import planning
 from phon.codec.planning import BinaryRules, Drift
 from phon.errors import UsageError
 from phon.schema import types as t
 from phon.schema.describe import describe_type
-from phon.schema.schema import Schema
-from phon.text.arguments import expect, expect_each
+from phon.schema.origin import Document, Rules
+from phon.schema.rules.avro import AvroRules, Obstacle
+from phon.schema.rules.finding import Finding, Way
+from phon.schema.schema import Schema, document_of
+from phon.text.arguments import expect_each
 from phon.text.jsonvalue import json_text
+from phon.text.paths import quote_key
 
-Way = Literal["backward"] | Literal["forward"]
 Direction = (
     Literal["backward"] | Literal["forward"] | Literal["bidirectional"] | Literal["incompatible"]
 )
@@ -25,51 +29,130 @@ _DIRECTIONS: Final[dict[frozenset[Way], Direction]] = {
     frozenset({"backward"}): "forward",
     frozenset({"backward", "forward"}): "incompatible",
 }
-
-
-class Finding(NamedTuple):
-    path: str
-    direction: Way
-    """What it breaks: "backward" is the new schema reading old data, "forward" the reverse."""
-    rule: str
-    reason: str
-    fix: str
-    version: int = 0
-    """Which of the older schemas it is about, from 0."""
-    waived: bool = False
+_AVRO_FIXES: Final = {
+    "required-field": 'give it a "default", or list its old name in "aliases"',
+    "name": 'list the old name in the "aliases" of the type',
+    "size": "keep the size, and add a field for the new one",
+    "writer-only-variant": 'keep the branch or symbol, or give the enum a "default"',
+}
 
 
 class Compatibility(NamedTuple):
     direction: Direction
     """What holds against every older schema, waived findings aside."""
     findings: tuple[Finding, ...]
-    """All that keeps a plan from being built."""
+    """All that keeps a reader from reading a writer."""
     risks: tuple[Finding, ...]
-    """What a plan allows, but some records may fail on."""
+    """What the rules allow, but some records may fail on."""
 
 
 def compatibility(
-    old: Schema | Sequence[Schema], new: Schema, *, waive: Iterable[str] = ()
+    old: Schema | Sequence[Schema],
+    new: Schema,
+    *,
+    waive: Iterable[str] = (),
+    rules: Rules | None = None,
 ) -> Compatibility:
-    """Compare a schema with one or more older versions. `waive` has paths of intended breaks."""
-    what = "a Schema (see load_schema)"
-    olds: Any = old if isinstance(old, list | tuple) else [expect("old", old, Schema, what)]
-    schemas = expect_each("old", olds, Schema, what)
-    expect("new", new, Schema, what)
-    if not schemas:
-        raise UsageError("`old` must hold one or more Schemas")
+    """Compare a schema with one or more older versions. `waive` has paths of intended breaks.
+
+    `rules` is "phon", "json" or "avro". By default they follow the language of the schemas.
+    """
+    olds = list(old) if isinstance(old, list | tuple) else [old]
+    schemas = [schema for schema in olds if isinstance(schema, Schema)]
+    if not olds or len(schemas) < len(olds) or not isinstance(new, Schema):
+        raise UsageError("expected one or more older Schemas and a new one; see load_schema")
     found: list[Finding] = []
     risks: list[Finding] = []
     for version, older in enumerate(schemas):
-        ways: dict[Way, tuple[Schema, Schema]] = {"backward": (older, new), "forward": (new, older)}
-        for way, (writer, reader) in ways.items():
-            for each in BinaryRules(writer, reader):
-                if isinstance(each, Drift):
-                    told = _risks(each, way, reader)
-                    risks += [Finding(each.path, way, *words, version) for words in told]
-                else:
-                    found.append(with_fix(each, way, version))
+        compare = _COMPARISONS[rules_for(older, new, rules)]
+        for own_found, own_risks in (
+            compare(older, new, "backward"),
+            compare(new, older, "forward"),
+        ):
+            found += (each._replace(version=version) for each in own_found)
+            risks += (each._replace(version=version) for each in own_risks)
     return verdict(found, risks, waive)
+
+
+def compatibility_of_named(
+    olds: Sequence[Document], new: Document, waive: Iterable[str]
+) -> Compatibility:
+    """Of bundles with a property for each named schema. Paths start with its `@Name`."""
+    from phon.schema.rules.json import JsonRules
+
+    found: list[Finding] = []
+    risks: list[Finding] = []
+    for version, old in enumerate(olds):
+        shared = [name for name in old["properties"] if name in new["properties"]]
+        if not shared:
+            raise UsageError("the files have no name of a schema in common; give each as FILE#NAME")
+        for rules in (JsonRules(old, new, "backward"), JsonRules(new, old, "forward")):
+            found += (x._replace(version=version) for name in shared for x in rules.findings(name))
+            risks += (x._replace(version=version) for name in shared for x in rules.risks(name))
+        words = "the new file has no schema of this name", "keep it while records of it are kept"
+        risks += (
+            Finding(
+                f"@{quote_key(name)}", "backward", "removed-schema", *words, version, unproven=True
+            )
+            for name in old["properties"]
+            if name not in new["properties"]
+        )
+    return verdict(found, risks, waive)
+
+
+def rules_for(old: Schema, new: Schema, chosen: Rules | None) -> Rules:
+    if chosen is not None and chosen not in choices(Rules):
+        raise UsageError(f"rules must be one of {', '.join(choices(Rules))}, not {chosen!r}")
+    return chosen or (old.origin.rules if old.origin.rules == new.origin.rules else "json")
+
+
+_Told = tuple[list[Finding], list[Finding]]
+
+
+def _by_phon_rules(writer: Schema, reader: Schema, way: Way) -> _Told:
+    found, risks = [], []
+    for each in BinaryRules(writer, reader):
+        if isinstance(each, Drift):
+            risks += [Finding(each.path, way, *words) for words in _risks(each, way, reader)]
+        else:
+            found.append(with_fix(each, way))
+    return _with_examples(found, writer, reader), risks
+
+
+def _by_avro_rules(writer: Schema, reader: Schema, way: Way) -> _Told:
+    found = [with_fix(each, way) for each in AvroRules(writer, reader)]
+    return _with_examples(found, writer, reader), []
+
+
+def _by_json_rules(writer: Schema, reader: Schema, way: Way) -> _Told:
+    from phon.schema.rules.json import JsonRules
+
+    rules = JsonRules(document_of(writer), document_of(reader), way)
+    return rules.findings(), list(rules.risks())
+
+
+_COMPARISONS: Final = {"phon": _by_phon_rules, "json": _by_json_rules, "avro": _by_avro_rules}
+
+
+def _with_examples(found: list[Finding], writer: Schema, reader: Schema) -> list[Finding]:
+    """A binary format's rules are their own proof. Where JSON breaks too, a record shows it."""
+    if not found:
+        return found
+    from phon.schema.rules.json import JsonRules
+
+    examples: dict[str, object] = {}
+    for each in JsonRules(document_of(writer), document_of(reader)).findings():
+        if not each.unproven:
+            examples.setdefault(each.path, each.example)
+    # These paths also name the variant that a field lies in, or the symbol that is missing.
+    for path, example in list(examples.items()):
+        examples.setdefault(path.rpartition(".")[2], example)
+
+    def shown(path: str) -> object:
+        outer, _, last = path.rpartition(".")
+        return next((examples[x] for x in (path, last, outer) if x in examples), None)
+
+    return [each._replace(example=shown(each.path)) for each in found]
 
 
 def verdict(
@@ -88,16 +171,18 @@ def verdict(
 
 def full_path(path: str) -> str:
     """A path as findings spell it, from one that may leave out the `$`."""
-    if path == "$" or path.startswith(("$.", "$[", "${")):
+    if path == "$" or path.startswith(("$.", "$[", "${", "@")):
         return path
     return f"${path}" if path.startswith(("[", "{")) else f"$.{path}"
 
 
-def with_fix(found: planning.Finding, way: Way, version: int) -> Finding:
+def with_fix(found: planning.Finding | Obstacle, way: Way, version: int = 0) -> Finding:
     return Finding(found.path, way, found.rule, found.reason, _fix(found, way), version)
 
 
-def _fix(found: planning.Finding, way: Way) -> str:
+def _fix(found: planning.Finding | Obstacle, way: Way) -> str:
+    if isinstance(found, Obstacle) and found.rule in _AVRO_FIXES:
+        return _AVRO_FIXES[found.rule] if way == "backward" else "upgrade every reader first"
     if found.writer is None:
         if way == "forward":
             return "keep writing the field until every reader has made it optional"

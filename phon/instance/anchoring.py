@@ -27,3 +27,14 @@ def same_graph(one: SchemaGraph, other: SchemaGraph) -> bool:
 def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
     """The plan that gives a node to everything that the graph describes."""
     return ReadPlan(graph, unknown=unknown)
+
+
+def spared_keys(
+    graph: SchemaGraph, schema: object, unknown: Unknown, *, is_own: bool = True
+) -> dict[str, set[str]]:
+    """By vertex, the keys without an edge that are not dropped, since the schema declares them."""
+    if unknown != "drop" or not isinstance(schema, Schema):
+        return {}
+    from phon.schema.declared import declared_elsewhere
+
+    return declared_elsewhere(graph, schema, is_own=is_own)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from phon._core import Batch
@@ -24,12 +25,12 @@ def read_json(
     unknown: Unknown = None,
     *,
     allow_nan: bool = False,
+    spared: Mapping[str, Collection[str]] | None = None,
 ) -> Batch:
     """The frozen batch of JSON values that each start on a new line."""
     text = data.encode(errors="surrogatepass") if isinstance(data, str) else byte_view(data, "text")
     expect_text("unknown", unknown, optional=True)
-    plan = full_plan(graph, unknown)
-    reader = JsonReader(plan.changed(allow_nan=True) if allow_nan else plan)
+    reader = JsonReader(full_plan(graph, unknown).changed(allow_nan=allow_nan, spared=spared or {}))
     parsed = interruptible(len(text), reader.read, text, Framing.VALUES)
     for bad in parsed.rejected:
         bad.error.line = bytes(text[: bad.error.offset]).count(b"\n") + 1

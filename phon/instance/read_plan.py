@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -10,6 +10,7 @@ from phon._native.json.bindings import LoadedShape
 from phon._typed import choices
 from phon.errors import SchemaError, UsageError
 from phon.schema.graph import DYNAMIC_GRAPH, SLOT, Edge, SchemaGraph, Vertex, VertexKind
+from phon.schema.ranges import NO_LIMITS, Ranges, ranges_of
 from phon.schema.values import Unknown
 from phon.text.jsonvalue import json_text
 
@@ -30,10 +31,11 @@ _KINDS: Final = {kind: code for code, kind in enumerate(choices(VertexKind))}
 _FORMATS: Final = {None: 0, "qname": 0, "char": 1, "base64": 2, "datetime": 3, "uuid": 4}
 _POLICIES: Final = {"keep": 0, "reject": 1, "drop": 2}
 _NO_LIMIT: Final = 2**32 - 1
+_NO_SIZE: Final = 2**64 - 1
 # Beyond so many named keys, all undeclared keys get nodes: each object would have to list them.
 _MOST_NAMED: Final = 256
 
-_Link = tuple[int, int, int, int, int, bool, bool]
+_Link = tuple[int, int, int, int, int, bool, bool, bool]
 
 
 class ReadPlan:
@@ -42,7 +44,7 @@ class ReadPlan:
     With `opened` None there is a node for every value that the graph describes. Otherwise only
     the members of the `opened` vertices get nodes, and neighbouring members that are neither
     opened nor `named` share one, except in `itemised` vertices. A `lenient` graph says where to
-    look, not what must be there.
+    look, not what must be there. The keys that are `spared`, by vertex, are not dropped as unknown.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class ReadPlan:
         opened: Collection[str] | None = None,
         named: Iterable[str] = (),
         itemised: Iterable[str] = (),
+        spared: Mapping[str, Collection[str]] | None = None,
         lenient: bool = False,
         max_depth: int = MAX_DEPTH,
         allow_nan: bool = False,
@@ -64,6 +67,7 @@ class ReadPlan:
         self.opened = None if opened is None else frozenset(opened)
         self.named = frozenset(named)
         self.itemised = frozenset(itemised)
+        self.spared = spared or {}
         self.lenient = lenient
         self.max_depth = max_depth
         self.allow_nan = allow_nan
@@ -104,6 +108,10 @@ class _VertexRow:
     when_untagged: int = UNKNOWN
     when_unknown: int = UNKNOWN
     tag_start: int = -1
+    lower: tuple[int, bool] | None = None
+    upper: tuple[int, bool] | None = None
+    lengths: tuple[int, int] = (0, _NO_SIZE)
+    sizes: tuple[int, int] = (0, _NO_SIZE)
 
 
 class _Lowering:
@@ -142,10 +150,15 @@ class _Lowering:
 
     def _link(self, number: int, edge: Edge, *, emits: bool = False) -> _Link:
         target = self._graph.vertices[self._numbers[edge.target]]
-        accepts = 0 if target.format else _ACCEPTED.get(target.kind, 0)
+        limits = ranges_of(target.constraints)
+        accepts = 0 if target.format or limits != NO_LIMITS else _ACCEPTED.get(target.kind, 0)
         if self._plan.lenient:
             accepts = _ALL & ~{"object": _OBJECT, "list": _LIST}.get(target.kind, 0)
-        if target.kind == "list" and not (target.count and target.count[0]):
+        if (
+            target.kind == "list"
+            and not (target.count and target.count[0])
+            and not limits.members[0]
+        ):
             accepts |= _EMPTY_LIST
         plan = self._plan
         emits |= edge.name in plan.named or edge.source in plan.itemised
@@ -154,15 +167,16 @@ class _Lowering:
             number,
             self._numbers[edge.target],
             accepts | _NULL * edge.nullable,
-            *_safe_lengths(target),
+            *(_safe_lengths(target) if limits == NO_LIMITS else (0, 0)),
             edge.required and edge.is_field,
             emits,
+            False,
         )
 
     def _row(self, number: int, vertex: Vertex) -> _VertexRow:
         emits = self._plan.opened is None or vertex.name in self._plan.itemised
         emits |= len(self._plan.named) > _MOST_NAMED
-        anything = (UNKNOWN, UNKNOWN, _ALL, 0, 0, False, emits)
+        anything = (UNKNOWN, UNKNOWN, _ALL, 0, 0, False, emits, False)
         row = _VertexRow(_KINDS[vertex.kind], anything, _FORMATS[vertex.format])
         if vertex.kind == "integer":
             row.bounds = vertex.bounds
@@ -172,7 +186,18 @@ class _Lowering:
             self._add_choices(row, number, vertex)
         elif vertex.kind in ("object", "list", "tuple"):
             self._add_members(row, number, vertex)
+        if vertex.constraints:
+            self._add_limits(row, ranges_of(vertex.constraints))
         return row
+
+    def _add_limits(self, row: _VertexRow, limits: Ranges) -> None:
+        row.lower, row.upper = (
+            bound and (self._store(str(bound[0])), bound[1])
+            for bound in (limits.lower, limits.upper)
+        )
+        row.count = _narrowed(row.count, limits.members)
+        row.lengths = _narrowed(row.lengths, limits.lengths)
+        row.sizes = _narrowed(row.sizes, limits.sizes)
 
     def _add_choices(self, row: _VertexRow, number: int, vertex: Vertex) -> None:
         row.first_choice = len(self._choices)
@@ -211,9 +236,15 @@ class _Lowering:
         row.keys = self._numbers.get(vertex.keys or "", UNKNOWN)
         own_policy = "reject" if vertex.closed else "keep"
         row.policy = _POLICIES[own_policy if vertex.count else self._plan.unknown or own_policy]
-        if row.opened and not row.member[-1]:
-            for name in self._plan.named - declared:
-                self._keys.append((number, self._store(json_text(name)), (*row.member[:-1], True)))
+        spared = set(self._plan.spared.get(vertex.name, ())) - declared
+        is_folded = row.opened and not row.member[-2]
+        for name in spared | (self._plan.named - declared if is_folded else set()):
+            link = (*row.member[:-2], True, name in spared)
+            self._keys.append((number, self._store(json_text(name)), link))
+
+
+def _narrowed(ends: tuple[int, int], others: tuple[int, float]) -> tuple[int, int]:
+    return max(ends[0], min(others[0], _NO_LIMIT)), int(min(ends[1], others[1]))
 
 
 def _safe_lengths(vertex: Vertex) -> tuple[int, int]:

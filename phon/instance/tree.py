@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon._core import Batch, join_batches
 from phon.errors import UsageError
-from phon.instance.anchoring import full_plan, graph_of, same_graph
+from phon.instance.anchoring import full_plan, graph_of, same_graph, spared_keys
 from phon.instance.batches import children_of, nodes_of, parents_of, read_json, write_json
 from phon.instance.fans import Fan
 from phon.instance.layout import Kind
@@ -76,7 +76,8 @@ class Tree:
         allow_nan: bool = False,
     ) -> Tree:
         """Read JSON values, each starting on a new line. Every one is a record."""
-        return cls(read_json(data, graph_of(schema), unknown, allow_nan=allow_nan), schema)
+        spared = spared_keys(graph := graph_of(schema), schema, unknown)
+        return cls(read_json(data, graph, unknown, allow_nan=allow_nan, spared=spared), schema)
 
     @classmethod
     def from_python(

@@ -7,22 +7,18 @@ a Tree's layout, so `Tree.from_arrays` checks them on the way in.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phon.errors import Violation
-from phon.instance.json_faults import parse_exactly, shortened_path
-from phon.instance.json_text import JsonReader, ReadPlan
+from phon.instance.checking import Checker, Checks
+from phon.instance.json_faults import shortened_path
 from phon.instance.layout import Kind
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
-from phon.schema.values import check_value
+from phon.schema.schema import Schema
 from phon.text.jsonvalue import json_text
-
-if TYPE_CHECKING:
-    from phon.schema.schema import Schema
 
 
 def validate_tree(tree: Tree, schema: Schema | SchemaGraph | None = None) -> list[Violation]:
@@ -35,7 +31,7 @@ def validate_tree(tree: Tree, schema: Schema | SchemaGraph | None = None) -> lis
     is_anchored = same_graph(tree.graph, graph) or (
         tree.schema is None and tree.graph != DYNAMIC_GRAPH
     )
-    found = list(_values(tree, graph))
+    found = list(_values(tree, graph, tree.schema if schema is None else schema))
     if is_anchored:
         # I5 says the same as these, by anchor.
         found = [violation for violation in found if violation.code != "missing"]
@@ -114,17 +110,15 @@ def _fans(tree: Tree, graph: SchemaGraph) -> Iterator[Violation]:
         yield from (Violation("I7", f"fan {number}", fault) for fault in faults)
 
 
-def _values(tree: Tree, graph: SchemaGraph) -> Iterator[Violation]:
+def _values(tree: Tree, graph: SchemaGraph, schema: object) -> Iterator[Violation]:
     """The reader finds the bad records quickly; the plain check then lists their faults."""
-    text = tree.to_json()
-    parsed = JsonReader(ReadPlan(graph, opened=())).read(text, keep_going=True)
-    record = counted_to = 0
-    for start, end, error, _ in parsed.rejected:
-        record += text.count(b"\n", counted_to, start)
-        counted_to = start
+    checks = Checks(schema if isinstance(schema, Schema) else graph)
+    faults = Checker(checks).faults(tree.batch)
+    lines = tree.to_json().split(b"\n") if faults else []
+    for record, error in faults:
         try:
-            violations = check_value(graph, parse_exactly(text[start:end]))
-        except (RecursionError, ArithmeticError):
+            violations = checks.violations(lines[record])
+        except (ValueError, RecursionError, ArithmeticError):
             violations = []
         for violation in violations or [Violation(error.code, error.path or "$", error.message)]:
             yield violation._replace(record=record)

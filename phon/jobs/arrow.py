@@ -52,6 +52,7 @@ def read_arrow(
     if (
         files
         and not inputs.partitions
+        and not inputs.checks()
         and (passage := array_passage(files, options, None, table.open))
     ):
         sink, options = passage.sink(len, written), options._replace(passage=passage)

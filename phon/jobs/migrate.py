@@ -34,6 +34,7 @@ from phon.run.inputs import (
 )
 from phon.run.report import Report
 from phon.run.slips import report_slips
+from phon.schema.origin import Rules
 from phon.schema.schema import Schema
 from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
@@ -50,11 +51,11 @@ def migrate(
     undo: FilePath | None = None,
     *,
     to: Schema | FilePath | None = None,
+    rules: Rules | None = None,
     params: Params | None = None,
     functions: Functions | None = None,
     shape: InstanceKind | None = None,
     client: Any = None,
-    strict: bool = False,
     sync: bool = False,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
@@ -64,9 +65,11 @@ def migrate(
     `dst` appears whole or not at all. The first bad record raises its error, unless `rejects`
     names a file to take the bad records. `undo` names a file from which `phon.undo` can restore
     the input. With `to`, the compatibility rules take the records the rest of the way to that
-    schema. The extensions pick the formats, and "-" is standard input or output.
+    schema, and one that it refuses is a bad record. `rules` are as for `compatibility`.
+    The extensions pick the formats, and "-" is standard input or output.
     `params` has the values of `param(name)`, and `functions` what else expressions may call.
     A step or name that matches nothing gives a warning, or with `strict` fails the run.
+    `strict` also enforces every keyword of the schema, as `to` does.
 
     `threads` defaults to all cores and has no effect on the result. `client` is a Dask client, a
     scheduler's address or "local". `shape` says whether the input is records ("tree"), a "table"
@@ -79,6 +82,7 @@ def migrate(
     and writes NaN and Infinity. `format_options` go to formats that know them.
     """
     storage_options, migrations = reading.get("storage_options"), _listed(migration)
+    strict = reading.get("strict", False)
     run = Run(sync=sync, progress=progress, strict=strict, storage_options=storage_options)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     expect_text("shape", shape, optional=True)
@@ -89,7 +93,7 @@ def migrate(
         migrations = [*bound_migrations(migrations, params, functions)]
         if migrations and (shape := shape_of(paths[0], migrations[0], shape, encoding)) != "tree":
             given = {"schema": schema, "to": to, "rejects": rejects, "undo": undo, "client": client}
-            given |= {**reading, "encoding": None, "a second input": paths[1:]}
+            given |= {**reading, "encoding": None, "strict": None, "a second input": paths[1:]}
             allow_nan = shape == "graph" and bool(given.pop("allow_nan", False))
             _refuse_for(shape, given)
             compiled = plan_migration(migrations)
@@ -104,10 +108,10 @@ def migrate(
                 allow_nan=allow_nan,
             )
         found, is_mirror = _find(run, paths, dst, client)
-        inputs, compiled = _prepare(found, migrations, schema, to, threads, **reading)
+        inputs, compiled = _prepare(found, migrations, schema, to, rules, threads, **reading)
         if is_mirror:
             migrations = [m if isinstance(m, CompiledMigration) else loaded(m) for m in migrations]
-            steps = partial(_compile_for, migrations, as_schema(to, "to"))
+            steps = partial(_compile_for, migrations, as_schema(to, "to", strict=True), rules)
     if is_mirror:
         return mirror(
             run, inputs, found, dst, compiled, steps, rejects=rejects, undo=undo, client=client
@@ -128,13 +132,14 @@ def _find(run: Run, paths: Sequence[str], dst: FilePath, client: Any) -> tuple[F
 def _compile_for(
     migrations: Sequence[AnyMigration],
     to: Schema | None,
+    rules: Rules | None,
     schema: Schema | None,
     before: Sequence[Migration],
     after: Sequence[Migration],
 ) -> CompiledMigration:
     if migrations and isinstance(first := migrations[0], CompiledMigration):
         schema = None if first.source is None else schema
-    return plan_migration([*before, *migrations, *after], schema, to)
+    return plan_migration([*before, *migrations, *after], schema, to, rules)
 
 
 def preview(
@@ -146,6 +151,7 @@ def preview(
     *,
     schema: Schema | FilePath | None,
     to: Schema | FilePath | None,
+    rules: Rules | None,
     threads: int | None,
     params: Params | None = None,
     functions: Functions | None = None,
@@ -160,8 +166,8 @@ def preview(
     kind = shape_of(paths[0], migrations[0], shape, encoding) if paths and migrations else "tree"
     if kind != "tree" or not (paths or dry_run):
         _refuse_for(kind, {"a dry run": dry_run})
-        return {"plan": plan_migration(migrations, schema, to).explain()}
-    inputs, compiled = _prepare(paths, migrations, schema, to, threads, **reading)
+        return {"plan": plan_migration(migrations, schema, to, rules).explain()}
+    inputs, compiled = _prepare(paths, migrations, schema, to, rules, threads, **reading)
     report_slips(doubts(programs_of(compiled)) if dry_run else (), strict=False)
     shown = {"plan": compiled.explain()} if explain else {}
     return shown | ({"dry_run": first_records(inputs, compiled)} if dry_run else {})
@@ -172,17 +178,21 @@ def _prepare(
     migrations: Sequence[AnyMigration],
     schema: Schema | FilePath | None,
     to: Schema | FilePath | None,
+    rules: Rules | None,
     threads: int | None,
     **reading: Unpack[Reading],
 ) -> tuple[Inputs, CompiledMigration]:
     """Check all that can be checked before a record is read."""
-    source = as_schema(schema)
+    reading["strict"] = reading.get("strict", False) or to is not None
+    source = as_schema(schema, strict=reading["strict"])
     is_compiled = bool(migrations) and isinstance(migrations[0], CompiledMigration)
     if source is None and is_compiled:
         own = cast(CompiledMigration, migrations[0]).source
         source = own if isinstance(own, Schema) else None
     inputs = check_inputs(src, source, threads=threads, **reading)
-    compiled = plan_migration(migrations, source if is_compiled else inputs.options.schema, to)
+    compiled = plan_migration(
+        migrations, source if is_compiled else inputs.options.schema, to, rules
+    )
     check_unknown_has_schema(inputs.unknown, compiled.source is not None)
     return inputs, compiled
 

@@ -9,6 +9,7 @@ from phon.expressions.environment import Environment, Functions, Params
 from phon.migration.migration import Migration, bound
 from phon.migration.plan.compiled import CompiledMigration
 from phon.run.inputs import FilePath, as_path, as_schema
+from phon.schema.origin import Rules
 from phon.schema.schema import Schema
 
 AnyMigration = Migration | CompiledMigration | FilePath
@@ -18,9 +19,12 @@ def plan_migration(
     migrations: Sequence[AnyMigration],
     schema: Schema | FilePath | None = None,
     to: Schema | FilePath | None = None,
+    rules: Rules | None = None,
 ) -> CompiledMigration:
     """The migrations in turn. With `to`, the compatibility rules then go the rest of the way."""
-    source, goal = as_schema(schema), as_schema(to, "to")
+    source, goal = as_schema(schema, strict=to is not None), as_schema(to, "to", strict=True)
+    if rules is not None and goal is None:
+        raise UsageError("rules apply only on the way to a schema; give --to")
     if not migrations and goal is None:
         raise UsageError("there is nothing to do: give a migration, or a schema to migrate to")
     first, *others = migrations or [Migration()]
@@ -36,7 +40,7 @@ def plan_migration(
         raise UsageError("to migrate to a schema, give the schema that the records have now")
     from phon.migration.derive.derivation import arriving_at
 
-    return arriving_at(compiled, goal)
+    return arriving_at(compiled, goal, rules)
 
 
 def bound_migrations(

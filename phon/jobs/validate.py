@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Unpack
 
 from phon.errors import DecodeError, PhonError, UsageError, Violation
 from phon.formats.base import Reject
-from phon.instance.json_faults import parse_exactly
+from phon.formats.registry import known_files
+from phon.instance.checking import Checks
 from phon.run.accounts import moved_down
 from phon.run.execution import Run
 from phon.run.inputs import (
@@ -25,8 +26,7 @@ from phon.run.rejects import PlacedRejects
 from phon.run.report import Report
 from phon.run.threads import ThreadRun
 from phon.schema.graph import SchemaGraph
-from phon.schema.schema import Schema
-from phon.schema.values import check_value
+from phon.schema.schema import Schema, constrained
 
 if TYPE_CHECKING:
     from phon.instance.tree import Tree
@@ -36,7 +36,8 @@ class _Reporter:
     """Hands over the violations of each bad record."""
 
     def __init__(self, inputs: Inputs, on_violation: Callable[[Violation], None]) -> None:
-        self._inputs = inputs
+        schema = inputs.options.schema
+        self._checks = Checks(schema, inputs.unknown, by_reader=False) if schema else None
         self._on_violation = on_violation
         self.bad_records = 0
 
@@ -47,7 +48,7 @@ class _Reporter:
                 continue  # The first record of a damaged block has told of the damage.
             line = None if reject.line is None else reject.line + placed.lines
             reject = reject._replace(line=line, error=moved_down(reject.error, placed.lines))
-            for violation in _violations(self._inputs, reject):
+            for violation in _violations(self._checks, reject):
                 self._on_violation(violation._replace(record=(index or 0) + placed.records))
 
 
@@ -67,9 +68,11 @@ def validate(
     from phon.instance.validation import validate_tree
 
     if isinstance(src, Tree):
-        if given := [name for name, value in reading.items() if value]:
+        if given := [name for name, value in reading.items() if value and name != "strict"]:
             raise UsageError(f"{' and '.join(given)} can apply to files, but not to a Tree")
-        return validate_tree(src, schema if isinstance(schema, SchemaGraph) else as_schema(schema))
+        return validate_tree(
+            src, schema if isinstance(schema, SchemaGraph) else as_schema(schema, strict=True)
+        )
     if isinstance(schema, SchemaGraph):
         raise UsageError("files are checked against a Schema, not a graph")
     found: list[Violation] = []
@@ -94,7 +97,11 @@ def validate_files(
 ) -> Report:
     """Hand over each violation as it is found. The report's `rejected` counts the bad records."""
     run = Run()
+    reading["strict"] = True
     inputs = check_inputs(src, schema, threads=threads, **reading)
+    given, files = inputs.options.schema, known_files(inputs.paths)
+    if given and files and not inputs.partitions and all(each.keeps_text for each, _ in files):
+        inputs = inputs.with_schema(constrained(given))  # Then one reading checks it all.
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     reporter = _Reporter(inputs, on_violation)
     plan = one_pass(inputs, None, None, rejects=InMemory(reporter))
@@ -108,19 +115,14 @@ def validate_files(
     return running.totals.report(run.seconds)._replace(rejected=rejected)
 
 
-def _violations(inputs: Inputs, reject: Reject) -> list[Violation]:
+def _violations(checks: Checks | None, reject: Reject) -> list[Violation]:
     """The reader stops at a record's first fault; the plain check finds the others."""
-    first, schema = _as_violation(reject.error), inputs.options.schema
-    if schema is None:
-        return [first]
+    first = _as_violation(reject.error)
     try:
-        value = parse_exactly(reject.raw)
+        found = [] if checks is None else checks.violations(reject.raw)
     except (ValueError, ArithmeticError, RecursionError):
         return [first]
-    found = [
-        violation._replace(file=first.file, line=reject.line)
-        for violation in check_value(schema.graph, value, inputs.unknown)
-    ]
+    found = [violation._replace(file=first.file, line=reject.line) for violation in found]
     # Some faults, such as a repeated key, do not show in the parsed value.
     if all(violation.code != first.code for violation in found):
         found.insert(0, first)

@@ -15,6 +15,7 @@ from phon.expressions.faults import StepError, blaming, suggest
 from phon.migration.model.constants import exact_number, from_json, to_json
 from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step, step_class
 from phon.schema.paths import Path
+from phon.text.documents import YAML_SUFFIXES, parse_yaml
 from phon.text.files import check_toml_keys, parse_json, read_text
 from phon.text.paths import quote_key
 
@@ -91,6 +92,8 @@ def _suffix(file: str) -> str:
 
 
 def _parse(text: str, file: str) -> object:
+    if _suffix(file) in YAML_SUFFIXES:
+        return parse_yaml(text, file, MigrationError, exact_number)
     if _suffix(file) == ".json" or (_suffix(file) != ".toml" and text.lstrip().startswith("{")):
         parse_json(text, file, MigrationError)  # It says where a fault is, but rounds numbers.
         return from_json(text)

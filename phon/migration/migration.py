@@ -22,6 +22,7 @@ from phon.migration.loading import (
 )
 from phon.migration.steps import Step, step_class
 from phon.schema.graph import SchemaGraph
+from phon.schema.origin import Rules
 from phon.schema.schema import Schema
 from phon.text.arguments import PATH, expect, is_iterable, wrong
 
@@ -68,11 +69,13 @@ class Migration:
         return cls(steps_from_dict(document))
 
     @classmethod
-    def between(cls, old: Schema, new: Schema) -> Migration:
+    def between(cls, old: Schema, new: Schema, *, rules: Rules | None = None) -> Migration:
         """The migration that the compatibility rules derive from two schemas."""
         from phon.migration.derive.derivation import derive
 
-        return cls(derive(expect("old", old, Schema, _SCHEMA), expect("new", new, Schema, _SCHEMA)))
+        return cls(
+            derive(expect("old", old, Schema, _SCHEMA), expect("new", new, Schema, _SCHEMA), rules)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`. A number that a float would change is a Decimal."""

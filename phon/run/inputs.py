@@ -11,12 +11,15 @@ from phon.errors import UsageError
 from phon.formats import base
 from phon.formats.base import Layout, ReadOptions, Source
 from phon.formats.registry import FORMAT_OPTIONS, input_format, known_files, open_source, own_schema
+from phon.instance.anchoring import spared_keys
+from phon.instance.checking import Checks
 from phon.instance.json_text import ReadPlan
 from phon.limits import get_limits, usable_cores
+from phon.migration.model.footprint import named_keys
 from phon.run.partitions import PartitionedSource, Partitions, partitions_of
 from phon.schema.graph import DYNAMIC_GRAPH
-from phon.schema.importers.loading import load_schema, split_root
-from phon.schema.schema import Schema
+from phon.schema.importers.loading import load_schema, read_schema, split_root
+from phon.schema.schema import Schema, constrained
 from phon.schema.values import Unknown
 from phon.storage.datasets import Entry, find_files
 from phon.storage.location import STANDARD_STREAM, Location
@@ -52,9 +55,11 @@ class Decoding(TypedDict, total=False):
 
 class Reading(Decoding, total=False):
     """`unknown` says what happens to fields that the schema lacks: "keep", "reject" or "drop".
-    By default they are kept, unless the schema closes their object."""
+    By default they are kept, unless the schema closes their object. `strict` enforces every
+    keyword of a JSON Schema or a Lexicon, and not only its types."""
 
     unknown: Unknown
+    strict: bool
 
 
 class Inputs(NamedTuple):
@@ -71,6 +76,7 @@ class Inputs(NamedTuple):
     """Of each file, if they have been united."""
     first_index: int = 0
     """What `record_index()` starts from."""
+    strict: bool = False
 
     def open(self, number: int, file: Location) -> Source[Any]:
         """`file` is that of `paths`, or the same for another process."""
@@ -80,6 +86,18 @@ class Inputs(NamedTuple):
         source = open_source(file, self.options._replace(schema=stored))
         return PartitionedSource(source, values, stored)
 
+    def checks(self) -> Checks | None:
+        """What complete validation takes, beyond reading the records by their schema."""
+        schema = self.options.schema
+        if not self.strict or schema is None or (exact := schema.origin.exact) is None:
+            return None
+        by_reader = constrained(schema) is not schema
+        return (
+            Checks(schema, self.unknown, by_reader=by_reader)
+            if by_reader or exact.needs_validator
+            else None
+        )
+
     def read_plan(self, *, spans: bool) -> ReadPlan:
         """A plan that checks the records. With `spans` it makes no nodes inside them."""
         schema = self.options.schema
@@ -88,6 +106,7 @@ class Inputs(NamedTuple):
             graph,
             unknown=self.unknown,
             opened=() if spans else None,
+            spared=spared_keys(graph, schema, self.unknown),
             max_depth=self.options.limits.nesting,
             allow_nan=self.allow_nan,
         )
@@ -96,7 +115,14 @@ class Inputs(NamedTuple):
         """A plan for a migration. With `spans` it makes only the nodes that the steps need."""
         plan = migration.read_plan(self.unknown, self.options.limits.nesting)
         whole = {} if spans or migration.source is None else {"opened": None}
-        return plan.changed(allow_nan=self.allow_nan, **whole)
+        spared = spared_keys(plan.graph, migration.source, self.unknown)
+        if migration.passes[-1].checks():
+            # A step that was written by hand may count on such a key being gone.
+            by_hand = (step for each in migration.passes[:-1] for step in each.steps)
+            named = named_keys(path for step in by_hand for path in step.footprint())
+            wanted = spared_keys(plan.graph, migration.target, self.unknown, is_own=False)
+            spared |= {at: spared.get(at, set()) | (keys - named) for at, keys in wanted.items()}
+        return plan.changed(allow_nan=self.allow_nan, spared=spared, **whole)
 
     def with_schema(self, schema: Schema | None) -> Inputs:
         return self._replace(options=self.options._replace(schema=schema))
@@ -108,6 +134,7 @@ def check_inputs(
     *,
     threads: int | None = None,
     unknown: Unknown = None,
+    strict: bool = False,
     layout: Layout | None = None,
     records: str | None = None,
     encoding: str | None = None,
@@ -117,7 +144,7 @@ def check_inputs(
 ) -> Inputs:
     """Without `schema`, the run has the one that its files carry, if any."""
     with falling_back_on(encoding):
-        schema = as_schema(schema)
+        schema = as_schema(schema, strict=strict)
     entries = src if isinstance(src, Found) else find_inputs(src, storage_options)
     paths = tuple(entry.location for entry in entries)
     _check_choice("unknown", unknown, ("keep", "reject", "drop"))
@@ -143,6 +170,7 @@ def check_inputs(
         allow_nan,
         partitions,
         own_schemas,
+        strict=strict,
     )
 
 
@@ -228,11 +256,16 @@ def _paths(candidates: Iterable[object]) -> Iterator[str]:
     return (path for path in paths if path != STANDARD_STREAM)
 
 
-def as_schema(schema: Schema | FilePath | None, name: str = "schema") -> Schema | None:
+def as_schema(
+    schema: Schema | FilePath | None, name: str = "schema", *, strict: bool = False
+) -> Schema | None:
+    """Unless all keywords are to be enforced, a warning names those that are not."""
     if schema is None or isinstance(schema, Schema):
         return schema
     expect(name, schema, PATH, "a Schema or a path")
-    return load_schema(as_path(schema, "a schema that is not a Schema"))
+    return (read_schema if strict else load_schema)(
+        as_path(schema, "a schema that is not a Schema")
+    )
 
 
 def thread_count(threads: int | None) -> int:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from phon.errors import PhonError
 from phon.formats.base import Decoder, Encoder, Origin, Reject, Source
+from phon.instance.checking import Checks
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
-from phon.migration.plan.running import Check, Part
+from phon.migration.plan.running import Check, Part, PassRunner
 from phon.run.numbering import Numbering
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ class Work(NamedTuple):
     migration: CompiledMigration | None = None
     keep_going: bool = False
     new_observer: Callable[[], Observer] | None = None
+    checks: Checks | None = None
+    """What the records must pass once they are read."""
 
 
 class Stretch(NamedTuple):
@@ -84,7 +87,9 @@ class PassWorker:
         self._check = check
         self._new_encoder = new_encoder
         self._idle_encoders: list[Encoder[Any]] = []
-        self._runner = None if work.migration is None else work.migration.restrictor()
+        self._runner = PassRunner([], first=work.checks) if work.checks else None
+        if work.migration is not None:
+            self._runner = work.migration.restrictor(work.checks)
         self._observer = None if work.new_observer is None else work.new_observer()
         self._decoder_key: object = None
         self._may_transcode = False
@@ -109,7 +114,8 @@ class PassWorker:
         if source.decoder_key != self._decoder_key:
             self._decoder_key, self._decoder = source.decoder_key, source.decoder(self.work.plan)
             self._may_transcode = self._observer is None
-        if numbering is None and (
+        is_plain = numbering is None and self.work.checks is None
+        if is_plain and (
             whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk))
         ):
             yield whole

@@ -314,6 +314,7 @@ class PlanWorker:
             stage.migration,
             stage.rejects is not None,
             None if stage.watch is None else stage.watch.new_observer,
+            inputs.checks() if is_unread else None,
         )
         worker = PassWorker(work, self._encoders(stage, target), self._check)
         if stage.migration is not None:

@@ -1,6 +1,6 @@
 """The walk over a pair of schemas: which of their parts belong together, and where.
 
-What a difference means is left to a `Comparison`: the binary rules and the diff are two.
+What a difference means is left to a `Comparison`: the binary rules, Avro's, or the diff.
 """
 
 from __future__ import annotations
@@ -54,6 +54,9 @@ class Comparison(ABC, Generic[_Found]):
         """The pair, as written, under the path by which it is to be known."""
         return pair
 
+    def resolved(self, pair: Pair) -> Pair:
+        return pair.inner("", self.old.resolve(pair.old), self.new.resolve(pair.new))
+
     def met_again(self, pair: Pair, first_path: str) -> None:
         """Called instead of `compare` for each later use of a pair of named types."""
 
@@ -78,14 +81,14 @@ class Comparison(ABC, Generic[_Found]):
 
     def _visit(self, written: Pair) -> Iterator[_Found | Pair]:
         pair = self.placed(written)
-        old, new = self.old.resolve(pair.old), self.new.resolve(pair.new)
+        resolved = self.resolved(pair)
         is_named = isinstance(pair.old, t.Ref) or isinstance(pair.new, t.Ref)
-        if is_named and self.is_shared(old, new):
+        if is_named and self.is_shared(resolved.old, resolved.new):
             if (first := self._first_paths.get((pair.old, pair.new))) is not None:
                 self.met_again(pair, first)
                 return
             self._first_paths[pair.old, pair.new] = pair.path
-        yield from self.compare(pair.inner("", old, new))
+        yield from self.compare(resolved)
 
 
 def contents(pair: Pair) -> Iterator[Pair]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Final, Literal
 
 from phon._typed import choices
 from phon.errors import SchemaError
+from phon.schema.types import Constraints
 from phon.text.arguments import (
     OPTIONAL_TEXT,
     TEXT,
@@ -79,6 +80,8 @@ class Vertex:
     """object, list: the least and the greatest number of members."""
     unique: bool = False
     """list: no two elements are equal."""
+    constraints: Constraints = field(default=(), repr=False)
+    """Further bounds, lengths and counts."""
     alternatives: tuple[Alternative, ...] = ()
     discriminator: str | None = None
     """union: the key whose value picks the alternative. Without one, the value's shape does."""

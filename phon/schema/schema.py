@@ -14,6 +14,7 @@ from phon.schema.definitions import Definitions
 from phon.schema.describe import describe_type
 from phon.schema.graph import SchemaGraph
 from phon.schema.importers.native import read_native, write_native
+from phon.schema.origin import Document, Origin
 from phon.schema.view import graph_of
 from phon.text.arguments import expect_mapping
 
@@ -26,16 +27,19 @@ class Schema(Definitions):
     types: Mapping[str, t.Type]
     classes: Mapping[str, type[Any]] = field(compare=False)
     """The Python class of each struct or enum that `from_type` made from one, by its name."""
+    origin: Origin = field(compare=False)
 
     def __init__(
         self,
         root: t.Type,
         types: Mapping[str, t.Type] = MappingProxyType({}),
         classes: Mapping[str, type[Any]] = MappingProxyType({}),
+        origin: Origin | None = None,
     ) -> None:
         object.__setattr__(self, "root", root)
         object.__setattr__(self, "types", MappingProxyType(expect_mapping("types", types)))
         object.__setattr__(self, "classes", MappingProxyType(dict(classes)))
+        object.__setattr__(self, "origin", origin or Origin())
         check_schema(self)
 
     @classmethod
@@ -74,11 +78,32 @@ class Schema(Definitions):
 
     resolve = Definitions.resolve
 
+    @cached_property
+    def _document(self) -> Document:
+        return self.origin.exact.document if self.origin.exact else self.to_json_schema()
+
+    @cached_property
+    def _constrained(self) -> Schema:
+        found = self.origin.exact.constrained if self.origin.exact else self
+        if (found.root, dict(found.types)) == (self.root, dict(self.types)):
+            return self
+        return Schema(found.root, found.types, origin=self.origin)
+
     def __hash__(self) -> int:
         return hash((self.root, frozenset(self.types.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Schema, (self.root, dict(self.types), dict(self.classes))
+        return Schema, (self.root, dict(self.types), dict(self.classes), self.origin)
 
     def __repr__(self) -> str:
         return f"<Schema {describe_type(self.root)}: {len(self.types)} named types>"
+
+
+def document_of(schema: Schema) -> Document:
+    """A JSON Schema that says all that is known of valid records."""
+    return schema._document
+
+
+def constrained(schema: Schema) -> Schema:
+    """The schema with the bounds, lengths and counts of its file, which the reader then checks."""
+    return schema._constrained

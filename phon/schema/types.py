@@ -31,6 +31,9 @@ class Missing(enum.Enum):
 
 MISSING: Final = Missing.MISSING
 
+Constraints: TypeAlias = tuple[tuple[str, int | float | str], ...]
+"""Keywords of JSON Schema, such as ("maxLength", 80). Only the types of an `Exact` have any."""
+
 
 class _TakesLists:
     """Lets a list stand where a tuple belongs, without making the type mutable."""
@@ -49,6 +52,7 @@ class Primitive:
     """Annotation: in JSON, an integer of any size fits. The width binds the binary form only."""
     unit: str | None = None
     """Annotation: what a value counts, such as "timestamp-millis". Two units never mix."""
+    constraints: Constraints = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ class Struct(_TakesLists):
     extra: Type | None = None
     """Annotation: the type that values of other keys must have."""
     aliases: tuple[str, ...] = ()
+    constraints: Constraints = field(default=(), repr=False)
 
     def __hash__(self) -> int:
         # Shallow, or hashing each type of a large schema would take quadratic time.
@@ -138,17 +143,20 @@ class Tuple(_TakesLists):
 @dataclass(frozen=True)
 class List:
     element: Type
+    constraints: Constraints = field(default=(), repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Set:
     element: Type
+    constraints: Constraints = field(default=(), repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Map:
     key: Type
     value: Type
+    constraints: Constraints = field(default=(), repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Generator, Hashable, Sequence
+from collections.abc import Generator, Hashable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, Final, Literal, NamedTuple, TypeAlias
 
@@ -12,8 +12,10 @@ from phon._typed import cached
 from phon.errors import UsageError, Violation
 from phon.schema.formats import FORMATS
 from phon.schema.graph import SLOT, VALUE, Edge, SchemaGraph, Vertex
+from phon.schema.ranges import ranges_of
 from phon.text.jsonvalue import describe_value, equality_key, is_integral, is_number
 from phon.text.paths import format_path, quote_key
+from phon.text.wording import counted
 
 Unknown: TypeAlias = Literal["keep", "drop", "reject"] | None
 
@@ -101,6 +103,8 @@ class _Checker:
             yield from self._list(vertex, value, path, faults)
         elif code := _scalar_fault(vertex, value):
             faults.append(_Fault(code, path, self._mismatch(vertex, code, value)))
+        if vertex.constraints and _is_of_kind(vertex, value):
+            faults += (_Fault(code, path, text) for code, text in _out_of_range(vertex, value))
 
     def _mismatch(self, vertex: Vertex, code: str, value: Any) -> str:
         expected = _expectation(self._graph, vertex)
@@ -218,6 +222,45 @@ def _scalar_fault(vertex: Vertex, value: Any) -> str | None:
         case "literal":
             return None if equality_key(value) in _literals(vertex.literals) else "literal"
     return "type"
+
+
+def _is_of_kind(vertex: Vertex, value: Any) -> bool:
+    kinds = {"object": dict, "list": list | tuple}
+    if vertex.kind in kinds:
+        return isinstance(value, kinds[vertex.kind])
+    return _scalar_fault(vertex, value) != "type"
+
+
+def _out_of_range(vertex: Vertex, value: Any) -> Iterator[tuple[str, str]]:
+    ranges = ranges_of(vertex.constraints)
+    if is_number(value):
+        number = Decimal(repr(value)) if isinstance(value, float) else Decimal(value)
+        sides = (
+            (ranges.lower, -1, "at least", "more than"),
+            (ranges.upper, 1, "at most", "less than"),
+        )
+        for bound, outward, *words in sides:
+            if bound and (
+                number.is_nan() or number.compare(bound[0]) in (outward, *[0] * bound[1])
+            ):
+                yield (
+                    "range",
+                    f"expected {words[bound[1]]} {bound[0]}, found {describe_value(value)}",
+                )
+        return
+    measures = [
+        ("count", "key" if isinstance(value, dict) else "element", ranges.members, len(value))
+    ]
+    if isinstance(value, str):
+        size = len(value.encode(errors="surrogatepass"))
+        measures = [
+            ("length", "character", ranges.lengths, len(value)),
+            ("length", "byte", ranges.sizes, size),
+        ]
+    for code, noun, (least, most), found in measures:
+        if not least <= found <= most:
+            side, end = ("least", least) if found < least else ("most", int(most))
+            yield code, f"expected at {side} {counted(end, noun)}, found {found}"
 
 
 @cached(1024)

@@ -155,6 +155,10 @@ class _Builder:
         return self._shared[key]
 
     def _vertex(self, name: str, type: t.Type) -> Vertex:
+        vertex, constraints = self._plain_vertex(name, type), getattr(type, "constraints", ())
+        return replace(vertex, constraints=constraints) if constraints else vertex
+
+    def _plain_vertex(self, name: str, type: t.Type) -> Vertex:
         match type:
             case t.Primitive() if type.name in t.INTEGER_BOUNDS:
                 bounds = None if type.unbounded else t.INTEGER_BOUNDS[type.name]
@@ -280,7 +284,7 @@ class _Builder:
         copy = replace(found, fields=fields)
         entry = self._entry(payload)
         shared = entry and (entry, key, spelling(variant), needs_tag)
-        return self._later(place, lambda name: self._struct(name, copy), shared)
+        return self._later(place, lambda name: self._vertex(name, copy), shared)
 
     def _with_flat_unions(self) -> list[Vertex]:
         """The vertices, once each union has taken over the cases of untagged unions inside it."""

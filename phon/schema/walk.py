@@ -61,7 +61,7 @@ def map_children(type: t.Type, fn: Callable[[t.Type], t.Type]) -> t.Type:
         case t.Tuple():
             return t.Tuple(tuple(map(fn, type.elements)))
         case t.Map():
-            return t.Map(fn(type.key), fn(type.value))
+            return replace(type, key=fn(type.key), value=fn(type.value))
         case t.Option() | t.List() | t.Set() | t.Array() | t.Tensor() | t.Channel():
             return replace(type, element=fn(type.element))
         case t.External() if type.metadata is not None:

@@ -20,6 +20,7 @@ _JSON_NAMES: Final[dict[type, str]] = {
     list: "a list",
     dict: "an object",
 }
+_KINDS: Final[dict[type, str]] = {bool: "boolean", str: "string", list: "array", dict: "object"}
 _ENCODER: Final = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 
 
@@ -39,6 +40,13 @@ def is_integral(value: Any) -> bool:
     if isinstance(value, Decimal):
         return value.is_finite() and value == value.to_integral_value()
     return is_number(value)
+
+
+def kind_of(value: Any) -> str:
+    """Its type in JSON Schema. A "number" has a fraction."""
+    if is_number(value):
+        return "integer" if is_integral(value) else "number"
+    return _KINDS.get(type(value), "null")
 
 
 def is_json(value: Any, depth: int) -> bool:

@@ -54,7 +54,9 @@ def test_json_schemas_and_data_files_are_taken(run):
     assert run("convert in.jsonl -o old.phon").status == 0
     new = {"type": "object", "properties": {"n": {"type": "integer"}}, "required": ["n"]}
     Path("new.json").write_text(json.dumps(new))
-    assert run("check old.phon new.json --json").report["direction"] == "bidirectional"
+    report = run("check old.phon new.json --json").report
+    assert (report["direction"], report["rules"]) == ("backward", {"old.phon": "json"})
+    assert report["findings"][0]["example"] == {"n": -(2**63) - 1}
 
 
 def test_bad_usage(run):

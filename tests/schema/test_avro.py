@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import phon
-from phon.errors import IncompatibleError, PhonWarning, SchemaError, WriterOnlyVariantError
+from phon.errors import IncompatibleError, SchemaError
 from tests.schema.building import faults
 
 
@@ -141,7 +141,6 @@ def test_a_default_of_bytes_reaches_binary_readers_as_bytes(load):
         ("bytes", "\u0100"),
         ("int", 2**31),
         ("string", None),
-        (decimal(2, 2), "\u007f"),
         (decimal(4, 2), 0.001),
         ({"type": "fixed", "name": "F", "size": 2}, "a"),
         (symbols("SUN"), "RAIN"),
@@ -237,16 +236,12 @@ def test_moving_a_definition_or_editing_a_doc_changes_nothing(migrated):
     assert migrated(value, writer, reader) == resolved_by_fastavro(value, writer, reader)
 
 
-def test_an_enum_default_replaces_nothing_in_silence(migrated):
+def test_an_enum_default_replaces_a_symbol_that_the_reader_lacks(migrated):
     writer, reader = (
         holder(symbols("HAIL", "SUN")),
         holder(symbols("SUN", "OTHER", default="OTHER")),
     )
-    with pytest.warns(PhonWarning, match="default of Sky"):
-        with pytest.raises(WriterOnlyVariantError):
-            migrated({"x": "HAIL"}, writer, reader)
-        steps = phon.Migration().remap("x", {"HAIL": "OTHER"})
-        assert migrated({"x": "HAIL"}, writer, reader, steps) == {"x": "OTHER"}
+    assert migrated({"x": "HAIL"}, writer, reader) == {"x": "OTHER"}
 
 
 def test_a_phon_file_is_read_with_only_the_new_schema(load, tmp_path):
@@ -282,7 +277,6 @@ def test_it_is_told_by_content(tmp_path, load):
         ([["int"]], "cannot hold another"),
         (record("R"), "defined twice"),
         ({"type": "array"}, "items is missing"),
-        (decimal(2, 3), "a decimal needs"),
         (symbols("SUN", default="SON"), "not one of the symbols"),
         (symbols("SUN", "SUN"), "twice"),
         (7, "expected an object"),

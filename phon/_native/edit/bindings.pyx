@@ -80,7 +80,8 @@ cdef class LoadedProgram:
     def __cinit__(self, mapping, list operations not None, bytes marks not None,
                   uint32_t vertex_count, uint32_t edge_count, uint32_t counter_count):
         self.constants, self.names, self.marks = Buffer(), Buffer(), Buffer()
-        self.reader = Reader(LoadedShape([], [], [], [], b"", (-1, -1, 0x7F, 0, 0, 0, 1), 1 << 20))
+        anything = (-1, -1, 0x7F, 0, 0, 0, 1, 0)
+        self.reader = Reader(LoadedShape([], [], [], [], b"", anything, 1 << 20))
         self.slots, self.probes = Buffer(), Buffer()
         # What counts nothing uses the spare ones at the end.
         self.counter_count = checked(counter_count, 1 << 30)

@@ -23,8 +23,8 @@ from phon._core cimport (
 from phon._native.base.equality cimport Comparer, fingerprint, order_fingerprints, release_comparer
 from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, Bytes, release
 from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node, Quoted
-from phon._native.base.numbers cimport Integer
-from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value
+from phon._native.base.numbers cimport Integer, decompose
+from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value, starts_number
 from phon._native.base.vector cimport is_plain, uint128_t
 from phon._native.json.diagnose cimport Diagnosis, diagnose, release_diagnosis
 from phon._native.json.shape cimport (
@@ -32,6 +32,7 @@ from phon._native.json.shape cimport (
     NEVER_VERTEX,
     TUPLE_VERTEX,
     UNION_VERTEX,
+    Bound,
     Choice,
     KnownKey,
     Link,
@@ -43,7 +44,7 @@ cdef Link _link(tuple link, Py_ssize_t vertex_count) except *:
     cdef Link result
     (
         result.edge, vertex, result.accepts, result.safe_length[0], result.safe_length[1],
-        result.required, result.emits,
+        result.required, result.emits, result.spared,
     ) = link
     # Only a link that takes every value as it is may lead nowhere.
     result.vertex = checked(vertex, vertex_count, UNKNOWN if result.accepts == 0x7F else 0)
@@ -153,7 +154,23 @@ cdef int _load_vertex(object row, Buffer text, Py_ssize_t vertex_count, Py_ssize
     if row.bounds is not None:
         vertex.bounded = True
         vertex.least, vertex.greatest = _integer(row.bounds[0]), _integer(row.bounds[1])
+    vertex.lower, vertex.upper = _bound(row.lower, text), _bound(row.upper, text)
+    vertex.lengths[0], vertex.lengths[1] = row.lengths
+    vertex.sizes[0], vertex.sizes[1] = row.sizes
     return 0
+
+
+cdef Bound _bound(tuple given, Buffer text) except *:
+    cdef Bound bound
+    cdef size_t start, length
+    memset(&bound, 0, sizeof(Bound))
+    if given is not None:
+        start, bound.exclusive = given
+        length = _token_length(text, start, False)
+        if not starts_number(text.bytes.data[start]):
+            raise ValueError(f"no number starts at byte {start} of the shape's text")
+        bound.number, bound.is_set = decompose(text.bytes.data + start, length), True
+    return bound
 
 
 cdef int _prepare_choices(const Vertex* vertex, const Vertex* vertices, Choice* table) except -1:

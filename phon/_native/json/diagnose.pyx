@@ -1,6 +1,6 @@
 """The signatures of bad records. Misfits are sought in the order of phon.schema.values."""
 
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int32_t, uint32_t, uint64_t
 from libc.string cimport memchr
 
 from phon._native.base.equality cimport same_string
@@ -165,10 +165,18 @@ cdef int _explain(Diagnosis* diagnosis, const uint8_t** p, int32_t number, size_
     else:
         if vertex.kind == UNION_VERTEX and not vertex.tagged and opens_container(start[0]):
             status = _explain_union(diagnosis, start, number, depth)
+        elif _has_limits(vertex):
+            return UNTOLD  # One class of value may fail at either end.
         else:
             status = _note(diagnosis, VALUE, number, 0, start, start)
         p[0] = skip_value(&diagnosis.reader.scanner, start)
     return UNTOLD if status == OK and diagnosis.faults == faults else status
+
+
+cdef inline bint _has_limits(const Vertex* vertex) noexcept nogil:
+    if vertex.lower.is_set or vertex.upper.is_set or vertex.lengths[0] or vertex.sizes[0]:
+        return True
+    return vertex.lengths[1] & vertex.sizes[1] != UINT64_MAX
 
 
 cdef int _explain_object(Diagnosis* diagnosis, const uint8_t** p, int32_t number, size_t depth) \
@@ -214,7 +222,7 @@ cdef int _explain_list(Diagnosis* diagnosis, const uint8_t** p, int32_t number, 
     cdef Reader* reader = diagnosis.reader
     cdef const Vertex* vertex = &reader.shape.vertices[number]
     cdef const uint8_t* start = p[0]
-    cdef Link anything = Link(UNKNOWN, UNKNOWN, 0x7F, [0, 0], False, False)
+    cdef Link anything = Link(UNKNOWN, UNKNOWN, 0x7F, [0, 0], False, False, False)
     cdef const Link* link = &vertex.member
     cdef uint32_t count = 0
     cdef int status

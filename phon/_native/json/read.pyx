@@ -404,7 +404,7 @@ cdef inline int _next_member(Reader* reader, Frame* frame, Cursor* cursor, int l
     if unlikely(slot.unknown & frame.checks_unknown):
         if frame.vertex.policy == REJECT_UNKNOWN or frame.attempt.strict:
             return _refuse(reader, MISFIT, p)
-        if frame.vertex.policy == DROP_UNKNOWN:
+        if frame.vertex.policy == DROP_UNKNOWN and not slot.link.spared:
             reader.dropped += 1
             reader.last_drop = p
             cursor.emits = False

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
 from phon._native.base.equality cimport Comparer, Fingerprint
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Quoted
-from phon._native.base.numbers cimport Integer
+from phon._native.base.numbers cimport Decimal, Integer
 from phon._native.base.scan cimport Scanner
 
 
@@ -42,6 +42,7 @@ cdef struct Link:
     uint8_t safe_length[2]  # An integer of up to so many bytes is in bounds; [1] if negative.
     uint8_t required
     uint8_t emits  # The child gets a node of its own, not a share of a RUN.
+    uint8_t spared  # No edge takes its key, but it is not dropped as unknown.
 
 
 # A literal, the tag of an alternative, or an alternative without a tag.
@@ -56,6 +57,13 @@ cdef struct KnownKey:
     uint32_t start  # Of its JSON spelling in Shape.text.
     uint32_t length
     Link link
+
+
+# One end of the range of a number.
+cdef struct Bound:
+    Decimal number  # Its digits lie in Shape.text.
+    uint8_t is_set
+    uint8_t exclusive
 
 
 cdef struct Vertex:
@@ -81,6 +89,10 @@ cdef struct Vertex:
     uint32_t tag_length
     Integer least
     Integer greatest
+    Bound lower
+    Bound upper
+    uint64_t lengths[2]  # The fewest and the most characters of a string.
+    uint64_t sizes[2]  # The same in bytes of UTF-8.
 
 
 cdef struct Shape:

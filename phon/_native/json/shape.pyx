@@ -1,6 +1,7 @@
 """What the reader asks of a lowered graph: whether a scalar fits, a union's choice, a key's slot.
 """
 
+from libc.stdint cimport int64_t
 from libc.stdlib cimport bsearch
 from libc.string cimport memchr, memcmp, memcpy, memset
 
@@ -13,7 +14,7 @@ from phon._native.base.equality cimport (
 )
 from phon._native.base.memory cimport NO_MEMORY, OK, append, grow, release
 from phon._native.base.nodes cimport KEY_ESCAPED, UNKNOWN, Quoted
-from phon._native.base.numbers cimport EXACT, decompose, is_below, parse_integer
+from phon._native.base.numbers cimport EXACT, Decimal, decompose, is_below, parse_integer
 from phon._native.base.scan cimport (
     EXPECTED_KEY,
     EXPECTED_OBJECT_END,
@@ -44,13 +45,15 @@ cdef int32_t fit_scalar(const Shape* shape, Comparer* comparer, int32_t vertex, 
         fits = first == c't' or first == c'f'
     elif expected.kind == NUMBER_VERTEX:
         fits = starts_number(first) or first == c'N' or first == c'I'
+        fits = fits and _is_in_range(expected, token)
     elif expected.kind == INTEGER_VERTEX:
         fits = starts_number(first) and _is_integer_of(expected, token.text, token.length)
+        fits = fits and _is_in_range(expected, token)
     elif expected.kind == STRING_VERTEX and first == c'"':
         text = characters(comparer, token, &size)
         if text == NULL:
             return NO_MEMORY
-        fits = has_format(expected.format, text, size)
+        fits = has_format(expected.format, text, size) and _has_length(expected, text, size)
     elif expected.kind == LITERAL_VERTEX:
         return choose(shape, comparer, expected, token.text)
     elif expected.kind == UNION_VERTEX and not expected.tagged:
@@ -62,6 +65,50 @@ cdef int32_t fit_scalar(const Shape* shape, Comparer* comparer, int32_t vertex, 
             if found != NO_FIT:
                 return found
     return vertex if fits else NO_FIT
+
+
+cdef bint _has_length(const Vertex* vertex, const uint8_t* text, size_t size) noexcept nogil:
+    cdef size_t at, length = 0
+    if not vertex.sizes[0] <= size <= vertex.sizes[1]:
+        return False
+    if vertex.lengths[0] <= size // 4 and size <= vertex.lengths[1]:
+        return True
+    for at in range(size):
+        length += text[at] & 0xC0 != 0x80
+    return vertex.lengths[0] <= length <= vertex.lengths[1]
+
+
+cdef bint _is_in_range(const Vertex* vertex, Quoted token) noexcept nogil:
+    cdef Decimal number
+    if not (vertex.lower.is_set or vertex.upper.is_set):
+        return True
+    if token.text[token.length - 1] == c'N':
+        return False
+    if token.text[token.length - 1] == c'y':
+        return not (vertex.lower.is_set if token.text[0] == c'-' else vertex.upper.is_set)
+    number = decompose(token.text, token.length)
+    if vertex.lower.is_set and _order(number, vertex.lower.number) < vertex.lower.exclusive:
+        return False
+    return not vertex.upper.is_set or _order(vertex.upper.number, number) >= vertex.upper.exclusive
+
+
+cdef int _order(Decimal a, Decimal b) noexcept nogil:
+    # -1, 0 or 1, exactly, however many digits they have.
+    cdef int sign = (1 - 2 * a.negative) * (a.digits != 0)
+    cdef int other_sign = (1 - 2 * b.negative) * (b.digits != 0)
+    cdef int64_t longer = a.exponent + <int64_t>a.digits - b.exponent - <int64_t>b.digits
+    if sign != other_sign:
+        return 1 if sign > other_sign else -1
+    if longer:
+        return sign if longer > 0 else -sign
+    for _ in range(min(a.digits, b.digits)):
+        a.first += a.first[0] == c'.'
+        b.first += b.first[0] == c'.'
+        if a.first[0] != b.first[0]:
+            return sign if a.first[0] > b.first[0] else -sign
+        a.first += 1
+        b.first += 1
+    return 0 if a.digits == b.digits else sign if a.digits > b.digits else -sign
 
 
 cdef bint _is_integer_of(const Vertex* vertex, const uint8_t* text, size_t size) noexcept nogil:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import filterfalse
 from typing import Final, Protocol
 
+from phon.codec.compatibility import rules_for
 from phon.codec.planning import Finding, findings
 from phon.errors import (
     IncompatibleError,
@@ -24,11 +25,13 @@ from phon.migration.model.verdicts import verdicts_of
 from phon.migration.plan.compiled import CompiledMigration, of_passes
 from phon.migration.plan.passes.steps import StepsPass
 from phon.schema import types as t
+from phon.schema.origin import Origin, Rules
 from phon.schema.paths import Path
+from phon.schema.rules.avro import AvroRules, Obstacle
 from phon.schema.schema import Schema
 from phon.schema.units import spellings_of, unit_of
 from phon.schema.values import check_value
-from phon.text.paths import is_within, quote_key
+from phon.text.paths import enclosing_paths, quote_key
 
 _MOST_LISTED: Final = 20
 
@@ -39,10 +42,10 @@ class Compilable(Protocol):
     def compile(self, schema: Schema, /) -> CompiledMigration: ...
 
 
-def derive(old: Schema, new: Schema) -> list[s.Step]:
+def derive(old: Schema, new: Schema, rules: Rules | None = None) -> list[s.Step]:
     """The steps from `old` to `new`. Raises IncompatibleError where the rules give none."""
-    pairing = _paired(old, new, exclusive=False)
-    _refuse([*findings(old, new), *pairing.findings])
+    pairing, found = _paired(old, new, rules_for(old, new, rules), exclusive=False)
+    _refuse([each for each in found if not _fails_some(each)])
     placed = Placement(pairing, by_key=False)
     for unit in placed.named:
         if not placed.has_own_name(unit):
@@ -53,27 +56,48 @@ def derive(old: Schema, new: Schema) -> list[s.Step]:
     return placed.steps
 
 
-def arriving_at(compiled: CompiledMigration, new: Schema) -> CompiledMigration:
-    """The migration, followed by what the rules derive for the rest of the way to `new`."""
-    pairing, found = _remainder(compiled, new)
-    _refuse(found, has_steps=bool(compiled.steps))
-    derived = of_passes([derived_pass(pairing)])
+def arriving_at(
+    compiled: CompiledMigration, new: Schema, rules: Rules | None = None
+) -> CompiledMigration:
+    """The migration, then what the rules derive for the rest of the way, then a check by `new`."""
+    pairing, found = _remainder(compiled, new, rules)
+    _refuse([each for each in found if not _fails_some(each)], has_steps=bool(compiled.steps))
+    derived = of_passes([derived_pass(pairing, checks_target=True)])
     is_idle = all(isinstance(each, StepsPass) and not each.steps for each in compiled.passes)
     return derived if is_idle else compiled.then(derived)
 
 
-def check_steps(old: Schema, new: Schema, migration: Compilable) -> list[Finding]:
+def check_steps(
+    old: Schema, new: Schema, migration: Compilable, rules: Rules | None = None
+) -> list[Finding | Obstacle]:
     """All that keeps the steps, and then the compatibility rules, from leading to `new`."""
-    return _remainder(migration.compile(old), new)[1]
+    return _remainder(migration.compile(old), new, rules)[1]
 
 
-def _paired(old: object, new: object, *, exclusive: bool = True) -> Pairing:
-    if not (isinstance(old, Schema) and isinstance(new, Schema)):
-        raise UsageError("a migration is derived from two Schemas; see load_schema")
-    return Pairing(old, new, exclusive=exclusive)
+def made_in_vain(compiled: CompiledMigration, new: Schema) -> list[Finding]:
+    """Under JSON rules, the fields that steps make only for `--to` to drop them."""
+    assert isinstance(compiled.target, Schema)
+    return list(_made_in_vain(compiled.steps, _paired(compiled.target, new, "json")[0]))
 
 
-def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
+def _paired(
+    old: Schema, new: Schema, rules: Rules, *, exclusive: bool = True
+) -> tuple[Pairing, list[Finding | Obstacle]]:
+    if rules == "phon":
+        pairing = Pairing(old, new, exclusive=exclusive)
+        return pairing, [*findings(old, new), *pairing.findings]
+    from phon.migration.derive.by_rules import AvroPairing, JsonPairing
+
+    pairing = (AvroPairing if rules == "avro" else JsonPairing)(old, new, exclusive=exclusive)
+    return pairing, [*(AvroRules(old, new) if rules == "avro" else ()), *pairing.findings]
+
+
+def _fails_some(found: Finding | Obstacle) -> bool:
+    """Such records are rejected one by one, and the others go through."""
+    return found.rule == "writer-only-variant"
+
+
+def _refuse(found: Sequence[Finding | Obstacle], *, has_steps: bool = False) -> None:
     if found:
         lines = [
             "the steps do not lead to the new schema:"
@@ -87,16 +111,24 @@ def _refuse(found: Sequence[Finding], *, has_steps: bool = False) -> None:
         raise IncompatibleError("\n".join(lines))
 
 
-def _remainder(compiled: CompiledMigration, new: Schema) -> tuple[Pairing, list[Finding]]:
-    pairing = _paired(compiled.target, new)
-    found = [*filterfalse(_takes_a_unit, findings(pairing.old, new)), *pairing.findings]
+def _remainder(
+    compiled: CompiledMigration, new: Schema, rules: Rules | None
+) -> tuple[Pairing, list[Finding | Obstacle]]:
+    source, reached = compiled.source, compiled.target
+    if not (isinstance(reached, Schema) and isinstance(new, Schema)):
+        raise UsageError("a migration is derived from two Schemas; see load_schema")
+    rules = rules_for(source if isinstance(source, Schema) else reached, new, rules)
+    if rules == "avro" and isinstance(source, Schema) and reached is not source:
+        reached = Schema(reached.root, reached.types, origin=Origin(avro=source.origin.avro))
+    pairing, found = _paired(reached, new, rules)
+    found = list(filterfalse(_takes_a_unit, found))
     if found and isinstance(last := compiled.passes[-1], StepsPass) and last.source:
-        fitting = tuple(_constants_that_fit(last.source, last.steps, new))
-        found = [each for each in found if not any(is_within(each.path, x) for x in fitting)]
+        fitting = set(_constants_that_fit(last.source, last.steps, new))
+        found = [each for each in found if fitting.isdisjoint(enclosing_paths(each.path))]
     return pairing, [*found, *_made_in_vain(compiled.steps, pairing)]
 
 
-def _takes_a_unit(found: Finding) -> bool:
+def _takes_a_unit(found: Finding | Obstacle) -> bool:
     """Whether a plain value is one spelling of the reader's amount, as a string is of a decimal."""
     if not (isinstance(found.writer, t.Primitive) and unit_of(found.reader)):
         return False

@@ -10,17 +10,21 @@ from difflib import SequenceMatcher
 from itertools import product
 from typing import Final
 
+from phon.codec.compatibility import rules_for
 from phon.errors import MigrationError
 from phon.migration import steps as s
-from phon.migration.derive.derivation import check_steps
 from phon.migration.derive.edits import HERE, Edit, Link, Role, Site, Switch
+from phon.migration.derive.json_drafting import fits_toml, mended
 from phon.migration.derive.pairing import Pairing
 from phon.migration.derive.placement import Placement
+from phon.migration.derive.verdict import after_steps
 from phon.migration.loading import steps_to_dict, to_toml
 from phon.migration.migration import Migration
 from phon.schema import types as t
 from phon.schema.compare import match_names
 from phon.schema.describe import describe_type, spelt_value
+from phon.schema.origin import Rules
+from phon.schema.rules.avro import branches_of, reading_branch
 from phon.schema.schema import Schema
 
 _LEAST_LIKENESS: Final = 0.6
@@ -29,18 +33,27 @@ _NOTES: Final = {
     "rename": "is it the same field?",
     "add": "choose the value",
     "cast": "a value that does not fit fails its record",
+    "drop": "the value is lost",
+    "filter": "a null is left out",
+    "remap": "choose the new values",
+    "compute": "this changes values",
 }
 
 
-def draft_steps(old: Schema, new: Schema) -> str:
+def draft_steps(old: Schema, new: Schema, rules: Rules | None = None) -> str:
     """A migration file in TOML, with what it leaves open in comments."""
-    steps = Placement(_Guessing(old, new), by_key=False).steps
+    rules = rules_for(old, new, rules)
+    steps = Placement(_Guessing(old, new, rules), by_key=False).steps
+    if rules == "json":
+        steps = mended(old, new, steps)
     lines = ["# A draft: each step is a guess. Check it before use.", "steps = ["]
     for step, table in zip(steps, steps_to_dict(steps)["steps"], strict=True):
-        note = f"  # {_NOTES[step.verb]}" if step.verb in _NOTES else ""
-        lines.append(f"  {to_toml(table)},{note}")
+        verb = next(step.leaves(), step).verb
+        lines.append(f"  {to_toml(table)}," + (f"  # {_NOTES[verb]}" if verb in _NOTES else ""))
     try:
-        still_open = [f"{x.path}: {x.reason}" for x in check_steps(old, new, Migration(steps))]
+        still_open = [
+            f"{x.path}: {x.reason}" for x in after_steps(old, new, Migration(steps), rules)
+        ]
     except MigrationError as error:
         still_open = [error.message.splitlines()[0]]
     return "\n".join([*lines, "]", *(f"# Still to do: {text}" for text in still_open), ""])
@@ -49,13 +62,16 @@ def draft_steps(old: Schema, new: Schema) -> str:
 class _Guessing(Pairing):
     """Its edits are the guesses alone. What the rules derive needs no step."""
 
-    def __init__(self, old: Schema, new: Schema) -> None:
+    def __init__(self, old: Schema, new: Schema, rules: Rules) -> None:
+        self._rules = rules
         self._guesses: dict[int, s.Step] = {}
         super().__init__(old, new, exclusive=False)
         for edits in (self.top, *(unit.edits for unit in self.units.values())):
             self._keep_guesses(edits)
 
     def _guess(self, site: Site, step: s.Step) -> None:
+        if self._rules == "json" and not isinstance(step, s.Rename | s.Nest | s.Flatten):
+            return  # The others are guessed from what breaks.
         self._guesses[id(step)] = step
         site.edits.append(step)
 
@@ -74,16 +90,22 @@ class _Guessing(Pairing):
         value = _in_expression(path.last)
         if isinstance(new, t.Option) and not isinstance(old, t.Option):
             unfolded = self.pair(written, new.element, site, role)
-            self._guess(site, s.Compute(path, f"{value} if True else None"))
+            if self._rules == "phon":
+                self._guess(site, s.Compute(path, f"{value} if True else None"))
             return unfolded
         if isinstance(old, t.Option) and not isinstance(new, t.Option):
             unfolded = self.pair(old.element, wanted, site, role)
             if not isinstance(blank := _blank(self.new, new), dict | None):
                 self._guess(site, s.Compute(path, f"coalesce({value}, {blank!r})"))
             return t.Option(unfolded)
-        if isinstance(new, t.Primitive) and new.name in s.CAST_TYPES and _needs_cast(old, new):
+        is_read = self._rules == "avro" and self._is_promoted(written, wanted)
+        if not is_read and isinstance(new, t.Primitive) and _needs_cast(old, new):
             self._guess(site, s.Cast(path, new.name))
         return super().pair(written, wanted, site, role)
+
+    def _is_promoted(self, written: t.Type, wanted: t.Type) -> bool:
+        readers = branches_of(self.new, wanted)
+        return all(reading_branch(each, readers) for each in branches_of(self.old, written))
 
     def _struct(self, old: t.Struct, new: t.Struct | None, site: Site, role: Role) -> t.Struct:
         if new is None:
@@ -102,7 +124,7 @@ class _Guessing(Pairing):
             self._guess(site, step)
         for field in come.values():
             value = _blank(self.new, field.type) if field.default is t.MISSING else field.default
-            if field.required and _fits_toml(value):
+            if field.required and fits_toml(value):
                 self._guess(site, s.Add(HERE / field.name, value))
         return unfolded
 
@@ -154,6 +176,8 @@ def _candidates(gone: Collection[str], come: Collection[str]) -> set[tuple[str, 
 
 
 def _needs_cast(old: t.Type, new: t.Primitive) -> bool:
+    if new.name not in s.CAST_TYPES:
+        return False
     return old.name != new.name if isinstance(old, t.Primitive) else isinstance(old, t.Dynamic)
 
 
@@ -173,12 +197,6 @@ def _letters(name: str) -> str:
 
 def _in_expression(segment: object) -> str:
     return f"it[{segment!r}]" if isinstance(segment, str) else "it"
-
-
-def _fits_toml(value: object) -> bool:
-    if isinstance(value, dict | list):
-        return all(map(_fits_toml, value.values() if isinstance(value, dict) else value))
-    return value is not None
 
 
 def _blank(schema: Schema, type: t.Type, depth: int = 4) -> object:

@@ -9,6 +9,7 @@ from typing import Final, NamedTuple, Protocol, TypeAlias
 from phon.migration import steps as s
 from phon.migration.derive.refusals import Refusals
 from phon.schema import types as t
+from phon.schema.definitions import Definitions
 from phon.schema.paths import Path, Segment
 from phon.schema.schema import Schema
 
@@ -70,7 +71,7 @@ class Pairer(Protocol):
     """What the rules for one kind of type need of the whole pairing."""
 
     old: Schema
-    new: Schema
+    wanted: Definitions
     exclusive: bool
     refusals: Refusals
     units: dict[Hashable, Unit]

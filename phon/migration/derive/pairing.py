@@ -19,6 +19,7 @@ from phon.migration.derive.refusals import Refusals
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.compare import match_names
+from phon.schema.definitions import Definitions
 from phon.schema.paths import Each
 from phon.schema.schema import Schema
 from phon.schema.values import check_value
@@ -33,9 +34,17 @@ class Pairing:
     """With `exclusive`, no union shares the vertices of its cases with another use of a type."""
 
     def __init__(
-        self, old: Schema, new: Schema, *, exclusive: bool = True, fills_defaults: bool = False
+        self,
+        old: Schema,
+        new: Schema,
+        *,
+        exclusive: bool = True,
+        fills_defaults: bool = False,
+        wanted: Definitions | None = None,
     ) -> None:
         self.old, self.new = old, new
+        self.wanted = wanted or new
+        """The types that the writer's are paired with."""
         self.exclusive, self._fills_defaults = exclusive, fills_defaults
         self.findings: list[Finding] = []
         self.refusals = Refusals()
@@ -46,7 +55,7 @@ class Pairing:
         self.types: dict[str, t.Type] = {}
         self._namer = Namer(BUILT_IN_NAMES)
         self._pending: deque[Callable[[], None]] = deque()
-        self.root = self.pair(old.root, new.root, Site(HERE, self.top, "$"))
+        self.root = self.pair(old.root, self.wanted.root, Site(HERE, self.top, "$"))
         while self._pending:
             self._pending.popleft()()
 
@@ -59,7 +68,7 @@ class Pairing:
     ) -> t.Type:
         """The writer's type, unfolded. Without `wanted`, nothing reads it."""
         old = self.old.resolve(written)
-        new = None if wanted is None else self.new.resolve(wanted)
+        new = None if wanted is None else self.wanted.resolve(wanted)
         new = new if type(new) is type(old) else None
         role = role or Role()
         if isinstance(old, t.Primitive):
@@ -145,7 +154,10 @@ class Pairing:
         )
         taken = {each.name for each in matched.values()}
         for each in wanted:
-            if each.name not in taken and (value := _absent_value(self.new, each)) is not t.MISSING:
+            if (
+                each.name not in taken
+                and (value := _absent_value(self.wanted, each)) is not t.MISSING
+            ):
                 site.edits.append(s.Add(HERE / each.name, value))
         extra = None
         if old.extra is not None:
@@ -162,8 +174,8 @@ class Pairing:
             type = self.pair(before.element if before else old.type, None, site)
             return t.Field(old.name, t.Option(type, absent=True) if before else type, old.required)
         self._fill(old, new, site)
-        after = _absent_option(self.new, new)
-        one, other = self.old.resolve(old.type), self.new.resolve(new.type)
+        after = _absent_option(self.wanted, new)
+        one, other = self.old.resolve(old.type), self.wanted.resolve(new.type)
         if not (isinstance(one, t.Option) and isinstance(other, t.Option) and (before or after)):
             type = self.pair(before.element if before else old.type, new.type, site)
             return t.Field(old.name, t.Option(type, absent=True) if before else type, old.required)
@@ -178,8 +190,8 @@ class Pairing:
         """Supply a field that a writer's record may lack, where the reader would not agree."""
         if old.required and not _absent_option(self.old, old):
             return
-        meant, assumed = _absent_value(self.old, old), _absent_value(self.new, new)
-        is_needed = new.required and not _absent_option(self.new, new)
+        meant, assumed = _absent_value(self.old, old), _absent_value(self.wanted, new)
+        is_needed = new.required and not _absent_option(self.wanted, new)
         if self._fills_defaults:
             is_needed = new.default is not t.MISSING
         elif meant is not t.MISSING and not (meant is None and assumed is t.MISSING):
@@ -203,12 +215,12 @@ class Pairing:
         site.edits.append(s.Add(HERE / old.name, value))
 
 
-def _absent_option(schema: Schema, field: t.Field) -> t.Option | None:
+def _absent_option(schema: Definitions, field: t.Field) -> t.Option | None:
     found = schema.resolve(field.type)
     return found if isinstance(found, t.Option) and found.absent else None
 
 
-def _absent_value(schema: Schema, field: t.Field) -> object:
+def _absent_value(schema: Definitions, field: t.Field) -> object:
     """The JSON value that the lack of a field stands for, if there is one."""
     if _absent_option(schema, field):
         return t.MISSING if field.default is None else field.default

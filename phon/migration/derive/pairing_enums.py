@@ -52,12 +52,12 @@ def respell(pairing: Pairer, old: t.Enum, new: t.Enum, site: Site) -> None:
 
 def rekey(pairing: Pairer, old: t.Map, new: t.Map, site: Site) -> None:
     """The same for a map whose keys are variants."""
-    before, after = pairing.old.resolve(old.key), pairing.new.resolve(new.key)
+    before, after = pairing.old.resolve(old.key), pairing.wanted.resolve(new.key)
     if not (isinstance(before, t.Enum) and isinstance(after, t.Enum)):
         return
     matched, changes = match_names(before.variants, after.variants), _respellings(before, after)
     gone = [variant for variant in before.variants if variant.name not in matched]
-    if not is_key_type(pairing.new, after) or (site.path is None and (gone or changes)):
+    if not is_key_type(pairing.wanted, after) or (site.path is None and (gone or changes)):
         pairing.cannot(site, "the keys of the map are spelt anew", old, new)
     elif site.path is not None:
         for variant in gone:
@@ -172,7 +172,7 @@ class _Enums:
         keys = self._old.discriminator, self._new and self._new.discriminator
         payloads = (
             self._pairing.old.resolve(variant_payload(old)),
-            self._pairing.new.resolve(variant_payload(new)),
+            self._pairing.wanted.resolve(variant_payload(new)),
         )
         declared = [
             any(field.name == key for field in fields_of(payload))

@@ -22,14 +22,16 @@ def filling_defaults(schema: Schema) -> AnchoredPass:
     return derived_pass(Pairing(schema, schema, fills_defaults=True))
 
 
-def derived_pass(pairing: Pairing) -> AnchoredPass:
+def derived_pass(pairing: Pairing, *, checks_target: bool = False) -> AnchoredPass:
     placed = Placement(pairing, by_key=True)
     graph = Schema(pairing.root, pairing.types).graph
     starts = _starts(graph, placed.named)
     if lost := next((key for key, vertices in starts.items() if not vertices), None):
         raise MigrationError(f"the change inside {quote_key(lost)} takes steps written by hand")
     reword = pairing.refusals.reworded
-    return AnchoredPass(pairing.old, pairing.new, graph, placed.steps, starts, reword)
+    return AnchoredPass(
+        pairing.old, pairing.new, graph, placed.steps, starts, reword, checks_target
+    )
 
 
 def _starts(graph: SchemaGraph, units: Sequence[Unit]) -> dict[str, tuple[str, ...]]:

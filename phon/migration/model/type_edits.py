@@ -119,6 +119,10 @@ def removal(table: TypeTable, path: Path, only: ValueKind | None = None) -> Type
         elements = elements_in(table, case)
         if elements and isinstance(case, t.Array | t.Tuple) and may_go(*elements):
             return t.List(joined(table, elements, "item"))
+        if isinstance(case, t.List | t.Set):
+            return replace(
+                case, constraints=tuple(x for x in case.constraints if x[0] != "minItems")
+            )
         return case
 
     if path.last is None:

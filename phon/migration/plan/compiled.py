@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Final, NoReturn, final
 
 from phon.errors import UsageError
 from phon.instance.anchoring import graph_of
+from phon.instance.checking import Checks
 from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.graph_mapping import GraphMapping, HyperResolver
@@ -163,9 +164,9 @@ class CompiledMigration:
         # Later passes may look anywhere, so all that the source describes gets nodes.
         return ReadPlan(self.source_graph, unknown=unknown, max_depth=max_depth)
 
-    def restrictor(self) -> PassRunner:
+    def restrictor(self, first: Checks | None = None) -> PassRunner:
         """Runs the migration, for one thread, on batches that `read_plan` was used for."""
-        return PassRunner(programs_of(self))
+        return PassRunner(programs_of(self), first=first)
 
     def codec_plan(self) -> Plan | None:
         """A plan that does the same to compact messages, where the steps allow one."""
@@ -277,9 +278,9 @@ def _hyper_resolver(given: HyperResolver) -> dict[str, tuple[str, dict[str, str]
 
 
 def programs_of(compiled: CompiledMigration) -> list[Program]:
-    programs = compiled.passes[0].programs()
-    for before, each in pairwise(compiled._busy):
-        programs += each.programs(before)
+    programs = [*compiled.passes[0].programs(), *compiled.passes[0].checks()]
+    for before, each in pairwise(compiled.passes):
+        programs += [*(each.programs(before) if each in compiled._busy else ()), *each.checks()]
     return programs
 
 

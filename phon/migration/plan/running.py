@@ -14,6 +14,7 @@ from phon._core import Batch, join_batches
 from phon._native.edit.bindings import KeySurvey, LoadedProgram, Runner
 from phon._native.json.bindings import Anchorer, restore_anchors
 from phon.errors import PhonError
+from phon.instance.checking import Checker, Checks
 from phon.instance.tree import full_plan
 from phon.migration.model.watches import Watch
 from phon.migration.plan.failures import Wording
@@ -45,6 +46,15 @@ class Program(NamedTuple):
     watches: Sequence[Watch] = ()
     is_by_hand: bool = False
     """Whether somebody wrote the steps."""
+    checks: Checks | None = None
+    """What its results must pass."""
+    preface: str = ""
+    """What the message of one that does not starts with."""
+
+
+def checking(checks: Checks, preface: str = "") -> Program:
+    """A program that only fails invalid records."""
+    return Program(LoadedProgram(None, [], b"", 0, 0, 1), checks=checks, preface=preface)
 
 
 class Restricted(NamedTuple):
@@ -74,11 +84,19 @@ class Part(NamedTuple):
 class PassRunner:
     """Serves one thread. A result borrows the source's text, and the next one overwrites it.
 
-    The `anchorer` is given the results of the last program.
+    The `anchorer` is given the results of the last program. Records must pass `first` at the start.
     """
 
-    def __init__(self, programs: Sequence[Program], anchorer: Anchorer | None = None) -> None:
-        self._programs = programs
+    def __init__(
+        self,
+        programs: Sequence[Program],
+        anchorer: Anchorer | None = None,
+        *,
+        first: Checks | None = None,
+    ) -> None:
+        self._programs = programs = [checking(first), *programs] if first else programs
+        self._first_number = -1 if first else 0
+        self._checkers = [Checker(each.checks) if each.checks else None for each in programs]
         self._runners = [Runner(program.loaded) for program in programs[:-1]]
         self._runners.append(Runner(programs[-1].loaded, anchorer))
         self._wordings = [
@@ -101,7 +119,8 @@ class PassRunner:
     def counts(self) -> dict[str, int]:
         """What `slips` needs to know of all batches so far. Those of several runners add up."""
         counts = {RESULTS: self._results}
-        for number, (program, runner) in enumerate(zip(self._programs, self._runners, strict=True)):
+        pairs = zip(self._programs, self._runners, strict=True)
+        for number, (program, runner) in enumerate(pairs, self._first_number):
             hits = runner.hits
             counters = {x for each in program.watches for x in (each.counter, each.tried)}
             counts |= {counter_name(number, x): hits[x] for x in counters if x is not None}
@@ -150,7 +169,7 @@ class PassRunner:
         """A function that gives the result of a batch of one record, or raises its error."""
         program = self._programs[0]
         is_bare = program.graph is None and not program.keeps_anchors and program.reword is None
-        if len(self._programs) == 1 and is_bare:
+        if len(self._programs) == 1 and is_bare and program.checks is None:
             return partial(self._runners[0].restrict_one, self._wordings[0])
         return self._restrict_one
 
@@ -240,8 +259,23 @@ class PassRunner:
                 restore_anchors(batch, result)
             if program.reword is not None:
                 failed = [(at, program.reword(error)) for at, error in failed]
+            if (checker := self._checkers[number]) and (
+                faults := checker.faults(result, keep_going)
+            ):
+                failed = _withdraw(runner, faults, program.preface, keep_going)
+                stop, is_last = (stop, is_last) if keep_going else (failed[0][0] + 1, True)
             yield Part(result, failed, filtered, first, stop, is_last)
             first = stop
+
+
+def _withdraw(runner: Runner, faults: Failed, preface: str, keep_going: bool) -> Failed:
+    """Take invalid records out of the result; or the first one, and all that follow it."""
+    origins, faults = list(runner.origins), faults if keep_going else faults[:1]
+    invalid = dict(faults) if keep_going else range(faults[0][0], len(origins))
+    runner.withdraw(bytes(at in invalid for at in range(len(origins))))
+    for _, error in faults:
+        error.message = preface + error.message
+    return [(origins[at], error) for at, error in faults]
 
 
 def counter_name(program: int, counter: int) -> str:

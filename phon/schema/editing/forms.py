@@ -217,14 +217,14 @@ def _edit_elements(table: TypeTable, case: t.Type, edit: TypeEdit, injective: bo
         case t.Tuple(), _:
             return t.Tuple(after)
         case t.Set(), _ if injective:
-            return t.Set(after[0])
+            return replace(case, element=after[0])
         case t.Array(_, (length, _, *_)), [t.Array(element, inner)]:
             return t.Array(element, (length, *inner))
         case t.Array(_, (length, *_)), _:
             return t.Array(after[0], (length,))
         case t.Map(), [t.Tuple((key, value))] if key == case.key:
             return t.Map(key, value)
-    return t.List(after[0])
+    return t.List(after[0], constraints=getattr(case, "constraints", ()))
 
 
 def _refuse_barred(table: TypeTable, type: t.Type) -> None:

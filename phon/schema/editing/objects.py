@@ -102,7 +102,7 @@ def type_of(table: TypeTable, shape: ObjectType, like: t.Type | str) -> t.Type:
         if shape.extra is not None and not fields:
             return t.Map(shape.keys, shape.extra)
         like = t.Struct(table.new_name(like if isinstance(like, str) else type(like).__name__), ())
-    return replace(like, fields=fields, closed=shape.closed, extra=shape.extra)
+    return replace(like, fields=fields, closed=shape.closed, extra=shape.extra, constraints=())
 
 
 def _when_present(table: TypeTable, field: t.Field) -> tuple[t.Type, bool]:

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
-from phon.errors import SchemaError
+from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
 from phon.schema.importers.native import read_native
+from phon.schema.origin import Document
 from phon.schema.schema import Schema
 from phon.text.arguments import PATH, expect, expect_text
+from phon.text.documents import parse_document
 from phon.text.files import parse_json, read_text
+from phon.text.jsonvalue import describe_value
 from phon.text.names import did_you_mean
+
+_Load: TypeAlias = Callable[[Any, str, str | None], Schema]
 
 # JSON Schema has none of these as a `type`.
 AVRO_KINDS: Final = ("record", "error", "enum", "fixed", "map")
@@ -24,26 +30,66 @@ def load_schema(path: str | os.PathLike[str], root: str | None = None) -> Schema
 
     `root` picks a named type as the type of the records. So does a path that ends in `#NAME`.
     """
+    schema = read_schema(path, root)
+    if schema.origin.unenforced:
+        warnings.warn(schema.origin.unenforced, PhonWarning, stacklevel=2)
+    return schema
+
+
+def read_schema(path: str | os.PathLike[str], root: str | None = None) -> Schema:
+    """As `load_schema`, for those who go on to enforce every keyword and so need no warning."""
     expect_text("root", root, optional=True)
     file, named = split_root(os.fspath(expect("path", path, PATH, "a path")))
     root = named or root
     try:
         if os.path.isdir(file):
             return _load_lexicon_folder(file, root)
-        document = parse_json(read_text(file), file)
-        # An Avro array or primitive reads as JSON Schema too, with another meaning.
-        if file.lower().endswith(".avsc") and not _is_native(document):
-            return _load_avro(document, file, root)
-        for recognises, load in _LANGUAGES:
-            if recognises(document):
-                return load(document, file, root)
-        raise SchemaError(
-            'not a schema: expected a native one (with "root"), a JSON Schema (with "$schema", '
-            '"type" or the like), an Avro schema or a Lexicon'
-        )
+        document, load = _read_document(file)
+        return load(document, file, root)
     except SchemaError as fault:
         fault.file = fault.file or file
         raise
+
+
+def read_all_named(file: str) -> Document:
+    """A bundle with a property for each schema that a JSON Schema or an OpenAPI file names."""
+    from phon.schema.importers.json_schema.importer import bundle_of_all
+
+    return bundle_of_all(_read_document(file)[0], file)
+
+
+def _read_document(file: str) -> tuple[Any, _Load]:
+    from phon.schema.importers.json_schema.keywords import asks_something
+
+    document = parse_document(read_text(file), file)
+    # An Avro array or primitive reads as JSON Schema too, with another meaning.
+    is_avro = file.lower().endswith(".avsc")
+    if _is_registry_export(document):
+        language = document.get("schemaType")
+        if language not in (None, "AVRO", "JSON"):
+            raise SchemaError(
+                f"a registry's schema of the type {describe_value(language)} cannot be read"
+            )
+        try:
+            document = parse_json(document["schema"], file)
+        except SchemaError as fault:
+            raise SchemaError(fault.message, path="$.schema") from None
+        # A registry leaves the type out for Avro, but so does many a script for JSON Schema.
+        is_avro = language == "AVRO" or (language is None and not _is_json_schema(document))
+    if is_avro and not _is_native(document):
+        return document, _load_avro
+    for recognises, load in (*_LANGUAGES, (asks_something, _load_json_schema)):
+        if recognises(document):
+            return document, load
+    raise SchemaError(
+        'not a schema: expected a native one (with "root"), a JSON Schema (with "$schema", '
+        '"type" or the like), an Avro schema or a Lexicon'
+    )
+
+
+def _is_registry_export(document: Any) -> bool:
+    has_text = isinstance(document, dict) and isinstance(document.get("schema"), str)
+    return has_text and not is_schema(document)
 
 
 def split_root(path: str) -> tuple[str, str | None]:
@@ -125,14 +171,12 @@ def _is_json_schema(document: Any) -> bool:
 def _load_json_schema(document: Any, file: str, root: str | None) -> Schema:
     from phon.schema.importers.json_schema.importer import import_json_schema
 
-    found = import_json_schema(document, file, root)
-    return Schema(found.root, found.types)
+    found, origin = import_json_schema(document, file, root)
+    return Schema(found.root, found.types, origin=origin)
 
 
 # The first language that recognises a document loads it.
-_LANGUAGES: Final[
-    tuple[tuple[Callable[[Any], bool], Callable[[Any, str, str | None], Schema]], ...]
-] = (
+_LANGUAGES: Final[tuple[tuple[Callable[[Any], bool], _Load], ...]] = (
     (_is_native, _load_native),
     (_is_lexicon, _load_lexicon),
     (_is_avro, _load_avro),

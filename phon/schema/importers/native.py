@@ -84,7 +84,7 @@ class _Reader:
         return built
 
     def _build(self, cls: Any, given: Any, path: _Path) -> Any:
-        attributes = {_RENAMED.get((cls, a.name), a.name): a for a in dataclasses.fields(cls)}
+        attributes = {_RENAMED.get((cls, a.name), a.name): a for a in _attributes(cls)}
         needed = tuple(key for key, a in attributes.items() if a.default is dataclasses.MISSING)
         _check_keys(_expect(given, dict, path), needed, tuple(attributes), path)
         values = {}
@@ -132,6 +132,11 @@ class _Reader:
         return dataclasses.replace(self._build(t.Variant, members, path), elements=(element,))
 
 
+def _attributes(cls: Any) -> list[dataclasses.Field[Any]]:
+    """Those that a file has, which are those that a type's repr shows."""
+    return [attribute for attribute in dataclasses.fields(cls) if attribute.repr]
+
+
 def _fault(message: str, path: _Path) -> SchemaError:
     return SchemaError(message, path=format_path(path))
 
@@ -169,7 +174,7 @@ def _written(part: Any, params: tuple[str, ...]) -> Any:
             return deepcopy(part)
     cls: Any = type(part)
     written = {} if isinstance(part, t.Field | t.Variant) else {"kind": cls.__name__.lower()}
-    for attribute in dataclasses.fields(cls):
+    for attribute in _attributes(cls):
         value = getattr(part, attribute.name)
         if value != attribute.default:
             written[_RENAMED.get((cls, attribute.name), attribute.name)] = _written(value, params)

@@ -10,14 +10,16 @@ import sys
 import types
 import typing
 import uuid
+import warnings
 from collections import abc
 from collections.abc import Iterator, Mapping
 from typing import Any, Final, get_args, get_origin
 
-from phon.errors import SchemaError
+from phon.errors import PhonWarning, SchemaError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.importers.class_fields import ClassField, class_fields, is_record_class
+from phon.schema.origin import Origin
 from phon.schema.unify import type_label, union_of
 from phon.schema.walk import map_children
 from phon.text.jsonvalue import is_json, json_text
@@ -55,21 +57,27 @@ _MAPS: Final = (
 )
 
 
-def read_annotation(annotation: Any) -> tuple[t.Type, dict[str, t.Type], dict[str, type]]:
-    """The root, the named types, and the class behind each of those that has one."""
+def read_annotation(annotation: Any) -> tuple[t.Type, dict[str, t.Type], dict[str, type], Origin]:
+    """The root, the named types, and the class behind each of those that has one, and more."""
     reader = _Reader()
     try:
         root = reader.convert(annotation, {})
         reader.define_classes()
     except RecursionError:
         raise SchemaError("the type is nested too deeply") from None
-    return root, reader.types, reader.classes
+    for origin in reader.origins:
+        if origin.unenforced:
+            warnings.warn(origin.unenforced, PhonWarning, stacklevel=3)
+    is_model = hasattr(annotation, "model_json_schema")
+    exact = (lambda: reader.origins[0].exact) if is_model else None
+    return root, reader.types, reader.classes, Origin(exact=exact)
 
 
 class _Reader:
     def __init__(self) -> None:
         self.types: dict[str, t.Type] = {}
         self.classes: dict[str, type] = {}
+        self.origins: list[Origin] = []
         self._namer = Namer(BUILT_IN_NAMES)
         self._known: dict[Any, t.Type] = {}
         self._undefined: collections.deque[str] = collections.deque()
@@ -165,7 +173,8 @@ class _Reader:
             document = model.model_json_schema()
         except Exception as error:  # pydantic is no dependency, so its errors cannot be named.
             raise SchemaError(f"{model.__name__} has no JSON Schema: {error}") from error
-        schema = import_json_schema(document, model.__name__)
+        schema, origin = import_json_schema(document, model.__name__)
+        self.origins.append(origin)
         keys = {key: self._namer.take(key) for key in schema.types}
 
         def moved(part: t.Type) -> t.Type:

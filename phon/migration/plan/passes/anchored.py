@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from phon.errors import PhonError
+from phon.instance.checking import Checks
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.migration.mapping.graph_mapping import GraphMapping
@@ -20,7 +21,7 @@ from phon.migration.model.operations import Lowering
 from phon.migration.model.step import Verdict, without_removals
 from phon.migration.model.verdicts import verdicts_on_graph
 from phon.migration.plan.passes.base import Pass
-from phon.migration.plan.running import Program, reanchored
+from phon.migration.plan.running import Program, checking, reanchored
 from phon.migration.steps import Compute, Drop, Keep, Rename, Step
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.paths import Path
@@ -39,12 +40,14 @@ class AnchoredPass(Pass):
         steps: Iterable[Step],
         starts: Mapping[str, Collection[str]],
         reword: Callable[[PhonError], PhonError] | None = None,
+        checks_target: bool = False,
     ) -> None:
         self.source, self.target = source, target
         self.mapping = GraphMapping(graph, graph_of(target))
         self.steps, self.starts = tuple(steps), starts
         self._graph, self._reword = graph, reword
         self._program = self._lowered(self.steps)
+        self._checks = [Checks(target)] if checks_target and isinstance(target, Schema) else []
 
     def _lowered(self, steps: tuple[Step, ...]) -> Program:
         lowering = Lowering(self._graph, len(steps))
@@ -62,6 +65,9 @@ class AnchoredPass(Pass):
 
     def programs(self, after: Pass | None = None) -> list[Program]:
         return [self._program if after is None else self._program._replace(graph=self._graph)]
+
+    def checks(self) -> list[Program]:
+        return [checking(each, "the new schema refuses the record: ") for each in self._checks]
 
     def extending_programs(self) -> list[Program]:
         return [self._lowered(tuple(without_removals(self.steps)))]
@@ -113,6 +119,7 @@ class AnchoredPass(Pass):
             self.steps,
             starts,
             self._reword,
+            bool(self._checks),
         )
 
 

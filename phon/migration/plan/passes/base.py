@@ -62,6 +62,10 @@ class Pass(ABC):
         """Whether the pass only names a target."""
         return False
 
+    def checks(self) -> list[Program]:
+        """Programs that fail those of its results that are invalid."""
+        return []
+
     def mapping_changes(self) -> list[str]:
         """What the pass does besides its steps."""
         return []
@@ -91,7 +95,7 @@ class Pass(ABC):
         return Tree.from_json(tree.to_json(), self.source)
 
     def restrict(self, tree: Tree) -> Tree:
-        batch = run_on_tree(self.programs(), self.conformed(tree))
+        batch = run_on_tree([*self.programs(), *self.checks()], self.conformed(tree))
         graph = graph_of(self.target)
         return self._finished(tree, batch if self.is_mapping else reanchored(batch, graph))
 

@@ -20,6 +20,10 @@ from phon.text.jsonvalue import describe_value, is_integral, is_number
 from phon.text.paths import quote_key
 
 
+class UnspeltError(Exception):
+    """Avro takes the default for its underlying type, but the logical type has no such value."""
+
+
 @dataclass(frozen=True)
 class Defaults:
     types: Mapping[str, t.Type]
@@ -47,6 +51,8 @@ class Defaults:
             case _ if decimal := self.decimals.get(unit_of(type) or ""):
                 if (text := _decimal_text(decimal, value)) is not None:
                     return text
+                if isinstance(value, str) and _bytes(value) is not None:
+                    raise UnspeltError
             case t.Enum(untagged=True), _:
                 for variant in sorted(type.variants, key=lambda variant: variant.index):
                     with suppress(SchemaError):
@@ -57,6 +63,8 @@ class Defaults:
                 return base64.b64encode(data).decode()
             case t.Primitive(name), _ if _is_of(name, value):
                 return value
+            case t.Primitive("uuid"), str():
+                raise UnspeltError
         raise SchemaError(f"expected {describe_type(type)}, found {describe_value(value)}")
 
     def _named(self, key: str, value: Any) -> Any:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Final
 
-from phon.errors import PhonWarning, SchemaError
+from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
-from phon.schema.importers.avro.defaults import Defaults
+from phon.schema.definitions import Definitions
+from phon.schema.importers.avro.defaults import Defaults, UnspeltError
 from phon.schema.importers.avro.logical import TIME_UNITS, DecimalType, decimal_type
+from phon.schema.importers.json_schema.exporter import export_json_schema
+from phon.schema.origin import AvroNames, Exact, Origin
 from phon.schema.schema import Schema
 from phon.schema.units import unit_of
+from phon.schema.view import graph_of
 from phon.text.files import parse_json, read_text
 from phon.text.names import Namer, did_you_mean, type_name_from
 from phon.text.place import Place
@@ -44,16 +49,32 @@ def import_avro(document: Any, file: str, root: str | None = None) -> Schema:
         types = importer.finished_types()
     except RecursionError:
         raise SchemaError("the schema is nested too deeply", file=file) from None
-    schema = Schema(top if root is None else importer.find(root), types)
-    if importer.enums_with_default:
-        warnings.warn(
-            f"{file}: no symbol is replaced by the default of "
-            f"{', '.join(importer.enums_with_default)}; one that the enum lacks fails its record, "
-            "unless a remap step replaces it",
-            PhonWarning,
-            stacklevel=4,
-        )
-    return schema
+    found, names = (
+        Definitions(top if root is None else importer.find(root), types),
+        importer.names(),
+    )
+    origin = Origin("avro", exact=partial(_exact, found, names.sizes), avro=names)
+    return Schema(found.root, types, origin=origin)
+
+
+def _exact(found: Definitions, sizes: Mapping[str, int]) -> Exact | None:
+    """The size of a `fixed` is the length of its base64, and how much of that is padding."""
+    sized = {
+        key: t.Primitive("bytes", constraints=_base64_of(size))
+        for key, size in sizes.items()
+        if found.types[key] == t.Primitive("bytes")
+    }
+    if not sized:
+        return None
+    found = Definitions(found.root, {**found.types, **sized})
+    return Exact(
+        export_json_schema(found, graph_of(found, found.root)), found, needs_validator=True
+    )
+
+
+def _base64_of(size: int) -> t.Constraints:
+    length, padding = -(-size // 3) * 4, "=" * (-size % 3)
+    return ("minLength", length), ("maxLength", length), ("pattern", f"^[^=]*{padding}$")
 
 
 def _short(name: str) -> str:
@@ -66,7 +87,7 @@ def _qualified(name: str, namespace: str) -> str:
 
 class _Importer:
     def __init__(self) -> None:
-        self.enums_with_default: list[str] = []
+        self._default_symbols: dict[str, str] = {}
         self._namer = Namer(BUILT_IN_NAMES)
         self._keys: dict[str, str] = {}
         """By full name."""
@@ -76,6 +97,9 @@ class _Importer:
         self._decimals: dict[str, DecimalType] = {}
         self._defaults: dict[tuple[str, str], Place] = {}
         self._files_read: set[str] = set()
+
+    def names(self) -> AvroNames:
+        return AvroNames(self._aliases, self._sizes, self._default_symbols)
 
     def find(self, name: str) -> t.Ref:
         found = [name] if name in self._keys else [n for n in self._keys if _short(n) == name]
@@ -95,6 +119,8 @@ class _Importer:
                 return field
             try:
                 return replace(field, default=defaults.converted(field.type, field.default))
+            except UnspeltError:
+                return replace(field, default=t.MISSING)
             except SchemaError as fault:
                 message = f"the default of {field.name!r} does not fit: {fault.message}"
                 raise self._defaults[key, field.name].fault(message) from None
@@ -147,14 +173,12 @@ class _Importer:
                 self.convert(Place(parse_json(read_text(path), path), path), "")
 
     def _logical(self, place: Place) -> t.Type | None:
-        """Avro has readers ignore a logical type that is unknown, or on the wrong type."""
+        """Avro has readers ignore a logical type that is unknown, invalid, or on the wrong type."""
         logical, kind = place.value.get("logicalType"), place.value["type"]
         if logical == "decimal" and kind in ("bytes", "fixed"):
             decimal = decimal_type(place.value.get("precision"), place.value.get("scale", 0))
             if decimal is None:
-                raise place.fault(
-                    "a decimal needs a precision from 1 to 1000, and a scale from 0 to that"
-                )
+                return None
             self._decimals[str(decimal)] = decimal
             return decimal.as_type()
         if logical == "uuid" and (kind == "string" or place.value.get("size") == 16):
@@ -192,7 +216,7 @@ class _Importer:
             if default not in symbols:
                 hint = did_you_mean(default, symbols)
                 raise place.at("default").fault(f"{default!r} is not one of the symbols{hint}")
-            self.enums_with_default.append(full)
+            self._default_symbols[self._keys[full]] = default
         return tuple(t.Variant(symbol, index) for index, symbol in enumerate(symbols))
 
     def _field(self, place: Place, owner: str, namespace: str) -> t.Field:

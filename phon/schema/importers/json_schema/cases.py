@@ -6,15 +6,17 @@ import os
 from collections.abc import Hashable, Iterable
 from typing import Any, Final, NamedTuple
 
+from phon.schema.importers.json_schema.constraints import CONSTRAINT_KEYWORDS
 from phon.schema.importers.json_schema.keywords import SHAPING_KEYWORDS, UNENFORCED_KEYWORDS
 from phon.schema.importers.json_schema.nodes import Node
 from phon.schema.importers.json_schema.references import References
-from phon.text.jsonvalue import describe_value, equality_key, is_integral, is_number
+from phon.text.jsonvalue import describe_value, equality_key, kind_of
 from phon.text.names import did_you_mean, type_name_from
 
 KINDS: Final = ("null", "boolean", "integer", "number", "string", "array", "object")
 ONE_OF_OVERLAP: Final = "oneOf (a value may fit several branches)"
 _MAX_PRODUCT: Final = 1024
+_NULL: Final = {"type": "null"}
 
 
 class Choice(NamedTuple):
@@ -41,7 +43,7 @@ class Case(NamedTuple):
         kinds = set(KINDS)
         for part in self.parts:
             if "type" in part.keywords:
-                kinds &= _declared_kinds(part)
+                kinds &= declared_types(part)
         return kinds
 
     def literals(self) -> dict[Hashable, Any] | None:
@@ -60,8 +62,12 @@ class Case(NamedTuple):
 
 
 class Expander:
-    def __init__(self, references: References) -> None:
+    """If `constrained`, a subschema that only has bounds, lengths or counts is a part too."""
+
+    def __init__(self, references: References, *, constrained: bool = False) -> None:
         self.unenforced: set[str] = set()
+        self.constrained = constrained
+        self._shaping = SHAPING_KEYWORDS | CONSTRAINT_KEYWORDS if constrained else SHAPING_KEYWORDS
         self._references = references
         self._expanded: dict[int, list[Case]] = {}
         self._open: dict[int, int] = {}
@@ -96,10 +102,12 @@ class Expander:
 
     def _expand(self, node: Node) -> list[Case]:
         keywords = node.keywords
-        cases = [Case((node,) if not SHAPING_KEYWORDS.isdisjoint(keywords) else ())]
-        if "$ref" in keywords:
+        cases = [Case((node,) if not self._shaping.isdisjoint(keywords) else ())]
+        if "$ref" in keywords and self._references.is_metaschema(node, "$ref"):
+            self.unenforced.add("$ref (to a metaschema)")
+        elif "$ref" in keywords:
             target = self._cases_of(self._references.follow(node, node.get("$ref", str)))
-            if node.draft == 7:
+            if node.draft <= 7:
                 return target
             cases = self._product(cases, target)
         self.unenforced |= UNENFORCED_KEYWORDS.intersection(keywords)
@@ -115,6 +123,8 @@ class Expander:
                 if len(branches) > 1:
                     cases = [case._replace(name=None) for case in cases]
                 cases = self._product(cases, branches)
+        if is_nullable_union(node):
+            return [*cases, Case((node.holding(_NULL, "nullable"),))]
         return cases
 
     def _branches(self, node: Node, keyword: str) -> list[Case]:
@@ -139,6 +149,12 @@ class Expander:
         return list({case.key: case for case in joined}.values())
 
 
+def is_nullable_union(node: Node) -> bool:
+    """OpenAPI's `nullable` beside a reference or a combinator lets null past all of those."""
+    combinators = {"$ref", "allOf", "anyOf", "oneOf"}
+    return node.keywords.get("nullable") is True and not combinators.isdisjoint(node.keywords)
+
+
 def own_name(node: Node) -> str | None:
     """The name of a definition, a title, or the name of a whole file."""
     if node.path[-2:-1] in (("$defs",), ("definitions",), ("schemas",)):
@@ -147,13 +163,6 @@ def own_name(node: Node) -> str | None:
     if isinstance(title := node.keywords.get("title"), str) and title:
         return type_name_from(title)
     return None if node.path else type_name_from(os.path.basename(node.file).partition(".")[0])
-
-
-def kind_of(value: Any) -> str:
-    if is_number(value):
-        return "integer" if is_integral(value) else "number"
-    names = {bool: "boolean", str: "string", list: "array", dict: "object"}
-    return names.get(type(value), "null")
 
 
 def _joined(one: Case, other: Case) -> Case:
@@ -165,7 +174,7 @@ def _common(one: dict[Hashable, Any], other: dict[Hashable, Any]) -> dict[Hashab
     return {key: value for key, value in one.items() if key in other}
 
 
-def _declared_kinds(part: Node) -> set[str]:
+def declared_types(part: Node) -> set[str]:
     declared = part.keywords["type"]
     names = declared if isinstance(declared, list) else [declared]
     for name in names:

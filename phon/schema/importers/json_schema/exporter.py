@@ -63,6 +63,9 @@ class _Exporter:
             vertex = self._graph.vertex(name)
             part.update({"title": vertex.type_name} if vertex.type_name else {})
             part.update(self._keywords(vertex))
+            for keyword, value in vertex.constraints:
+                if part.setdefault(keyword, value) != value:
+                    part.setdefault("allOf", []).append({keyword: value})
         definitions = {key: self._parts[name] for name, key in self._defined.items()}
         document = {"$schema": _DRAFT, **self._use(self._graph.root)}
         return document | {"$defs": definitions} if definitions else document

@@ -1,23 +1,27 @@
 """From JSON Schema to phon types.
 
-The result takes every value that the JSON Schema takes. Where it takes more, a warning names the
-keyword.
+The result takes every value that the JSON Schema takes. Where it takes more, its `Origin` names
+the keyword, and has what it takes to check that.
 """
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Final
 
-from phon.errors import PhonWarning, SchemaError
+from phon.errors import SchemaError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES, MAX_NESTING
 from phon.schema.defaults import without_misfit_defaults
 from phon.schema.definitions import Definitions
+from phon.schema.importers.json_schema.bundling import bundle, bundle_named
 from phon.schema.importers.json_schema.cases import ONE_OF_OVERLAP, Case, Expander, own_name
+from phon.schema.importers.json_schema.constraints import CHECKED_BY_THE_READER, constraints_of
+from phon.schema.importers.json_schema.keywords import asks_something, is_openapi
 from phon.schema.importers.json_schema.members import Members, property_names, required_names
 from phon.schema.importers.json_schema.nodes import Node
 from phon.schema.importers.json_schema.references import References
@@ -28,42 +32,81 @@ from phon.schema.importers.json_schema.unions import (
     may_overlap,
     variant_spelt,
 )
+from phon.schema.origin import Document, Exact, Origin, unenforced_warning
 from phon.schema.unify import union_of
 from phon.schema.walk import descendants
 from phon.text.jsonvalue import is_json
 from phon.text.names import Namer, did_you_mean, type_name_from
+from phon.text.wording import first_few
 
 _NEVER: Final = t.Primitive("never")
+_STRING: Final = t.Primitive("string")
 # A larger type gets an entry of its own, so that neither its depth nor its copies add up.
 _MAX_INLINE_PARTS: Final = 24
 
 
-def import_json_schema(document: Any, file: str, root: str | None = None) -> Definitions:
-    """The schema of a parsed JSON Schema. `root` is a definition's name or a `#/pointer`."""
+def import_json_schema(
+    document: Any, file: str, root: str | None = None
+) -> tuple[Definitions, Origin]:
+    """The types of a parsed JSON Schema. `root` is a definition's name or a `#/pointer`."""
     references = References(document, file)
-    expander = Expander(references)
+    node, expander = _root_node(references, root), Expander(references)
+    with _within_depth(file):
+        definitions = _Importer(expander).schema(node)
+    warning = unenforced_warning(file, "JSON Schema keywords", expander.unenforced)
+    return definitions, Origin("json", unenforced=warning, exact=partial(_exact, references, node))
+
+
+def bundle_of_all(document: Any, file: str) -> Document:
+    """A bundle whose root has a property for each schema that the document names."""
+    references = References(document, file)
+    named = {name: references.root.child(*way) for name, way in named_schemas(document).items()}
+    with _within_depth(file):
+        return bundle_named(references, named)
+
+
+def named_schemas(document: Any) -> dict[str, tuple[str, ...]]:
+    """The way to each schema that a document names."""
+    found: dict[str, tuple[str, ...]] = {}
+    for way in (("definitions",), ("components", "schemas"), ("$defs",)):
+        table = document
+        for key in way:
+            table = table.get(key) if isinstance(table, dict) else None
+        found |= {name: (*way, name) for name in table} if isinstance(table, dict) else {}
+    return found
+
+
+def _exact(references: References, root: Node) -> Exact:
+    expander = Expander(references, constrained=True)
+    with _within_depth(root.file):
+        constrained, document = _Importer(expander).schema(root), bundle(references, root)
+    unchecked = expander.unenforced - CHECKED_BY_THE_READER - {"format"}
+    return Exact(document, constrained, needs_validator=bool(unchecked))
+
+
+@contextmanager
+def _within_depth(file: str) -> Iterator[None]:
     try:
-        schema = _Importer(expander).schema(_root_node(references, root))
+        yield
     except RecursionError:
         raise SchemaError("the schema is nested too deeply", file=file) from None
-    if expander.unenforced:
-        listed = ", ".join(sorted(expander.unenforced))
-        message = f"{file}: these JSON Schema keywords are not enforced: {listed}"
-        warnings.warn(message, PhonWarning, stacklevel=4)
-    return schema
 
 
 def _root_node(references: References, root: str | None) -> Node:
     top = references.root
+    named = named_schemas(top.keywords)
     if root is None:
+        if (named or is_openapi(top.keywords)) and not asks_something(top.keywords):
+            if not named:
+                raise SchemaError(
+                    "this OpenAPI file names no schema; point at one, as in FILE#/a/b"
+                )
+            example = f"{top.file}#{next(iter(named))}"
+            message = f"name one of its schemas, as in {example}: {first_few(list(named), 30)}"
+            raise SchemaError(message, code="root")
         return top
     if root.startswith("#"):
         return references.follow(top, root)
-    named = {
-        name: (table, name)
-        for table in ("definitions", "$defs")
-        for name in top.get(table, dict, ())
-    }
     if root not in named:
         raise SchemaError(f"there is no definition {root!r}{did_you_mean(root, named)}")
     return top.child(*named[root])
@@ -99,7 +142,7 @@ class _Importer:
             return t.Dynamic()
         key = tuple([case.key for case in cases])
         if key not in self._finished:
-            found = Alternatives(cases, self._expander.unenforced)
+            found = Alternatives(cases, self._expander)
             name = found.name()
             if key in self._unfinished:
                 entry = self._unfinished[key] or self._namer.take(name or hint)
@@ -153,7 +196,7 @@ class _Importer:
         if not property_names(case):
             values = self._type(self._members.of_property(case, None), f"{name}Value")
             if values != _NEVER:
-                return t.Map(t.Primitive("string"), values)
+                return t.Map(_STRING, values, constraints=self._constraints(case, "object"))
         return self._struct_ref(case, name)
 
     def _struct_ref(self, case: Case, hint: str) -> t.Ref:
@@ -180,7 +223,16 @@ class _Importer:
         # Keys that a pattern describes are not unknown fields, so they must not be dropped as such.
         has_patterns = any("patternProperties" in part.keywords for part in case.parts)
         extra = None if others == _NEVER or (others == t.Dynamic() and not has_patterns) else others
-        return t.Struct(name, tuple(fields), closed=others == _NEVER, extra=extra)
+        return t.Struct(
+            name,
+            tuple(fields),
+            closed=others == _NEVER,
+            extra=extra,
+            constraints=self._constraints(case, "object"),
+        )
+
+    def _constraints(self, case: Case, kind: str) -> t.Constraints:
+        return constraints_of(case.parts, kind) if self._expander.constrained else ()
 
     def _array(self, case: Case, name: str) -> t.Type:
         positions, rest, least, most, unique = self._members.of_array(case)
@@ -198,7 +250,8 @@ class _Importer:
             if fixed:
                 type = t.Array(element, (least,))
             else:
-                type = t.Set(element) if unique else t.List(element)
+                container = t.Set if unique else t.List
+                type = container(element, constraints=self._constraints(case, "array"))
                 has_most = any("maxItems" in part.keywords for part in case.parts)
                 ignored |= {"uniqueItems": False, "minItems": least > 0, "maxItems": has_most}
         self._expander.unenforced |= {keyword for keyword in ignored if ignored[keyword]}

@@ -28,10 +28,23 @@ TABLE_KEYWORDS: Final = frozenset(
 
 _TELLING_KEYWORDS: Final = SHAPING_KEYWORDS | {
     *("$schema", "$id", "$ref", "$defs", "definitions", "components", "allOf", "anyOf", "oneOf"),
+    *("openapi", "swagger"),
 }
+_CONSTRAINING_KEYWORDS: Final = (
+    SHAPING_KEYWORDS | UNENFORCED_KEYWORDS | {"$ref", "allOf", "anyOf", "oneOf"}
+)
 
 
 def is_json_schema(document: Any) -> bool:
     if isinstance(document, dict):
         return not document or not _TELLING_KEYWORDS.isdisjoint(document)
     return isinstance(document, bool)
+
+
+def asks_something(document: Any) -> bool:
+    """Not so OpenAPI or a file of definitions, whose own keywords bind no value."""
+    return isinstance(document, dict) and not _CONSTRAINING_KEYWORDS.isdisjoint(document)
+
+
+def is_openapi(document: dict[str, Any]) -> bool:
+    return "openapi" in document or "swagger" in document

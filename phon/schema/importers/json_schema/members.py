@@ -24,14 +24,15 @@ def property_names(case: Case) -> list[str]:
 
 
 def required_names(case: Case) -> dict[str, None]:
-    names = []
-    for part in case.parts:
-        for at, name in enumerate(part.get("required", list, ())):
-            if not isinstance(name, str):
-                message = f"expected a string, found {describe_value(name)}"
-                raise part.fault(message, "required", at)
-            names.append(name)
-    return dict.fromkeys(names)
+    return dict.fromkeys(name for part in case.parts for name in required_in(part))
+
+
+def required_in(part: Node) -> list[str]:
+    names: list[str] = part.get("required", list, [])
+    for at, name in enumerate(names):
+        if not isinstance(name, str):
+            raise part.fault(f"expected a string, found {describe_value(name)}", "required", at)
+    return names
 
 
 class Members:
@@ -54,7 +55,7 @@ class Members:
         return nodes
 
     def of_array(self, case: Case) -> ArrayShape:
-        layouts = [_layout(part) for part in case.parts]
+        layouts = [array_layout(part) for part in case.parts]
         length = max((len(leading) for leading, _ in layouts), default=0)
         positions = [
             [node for leading, rest in layouts for node in leading[at : at + 1] or rest]
@@ -73,7 +74,7 @@ class Members:
         """Schemas that every element fits, whatever its position."""
         nodes = []
         for part in case.parts:
-            leading, rest = _layout(part)
+            leading, rest = array_layout(part)
             if leading and rest:
                 rest = [self._any_of(part, "items", [node.keywords for node in leading + rest])]
             nodes += rest
@@ -84,7 +85,7 @@ class Members:
         return self._made_up.setdefault((id(part.keywords), purpose), made_up)
 
 
-def _layout(part: Node) -> tuple[list[Node], list[Node]]:
+def array_layout(part: Node) -> tuple[list[Node], list[Node]]:
     """The schemas of the leading elements, and that of the others if there is one."""
     if isinstance(part.keywords.get("items"), list):
         leading, rest = part.children("items"), "additionalItems"

@@ -10,10 +10,23 @@ from phon.text.jsonvalue import describe_value, expect_json
 from phon.text.paths import format_path
 
 LATEST_DRAFT: Final = 2020
-_DRAFTS: Final = {"/draft-0": 7, "/2019-09": 2019, "/2020-12": 2020}
+_DRAFTS: Final = {
+    "/draft-03": 4,
+    "/draft-04": 4,
+    "//iglucentral.com/": 4,
+    "/draft-0": 7,
+    "/2019-09": 2019,
+    "/2020-12": 2020,
+}
 # `true` and `false`, as the objects that mean the same. They are told apart by identity.
 ANYTHING: Final[dict[str, Any]] = {}
 NOTHING: Final[dict[str, Any]] = {"enum": []}
+
+
+def id_in(keywords: dict[str, Any], draft: int) -> str:
+    """Draft 4 spells `$id` without the dollar."""
+    own = keywords.get("$id", keywords.get("id") if draft == 4 else None)
+    return own if isinstance(own, str) else ""
 
 
 class Node(NamedTuple):
@@ -51,9 +64,7 @@ class Node(NamedTuple):
         if isinstance(dialect := value.get("$schema"), str):
             draft = next((year for mark, year in _DRAFTS.items() if mark in dialect), draft)
         # In draft 7 a reference hides its siblings, but a file's own name still counts.
-        if isinstance(own := value.get("$id"), str) and not (
-            draft == 7 and "$ref" in value and keys
-        ):
+        if (own := id_in(value, draft)) and not (draft <= 7 and "$ref" in value and keys):
             base = self.absolute(own.partition("#")[0])
         return Node(value, self.file, (*self.path, *keys), base, draft)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
@@ -12,12 +13,19 @@ from urllib.parse import unquote, urlsplit
 
 from phon.errors import SchemaError
 from phon.schema.importers.json_schema.keywords import DATA_KEYWORDS, TABLE_KEYWORDS
-from phon.schema.importers.json_schema.nodes import ANYTHING, LATEST_DRAFT, Node
-from phon.text.files import parse_json, read_text
+from phon.schema.importers.json_schema.nodes import ANYTHING, LATEST_DRAFT, Node, id_in
+from phon.text.documents import parse_document
+from phon.text.files import read_text
 
 # The folder of a schema may be a home folder full of data, so the search for an `$id` is bounded.
 _MAX_SEARCHED_ENTRIES: Final = 20_000
 _MAX_SEARCHED_BYTES: Final = 8 << 20
+_HAS_ID: Final = re.compile(r"""\$id["']?\s*:|/draft-04/""")
+_ANCHORS: Final = frozenset({"$anchor", "$dynamicAnchor", "$recursiveAnchor"})
+_METASCHEMA: Final = re.compile(
+    r"http://json-schema\.org/draft-0[467]/schema"
+    r"|https://json-schema\.org/draft/(2019-09|2020-12)/schema"
+)
 
 
 class References:
@@ -28,6 +36,7 @@ class References:
         self._by_uri: dict[str, Node] = {}
         self._by_written_id: dict[str, Node] = {}
         self._found: dict[tuple[str, str, str], Node] = {}
+        self._dynamic_anchors: dict[str, list[str]] = {}
         self._folder = os.path.dirname(file)
         self._unsearched = self._nearby_files()
         self.root = self._add(document, file, LATEST_DRAFT)
@@ -46,6 +55,14 @@ class References:
             self._found[key] = target
         return self._found[key]
 
+    def dynamic_anchors(self, base: str) -> list[str]:
+        return self._dynamic_anchors.get(base, [])
+
+    def is_metaschema(self, node: Node, keyword: str) -> bool:
+        """Whether a reference is to the schema of schemas, which validators have built in."""
+        address = node.get(keyword, str).partition("#")[0]
+        return bool(_METASCHEMA.fullmatch(address)) and address not in self._by_uri
+
     def _resource(self, node: Node, address: str) -> Node | None:
         uri = node.absolute(address)
         if uri in self._by_uri:
@@ -57,7 +74,7 @@ class References:
         # An `$id` need not say where its file is, so try the path from the file itself.
         relative = unquote(address)
         beside = self._file(os.path.join(os.path.dirname(node.file), relative), node.draft)
-        if beside and (is_local or beside.base == uri or "$id" not in beside.keywords):
+        if beside and (is_local or beside.base == uri or not id_in(beside.keywords, beside.draft)):
             return beside
         return self._by_id(uri, address, node) or beside
 
@@ -73,7 +90,7 @@ class References:
 
     def _nearby_files(self) -> Iterator[str]:
         for path in islice(_entries_under(self._folder or "."), _MAX_SEARCHED_ENTRIES):
-            if path.endswith(".json"):
+            if path.endswith((".json", ".yaml", ".yml")):
                 yield path
 
     def _file(self, file: str, draft: int, *, needs_id: bool = False) -> Node | None:
@@ -82,9 +99,9 @@ class References:
         if known := self._files.get(os.path.realpath(file)):
             return known
         text = read_text(file)
-        if needs_id and '"$id"' not in text:
+        if needs_id and not _HAS_ID.search(text):
             return None
-        return self._add(parse_json(text, file), os.path.normpath(file), draft)
+        return self._add(parse_document(text, file), os.path.normpath(file), draft)
 
     def _add(self, document: Any, file: str, draft: int) -> Node:
         uri = Path(os.path.abspath(file)).as_uri()
@@ -92,14 +109,18 @@ class References:
         self._files[os.path.realpath(file)] = root
         self._by_uri.setdefault(uri, root)
         self._by_uri.setdefault(root.base, root)
-        if isinstance(written := root.keywords.get("$id"), str):
+        if written := id_in(root.keywords, root.draft):
             self._by_written_id.setdefault(written.removesuffix("#"), root)
         for node in _identified(root):
             self._by_uri.setdefault(node.base, node)
             anchors = [node.keywords.get("$anchor"), node.keywords.get("$dynamicAnchor")]
-            for anchor in (*anchors, str(node.keywords.get("$id")).partition("#")[2]):
+            for anchor in (*anchors, id_in(node.keywords, node.draft).partition("#")[2]):
                 if anchor:
                     self._by_uri.setdefault(f"{node.base}#{anchor}", node)
+            # The one recursive anchor of draft 2019-09 has no name.
+            dynamic = "" if node.keywords.get("$recursiveAnchor") is True else anchors[1]
+            if isinstance(dynamic, str):
+                self._dynamic_anchors.setdefault(node.base, []).append(dynamic)
         return root
 
     def _inside(self, resource: Node, fragment: str) -> Node | None:
@@ -109,7 +130,7 @@ class References:
         value: Any = resource.keywords
         keys: list[str | int] = []
         for token in fragment[1:].split("/"):
-            if keys and isinstance(value, dict) and isinstance(value.get("$id"), str):
+            if keys and isinstance(value, dict) and id_in(value, node.draft):
                 node, keys = node.holding(value, *keys), []
             key = token.replace("~1", "/").replace("~0", "~")
             if isinstance(value, list) and key in map(str, range(len(value))):
@@ -130,7 +151,7 @@ def _identified(root: Node) -> Iterator[Node]:
         if isinstance(value, list):
             pending += [(owner, member, (*keys, at)) for at, member in enumerate(value)]
         elif isinstance(value, dict):
-            if "$id" in value or "$anchor" in value or "$dynamicAnchor" in value:
+            if id_in(value, owner.draft) or not _ANCHORS.isdisjoint(value):
                 owner, keys = owner.holding(value, *keys) if keys else owner, ()
                 yield owner
             for keyword, member in value.items():

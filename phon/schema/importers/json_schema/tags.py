@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from phon.schema.importers.json_schema.cases import Case, Choice, Expander
 from phon.schema.importers.json_schema.members import Members, required_names
+from phon.schema.importers.json_schema.nodes import Node
 from phon.text.jsonvalue import equality_key, is_json
 
 
@@ -20,8 +21,8 @@ class Tagging(NamedTuple):
 
 def find_tagging(cases: Sequence[Case], expander: Expander, members: Members) -> Tagging | None:
     """By the `discriminator` keyword, else by a property whose constant differs in each case."""
-    declared = next((c for case in cases for c in case.choices if _declared_key(c)), None)
-    declared_key = declared and _declared_key(declared)
+    declared = next((c for case in cases for c in case.choices if _declared_key(c.owner)), None)
+    declared_key = declared and _declared_key(declared.owner)
     keys = [declared_key, *required_names(cases[0]), *required_names(cases[1])]
     for key in filter(None, dict.fromkeys(keys)):
         optional = [at for at, case in enumerate(cases) if key not in required_names(case)]
@@ -42,6 +43,20 @@ def find_tagging(cases: Sequence[Case], expander: Expander, members: Members) ->
     return None
 
 
+def implied_tag(
+    owner: Node, branch: Node, expander: Expander, members: Members
+) -> tuple[str, list[Any]] | None:
+    """The key and the values that `discriminator` gives a branch which has no constant for it."""
+    if (key := _declared_key(owner)) is None:
+        return None
+    cases = expander.cases([branch])
+    if any(_constants(expander.cases(members.of_property(case, key))) for case in cases):
+        return None
+    choice = Choice(owner, "oneOf", branch)
+    tags = _declared_tags(choice, Case(choices=(choice,)))
+    return (key, tags) if tags else None
+
+
 def _constants(cases: list[Case]) -> list[Any]:
     """The scalars to which these cases limit a value, or nothing if they do not."""
     values: dict[Hashable, Any] = {}
@@ -53,8 +68,8 @@ def _constants(cases: list[Case]) -> list[Any]:
     return list(values.values())
 
 
-def _declared_key(choice: Choice) -> str | None:
-    declared = choice.owner.keywords.get("discriminator")
+def _declared_key(owner: Node) -> str | None:
+    declared = owner.keywords.get("discriminator")
     key = declared.get("propertyName") if isinstance(declared, dict) else declared
     return key if isinstance(key, str) else None
 

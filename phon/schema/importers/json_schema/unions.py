@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Final
 
 from phon.schema import types as t
-from phon.schema.importers.json_schema.cases import Case, kind_of, own_name
-from phon.text.jsonvalue import json_text
+from phon.schema.importers.json_schema.cases import Case, Expander, own_name
+from phon.schema.importers.json_schema.constraints import constraints_of
+from phon.text.jsonvalue import json_text, kind_of
 from phon.text.names import Namer
 
 _PRIMITIVES: Final = {
@@ -19,10 +21,11 @@ _PRIMITIVES: Final = {
 
 
 class Alternatives:
-    """What some cases take between them. Keywords that get lost are added to `unenforced`."""
+    """What some cases take between them. Keywords that get lost are told to the expander."""
 
-    def __init__(self, cases: Sequence[Case], unenforced: set[str]) -> None:
-        self._cases = cases
+    def __init__(self, cases: Sequence[Case], expander: Expander) -> None:
+        self._cases, unenforced = cases, expander.unenforced
+        self._constraints: dict[str, dict[t.Constraints, None]] = {kind: {} for kind in _PRIMITIVES}
         self._kinds: set[str] = set()
         self._literals: dict[Hashable, Any] = {}
         self.arrays: list[Case] = []
@@ -37,6 +40,12 @@ class Alternatives:
                     kinds.add(kind_of(value))
                 else:
                     self._literals[key] = value
+            for kind in _PRIMITIVES:
+                constraints = constraints_of(case.parts, kind) if expander.constrained else ()
+                if kind in kinds:
+                    self._constraints[kind][constraints] = None
+                elif constraints and kind in map(kind_of, (literals or {}).values()):
+                    unenforced.add("enum or const (beside constraints)")
             self._kinds |= kinds
             self.arrays += [case] if "array" in kinds else []
             self.objects += [case] if "object" in kinds else []
@@ -54,15 +63,18 @@ class Alternatives:
 
     def scalars(self, name: str) -> Iterator[tuple[str, t.Type]]:
         """A label and a type for each kind of scalar other than null."""
-        listed = [value for value in self._literals.values() if kind_of(value) not in self._kinds]
+        free = {kind for kind, ways in self._constraints.items() if () in ways}
+        listed = [value for value in self._literals.values() if kind_of(value) not in free]
         if listed:
             namer = Namer()
             variants = tuple(variant_spelt(value, at, namer) for at, value in enumerate(listed))
             alone = self._kinds <= {"null"}
             yield "literal", t.Enum(name if alone else f"{name}Literal", variants)
         for kind, primitive in _PRIMITIVES.items():
-            if kind in self._kinds and not (kind == "integer" and "number" in self._kinds):
-                yield kind, primitive
+            wider = self._constraints["number"] if kind == "integer" else {}
+            for constraints in [()] if kind in free else self._constraints[kind]:
+                if () not in wider and constraints not in wider:
+                    yield kind, replace(primitive, constraints=constraints)
 
 
 def variant_spelt(value: Any, index: int, namer: Namer) -> t.Variant:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
+import re
 from collections import deque
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Final
 
-from phon.errors import PhonWarning, SchemaError
+from phon.errors import SchemaError
 from phon.schema import types as t
+from phon.schema.definitions import Definitions
+from phon.schema.importers.json_schema.exporter import export_json_schema
 from phon.schema.importers.json_schema.unions import variant_spelt
 from phon.schema.importers.lexicon.catalogue import Catalogue
+from phon.schema.origin import Exact, Origin, unenforced_warning
 from phon.schema.schema import Schema
 from phon.schema.unify import union_of
+from phon.schema.view import graph_of
 from phon.text.jsonvalue import describe_value
 from phon.text.names import Namer, did_you_mean
 from phon.text.place import Place
@@ -28,6 +33,19 @@ _UNENFORCED: Final = frozenset(
         *("format", "accept", "maxSize"),
     }
 )
+_FOR_THE_VALIDATOR: Final = ("minGraphemes", "maxGraphemes", "accept")
+# Each type's constraints, by their names in a bundled JSON Schema.
+_KEYWORDS: Final = {
+    "integer": {"minimum": "minimum", "maximum": "maximum"},
+    "string": {
+        "minLength": "minBytes",
+        "maxLength": "maxBytes",
+        **{key: key for key in ("minGraphemes", "maxGraphemes", "format")},
+    },
+    "array": {"minLength": "minItems", "maxLength": "maxItems"},
+    "bytes": {"minLength": "minLength", "maxLength": "maxLength"},
+    "blob": {"maxSize": "maximum"},
+}
 
 
 def _one_of(name: str, values: Iterable[Any]) -> t.Enum:
@@ -41,22 +59,21 @@ def _struct(name: str, members: dict[str, t.Type]) -> t.Struct:
 
 
 _LINK: Final = _struct("CidLink", {"$link": _STRING})
-_BLOB: Final = _struct(
-    "Blob",
-    {
-        _TAG: _one_of("BlobType", ["blob"]),
-        "ref": _LINK,
-        "mimeType": _STRING,
-        "size": t.Primitive("i64"),
-    },
-)
-_LEGACY_BLOB: Final = _struct("LegacyBlob", {"cid": _STRING, "mimeType": _STRING})
-_ANY_BLOB: Final = union_of("AnyBlob", [("blob", _BLOB), ("legacy", _LEGACY_BLOB)])
+
+
+def _any_blob(mime_type: t.Type, size: t.Type) -> t.Enum:
+    tag = _one_of("BlobType", ["blob"])
+    blob = _struct("Blob", {_TAG: tag, "ref": _LINK, "mimeType": mime_type, "size": size})
+    legacy = _struct("LegacyBlob", {"cid": _STRING, "mimeType": mime_type})
+    return union_of("AnyBlob", [("blob", blob), ("legacy", legacy)])
+
+
+_ANY_BLOB: Final = _any_blob(_STRING, t.Primitive("i64"))
 _BUILT_IN: Final[dict[str, t.Type]] = {
     "cid-link": _LINK,
     # AT Protocol leaves base64 unpadded, which phon's own `bytes` would refuse.
     "bytes": _struct("Bytes", {"$bytes": _STRING}),
-    "unknown": t.Dynamic(),
+    "unknown": t.Map(_STRING, t.Dynamic()),
     "null": t.Primitive("unit"),
 }
 
@@ -94,32 +111,52 @@ def _is_record(document: Any) -> bool:
 
 
 def _imported(catalogue: Catalogue, root: str, file: str) -> Schema:
-    importer = _Importer(catalogue)
+    importer = _Importer(catalogue, constrained=False)
     try:
-        schema = importer.schema(root)
+        found = importer.schema(root)
     except RecursionError:
         raise SchemaError("the schema is nested too deeply", file=file) from None
-    if importer.unenforced:
-        listed = ", ".join(sorted(importer.unenforced))
-        message = f"{file}: these Lexicon constraints are not enforced: {listed}"
-        warnings.warn(message, PhonWarning, stacklevel=5)
-    return schema
+    warning = unenforced_warning(file, "Lexicon constraints", importer.unenforced)
+    origin = Origin("json", unenforced=warning, exact=partial(_exact, catalogue, root))
+    return Schema(found.root, found.types, origin=origin)
+
+
+def _exact(catalogue: Catalogue, root: str) -> Exact:
+    importer = _Importer(catalogue, constrained=True)
+    found = importer.schema(root)
+    document = export_json_schema(found, graph_of(found, found.root))
+    return Exact(document, found, not importer.unenforced.isdisjoint(_FOR_THE_VALIDATOR))
 
 
 class _Importer:
-    def __init__(self, catalogue: Catalogue) -> None:
+    def __init__(self, catalogue: Catalogue, *, constrained: bool) -> None:
         self.unenforced: set[str] = set()
-        self._catalogue = catalogue
+        self._catalogue, self._constrained = catalogue, constrained
         self._definitions: dict[str, Place] = {}
         self._pending: deque[str] = deque()
         self._types: dict[str, t.Type] = {}
 
-    def schema(self, root: str) -> Schema:
+    def schema(self, root: str) -> Definitions:
         top = self._use(root)
         while self._pending:
             key = self._pending.popleft()
             self._types[key] = self._type(self._definitions[key], key.partition("#")[0], key)
-        return Schema(top, self._types)
+        return Definitions(top, self._types)
+
+    def _constraints(self, place: Place) -> t.Constraints:
+        keywords = _KEYWORDS.get(place.value["type"], {}) if self._constrained else {}
+        given = (key for key in keywords if place.value.get(key) is not None)
+        return tuple((keywords[k], place.get(k, str if k == "format" else int)) for k in given)
+
+    def _blob(self, place: Place) -> t.Type:
+        size: t.Constraints = self._constraints(place)
+        accepted = place.strings("accept") if self._constrained else []
+        if not (size or accepted):
+            self._types[_ANY_BLOB.name] = _ANY_BLOB
+            return t.Ref(_ANY_BLOB.name)
+        pattern = "|".join(re.escape(each).replace(r"\*", ".*") for each in accepted)
+        mime_type = t.Primitive("string", constraints=(("pattern", f"^(?:{pattern or '.*'})$"),))
+        return _any_blob(mime_type, t.Primitive("i64", constraints=size))
 
     def _use(self, reference: str) -> t.Ref:
         key = reference.removesuffix("#main")
@@ -166,7 +203,8 @@ class _Importer:
             case "object" | "params":
                 return self._object(place, nsid, name)
             case "array":
-                return t.List(self._type(place.at("items"), nsid, name))
+                element = self._type(place.at("items"), nsid, name)
+                return t.List(element, constraints=self._constraints(place))
             case "ref":
                 return self._follow(place.at("ref"), nsid)
             case "union":
@@ -174,12 +212,13 @@ class _Importer:
             case "token":
                 return _one_of(name, [name])
             case _ if kind in _SCALARS:
-                return _scalar(place, name, *_SCALARS[kind])
+                return _scalar(place, name, *_SCALARS[kind], self._constraints(place))
+            case "bytes" if sizes := self._constraints(place):
+                return _struct("Bytes", {"$bytes": _base64_of(dict(sizes))})
             case _ if kind in _BUILT_IN:
                 return _BUILT_IN[kind]
             case "blob":
-                self._types[_ANY_BLOB.name] = _ANY_BLOB
-                return t.Ref(_ANY_BLOB.name)
+                return self._blob(place)
         known = [
             *_SCALARS,
             *_BUILT_IN,
@@ -221,10 +260,18 @@ class _Importer:
         return t.Enum(name, tuple(variants), discriminator=_TAG, open=is_open)
 
 
-def _scalar(place: Place, name: str, primitive: str, wanted: type) -> t.Type:
+def _scalar(
+    place: Place, name: str, primitive: str, wanted: type, constraints: t.Constraints
+) -> t.Type:
     """`knownValues` restricts nothing, so only `const` and `enum` make an enum."""
     if place.has("const"):
         return _one_of(name, [place.at("const").expect(wanted)])
     if place.has("enum"):
         return _one_of(name, [each.expect(wanted) for each in place.at("enum").elements()])
-    return t.Primitive(primitive)
+    return t.Primitive(primitive, constraints=constraints)
+
+
+def _base64_of(sizes: dict[str, Any]) -> t.Type:
+    """Text for so many bytes, without padding."""
+    lengths = {key: -(-size * 4 // 3) for key, size in sizes.items()}
+    return t.Primitive("string", constraints=tuple(lengths.items()))

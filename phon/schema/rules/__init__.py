@@ -1,0 +1,1 @@
+"""The rules by which versions of a JSON Schema or an Avro schema are compared."""
