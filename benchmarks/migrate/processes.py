@@ -24,22 +24,27 @@ def on_processes(task: Task, convert: Callable[[bytes], bytes], block_bytes: int
     def run() -> None:
         size = task.source.stat().st_size
         cuts = [size * at // task.threads for at in range(task.threads + 1)]
-        children = [_forked(work, cuts[at], cuts[at + 1]) for at in range(1, task.threads)]
-        try:
-            work(0, cuts[1])
-        finally:
-            statuses = [os.waitpid(child, 0)[1] for child in children]
-        if any(statuses):
-            raise ChildProcessError("a process of the loop failed")
+        on_each_process(lambda at: work(cuts[at], cuts[at + 1]), task.threads)
 
     return run
 
 
-def _forked(work: Callable[[int, int], None], start: int, stop: int) -> int:
+def on_each_process(work: Callable[[int], None], count: int) -> None:
+    """Each is given its number."""
+    children = [_forked(work, at) for at in range(1, count)]
+    try:
+        work(0)
+    finally:
+        statuses = [os.waitpid(child, 0)[1] for child in children]
+    if any(statuses):
+        raise ChildProcessError("a process of the loop failed")
+
+
+def _forked(work: Callable[[int], None], number: int) -> int:
     if child := os.fork():
         return child
     try:
-        work(start, stop)
+        work(number)
     except BaseException:
         traceback.print_exc()
         os._exit(1)

@@ -27,6 +27,7 @@ _BEST_ISAL_LEVEL: Final = 3
 _ZSTD_MAX_WINDOW: Final = 1 << 31
 _ZSTD_MAX_THREADS: Final = 4
 _ZSTD_JOB_BYTES: Final = 2 << 20
+_BEST_QUICK_ZSTD_LEVEL: Final = 3
 
 
 class Packed(NamedTuple):
@@ -106,7 +107,6 @@ class _StreamPacker(Packer):
 
 class _ZstdPacker(_StreamPacker):
     levels = range(1, 23)
-    usual_level = 3
 
     def _new_stream(self) -> Any:
         import zstandard
@@ -116,7 +116,7 @@ class _ZstdPacker(_StreamPacker):
             compression_level=self._level,
             write_checksum=True,
             threads=min(self._threads, _ZSTD_MAX_THREADS),
-            job_size=_ZSTD_JOB_BYTES if self._level <= self.usual_level else 0,
+            job_size=_ZSTD_JOB_BYTES if self._level <= _BEST_QUICK_ZSTD_LEVEL else 0,
         )
         return zstandard.ZstdCompressor(compression_params=parameters).compressobj()
 

@@ -28,12 +28,12 @@ from phon.text.wording import first_few
 MANIFEST: Final = "_manifest.json"
 WORK_FOLDER: Final = ".phon-parts"
 _MAGIC: Final = re.compile(r"[*?[]")
-_NO_DATA: Final = re.compile(
-    r"\.(?!\.?$)|_(SUCCESS|metadata|common_metadata|temporary|manifest\.json|_MACOSX|spark_metadata)$"
+_MARKER: Final = re.compile(
+    r"\.(?!\.?$)|_(SUCCESS|(common_|spark_)?metadata|temporary|manifest\.json|_MACOSX)$"
     r"|_(started|committed)_|(MD5|SHA\d+)SUMS$"
-    r"|.*(\.(crc|md5|sha\d+|(md5|sha\d+)sum)|_\$folder\$|\.phon-[0-9a-f]{16}\.(old|new))$",
-    re.DOTALL,
 )
+_SIDE_FILES: Final = (".crc", ".md5", ".md5sum", ".sha1", ".sha256", ".sha512", "_$folder$")
+_LEFT_BY_A_KILL: Final = re.compile(r"\.phon-[0-9a-f]{16}\.(old|new)$")
 _TABLE_LOGS: Final = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 
@@ -103,10 +103,10 @@ def find_file(path: str, options: StorageOptions = None) -> Location:
 
 def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
     entries, doubtful = [], dict[str, None]()
-    for parts in sorted(relative.split("/") for relative in found):
-        relative = "/".join(parts)
+    for relative in sorted(found, key=lambda path: path.replace("/", "\0")):
+        file, parts = found[relative], relative.split("/")
         if not (skipped := next(filter(_is_skipped, parts), None)):
-            entries.append(Entry(found[relative], relative))
+            entries.append(Entry(file, relative))
         elif skipped in _TABLE_LOGS:
             message = f"this is a {_TABLE_LOGS[skipped]} table, whose files may hold deleted rows"
             raise UsageError(f"{message}; export it first", code="input", file=name)
@@ -114,7 +114,7 @@ def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
             if "/".join([*parts[: parts.index(skipped)], MANIFEST]) not in found:
                 message = "the run that wrote this folder has not finished"
                 raise UsageError(message, code="input", file=name)
-        elif not _NO_DATA.match(skipped):
+        elif not _holds_no_data(skipped):
             doubtful[skipped] = None
     if not entries:
         what = "no file matches this" if is_glob(name) and not found else "this holds no data file"
@@ -126,7 +126,11 @@ def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
 
 
 def _is_skipped(name: str) -> bool:
-    return (name.startswith("_") and "=" not in name) or _NO_DATA.match(name) is not None
+    return (name.startswith("_") and "=" not in name) or _holds_no_data(name)
+
+
+def _holds_no_data(name: str) -> bool:
+    return bool(name.endswith(_SIDE_FILES) or _MARKER.match(name) or _LEFT_BY_A_KILL.search(name))
 
 
 def _under(
@@ -142,25 +146,25 @@ def _under(
     except OSError as error:
         raise unreadable(folder, error) from None
     for name, path in listed:
-        yield from _at(path, prefix + name, (*above, identity), _is_skipped(name))
+        if _is_skipped(name):
+            yield prefix + name, LocalFile(path)
+        elif (file := _file_at(path)) is None:
+            yield from _under(path, f"{prefix}{name}/", (*above, identity))
+        else:
+            yield prefix + name, file
 
 
-def _at(
-    path: str, relative: str, above: tuple[tuple[int, int], ...], is_skipped: bool = False
-) -> Iterator[tuple[str, Location]]:
-    if is_skipped:
-        yield relative, LocalFile(path)
-        return
+def _file_at(path: str) -> Location | None:
+    """None for a folder."""
     try:
         status = os.stat(path)
     except OSError as error:
         raise unreadable(path, error) from None
+    if stat.S_ISREG(status.st_mode):
+        return _ListedFile(path, status)
     if stat.S_ISDIR(status.st_mode):
-        yield from _under(path, f"{relative}/", above)
-    elif stat.S_ISREG(status.st_mode):
-        yield relative, _ListedFile(path, status)
-    else:
-        raise UsageError("this is neither a file nor a folder", code="input", file=path)
+        return None
+    raise UsageError("this is neither a file nor a folder", code="input", file=path)
 
 
 def _fixed_start(pattern: str) -> str:
@@ -171,10 +175,14 @@ def _fixed_start(pattern: str) -> str:
 
 def _matching(pattern: str) -> dict[str, Location]:
     start, found = _fixed_start(pattern), dict[str, Location]()
+    walked = "\0"
     for match in glob.iglob(pattern[len(start) :], root_dir=start or None, recursive=True):
         relative = match.rstrip("/")
-        if relative not in found:
-            found.update(_at(start + relative, relative, ()))
+        if (file := _file_at(start + relative)) is not None:
+            found[relative] = file
+        elif not relative.startswith(walked):  # `**` also gives the folders inside a match.
+            walked = f"{relative}/"
+            found.update(_under(start + relative, f"{relative}/", ()))
     return found
 
 

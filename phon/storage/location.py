@@ -193,10 +193,8 @@ class LocalFile(Location):
     def children(self) -> dict[str, Location]:
         with self._opening():
             names = sorted(os.listdir(self._path))
-        return {
-            name: LocalFile(os.path.join(self._path, name), os.path.join(self.name, name))
-            for name in names
-        }
+        path, shown = os.path.join(self._path, ""), os.path.join(self.name, "")
+        return {name: LocalFile(path + name, shown + name) for name in names}
 
     def portable(self) -> Location:
         status = self._status()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, Final
@@ -24,6 +25,7 @@ class Upload(Output):
         super().__init__(store.name_of(key))
         self._store = store
         self._key = key
+        self._lock = threading.Lock()
         self._keeps_copy = keeps_copy
         self._copy: IO[bytes] | None = None
         self._backup: str | None = None
@@ -31,7 +33,8 @@ class Upload(Output):
         self.size = 0
 
     def _do(self, action: Callable[[], Any]) -> Any:
-        return self._store.write(self.path, action)
+        with self._lock:  # A write that is under way must not start an upload after its abort.
+            return self._store.write(self.path, action)
 
     def open(self) -> None:
         fs = self._store.fs
@@ -79,11 +82,16 @@ class Upload(Output):
                 self._do(lambda: fs.cp_file(backup, self._key) if backup else fs.rm_file(self._key))
                 self._backup = backup
 
+    def _abort(self) -> None:
+        try:
+            self._file.discard()
+        finally:
+            self._file.closed = True  # Or it would send what it holds when it is collected.
+
     def discard(self) -> None:
         if self._file is not None and not self._is_complete:
             with suppress(PhonError):
-                self._do(self._file.discard)
-            self._file.closed = True  # Or it would send what it holds when it is collected.
+                self._do(self._abort)
         if self._backup is not None:
             with suppress(PhonError):
                 self._do(lambda: self._store.fs.rm_file(self._backup))

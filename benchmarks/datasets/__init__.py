@@ -1,0 +1,1 @@
+"""Compressed files, many small files, and JSON Lines to Parquet."""

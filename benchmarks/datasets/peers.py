@@ -1,0 +1,160 @@
+"""The quakes workload from any input to any output, in each peer.
+
+Each compresses at the level that phon does, where it can be told to. All are given the columns,
+but for Parquet output: there everybody has to infer them.
+"""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import duckdb
+import msgspec
+import polars as pl
+import zstandard
+from isal import igzip
+
+from benchmarks.migrate import with_duckdb, with_msgspec, with_polars
+from benchmarks.migrate.processes import on_each_process
+from benchmarks.migrate.workloads import Run, Task
+
+_BLOCK_BYTES = 1 << 16
+_PACKED_BYTES = 1 << 20
+_CLICKHOUSE_TYPES = {"DOUBLE": "Float64", "BIGINT": "Int64", "VARCHAR": "String", "JSON": "String"}
+
+
+def _pattern(task: Task) -> str:
+    return f"{task.source}/*.jsonl" if task.source.is_dir() else str(task.source)
+
+
+def _infers(task: Task) -> bool:
+    return task.target.suffix == ".parquet"
+
+
+def in_duckdb(task: Task) -> Run:
+    columns, selection = with_duckdb._quakes(task.sample.records(), with_duckdb._sql_type)
+    connection = duckdb.connect(config={"threads": task.threads, "preserve_insertion_order": False})
+    connection.execute("SET enable_progress_bar = false")
+    given, form = ("", "parquet") if _infers(task) else (f", columns = {columns}", "json")
+    rows = f"SELECT {selection} FROM read_ndjson('{_pattern(task)}'{given})"
+    return lambda: connection.execute(f"COPY ({rows}) TO '{task.target}' (FORMAT {form})")
+
+
+def in_clickhouse(task: Task) -> Run:
+    from chdb import session
+
+    sample = task.sample.records()
+    kept = with_duckdb._columns(sample, with_duckdb._sql_type, "properties", drop=["url", "detail"])
+    typed = ", ".join(f"{key} Nullable({_CLICKHOUSE_TYPES[kind]})" for key, kind in kept.items())
+    renamed = typed.replace("mag N", "magnitude N")
+    point = "Tuple(coordinates Array(Float64))"
+    given = f"type String, properties Tuple({typed}), geometry {point}, id String"
+    values = ", ".join(f"properties.{key}" for key in kept)
+    source = f"file('{_pattern(task)}', JSONEachRow{'' if _infers(task) else f', {given!r}'})"
+    form = "Parquet" if _infers(task) else "JSONEachRow"
+    inner = f"type, CAST(tuple({values}), 'Tuple({renamed})') AS new, geometry, id FROM {source}"
+    query = (
+        f"INSERT INTO FUNCTION file('{task.target}', {form}) SELECT type, new AS properties,"
+        f" geometry.coordinates AS coordinates, id, 2 AS version FROM (SELECT {inner})"
+    )
+    connection = session.Session()
+    for setting in (
+        f"max_threads = {task.threads}",
+        "output_format_json_quote_64bit_integers = 0",
+        "output_format_json_escape_forward_slashes = 0",
+        f"output_format_compression_level = {2 if task.target.suffix == '.gz' else 1}",
+        "schema_inference_use_cache_for_file = 0",
+        # With small files, setting up its threads for each takes far longer than parsing.
+        f"input_format_parallel_parsing = {int(not task.source.is_dir())}",
+    ):
+        connection.query(f"SET {setting}")
+    return lambda: connection.query(query)
+
+
+def in_polars(task: Task) -> Run:
+    inferred = pl.scan_ndjson(task.sample.path, infer_schema_length=None).collect_schema()
+    schema, query = with_polars._quakes(dict(inferred))
+    packing: dict[str, Any] = {
+        ".gz": {"compression": "gzip", "compression_level": 2},
+        ".zst": {"compression": "zstd", "compression_level": 1},
+    }.get(task.target.suffix, {})
+
+    def to_parquet() -> None:
+        # Its usual 100 rows are too few to find the types of these records.
+        found = pl.scan_ndjson(task.source, infer_schema_length=2000).collect_schema()
+        schema, query = with_polars._quakes(dict(found))
+        query(pl.scan_ndjson(task.source, schema=schema)).sink_parquet(
+            task.target, maintain_order=False
+        )
+
+    def to_lines() -> None:
+        frame = query(pl.scan_ndjson(_pattern(task), schema=schema))
+        frame.sink_ndjson(task.target, maintain_order=False, **packing)
+
+    return to_parquet if _infers(task) else to_lines
+
+
+def in_a_loop(task: Task, *, is_typed: bool) -> Run:
+    """Each process takes every other file, or unpacks all and takes every other block."""
+    record_type, edit = (
+        with_msgspec._quakes(task.sample.records(), with_msgspec._Structs(raw_scalars=True))
+        if is_typed
+        else (Any, _edit_dicts)
+    )
+    decode, encode = (
+        msgspec.json.Decoder(record_type).decode_lines,
+        msgspec.json.Encoder().encode_lines,
+    )
+    pack: Callable[[bytes], bytes] = {
+        ".gz": lambda data: igzip.compress(data, 2),
+        ".zst": zstandard.ZstdCompressor(1).compress,
+    }.get(task.target.suffix, bytes)
+
+    def work(number: int) -> None:
+        pending = bytearray()
+        with task.target.open("ab", buffering=0) as target:
+            for block in _blocks(task.source, number, task.threads):
+                edit(records := decode(block))
+                pending += encode(records)
+                if len(pending) >= _PACKED_BYTES:
+                    target.write(pack(pending))
+                    pending.clear()
+            target.write(pack(pending))
+
+    return lambda: on_each_process(work, task.threads)
+
+
+def _edit_dicts(records: list[Any]) -> None:
+    for record in records:
+        properties = record["properties"]
+        del properties["url"], properties["detail"]
+        properties["magnitude"] = properties.pop("mag")
+        record["coordinates"] = record.pop("geometry")["coordinates"]
+        record["version"] = 2
+
+
+def _blocks(source: Path, number: int, count: int) -> Iterator[bytes]:
+    if source.is_dir():
+        for name in sorted(os.listdir(source))[number::count]:
+            with open(f"{source}/{name}", "rb", 0) as file:
+                yield file.read()
+        return
+    with unpacked(source) as file:
+        turn = 0
+        while block := file.read(_BLOCK_BYTES) + file.readline():
+            if (turn := turn + 1) % count == number:
+                yield block
+
+
+def unpacked(path: Path) -> IO[bytes] | gzip.GzipFile:
+    if path.suffix == ".zst":
+        reader = zstandard.ZstdDecompressor().stream_reader(
+            path.open("rb"), read_across_frames=True
+        )
+        return io.BufferedReader(reader, _PACKED_BYTES)
+    return igzip.open(path) if path.suffix == ".gz" else path.open("rb")
