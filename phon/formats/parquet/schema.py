@@ -64,6 +64,8 @@ def schema_tree(elements: list[Struct]) -> Node:
         if element is None or depth > _MAX_DEPTH:
             raise damaged("its schema is no tree")
         node, stop = Node(element, parent), first_leaf
+        if node.repetition not in (REQUIRED, OPTIONAL, REPEATED):
+            raise damaged("a field is neither required, optional nor repeated")
         for _ in range(element.get(Element.CHILDREN, 0)):
             node.children.append(read(node, stop, depth + 1))
             stop = node.children[-1].leaves.stop
