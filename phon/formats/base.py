@@ -74,6 +74,8 @@ class ReadOptions(NamedTuple):
     passage: Passage | None = None
     columns: Any = None
     """The Arrow schema of a dataset whose parts differ in theirs."""
+    partitions: Mapping[str, Mapping[str, str | int | None]] | None = None
+    """For a passage: by the name of each file, the fields that its folders give its records."""
 
 
 class WriteOptions(NamedTuple):
@@ -252,6 +254,8 @@ class Format(ABC):
     where it likes, or finds its "blocks" by passing over those before them."""
     keeps_text = False
     """The source's batches are spans of the file's own JSON text, and the sink keeps them."""
+    passes_partitions = False
+    """Its passages heed `ReadOptions.partitions`."""
     has_extents = False
     """An input is undone from its bytes and the output's `extents`, and not from its records."""
 

@@ -108,6 +108,8 @@ def passage_to(
 ) -> Passage | None:
     """The output format's own way from these inputs, if it has one."""
     format = output_format(output, inputs)
+    if options.partitions and not format.passes_partitions:
+        return None
     if type(format).passage is Format.passage or (files := known_files(inputs)) is None:
         return None
     return format.passage(files, options, migration)

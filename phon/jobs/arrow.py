@@ -46,20 +46,14 @@ def read_arrow(
         if inputs.size is None:
             raise UsageError("a pipe cannot be read twice to infer its schema; give one")
         inputs = inputs.with_schema(infer_inputs(run, inputs, is_last=False)[0])
-    table, files = TableWriter(), known_files(inputs.paths)
+    table, files = TableWriter(), None if inputs.checks() else known_files(inputs.paths)
     written = WriteOptions(inputs.options.schema, extra=inputs.options.extra)
-    options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
-    if (
-        files
-        and not inputs.partitions
-        and not inputs.checks()
-        and (passage := array_passage(files, options, None, table.open))
-    ):
-        sink, options = passage.sink(len, written), options._replace(passage=passage)
+    if files and (passage := array_passage(files, inputs.passage_options, None, table.open)):
+        sink, inputs = passage.sink(len, written), inputs.through(passage)
     else:
         sink = built = RecordBatchSink(written, partial(table.open, len, written))
-        chunk_bytes = options.chunk_bytes * chunk_factor(built.layout.schema)
-        options = options._replace(chunk_bytes=chunk_bytes)
-    run.look(one_pass(inputs._replace(options=options), None, InMemory(sink)), inputs.threads)
+        chunk_bytes = inputs.options.chunk_bytes * chunk_factor(built.layout.schema)
+        inputs = inputs._replace(options=inputs.options._replace(chunk_bytes=chunk_bytes))
+    run.look(one_pass(inputs, None, InMemory(sink)), inputs.threads)
     sink.finish()
     return table.table

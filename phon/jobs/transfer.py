@@ -37,6 +37,7 @@ def transfer(
     format_name = name_of(path).rstrip(os.sep)
     bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file", "rejects"))
     undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
+    partitions = inputs.partitions.values if inputs.partitions else ()
     inputs, migration = _with_passage(inputs, format_name, migration)
     options = _write_options(run, inputs, format_name, migration, schema, skip_bad=bad is not None)
     output = RecordsFile(path, options)
@@ -45,7 +46,9 @@ def transfer(
     elif (files := known_files(inputs.paths)) and all(each.has_extents for each, _ in files):
         from phon.run.undo.copies import CopySpec
 
-        copies = CopySpec(files, output_format(format_name, inputs.paths), inputs.options)
+        copies = CopySpec(
+            files, output_format(format_name, inputs.paths), inputs.options, partitions
+        )
         plan = one_pass(inputs, migration, output, rejects=bad)
         plan.add(UndoFile(undo_path, copies, output=0))
     else:
@@ -71,10 +74,8 @@ def _with_passage(
 
         with suppress(MigrationError):
             typed = of_passes(with_source(migration.passes, schema))
-    options = inputs.options._replace(checks_unknown=inputs.unknown in ("reject", "drop"))
-    if inputs.partitions or (passage := passage_to(dst, inputs.paths, options, typed)) is None:
-        return inputs, migration
-    return inputs._replace(options=options._replace(passage=passage)), typed
+    passage = passage_to(dst, inputs.paths, inputs.passage_options, typed)
+    return (inputs, migration) if passage is None else (inputs.through(passage), typed)
 
 
 def _write_options(

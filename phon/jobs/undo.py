@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,6 +39,7 @@ from phon.storage.stores import StorageOptions
 from phon.text.urls import is_url
 
 _READING: Final = {"layout", "records", "encoding", "format_options"}
+_FOLDER: Final = re.compile(r"[\w.~%-]+=[\w.~%-]*")
 
 
 def undo(
@@ -135,15 +137,19 @@ def _restore_files(run: Run, restorer: Restorer, dst: str) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         paths: list[str] = []
         extension = restorer.run["input"] if is_text and restorer.run["input"] in FORMATS else ""
+        partitions = _partition_folders(restorer.run)
 
         def next_file() -> Write:
             last.close()
-            paths.append(os.path.join(folder, f"input-{len(paths) + 1}{extension}"))
+            own = partitions[len(paths)] if len(paths) < len(partitions) else []
+            os.makedirs(parent := os.path.join(folder, f"{len(paths):09}", *own))
+            paths.append(os.path.join(parent, f"input-{len(paths) + 1}{extension}"))
             return last.enter_context(open(paths[-1], "wb")).write
 
         with _temporary_faults(), ExitStack() as last:
             restorer.restore_files(next_file)
-        transfer(run, _restored_inputs(paths, restorer.run if is_text else {}), dst, None)
+        sources = [folder] if partitions else paths
+        transfer(run, _restored_inputs(sources, restorer.run if is_text else {}), dst, None)
 
 
 @contextmanager
@@ -161,6 +167,18 @@ def _restore_and_convert(run: Run, restorer: Restorer, dst: str) -> None:
             restorer.restore(file.write, in_utf8=True)
         usual = {"layout": None if restorer.run["input"] == ".jsonl" else "lines"}
         transfer(run, _restored_inputs([lines], {"reading": usual} | restorer.run), dst, None)
+
+
+def _partition_folders(described: dict[str, Any]) -> list[list[str]]:
+    """For each input, the folders whose names gave its records fields."""
+    found = described.get("folders", [])
+    is_sound = isinstance(found, list) and all(
+        isinstance(names, list) and all(_FOLDER.fullmatch(str(name)) for name in names)
+        for names in found
+    )
+    if not is_sound:
+        raise damaged("it does not say in which partitions the inputs lay")
+    return list(found)
 
 
 def _restored_inputs(paths: list[str], described: dict[str, Any]) -> Inputs:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 from phon._typed import choices
 from phon.errors import UsageError
 from phon.formats import base
-from phon.formats.base import Layout, ReadOptions, Source
+from phon.formats.base import Layout, Passage, ReadOptions, Source
 from phon.formats.registry import FORMAT_OPTIONS, input_format, known_files, open_source, own_schema
 from phon.instance.anchoring import spared_keys
 from phon.instance.checking import Checks
@@ -96,6 +96,20 @@ class Inputs(NamedTuple):
             Checks(schema, self.unknown, by_reader=by_reader)
             if by_reader or exact.needs_validator
             else None
+        )
+
+    @property
+    def passage_options(self) -> ReadOptions:
+        """A passage checks for unknown fields and adds those of partitions by itself."""
+        names = (path.name for path in self.paths)
+        return self.options._replace(
+            checks_unknown=self.unknown in ("reject", "drop"),
+            partitions=self.partitions and dict(zip(names, self.partitions.values, strict=True)),
+        )
+
+    def through(self, passage: Passage) -> Inputs:
+        return self._replace(
+            options=self.passage_options._replace(passage=passage), partitions=None
         )
 
     def read_plan(self, *, spans: bool) -> ReadPlan:

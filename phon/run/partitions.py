@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from phon._core import Batch
 from phon.errors import DecodeError, PhonWarning, UsageError
@@ -67,6 +67,14 @@ def keys_in(entries: Sequence[Entry]) -> set[str]:
 def _texts_in(path: str) -> dict[str, str]:
     pairs = (part.partition("=") for part in path.split("/")[:-1])
     return {unquote(key): value for key, mark, value in pairs if key and mark}
+
+
+def folders_of(values: Values) -> list[str]:
+    """The names of folders that give a file these fields."""
+    texts = {
+        key: _NULL if value is None else quote(str(value), "") for key, value in values.items()
+    }
+    return [f"{quote(key, '')}={text}" for key, text in texts.items()]
 
 
 def partitions_of(

@@ -443,3 +443,37 @@ def test_undo_gives_back_the_bytes(source, output):
     phon.migrate(f"in.{source}", f"out.{output}", RENAME)
     with pytest.raises(phon.DecodeError, match="does not match"):
         phon.undo(f"out.{output}", "undo", f"back.{source}")
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        {"rename": "**.*", "expr": "snake_case(key())"},
+        {"flatten": "$", "deep": True, "separator": "_"},
+        {"drop": ["**.secret", "n"]},
+        {"explode": "tags"},
+    ],
+)
+def test_wide_ranging_steps_leave_values_undecoded(step):
+    inner = "{'waitFor': interval 3 day, 'secret': 1}"
+    duckdb.sql(f"select 1 n, [1, 2] tags, {inner} userData").write_parquet("in.parquet")
+    phon.migrate("in.parquet", "out.parquet", M.from_dict({"steps": [step]}))
+    query = "select converted_type from parquet_schema('out.parquet') where name ilike '%wait%'"
+    assert duckdb.sql(query).fetchall() == [("INTERVAL",)]
+    assert "userData" not in pq.read_schema("out.parquet").names or "flatten" not in step
+
+
+def test_parts_in_partitions_keep_their_types():
+    at, name = pa.array([END_OF_TIME]), pa.array([0.5]).cast(pa.float16())
+    for folder, more in (("year=2023", {}), ("year=2024", {"note": ["x"]})):
+        Path("t", folder).mkdir(parents=True)
+        table = pa.table({"id": [1], "at": at, "half": name} | more)
+        pq.write_table(table, f"t/{folder}/a.parquet", **AS_SPARK)
+    phon.migrate("t", "out.parquet", RENAME.compute("next", "year + 1"), undo="undo")
+    found = pq.read_table("out.parquet")
+    assert found.schema.field("half").type == pa.float16()
+    row = {"key": 1, "at": END_OF_TIME, "half": 0.5, "note": "x", "year": 2024, "next": 2025}
+    assert found.to_pylist() == [row | {"note": None, "year": 2023, "next": 2024}, row]
+    phon.undo("out.parquet", "undo", "back.parquet")
+    assert pq.read_table("back.parquet") == phon.read_arrow("t")
+    assert phon.read_arrow("t")["year"].to_pylist() == [2023, 2024]

@@ -75,6 +75,7 @@ def _random_step(r, root, fresh):
         [each.name for each in r.sample(fields, r.randint(1, len(fields)))],
     )
     plain = r.choice([each.name for each in fields if each.name.isidentifier()] or ["n"])
+    lists = [each for each in places if each.storage == Storage.SEQUENCE]
     anywhere = r.choice(places).path
     inner = [{"rename": plain, "to": fresh}, {"drop": plain}, {"add": fresh, "value": 1}]
     return r.choice(
@@ -89,6 +90,13 @@ def _random_step(r, root, fresh):
             {"compute": f"{struct.path}.{fresh}", "expr": r.choice([plain, f"{plain} is None"])},
             {"compute": anywhere, "expr": "it"},
             {"compute": fresh, "expr": "12 // (n % 7)"},
+            *[{"explode": r.choice(lists or places).path}] * 2,
+            {"drop": [f"**.{plain}", field.path]},
+            r.choice(
+                [{"rename": f"**.{plain}", "to": fresh}, {"cast": f"**.{plain}", "to": "str"}]
+            ),
+            {"rename": r.choice([f"{struct.path}.*", "**.*"]), "expr": "key() + '_'"},
+            {"flatten": struct.path, "deep": True, "separator": "_"},
             {"cast": anywhere, "to": r.choice(["string", "i8"])},
             {"remap": anywhere, "values": {"a": "b"}, "remove": ["z"]},
             {"filter": "$", "where": r.choice(["n % 3 != 1", "n < 25", "n >= 0"])},

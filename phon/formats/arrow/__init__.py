@@ -34,6 +34,7 @@ class Columnar(Format):
     options = KEEP_UNKNOWN | COMPRESSION
     needs_schema = True
     splittable = "blocks"
+    passes_partitions = True
     has_extents = True
 
     @abstractmethod

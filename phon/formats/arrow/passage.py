@@ -31,6 +31,7 @@ from phon.formats.base import (
 from phon.instance.arrow.filling import Refused
 from phon.instance.arrow.lineage import Place
 from phon.instance.arrow.reading import SelectionReader, arrow_faults, evened, spelt_rows
+from phon.instance.arrow.schemas import SCHEMA_KEY
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.migration.columnar.planning import TablePlan, plan_table
 from phon.migration.columnar.running import (
@@ -301,6 +302,8 @@ def plan_passage(
     keeps_codec: bool,
 ) -> ArrayPassage | None:
     with closing(open_source(files[0], options)) as first:
+        if options.partitions and SCHEMA_KEY in (first.columns().metadata or {}):
+            return None  # Nodes keep all that phon's own files hold, and their schema too.
         microseconds = first.needs_microseconds()
         for file in files[1:]:
             with closing(open_source(file, options)) as other:

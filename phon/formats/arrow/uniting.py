@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final
 
 from phon.errors import IncompatibleError
 from phon.formats.arrow.source import ArrowSource
 from phon.formats.base import ReadOptions
 from phon.instance.arrow.library import pa
+from phon.instance.arrow.lineage import with_fields
 from phon.instance.arrow.reading import arrow_faults
 from phon.instance.arrow.schemas import SCHEMA_KEY, phon_schema
 from phon.text.paths import quote_key
@@ -111,7 +112,27 @@ def _scalar(a: Any, b: Any, path: str) -> Any:
 
 
 def with_united_columns(source: ArrowSource, options: ReadOptions) -> ArrowSource:
-    return source if options.columns is None else _UnitedSource(source, options)
+    is_as_stored = options.columns is None and not options.partitions
+    return source if is_as_stored else _UnitedSource(source, options)
+
+
+def _partition_fields(partitions: Iterable[Mapping[str, str | int | None]]) -> list[Any]:
+    found = list(partitions)
+    values = {
+        key: [each.get(key) for each in found] for key in {k: 0 for each in found for k in each}
+    }
+    return [
+        pa.field(key, pa.int64() if int in map(type, each) else pa.string(), None in each)
+        for key, each in values.items()
+    ]
+
+
+def _in_microseconds(field: Any) -> Any:
+    type = field.type
+    if isinstance(type, pa.StructType | pa.ListType | pa.MapType):
+        inner = [_in_microseconds(type.field(at)) for at in range(type.num_fields)]
+        return field.with_type(with_fields(type, inner))
+    return field.with_type(pa.timestamp("us")) if type == pa.timestamp("ns") else field
 
 
 class _UnitedSource(ArrowSource):
@@ -120,10 +141,15 @@ class _UnitedSource(ArrowSource):
     what = "part"
 
     def __init__(self, inner: ArrowSource, options: ReadOptions) -> None:
-        self._inner, self._options, self._columns = inner, options, options.columns
+        self._inner, self._options = inner, options
+        self._columns = inner.columns() if options.columns is None else options.columns
         self.name, self.location, self.position = inner.name, inner.location, 0
         self.size, self.chunk_bytes = inner.size, inner.chunk_bytes
-        self.schema = phon_schema(self._columns)
+        self._values = (options.partitions or {}).get(self.name, {})
+        for field in _partition_fields((options.partitions or {}).values()):
+            self._columns = self._columns.append(field)
+        is_extended = options.partitions and options.schema_is_own
+        self.schema = (is_extended and options.schema) or phon_schema(self._columns)
 
     def _open(self) -> Any:
         return self._columns
@@ -131,7 +157,16 @@ class _UnitedSource(ArrowSource):
     def codec(self) -> str | None:
         return self._inner.codec()
 
+    def columns(self, *, microseconds: bool = False) -> Any:
+        if not microseconds:
+            return self._columns
+        return pa.schema(map(_in_microseconds, self._columns), self._columns.metadata)
+
+    def needs_microseconds(self) -> bool:
+        return self._inner.has_far_times
+
     def batches(self, *, microseconds: bool) -> Iterator[Any]:
+        columns = self.columns(microseconds=microseconds)
         # Times that the united unit cannot hold then fail their cast, and do not wrap.
         for batch in self._inner.batches(microseconds=self._inner.has_far_times):
             self.position, own = self._inner.position, set(batch.schema.names)
@@ -140,10 +175,14 @@ class _UnitedSource(ArrowSource):
                 arrays = [
                     batch[field.name].cast(field.type)
                     if field.name in own
-                    else pa.nulls(len(batch), field.type)
-                    for field in self._columns
+                    else self._filled(field, len(batch))
+                    for field in columns
                 ]
-            yield pa.RecordBatch.from_arrays(arrays, schema=self._columns)
+            yield pa.RecordBatch.from_arrays(arrays, schema=columns)
+
+    def _filled(self, field: Any, count: int) -> Any:
+        value = self._values.get(field.name)
+        return pa.nulls(count, field.type) if value is None else pa.repeat(value, count)
 
     def close(self) -> None:
         self._inner.close()

@@ -37,7 +37,8 @@ class Parquet(Columnar):
         options: ReadOptions,
         migration: CompiledMigration | None,
     ) -> Passage | None:
-        if options.columns is None and all(format == self for format, _ in inputs):
+        is_as_stored = options.columns is None and not options.partitions
+        if is_as_stored and all(format == self for format, _ in inputs):
             from phon.formats.parquet.passage import plan_passage
 
             if passage := plan_passage([location for _, location in inputs], options, migration):

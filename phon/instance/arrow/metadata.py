@@ -78,12 +78,8 @@ def followed(
 ) -> dict[bytes, Any]:
     """What cannot follow is left out with a warning, since readers would go by it."""
     result = dict(metadata)
-    kept = [(c.origin, c.field.name) for c in root.children if c.fate is Fate.KEPT]
-    is_same = len(kept) == len(root.children) and kept == [
-        ((at,), name) for at, name in enumerate(source.names)
-    ]
-    keys = [key for key in _FOLLOWERS if key in metadata and (key == b"geo" or not is_same)]
-    if not keys or (is_same and same_rows):
+    keys = [key for key in _FOLLOWERS if key in metadata]
+    if not keys:
         return result
     change = _Change(source, root, same_rows)
     for key in keys:
@@ -179,7 +175,7 @@ def _spark(document: dict[str, Any], change: _Change) -> Any:
         match type:
             case {"type": "struct", "fields": members} if pa.types.is_struct(fields):
                 by_name = {each["name"]: each for each in members}
-                inner = {(at,): by_name[field.name] for at, field in enumerate(fields)}
+                inner = {(at,): by_name[n] for at, n in enumerate(fields.names) if n in by_name}
             case {"type": "array", "elementType": elements} if isinstance(fields, pa.ListType):
                 inner = {(0,): {"type": elements}}
             case {"type": "map", "keyType": keys, "valueType": values} if pa.types.is_map(fields):
@@ -251,7 +247,8 @@ def _avro(document: dict[str, Any], change: _Change) -> Any:
             raise _CannotFollowError
         if not (column.field.name.isascii() and column.field.name.isidentifier()):
             raise _CannotFollowError
-        entry = old.pop(change.source.field(column.origin[0]).name)
+        if (entry := old.pop(change.source.field(column.origin[0]).name, None)) is None:
+            raise _CannotFollowError
         document["fields"].append(entry | {"name": column.field.name})
     if any('"name":' in json.dumps(entry["type"]) for entry in old.values()):
         raise _CannotFollowError

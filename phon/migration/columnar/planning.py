@@ -189,6 +189,9 @@ class _Joining:
         pairs: list[tuple[Segment, Column]]
         if node.is_struct:
             pairs = [(child.name, child) for child in column.children]
+            if not self._is_ours:  # Null is then one with absent, so such a column says nothing.
+                idle = {name for name, child in node.children.items() if child.is_always_null}
+                pairs = [pair for pair in pairs if pair[0] not in idle] or pairs
         else:
             (segment,) = node.children
             pairs = [(segment, list_elements(column) or column.children[0].children[1])]

@@ -7,8 +7,8 @@ through the kernels, and those that it writes are made from what comes out.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Final
 
@@ -17,15 +17,18 @@ from phon.instance.arrow.arrays import Selection
 from phon.instance.arrow.columns import Column, Storage
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.lineage import Place
+from phon.migration.model.evaluation import new_keys
+from phon.migration.model.shorthand import Shorthand
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.passes.steps import StepsPass
 from phon.migration.steps import Add, Drop, Flatten, Keep, Move, Nest, Rename, Step
+from phon.migration.steps.deep_flatten import DeepFlatten
+from phon.migration.steps.explode import Explode
+from phon.migration.steps.rename_by import RenameBy
 from phon.schema.graph import ITEM, VALUE, SchemaGraph, reachable
 from phon.schema.paths import Each, Path, Segment
 
-# A step with any other argument set is not followed.
-_PLAIN_ARGUMENTS: Final = frozenset(("path", "to", "fields", "into", "prefix"))
 _SEGMENTS: Final[dict[str, Segment]] = {ITEM: Each.ITEM, VALUE: Each.VALUE}
 
 
@@ -113,6 +116,8 @@ class Traced:
         self.may_be_absent = origin is None or origin.may_be_absent
         self.is_open = False
         """It may have made fields whose names are not known here."""
+        self.is_always_null = False
+        """It is what a deep flatten leaves of a struct that is null."""
         self.founder: InputColumn | None = None
         """For a struct that a step has put around fields, one that makes the step apply."""
         self.entered: dict[Segment, Traced] | None = None
@@ -168,6 +173,9 @@ class Tracer:
                 self._follow(step if step.path.type_name is None else step.rebased(Path()))
             else:
                 self.needs_nodes, self.only_adds = True, False
+        if each.checks():
+            self.needs_nodes, self.only_adds = True, False
+            self._select(self.root)
 
     def _make_each(self, node: Traced, graph: SchemaGraph, vertex: str, starts: set[str]) -> None:
         """Make whatever is at one of the vertices, or may hold one."""
@@ -185,32 +193,47 @@ class Tracer:
                     pending.append((child, edge.target))
 
     def _follow(self, step: Step) -> None:
-        is_plain = all(
-            each.name in _PLAIN_ARGUMENTS or getattr(step, each.name) == each.default
-            for each in fields(step)
-            if each.init
-        )
-        ends_at_key = isinstance(step.path.last, str)
-        if is_plain and ends_at_key and isinstance(step, Rename | Drop | Flatten):
+        if isinstance(step, Shorthand):
+            for each in step.expand():
+                self._follow(each)
+        elif isinstance(step.path.last, str) and isinstance(step, Rename | Drop | Flatten):
             for struct in self._structs(step.path.parent):
                 self._edit_field(struct, step)
-        elif is_plain and isinstance(step, Keep):
+        elif isinstance(step, Keep):
             kept = set(step.fields)
             for struct in self._structs(step.path):
                 struct.entered = {k: child for k, child in struct.children.items() if k in kept}
-        elif is_plain and isinstance(step, Nest):
+        elif isinstance(step, Nest):
             for struct in self._structs(step.path):
                 self._nest(struct, step)
-        elif is_plain and isinstance(step, Move):
+        elif isinstance(step, Move):
             for struct in self._structs(step.scope):
                 self._move(struct, step)
+        elif isinstance(step, RenameBy) and new_keys(step.expression, []) is not None:
+            for struct in self._structs(step.path.parent):
+                self._rename_by(struct, step)
+        elif isinstance(step, DeepFlatten):
+            for struct in self._structs(step.path):
+                self._flatten_inside(struct, "" if step.lifts else step.prefix, step.separator)
+            if step.lifts:
+                self._follow(Flatten(step.path, step.prefix))
         else:
-            self.needs_nodes = True
-            self.only_adds &= isinstance(step, Add)
-            for path in step.footprint():
-                self._read(self.root, path.segments)
-            for path in step.written():
-                self._write(self.root, path.segments)
+            self._run(step)
+
+    def _run(self, step: Step) -> None:
+        """Leave the step to the kernels."""
+        self.needs_nodes = True
+        self.only_adds &= isinstance(step, Add)
+        for path in step.footprint():
+            self._read(self.root, path.segments)
+        for path in step.written():
+            self._write(self.root, path.segments)
+        if isinstance(step, Explode) and step.path.segments:
+            # An element takes its list's place, and brings its types along.
+            *_, struct, node = [self.root, *self._trail(self.root, step.path.segments)]
+            if struct.children.get(step.key) is node and Each.ITEM in node.children:
+                struct.children[step.key] = element = node.children[Each.ITEM]
+                element.parent = struct
 
     # Finding the columns at a path.
 
@@ -231,6 +254,9 @@ class Tracer:
         level = [self.root]
         for segment in path.segments:
             parents, level = level, []
+            if segment is Each.DEEP:
+                level = [inner for node in parents for inner in _with_keys(node)]
+                continue
             for node in parents:
                 if (below := self._below(node, segment)) is None:
                     self._make_unless_scalar(node)
@@ -246,6 +272,10 @@ class Tracer:
             self.make(node)
 
     def _read(self, node: Traced, way: tuple[Segment, ...]) -> None:
+        if _is_deep_key(way):
+            for inner in _with_keys(node):
+                self._read(inner, way[1:])
+            return
         if not way or (below := self._below(node, way[0])) is None:
             self._select(node)
             return
@@ -254,6 +284,10 @@ class Tracer:
             self._read(child, way[1:])
 
     def _write(self, node: Traced, way: tuple[Segment, ...]) -> None:
+        if _is_deep_key(way):
+            for inner in _with_keys(node):
+                self._write(inner, way[1:])
+            return
         below = self._below(node, way[0]) if way else None
         # A step that ends at elements or values may also remove some.
         if below is None or (len(way) == 1 and not node.is_struct):
@@ -275,7 +309,7 @@ class Tracer:
         self.needs_nodes = True
         pending = [node]
         for each in pending:
-            each.is_made = True
+            each.is_made, each.is_always_null = True, False
             pending += (each.entered or {}).values()
 
     def _select(self, node: Traced) -> None:
@@ -327,6 +361,39 @@ class Tracer:
         elif child is not None:
             self.make(child)
             struct.is_open = True
+
+    def _rename_by(self, struct: Traced, step: RenameBy) -> None:
+        names = [str(name) for name in struct.children if step.path.last in (name, Each.VALUE)]
+        keys = new_keys(step.expression, names)
+        if keys is None or len(keys) < len(names) or struct.is_open:
+            self.make(struct)
+            return
+        moving = {name: struct.children.pop(name) for name in names}
+        for name, child in moving.items():
+            self._place(struct, keys[name], child)
+
+    def _flatten_inside(self, struct: Traced, prefix: str, separator: str) -> None:
+        if not _can_flatten(struct):
+            self.make(struct)
+            return
+        members, struct.entered = struct.children, {}
+        for name, child in members.items():
+            if not child.is_struct:
+                self._place(struct, f"{prefix}{name}", child)
+                continue
+            # The kernels would take a struct without its fields for an empty one, and keep it.
+            present = next(each for each in child.children.values() if not each.may_be_absent)
+            assert present.origin is not None
+            self.select_shape(child)
+            self._add(present.founder or present.origin, False)
+            self._flatten_inside(child, f"{prefix}{name}{separator}", separator)
+            for key, member in child.children.items():
+                member.may_be_absent |= child.may_be_missing
+                self._place(struct, str(key), member)
+            if child.may_be_missing:
+                left = Traced(None, struct)
+                left.is_always_null = True
+                self._place(struct, f"{prefix}{name}", left)
 
     def _place(self, struct: Traced, name: str, node: Traced) -> None:
         """Where two fields may meet, the kernels find out whether they do."""
@@ -391,7 +458,7 @@ class Tracer:
             parent = inner
         self._place(parent, step.to_keys[-1], node)
 
-    def _trail(self, scope: Traced, keys: tuple[str, ...]) -> list[Traced]:
+    def _trail(self, scope: Traced, keys: Sequence[Segment]) -> list[Traced]:
         """The scope, and as many of the fields on the way as are known."""
         trail = [scope]
         for key in keys:
@@ -403,6 +470,41 @@ class Tracer:
     def _make_unless_open(self, node: Traced) -> None:
         if node.is_sealed or not node.is_struct:
             self.make(node)
+
+
+def _is_deep_key(way: tuple[Segment, ...]) -> bool:
+    return len(way) > 1 and way[0] is Each.DEEP and isinstance(way[1], str)
+
+
+def _with_keys(node: Traced) -> list[Traced]:
+    """Whatever may be or hold an object, at or below the node, with the inner ones first."""
+    if node.is_made or node.is_sealed:
+        return (
+            [node] if node.is_made or not node.origin or _has_keys(node.origin.field.type) else []
+        )
+    below = [inner for child in node.children.values() for inner in _with_keys(child)]
+    return [*below, node] if node.is_struct or Each.VALUE in node.children else below
+
+
+def _has_keys(type: Any) -> bool:
+    type = schemas.value_type(type)
+    inner = (type.field(at).type for at in range(type.num_fields))
+    return isinstance(type, pa.StructType | pa.JsonType) or any(map(_has_keys, inner))
+
+
+def _can_flatten(struct: Traced) -> bool:
+    """Whether the fields at every depth are known, and no struct inside can be empty."""
+
+    def is_known(node: Traced) -> bool:
+        if node.is_made or node.origin is None:
+            return False
+        if not node.is_struct:
+            type = schemas.value_type(node.origin.field.type)
+            return schemas.is_list(type) or not _has_keys(type)
+        has_field = any(not child.may_be_absent for child in node.children.values())
+        return has_field and not node.is_sealed and _can_flatten(node)
+
+    return not struct.is_open and all(map(is_known, struct.children.values()))
 
 
 def _is_struct(column: InputColumn) -> bool:

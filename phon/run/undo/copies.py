@@ -18,6 +18,7 @@ from phon.errors import DecodeError
 from phon.formats.base import Bytes, Format, ReadOptions, Write, WriteOptions
 from phon.formats.registry import FORMATS
 from phon.migration.mapping.patches import decompress
+from phon.run.partitions import Values, folders_of
 from phon.run.undo.file import Frame, FrameWriter, damaged, frame_fields
 from phon.run.undo.output_text import lines_as_stored
 from phon.storage.location import Location, Reader, locate
@@ -32,8 +33,13 @@ class CopySpec:
     """As `UndoSpec`, for inputs that all have extents."""
 
     def __init__(
-        self, inputs: Sequence[tuple[Format, Location]], output: Format, options: ReadOptions
+        self,
+        inputs: Sequence[tuple[Format, Location]],
+        output: Format,
+        options: ReadOptions,
+        partitions: Sequence[Values],
     ) -> None:
+        self.folders = list(map(folders_of, partitions))
         self.inputs = [(format, file.portable()) for format, file in inputs]
         self.output = output
         self.options = ReadOptions(limits=options.limits)
@@ -56,6 +62,7 @@ class CopyRecorder:
             "schema": None,
             "format_options": {},
             "files": len(spec.inputs),
+            "folders": spec.folders,
             "output_digest": _digest_of(parts, spec.output, spec.options) if parts else None,
         }
         self._frames.add(Frame.RUN, run)
