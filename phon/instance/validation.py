@@ -13,12 +13,27 @@ from numpy.typing import NDArray
 
 from phon.errors import Violation
 from phon.instance.checking import Checker, Checks
+from phon.instance.graphs.graph import Graph
+from phon.instance.graphs.validation import validate_graph
 from phon.instance.json_faults import shortened_path
 from phon.instance.layout import Kind
+from phon.instance.tables.table import Table
+from phon.instance.tables.validation import validate_table
 from phon.instance.tree import Tree, graph_of, same_graph
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
 from phon.schema.schema import Schema
 from phon.text.jsonvalue import json_text
+
+
+def validate_instance(
+    instance: Tree | Table | Graph, schema: Schema | SchemaGraph | None
+) -> list[Violation]:
+    if isinstance(instance, Tree):
+        return validate_tree(instance, schema)
+    graph = instance.graph if schema is None else graph_of(schema)
+    if isinstance(instance, Table):
+        return validate_table(instance, graph)
+    return validate_graph(instance, graph)
 
 
 def validate_tree(tree: Tree, schema: Schema | SchemaGraph | None = None) -> list[Violation]:

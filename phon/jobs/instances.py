@@ -76,6 +76,7 @@ def migrate_instance(
     from phon.jobs import instance_files as files
     from phon.migration.migration import Migration
     from phon.migration.plan.compiled import programs_of
+    from phon.migration.plan.passes.mapping import MappingPass
     from phon.migration.plan.slips import doubts
     from phon.run.slips import report_slips
 
@@ -90,7 +91,7 @@ def migrate_instance(
     steps = _loaded(migration)
     compiled = steps.compile() if isinstance(steps, Migration) else steps
     report_slips(doubts(programs_of(compiled)), strict=strict)
-    has_mapping = any(stage.is_mapping for stage in compiled.stages)
+    has_mapping = any(isinstance(each, MappingPass) for each in compiled.passes)
     if shape == "tree":
         raise UsageError("records are migrated by phon.migrate")
     if (shape or shape_of(source)) != "table":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, TypeGuard, Unpack, cast
 
 from phon.errors import DecodeError, PhonError, UsageError, Violation
 from phon.formats.base import Reject
@@ -29,6 +29,8 @@ from phon.schema.graph import SchemaGraph
 from phon.schema.schema import Schema, constrained
 
 if TYPE_CHECKING:
+    from phon.instance.graphs.graph import Graph
+    from phon.instance.tables.table import Table
     from phon.instance.tree import Tree
 
 
@@ -53,37 +55,43 @@ class _Reporter:
 
 
 def validate(
-    src: FilePaths | Tree,
+    src: FilePaths | Tree | Table | Graph,
     schema: Schema | SchemaGraph | FilePath | None = None,
     *,
     threads: int | None = None,
     **reading: Unpack[Reading],
 ) -> list[Violation]:
-    """Everything that is wrong with the records of a Tree or of files. Empty if nothing is.
+    """Everything that is wrong with an instance, or with the records of files. Empty if nothing is.
 
-    A Tree is checked against its own schema unless another is given; files without a schema are
-    checked for syntax. The other options are those of `migrate`, and apply to files only.
+    An instance is checked against its own schema unless another is given; files without a schema
+    are checked for syntax. The other options are those of `migrate`, and apply to files only.
     """
-    from phon.instance.tree import Tree
-    from phon.instance.validation import validate_tree
+    if _is_instance(src):
+        from phon.instance.validation import validate_instance
 
-    if isinstance(src, Tree):
         if given := [name for name, value in reading.items() if value and name != "strict"]:
-            raise UsageError(f"{' and '.join(given)} can apply to files, but not to a Tree")
-        return validate_tree(
+            raise UsageError(
+                f"{' and '.join(given)} can apply to files, but not to a {src.shape_name}"
+            )
+        return validate_instance(
             src, schema if isinstance(schema, SchemaGraph) else as_schema(schema, strict=True)
         )
     if isinstance(schema, SchemaGraph):
         raise UsageError("files are checked against a Schema, not a graph")
     found: list[Violation] = []
     validate_files(
-        src,
+        cast("FilePaths", src),
         schema,
         found.append,
         threads=threads,
         **reading,
     )
     return found
+
+
+def _is_instance(src: object) -> TypeGuard[Tree | Table | Graph]:
+    """Without importing numpy, which files do not need."""
+    return hasattr(src, "shape_name")
 
 
 def validate_files(

@@ -15,7 +15,7 @@ from phon.instance.graphs.graph import Graph, partitioned
 from phon.instance.interrupts import interruptible, on_all_cores
 from phon.instance.pairs import equal_pairs
 from phon.instance.tree import Tree, compiled, graph_of, same_graph
-from phon.migration.mapping.complement import Complement
+from phon.migration.mapping.complement import Complement, source_ids
 from phon.migration.plan.compiled import CompiledMigration
 from phon.schema.graph import SchemaGraph
 from phon.text.arguments import expect, expect_count, expect_text
@@ -63,6 +63,8 @@ def fiber_at_node(complement: Complement, node: int) -> Ids:
     expect("complement", complement, Complement, "a Complement")
     if expect_count("node", node) in complement.removed:
         raise UsageError(f"the node with the id {node} does not survive")
+    if node not in source_ids(complement) and node not in complement.added:
+        raise UsageError(f"no node has the id {node}")
     return np.append(node, complement.removed[complement.absorbed_by == node]).astype(np.uint32)
 
 

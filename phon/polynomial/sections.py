@@ -20,6 +20,7 @@ from phon.migration.tabular.images import Images
 from phon.schema.graph import Edge, SchemaGraph
 from phon.text.arguments import expect_mapping
 from phon.text.jsonvalue import json_text
+from phon.text.names import Namer
 
 
 def section(
@@ -50,7 +51,10 @@ def section(
     nodes["descendants"] += (before[ends] - before[:-1]).astype(np.uint32)
     merged = np.insert(nodes, ends[parents[order]], added[order])
     batch = batch_from_parts(merged.tobytes(), source, bytes(pool))
-    return Tree(batch, projection.source, _lifted_fans(base, projection))
+    result = Tree(batch, projection.source, _lifted_fans(base, projection))
+    if added["descendants"].any() and projection.restrict(result).node_count != base.node_count:
+        raise UsageError("the projection keeps a part of an annotation, so this is no section")
+    return result
 
 
 def _lifted(base: Tree, images: Images, pool: bytearray) -> NDArray[np.void]:
@@ -87,13 +91,10 @@ def _annotations(
     values: Mapping[int, Any],
     pool: bytearray,
 ) -> tuple[NDArray[np.intp], NDArray[np.void]]:
-    """The positions of the parents, and a node for each value."""
+    """The nodes of the values, and for each the position of the object that is to get it."""
     source = images.source
     if edge not in source.edge_numbers or not edge.is_field or images.edge(edge):
         raise UsageError(f"{edge} is not a field of the source that the projection drops")
-    cases = source.anchors_of(edge.target)
-    if any(source.vertex(name).kind in ("object", "list", "tuple") for name in cases):
-        raise UsageError(f"{edge} must lead to a scalar, or to a vertex of any value")
     is_holder = nodes["anchor"] == source.vertex_numbers[edge.source]
     holders = np.flatnonzero(is_holder & (nodes["kind"] == Kind.OBJECT))
     positions = dict(zip(nodes["id"][holders].tolist(), holders.tolist(), strict=True))
@@ -106,17 +107,18 @@ def _annotations(
             f"an object that is to get {edge.name!r} has an unknown field of that name"
         )
     # Each value is read as the one field of a record, which checks it and finds its anchor.
-    holder = Edge(edge.source, edge.target, edge.name, edge.kind, nullable=edge.nullable)
-    vertices = [v if v.name != edge.source else v.name for v in source.vertices]
-    graph = SchemaGraph(vertices, [holder], root=edge.source)
+    top = Namer(source.vertex_numbers).take("holder")
+    holder = Edge(top, edge.target, edge.name, edge.kind, nullable=edge.nullable)
+    graph = SchemaGraph([*source.vertices, top], [*source.edges, holder], root=top)
     text = json_lines({edge.name: value} for value in values.values())
-    added = Tree.from_json(text, graph).nodes[1::2].copy()
-    added["edge"] = source.edge_numbers[edge]
+    read = Tree.from_json(text, graph)
+    added = read.nodes[read.parents >= 0]
+    added["edge"][added["edge"] == len(source.edges)] = source.edge_numbers[edge]
     added["start"] += len(pool)
     added["key_start"] += len(pool)
     added["flags"] = VALUE_POOLED | KEY_POOLED
     pool += text
-    return parents, added
+    return parents.repeat(read.nodes["descendants"][read.parents < 0]), added
 
 
 def _give_key(

@@ -184,6 +184,7 @@ class SchemaGraph:
         object.__setattr__(self, "edges", edges)
         object.__setattr__(self, "hyper_edges", hyper_edges)
         object.__setattr__(self, "root", completed[0].name if root is None else root)
+        object.__setattr__(self, "_has_named_root", root is not None)
         self._check()
 
     @cached_property
@@ -278,11 +279,17 @@ class SchemaGraph:
         return hash((self.root, len(self.vertices), len(self.edges)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SchemaGraph, (self.vertices, self.edges, self.hyper_edges, self.root)
+        root = self.root if has_named_root(self) else None
+        return SchemaGraph, (self.vertices, self.edges, self.hyper_edges, root)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.vertices)} vertices, {len(self.edges)} edges"
         return f"<SchemaGraph {self.root}: {sizes}, {len(self.hyper_edges)} hyper-edges>"
+
+
+def has_named_root(graph: SchemaGraph) -> bool:
+    """Whether it is meant for trees. Otherwise its first vertex is a root only to a Tree."""
+    return bool(vars(graph)["_has_named_root"])
 
 
 def edges_for_key(graph: SchemaGraph, vertex: str, key: str) -> list[Edge]:

@@ -87,7 +87,8 @@ class _Builder:
         while self._pending:
             name, fill = self._pending.popleft()
             self._vertices[name] = fill(name)
-        return SchemaGraph(self._with_flat_unions(), self._edges)
+        vertices = self._with_flat_unions()
+        return SchemaGraph(vertices, self._edges, root=vertices[0].name)
 
     def _later(self, wanted: str, fill: Callable[[str], Vertex], key: Hashable = None) -> str:
         """The name of a vertex that `fill` will make, once for all uses if there is a key."""

@@ -150,3 +150,24 @@ def test_threads_share_a_migration():
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(work, range(2, 400)))
     assert pickle.loads(pickle.dumps(COMPILED)).apply({"n": 2}) == {"m": 2, "q": 60}
+
+
+def test_only_apply_many_takes_a_migration_that_explodes():
+    compiled = Migration().explode("t").compute("at", "record_index()").compile()
+    records = [b'{"t":[1,2]}', {"t": []}, {"t": [3]}]
+    assert list(compiled.apply_many(records)) == [
+        b'{"t":1,"at":0}',
+        b'{"t":2,"at":0}',
+        {"t": 3, "at": 2},
+    ]
+    for apply in (compiled.apply, compiled.apply_json):
+        with pytest.raises(phon.UsageError, match="apply_many"):
+            apply(b"{}")
+
+
+def test_a_python_function_may_apply_the_same_migration():
+    def below(n: int) -> int:
+        return compiled.apply({"n": n - 1})["sum"] if n else 0
+
+    compiled = Migration().compute("sum", "n + below(n)").compile(functions={"below": below})
+    assert compiled.apply_json(b'{"n":4}') == b'{"n":4,"sum":10}'

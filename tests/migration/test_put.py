@@ -98,6 +98,8 @@ def test_an_edit_of_a_value_that_is_only_moved_changes_that_value_alone(value, s
 
 UPGRADE = M.rename("mins", "secs").compute("secs", "secs * 60", "secs // 60").drop("x").add("v", 2)
 VERSIONS = M.case("$", [{"when": "v is None", "steps": UPGRADE}])
+UPPER = Migration.from_dict({"steps": [{"rename": "*", "expr": "upper(key())"}]})
+DEEP = Migration.from_dict({"steps": [{"flatten": "$", "deep": True}]})
 LEGS = M.rename("legs[].km", "far").drop("legs[].pin")
 TWO_LEGS = {"legs": [{"km": 1, "pin": "a"}, {"km": 2, "pin": "b"}]}
 
@@ -125,6 +127,24 @@ TWO_LEGS = {"legs": [{"km": 1, "pin": "a"}, {"km": 2, "pin": "b"}]}
         (M.cast("a", "string"), {"a": True}, {"a": "false"}, {"a": False}),
         (M.remap("t", {"o": "n"}, ["x"]), {"t": ["k", "x"]}, {"t": ["k", "n"]}, {"t": [*"kxo"]}),
         (M.filter("t[]", "it > 0"), {"t": [0, 1, -1, 2]}, {"t": [2, 1]}, {"t": [0, 2, 1, -1]}),
+        (M.drop(["a", "b"]), {"a": 1, "b": 2}, {"c": 3}, {"a": 1, "b": 2, "c": 3}),
+        (
+            M.drop("**.p"),
+            {"p": 1, "a": [{"p": 2}]},
+            {"a": [{"n": 1}]},
+            {"p": 1, "a": [{"p": 2, "n": 1}]},
+        ),
+        (M.rename("**.a", "b"), {"a": {"a": 1}}, {"b": {"b": {"b": 2}}}, {"a": {"a": {"a": 2}}}),
+        (UPPER, {"a": 1, "b": {"c": 2}}, {"B": {"c": 2, "d": 3}}, {"b": {"c": 2, "d": 3}}),
+        (UPPER, {"a": 1, "b": {"c": 2}}, {"B": {"c": 3}}, {"b": {"c": 3}}),
+        (DEEP, {"a": {"b": {"c": 1}, "d": 2}}, {"a.b.c": 5}, {"a": {"b": {"c": 5}}}),
+        (M.compute("$", "{'w': it}", "w"), {"a": 1}, {"w": {"a": 2}}, {"a": 2}),
+        (
+            M.compute("t[].c", "c * root().k", "c // root().k"),
+            {"k": 2, "t": [{"c": 2}]},
+            {"k": 4, "t": [{"c": 4}]},
+            {"k": 4, "t": [{"c": 1}]},
+        ),
         (VERSIONS, {"mins": 2, "x": 0}, {"secs": 180, "v": 2}, {"mins": 3, "x": 0}),
         (VERSIONS, {"secs": 2, "v": 2}, {"secs": 180, "v": 2}, {"secs": 180, "v": 2}),
         (LEGS, TWO_LEGS, {"legs": [{"far": 2}, {"far": 1}]}, {"legs": TWO_LEGS["legs"][::-1]}),
@@ -154,6 +174,8 @@ def test_an_edit_goes_back(migration, source, edited, expected):
         (M.compute("a", "a if a > 0 else -a"), {"a": 3}, {"a": 5}, "$.a"),
         (M.compute("d", "a * 2"), {"a": 1}, {"a": 4, "d": 2}, "$.d"),
         (M.compute("c", "c * 100", "c // 100"), {"c": 1}, {"c": 150}, "$.c"),
+        (UPPER, {"a": 1}, {"A": 1, "B": 2}, "$.B"),
+        (M.compute("$", "{'w': a}"), {"a": 1}, {"w": 2}, "$.w"),
         (M.drop("pin"), {"pin": 1}, {"pin": 2}, "$.pin"),
         (M.add("v", 2), {}, {}, "$.v"),
         (M.flatten("g"), {"g": {"x": 1}}, {"x": 1, "y": 2}, "$.y"),
@@ -260,3 +282,14 @@ def test_a_mapping_with_transforms_and_then_steps():
     ]
     with pytest.raises(phon.RestrictError, match=r"\$.h: .* no one place"):
         put(compiled, [{"c": 2}], [{"h": "Ho", "cents": 200}])
+
+
+def test_a_field_that_is_added_under_a_name_that_was_freed():
+    migration, old = M.rename("a", "b").add("a", 7), schema(struct("Row", a="u8"))
+    assert put(migration, [{"a": 1}], [{"b": 2, "a": 7}], old) == [{"a": 2}]
+
+
+def test_an_exploded_record_takes_no_edit():
+    assert put(M.explode("$"), [[1, 2]], [1, 2]) == [[1, 2]]
+    with pytest.raises(phon.RestrictError, match="explodes"):
+        put(M.explode("$"), [[1, 2]], [1, 3])

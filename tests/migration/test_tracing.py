@@ -84,3 +84,29 @@ def check_kernel(compiled, tree):
 @given(mappings_with_trees())
 def test_the_kernel_agrees_with_the_five_steps_and_preserves_validity(pair):
     check_kernel(*pair)
+
+
+def test_a_trace_shows_what_conditions_drop():
+    graph = SchemaGraph(["cart", "gift"], [Edge("cart", "gift", "gift")])
+    conditions = {"gift": "it > 5", "cart": "not empty"}
+    compiled = phon.CompiledMigration(graph, graph, conditional_survival=conditions)
+    tree = phon.Tree.from_python([{"gift": 1}, {"gift": 6}, {"gift": 7, "empty": True}], graph)
+    trace = phon.trace(compiled, tree)
+    assert trace.surviving == compiled.restrict(tree).ids.tolist()
+    lines = str(trace).splitlines()
+    assert lines[0] == "0. conditions and steps: 4 of 7 nodes removed"
+    assert lines[1].startswith("   node 1 (gift) by step 1 (filter @gift")
+    assert lines[2].startswith("   node 4 (cart) by step 2 (filter @cart")
+    assert lines[3] == "1. anchors: 3 of 7 nodes survive"
+
+
+def test_a_trace_shows_what_filters_drop_in_every_pass():
+    steps = phon.Migration().flatten("box").rename("n", "m").filter("m[]", "it > 1").drop("x")
+    tree = phon.Tree.from_python([{"box": {"n": [1, 2]}, "x": {"y": 0}}])
+    assert [step[:6] for step in phon.trace(steps.compile(), tree).removed.values()] == [
+        "step 3",
+        *["step 4"] * 2,
+    ]
+    graph = SchemaGraph([phon.Vertex("box", "object")])
+    trace = phon.trace(phon.mapping(graph, graph).then(steps.compile()), tree)
+    assert "Then:\n0. conditions and steps: 3 of" in str(trace)

@@ -150,7 +150,7 @@ class Table:
             else:
                 ends = (_vertex(key.parent, column) for column in key.parent_columns)
                 hyper_edges.append(HyperEdge(label, table, zip(key.columns, ends, strict=True)))
-        return SchemaGraph(vertices, edges, hyper_edges)
+        return SchemaGraph(vertices, edges, hyper_edges, root="$")
 
     def restrict(self, migration: InstanceMigration) -> Table:
         """The tables and columns that survive, under their new names. No column is copied."""

@@ -1,36 +1,30 @@
 """How a derived step fails a record that the new schema cannot hold.
 
-Derived steps can be saved as a file, so a refusal has to be an ordinary expression: one that
-always fails, and whose text gives the reason and its number.
+Derived steps can be saved as a file, so a refusal is an ordinary expression: a call of `fail`.
 """
 
 from __future__ import annotations
 
-import re
-from typing import Final
-
 from phon.errors import PhonError, RestrictError, WriterOnlyVariantError
-
-_NUMBER: Final = re.compile(r"""["']#(\d+) """)
+from phon.text.wording import printable
 
 
 class Refusals:
     """Why records fail, although the schemas are compatible."""
 
     def __init__(self) -> None:
-        self._reasons: list[tuple[str, bool]] = []
+        self._is_variant: dict[str, bool] = {}
 
     def condition(self, message: str, *, is_variant: bool = True) -> str:
         """An expression that fails the record."""
-        self._reasons.append((message, is_variant))
-        return f"int({f'#{len(self._reasons)} {message}'!r}) == 0"
+        self._is_variant[message] = is_variant
+        return f"fail({message!r})"
 
     def reworded(self, error: PhonError) -> PhonError:
-        """The refusal that the error stands for, or else the error itself."""
-        numbers = _NUMBER.findall(error.message)
-        if not numbers or not 0 < int(numbers[-1]) <= len(self._reasons):
-            return error
-        message, is_variant = self._reasons[int(numbers[-1]) - 1]
-        if is_variant:
-            return WriterOnlyVariantError(message, path=error.path)
-        return RestrictError(message, code="missing", path=error.path)
+        """The refusal that the error stands for, without the step that nobody wrote."""
+        for message, is_variant in self._is_variant.items() if error.code == "fail" else ():
+            if error.message.endswith(printable(message)):
+                if is_variant:
+                    return WriterOnlyVariantError(message, path=error.path)
+                return RestrictError(message, code="missing", path=error.path)
+        return error

@@ -26,6 +26,8 @@ class GraphMapping:
     edge_remap: Mapping[Edge, Edge] = field(default_factory=dict)
     resolver: Mapping[tuple[str, str], Edge] = field(default_factory=dict)
     hyper_resolver: HyperResolver = field(default_factory=dict)
+    without_root: GraphMapping | None = None
+    """For a Graph, where this mapping rests on taking one root to the other."""
 
     def image(self, vertex: str | None) -> str | None:
         """The target's vertex for a source vertex, if that survives."""

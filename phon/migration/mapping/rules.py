@@ -6,7 +6,13 @@ from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
-from phon.errors import AmbiguousEdgeError, MigrationError, NoEdgeError, RootPrunedError
+from phon.errors import (
+    AmbiguousEdgeError,
+    MigrationError,
+    NoEdgeError,
+    RestrictError,
+    RootPrunedError,
+)
 from phon.instance.read_plan import UNKNOWN
 from phon.migration.mapping.graph_mapping import GraphMapping
 from phon.schema.graph import VALUE, Edge, reachable
@@ -41,6 +47,8 @@ class Rules(NamedTuple):
     arcs: list[ArcRule]
     resolutions: list[tuple[int, int, ArcRule]]
     """For a contracted arc: the parent's vertex in the target, and the child's in the source."""
+    refusal: RestrictError | None = None
+    """Why no Tree can take the mapping, although a Graph can: it needs no root nor contraction."""
 
 
 def mapping_rules(mapping: GraphMapping, edited: Collection[Edge] = ()) -> Rules:
@@ -50,7 +58,7 @@ def mapping_rules(mapping: GraphMapping, edited: Collection[Edge] = ()) -> Rules
     not have a place for it. Where it has none, the nodes are carried over as they are.
     """
     lowered = _Lowering(mapping, edited)
-    return Rules(lowered.vertices, lowered.arcs, lowered.resolutions)
+    return Rules(lowered.vertices, lowered.arcs, lowered.resolutions, lowered.refusal)
 
 
 class _Lowering:
@@ -64,9 +72,12 @@ class _Lowering:
         self._merging: set[str] = set()
         self._gaining: set[str] = set()
 
+        self.refusal: RestrictError | None = None
         roots = self._source.anchors_of(self._source.root)
         if self._survivors.isdisjoint(roots):
-            raise RootPrunedError(f"the root vertex {self._source.root!r} does not survive")
+            self.refusal = RootPrunedError(
+                f"the root vertex {self._source.root!r} does not survive"
+            )
         self._reached = set(reachable(self._survivors.intersection(roots), self._children))
         self._unedited = set(reachable(self._survivors.intersection(roots), self._plain_children))
         self.arcs = [self._arc(edge) for edge in self._source.edges]
@@ -74,7 +85,10 @@ class _Lowering:
         leading_on: set[str] = set()
         if len(self._survivors) < len(self._source.vertices):
             leading_on.update(reachable(self._survivors, self._source.parents_of))
-            self._resolve_contractions()
+            try:
+                self._resolve_contractions()
+            except RestrictError as error:
+                self.refusal = error
         self.vertices = [
             VertexRule(self._anchor(name), name in leading_on, name in self._merging,
                        name in self._gaining)

@@ -1,20 +1,26 @@
 """The five steps of restrict, one by one in plain Python.
 
 `trace` shows what each step did, to explain a surprising result. These functions share nothing
-with the compiled pass, which is tested against them. They follow the graph mapping only, not
-field transforms. Nodes are named by their ids.
+with the compiled pass, which is tested against them; only conditions and other steps are run by
+the kernel. Nodes are named by their ids.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from phon.errors import AmbiguousEdgeError, NoEdgeError, RootPrunedError
 from phon.instance.fans import Fan
 from phon.instance.tree import Tree
-from phon.migration.plan.compiled import CompiledMigration
+from phon.migration.mapping.rules import Action
+from phon.migration.plan.compiled import CompiledMigration, of_passes
+from phon.migration.plan.passes.anchored import AnchoredPass
+from phon.migration.plan.passes.base import run_on_tree
+from phon.migration.plan.passes.mapping import MappingPass
+from phon.migration.plan.running import reanchored
 from phon.schema.graph import Edge
 from phon.text.arguments import expect
 
@@ -131,13 +137,24 @@ class Trace:
     ancestors: Mapping[int, int]
     edges: Mapping[int, Edge | None]
     fans: list[Fan]
+    removed: Mapping[int, str]
+    """The nodes that a condition, a filter or another step took with all below them, and which."""
+    then: Trace | None = None
+    """That of the next pass."""
 
     def __str__(self) -> str:
-        dropped = [node for node in self.nodes if node not in self.candidates]
+        gone = self.candidates | self.removed.keys()
+        dropped = [node for node in self.nodes if node not in gone]
+        taken = [node for node in self.removed if self.nodes[node].parent not in self.removed]
         cut = sorted(set(self.candidates).difference(self.surviving))
         moved = [node for node, above in self.ancestors.items() if above != self.nodes[node].parent]
         changed = [node for node, edge in self.edges.items() if edge != self.nodes[node].edge]
-        sections = {
+        first = {
+            f"0. conditions and steps: {len(self.removed)} of {len(self.nodes)} nodes removed": [
+                f"{self._label(node)} by {self.removed[node]}" for node in taken
+            ]
+        }
+        sections = (first if taken else {}) | {
             f"1. anchors: {len(self.candidates)} of {len(self.nodes)} nodes survive": [
                 f"{self._label(node)} is dropped" for node in dropped
             ],
@@ -160,22 +177,71 @@ class Trace:
             lines += [heading, *(f"   {detail}" for detail in details[:_MOST_SHOWN])]
             if len(details) > _MOST_SHOWN:
                 lines.append(f"   and {len(details) - _MOST_SHOWN} more")
-        return "\n".join(lines)
+        return "\n".join(lines if self.then is None else [*lines, "Then:", str(self.then)])
 
     def _label(self, node_id: int) -> str:
         return f"node {node_id} ({self.nodes[node_id].anchor or 'unknown field'})"
 
 
 def trace(compiled: CompiledMigration, tree: Tree) -> Trace:
-    """Run the five steps on a tree, raising what restrict would raise."""
+    """Run the five steps on a tree for each pass, raising what restrict would raise."""
     expect("compiled", compiled, CompiledMigration, "a compiled migration")
-    nodes = nodes_of(expect("tree", tree, Tree, "a Tree"))
-    candidates = anchor_surviving(compiled, nodes)
-    surviving = reachable_from_root(compiled, nodes, candidates)
+    first, *later = compiled.stages
+    tree = first.passes[0].conformed(expect("tree", tree, Tree, "a Tree"))
+    if first.source is None:
+        tree = Tree(
+            reanchored(tree.batch, first.source_graph).expanded(), first.source_graph, tree.fans
+        )
+    everything = nodes_of(tree)
+    removed = _removed(first, tree, everything)
+    nodes = {id: node for id, node in _as_mapped(first, everything).items() if id not in removed}
+    candidates = anchor_surviving(first, nodes)
+    surviving = reachable_from_root(first, nodes, candidates)
     ancestors = ancestor_contraction(nodes, surviving)
-    edges = resolve_edges(compiled, nodes, ancestors)
-    fans = reconstruct_fans(compiled, tree.fans, surviving)
-    return Trace(nodes, candidates, surviving, ancestors, edges, fans)
+    edges = resolve_edges(first, nodes, ancestors)
+    fans = reconstruct_fans(first, tree.fans, surviving)
+    then = trace(of_passes(compiled.passes[1:]), first.restrict(tree)) if later else None
+    edges |= {id: everything[id].edge for id, edge in edges.items() if edge is None}
+    return Trace(everything, candidates, surviving, ancestors, edges, fans, removed, then)
+
+
+def _as_mapped(stage: CompiledMigration, nodes: Mapping[int, Node]) -> dict[int, Node]:
+    """A field that transforms edit needs no place in the target. Without one, it has no edge."""
+    (one,) = stage.passes
+    if not (isinstance(one, MappingPass) and one.steps):
+        return dict(nodes)
+    arcs = zip(stage.source_graph.edges, one.rules.arcs, strict=True)
+    loose = {edge for edge, rule in arcs if rule.edge < 0 and rule.action is Action.CARRY}
+    return {id: x._replace(edge=None) if x.edge in loose else x for id, x in nodes.items()}
+
+
+def _removed(stage: CompiledMigration, tree: Tree, nodes: Mapping[int, Node]) -> dict[int, str]:
+    """The steps are run up to each one in turn, or up to the end of a stretch that removes none."""
+    (one,), graph = stage.passes, stage.source_graph
+    starts: dict[str, list[str]] = {}
+    for vertex in graph.vertices:
+        name = vertex.name if isinstance(one, MappingPass) else vertex.type_name or ""
+        starts.setdefault(name, []).append(vertex.name)
+
+    @cache
+    def left_after(count: int) -> set[int]:
+        programs = AnchoredPass(graph, graph, graph, one.steps[:count], starts).programs()
+        left = set(Tree(run_on_tree(programs, tree), None).ids.tolist()).intersection(nodes)
+        # An object that is flattened away lives on in its fields.
+        for id in reversed([*nodes]):
+            if id in left and (parent := nodes[id].parent) is not None:
+                left.add(parent)
+        return left
+
+    removed: dict[int, str] = {}
+    stretches = [(0, len(one.steps))]
+    for start, stop in stretches:
+        gone = left_after(start) - left_after(stop) if start < stop else set()
+        if gone and stop - start > 1:
+            stretches += [(start, (start + stop) // 2), ((start + stop) // 2, stop)]
+        elif gone and start not in one.fused_steps:
+            removed |= dict.fromkeys(gone, f"step {stop} ({one.steps[start]})")
+    return {id: removed[id] for id in nodes if id in removed}
 
 
 def _edge_survives(compiled: CompiledMigration, edge: Edge | None) -> bool:

@@ -35,6 +35,8 @@ class KnownFields:
     """Keys that earlier steps have touched without the graph showing it."""
     schema: Schema | None = None
     """Whose graph it is, if steps can be followed through it."""
+    meets_unknown: bool = False
+    """Whether steps may name fields that an open object does not declare."""
 
     def at(self, path: Path) -> Values:
         graph = self.graph
@@ -49,9 +51,18 @@ class KnownFields:
         is_blind = False
         for segment in path.segments:
             is_blind |= any(graph.vertex(name).kind == "any" for name in level)
+            is_blind |= self._may_be_unknown(level, segment)
             level = vertices_below(graph, level, segment)
         vertices = [v for name in sorted(level) if (v := graph.vertex(name)).kind != "union"]
         return Values(vertices, is_blind or any(vertex.kind == "any" for vertex in vertices))
+
+    def _may_be_unknown(self, level: Collection[str], segment: Segment | None) -> bool:
+        graph = self.graph
+        if graph is None or segment is None or not self.meets_unknown:
+            return False
+        opened = (v.name for v in map(graph.vertex, level) if v.kind == "object" and not v.closed)
+        is_key = isinstance(segment, str)
+        return any(not (is_key and edges_taken(graph, [name], segment)) for name in opened)
 
     def members(self, vertex: Vertex) -> tuple[Edge, ...]:
         return () if self.graph is None else self.graph.edges_from(vertex.name)
@@ -65,7 +76,9 @@ class KnownFields:
 
     def is_blind(self, path: Path) -> bool:
         """Whether the graph cannot tell if the field is there."""
-        return path.last in self.stale or self.at(path.parent).is_blind
+        parents = self.at(path.parent)
+        is_unknown = self._may_be_unknown([each.name for each in parents.objects], path.last)
+        return path.last in self.stale or parents.is_blind or is_unknown
 
     def is_absent(self, path: Path) -> bool:
         return not self.is_blind(path) and not self.edges(path)

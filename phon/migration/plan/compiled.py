@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import count, pairwise
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Final, NoReturn, final
 
@@ -15,7 +15,7 @@ from phon.instance.read_plan import MAX_DEPTH, ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.graph_mapping import GraphMapping, HyperResolver
 from phon.migration.plan.passes.base import Pass
-from phon.migration.plan.running import PassRunner, Program
+from phon.migration.plan.running import PassRunner, Program, uses_record_index
 from phon.migration.steps import Step
 from phon.schema.graph import Edge, SchemaGraph
 from phon.schema.schema import Schema
@@ -47,7 +47,9 @@ class CompiledMigration:
     below it, unless that expression is true. Then each vertex's `field_transforms` edit its
     nodes. Both are keyed by source vertex, and run in the order given.
 
-    A pruned root, a missing edge and an ambiguous edge are refused here, before any record.
+    A pruned root, a missing edge and an ambiguous edge are refused before any record: here, or
+    when a Tree comes if the source names no root and they would not trouble a Graph. A record
+    whose result the target does not take fails.
     """
 
     passes: tuple[Pass, ...]
@@ -104,7 +106,10 @@ class CompiledMigration:
         mapping = first.mapping if is_single else GraphMapping(*graphs)
         hypers = mapping.hyper_resolver.items()
         vars(self).update(
-            vars(mapping),
+            source_graph=graphs[0],
+            target_graph=graphs[1],
+            surviving_verts=mapping.surviving_verts,
+            surviving_edges=mapping.surviving_edges,
             passes=tuple(passes),
             source=first.source,
             target=last.target,
@@ -200,8 +205,10 @@ class CompiledMigration:
         A record gives none if it is filtered out, and several if it explodes. An error's `line` is
         the number of the record.
         """
-        from phon.migration.plan.messages import results_of
+        from phon.migration.plan.messages import message_migrator, results_of
 
+        if uses_record_index(self.steps):
+            return results_of(message_migrator(self.read_plan(), self.restrictor, count()), records)
         return results_of(self._migrator, records)
 
     @cached_property

@@ -39,14 +39,19 @@ def _merged(first: Pass, second: Pass) -> Pass | None:
         return None
     if not (first.is_mapping and second.is_mapping):
         return None
-    composite = Composite(first, second)
-    if not composite.is_exact:
+    # One pass would neither check what lies between the two, nor be two mappings at once.
+    if first.checks() or first.mapping.without_root or second.mapping.without_root:
         return None
     try:
-        return MappingPass(first.source, second.target, composite.mapping, {}, {})
+        composite = Composite(first, second)
+        if not composite.is_exact:
+            return None
+        merged = MappingPass(first.source, second.target, composite.mapping, {}, {})
+        merged.check_root()
     except (RestrictError, MigrationError):
         # The composite passes through more, so it may ask for an edge that no record needs.
         return None
+    return merged
 
 
 class Composite:

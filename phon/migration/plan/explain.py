@@ -25,7 +25,7 @@ _SUMMARIES: Final = {
 
 def coercion_of(passes: Sequence[Pass]) -> Coercion:
     classes = [verdict.coercion for each in passes for verdict in each.verdicts()]
-    classes += (Coercion.OPAQUE for each in passes if each.mapping_loss())
+    classes += (each.mapping_verdict().coercion for each in passes)
     return reduce(Coercion.then, classes, Coercion.ISO)
 
 
@@ -40,9 +40,9 @@ def explain(passes: Sequence[Pass]) -> str:
         if changes := each.mapping_changes():
             lines.append(f"{'Then' if lines else 'Plan'}: a graph mapping in one pass")
             lines += (f"  {change}" for change in changes)
-        if loss := each.mapping_loss():
-            lines.append(f"  ! loses {loss}")
-            worst = Coercion.OPAQUE
+        verdict = each.mapping_verdict()
+        lines += [f"  ! loses {verdict.loss}"] if verdict.loss else []
+        worst = worst.then(verdict.coercion)
     lines = lines or ["Plan: records pass unchanged"]
     lines.append(f"Coercion: {worst}; {_SUMMARIES[worst]}")
     return "\n".join([*lines, *_schema_change(passes[0].source, passes[-1].target)])

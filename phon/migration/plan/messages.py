@@ -18,9 +18,13 @@ from phon.text.arguments import wrong
 TEXT: Final = (bytes, str, bytearray, memoryview)
 
 
-def message_migrator(plan: ReadPlan, new_runner: Callable[[], PassRunner]) -> MessageMigrator:
+def message_migrator(
+    plan: ReadPlan, new_runner: Callable[[], PassRunner], indexes: Iterator[int] | None = None
+) -> MessageMigrator:
+    """`indexes` gives the `record_index()` of each record, which is otherwise 0."""
+
     def new_helpers() -> tuple[Callable[[Batch], Batch], Callable[[bytes], PhonError]]:
-        return new_runner().for_messages(), partial(_reading_error, JsonReader(plan))
+        return new_runner().for_messages(indexes), partial(_reading_error, JsonReader(plan))
 
     return MessageMigrator(plan.shape, new_helpers, simplify)
 

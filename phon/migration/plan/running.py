@@ -7,6 +7,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import repeat
 from operator import itemgetter
 from typing import Final, NamedTuple, TypeAlias
 
@@ -165,19 +166,19 @@ class PassRunner:
         """Restrict up to the first record that fails, or with `keep_going` all of them."""
         return Restricted(*next(self.parts(batch, keep_going, budget=sys.maxsize))[:3])
 
-    def for_messages(self) -> Callable[[Batch], Batch]:
+    def for_messages(self, indexes: Iterator[int] | None) -> Callable[[Batch], Batch]:
         """A function that gives the result of a batch of one record, or raises its error."""
-        program = self._programs[0]
-        is_bare = program.graph is None and not program.keeps_anchors and program.reword is None
-        if len(self._programs) == 1 and is_bare and program.checks is None:
-            return partial(self._runners[0].restrict_one, self._wordings[0])
-        return self._restrict_one
+        program, *later = self._programs
+        around = program.graph or program.keeps_anchors or program.reword or program.checks
+        if later or indexes or around:
+            return partial(self._restrict_one, indexes or repeat(0))
+        return partial(self._runners[0].restrict_one, self._wordings[0])
 
-    def _restrict_one(self, batch: Batch) -> Batch:
-        result = self.run(batch)
-        for _, error in result.rejected:
+    def _restrict_one(self, indexes: Iterator[int], batch: Batch) -> Batch:
+        part = next(self.parts(batch, False, budget=sys.maxsize, indexes=[next(indexes)]))
+        for _, error in part.failed:
             raise error
-        return result.batch
+        return part.batch
 
     def parts(
         self,

@@ -106,6 +106,10 @@ def put(way_back: Put, change: Change) -> Value:
     return way_back(change.settled())
 
 
+def as_edited(change: Change) -> Value:
+    return change.edited
+
+
 def along(segments: Sequence[Segment], way_back: Put, change: Change) -> Value:
     """For a lens that acts on the values at the end of a path alone, and may remove them."""
     if not segments:
@@ -192,6 +196,8 @@ class AtAnyDepth(Lens):
         return self.lens.get(inside) if self._acts_at(value) else inside
 
     def put(self, change: Change) -> Value:
+        if not change.edited.text and change.after and change.after.kind != change.edited.kind:
+            change = change.as_new()
         before, after, edited, place = change
         inside = before and self._inside(before)
         if self._acts_on(change):

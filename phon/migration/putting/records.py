@@ -27,6 +27,8 @@ def put_back(passes: tuple[Pass, ...], source: Tree, edited: Tree) -> Tree:
     olds, news = _lines(target), _lines(edited)
     if olds == news:
         return source
+    if any(step.multiplies for each in passes for step in each.steps):
+        raise _refusal("the migration explodes, so several results may come from one record")
     try:
         records = _Records(_lens(passes), _lines(source), olds, _origins(source, target), news)
         lines = records.sources()
@@ -59,10 +61,7 @@ def _lines(tree: Tree) -> list[bytes]:
 def _origins(source: Tree, target: Tree) -> list[int]:
     """For each record of the target, the index of its source. Roots keep their ids."""
     roots = {source.batch.record_id(at): at for at in range(len(source))}
-    origins = [roots.get(target.batch.record_id(at), -1) for at in range(len(target))]
-    if -1 in origins or len(set(origins)) < len(origins):
-        raise _refusal("several results come from one record")
-    return origins
+    return [roots[target.batch.record_id(at)] for at in range(len(target))]
 
 
 def _refusal(reason: str, line: int | None = None, path: str | None = None) -> RestrictError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from phon.migration import steps as s
-from phon.migration.putting.lenses import Change, Place, in_items
+from phon.migration.putting.lenses import Change, Place, as_edited, in_items
 from phon.migration.putting.values import Fields, NoWayBack, Value, parsed
 from phon.schema.graph import edges_for_key
 from phon.text.paths import quote_key
@@ -18,7 +18,7 @@ def _fields(value: Value | None) -> Fields:
 def with_removed(change: Change) -> Value:
     before, after, edited, _ = change = change.of_one_kind()
     if edited.items is not None:
-        return in_items(lambda inner: inner.edited, change)
+        return in_items(as_edited, change)
     if edited.fields is None:
         return edited
     removed = {key: old for key, old in _fields(before).items() if key not in _fields(after)}
@@ -35,7 +35,7 @@ def unrename(step: s.Rename, change: Change) -> Value:
 def unadd(step: s.Add, change: Change) -> Value:
     before, _, edited, place = change
     edges = (edge for name in place.names for edge in edges_for_key(place.graph, name, step.key))
-    if step.key in _fields(before) or any(edge.required for edge in edges):
+    if step.key in _fields(before) or (before is None and any(edge.required for edge in edges)):
         return edited
     if _fields(edited).get(step.key) != parsed(step.json.encode()):
         return edited

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import groupby, takewhile
+from itertools import groupby
 from typing import Final
 
 from phon.errors import PhonError
@@ -26,11 +26,12 @@ from phon.migration.putting.lenses import (
     Place,
     Put,
     along,
+    as_edited,
     in_items,
 )
 from phon.migration.putting.tracing import Traced
 from phon.migration.putting.values import NoWayBack, Value, as_tree, result_of, with_all_nodes
-from phon.schema.paths import Each, Path, Segment
+from phon.schema.paths import Each, Path, Segment, before_any_depth
 from phon.text.jsonvalue import json_text
 
 _NUMBER: Final = re.compile(rb"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
@@ -79,7 +80,7 @@ class StepLens(Lens):
     def _way_back(self) -> Put:
         step = self.step
         segments = step.path.segments
-        above = tuple(takewhile(lambda each: isinstance(each, str) or each.value != "**", segments))
+        above = before_any_depth(segments)
         if len(above) + 1 < len(segments):
             deep = AtAnyDepth(_lens(step.rebased(Path(), len(above) + 1)))
             return partial(along, above, deep.put)
@@ -111,7 +112,9 @@ class StepLens(Lens):
             case s.Add():
                 return segments[:-1], partial(reshaping.unadd, step)
             case s.Filter():
-                return segments, lambda change: change.edited
+                return segments, as_edited
+            case s.RenameBy():
+                return segments[:-1], Traced(self._no_key, as_edited).put
             case s.Compute():
                 return step.scope.segments, partial(_uncompute, step)
             case s.Cast():
@@ -164,7 +167,7 @@ def _uncast(change: Change) -> Value:
     before, _, edited, place = change
     if edited.kind == "null" or not edited.text:
         return edited
-    kinds: set[str] = {vertex.kind for vertex in place.vertices} - {"null"}
+    kinds = {str(vertex.kind) for vertex in place.vertices} - {"null"}
     if before is not None and before.kind != "null":
         is_whole = before.text.lstrip(b"-").isdigit()
         kinds = {"integer" if is_whole else before.kind}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from phon.migration.putting.lenses import Change, Place, in_items, put
+from phon.migration.putting.lenses import Change, Place, Put, in_items, put
 from phon.migration.putting.values import NoWayBack, Value
 from phon.schema.paths import Each
 
@@ -19,6 +19,8 @@ class Traced:
     """Follows values by their ids, through any that were passed over on the way."""
 
     key_before: KeyBefore
+    in_fields: Put | None = None
+    """For the values of fields, if they are not traced in turn."""
 
     def put(self, change: Change) -> Value:
         before, after, edited, place = change
@@ -48,12 +50,13 @@ class Traced:
         olds = {value.id: value for value in before.walk()}
         shown, fields = after.fields or {}, edited.fields or {}
         results: dict[int, Value | None] = {}
+        inner = self.in_fields or self.put
         for key, value in shown.items():
             # A field that was made before this lens has another id on each side of it.
             old = olds.get(value.id) or (before.fields or {}).get(key)
             if old is not None:
                 new = fields.get(key)
-                results[old.id] = new and put(self.put, Change(old, value, new, place.below(key)))
+                results[old.id] = new and put(inner, Change(old, value, new, place.below(key)))
         added = self._new_fields({k: v for k, v in fields.items() if k not in shown}, place)
         kept = _substituted(before, results).fields or {}
         for key in added.keys() & kept.keys():

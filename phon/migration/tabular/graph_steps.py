@@ -10,7 +10,7 @@ import numpy as np
 
 from phon.errors import MigrationError, PhonError, PhonWarning
 from phon.instance.graphs.attributes import Members
-from phon.instance.graphs.graph import Graph, assembled, parts_of
+from phon.instance.graphs.graph import Graph, assembled, partitioned, parts_of
 from phon.instance.graphs.node_link import Elements, elements_of, typed_graph
 from phon.migration.model.tables import check_known
 from phon.migration.steps import Drop, Keep, Rename
@@ -59,6 +59,20 @@ def run_steps(graph: Graph, steps: RowSteps) -> Graph:
     sources, targets = places[graph.sources[kept_links]], places[graph.targets[kept_links]]
     kept = nodes.elements(kept_nodes), links.elements(kept_links)
     return assembled(typed_graph(*kept, sources, targets, stored))
+
+
+def with_edited_nodes(graph: Graph, steps: RowSteps) -> Graph:
+    """For steps on the attributes of nodes, and filters. The nodes keep their anchors."""
+    parts = parts_of(graph)
+    elements, links = elements_of(parts)
+    nodes = _List("node", elements, ("id", parts.attributes.type_key))
+    for number, step in steps.numbered:
+        with naming(number, step):
+            _edit(step, step.path.segments, nodes, steps)
+    kept = nodes.present()
+    attributes = parts.attributes._replace(nodes=nodes.elements(kept).objects, links=links.objects)
+    edited = assembled(parts._replace(attributes=attributes))
+    return partitioned(edited, kept.astype(np.int32) - 1, 1)[0]
 
 
 def _apply(step: Any, lists: list[_List], steps: RowSteps) -> bool:

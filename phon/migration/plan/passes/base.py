@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -11,10 +11,11 @@ from phon._core import Batch
 from phon._native.json.bindings import Anchorer
 from phon.errors import MigrationError, UsageError
 from phon.instance.anchoring import graph_of, same_graph
+from phon.instance.fans import Fan
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree
 from phon.migration.mapping.graph_mapping import GraphMapping
-from phon.migration.model.step import Verdict
+from phon.migration.model.step import UNCHANGED, Verdict
 from phon.migration.plan.running import PassRunner, Program, reanchored
 from phon.migration.steps import Step
 from phon.migration.tabular.row_steps import RowSteps
@@ -24,6 +25,7 @@ from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon.codec.plans import Plan
+    from phon.migration.mapping.transforms import FieldTransform
 
 
 class Pass(ABC):
@@ -36,7 +38,7 @@ class Pass(ABC):
     """Its source graph is the one to which the pass wants its batches anchored."""
     fused_steps: frozenset[int] = frozenset()
     """The indexes of the steps that the mapping carries out."""
-    transforms: Mapping[str, Sequence[object]] = MappingProxyType({})
+    transforms: Mapping[str, Sequence[FieldTransform]] = MappingProxyType({})
     conditions: Mapping[str, str] = MappingProxyType({})
     """What the steps were made from, for a mapping that was built by hand."""
 
@@ -70,9 +72,9 @@ class Pass(ABC):
         """What the pass does besides its steps."""
         return []
 
-    def mapping_loss(self) -> str:
-        """What is lost by that, if anything."""
-        return ""
+    def mapping_verdict(self) -> Verdict:
+        """What is lost by that."""
+        return UNCHANGED
 
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         return ReadPlan(self.mapping.source_graph, unknown=unknown, max_depth=max_depth)
@@ -82,7 +84,9 @@ class Pass(ABC):
 
     def row_steps(self, extending: bool = False) -> RowSteps:
         """The pass as steps on rows, nodes and links. When `extending`, less all that removes."""
-        raise MigrationError("a graph mapping with field transforms applies only to a Tree")
+        raise MigrationError(
+            "a migration that was derived from two schemas applies only to records"
+        )
 
     def conformed(self, tree: Tree) -> Tree:
         """The tree, anchored to what the pass starts from."""
@@ -101,12 +105,18 @@ class Pass(ABC):
 
     def extend(self, tree: Tree) -> Tree:
         batch = run_on_tree(self.extending_programs(), self.conformed(tree))
-        return self._finished(tree, reanchored(batch, graph_of(self.target)))
+        return self._finished(tree, reanchored(batch, graph_of(self.target)), extending=True)
 
-    def _finished(self, tree: Tree, batch: Batch) -> Tree:
+    def _finished(self, tree: Tree, batch: Batch, extending: bool = False) -> Tree:
         """The batch that the pass made of a tree, with what is left of the tree's fans."""
         survivors = set(Tree(batch, self.target).ids.tolist()) if tree.fans else set()
-        return Tree(batch, self.target, self.mapping.fans(tree.fans, survivors))
+        fans = self.mapping.fans(tree.fans, survivors)
+        if not extending:
+            fans = self.check_fans(fans)
+        return Tree(batch, self.target, fans)
+
+    def check_fans(self, fans: Iterator[Fan]) -> Iterator[Fan]:
+        return fans
 
     def __str__(self) -> str:
         return "; ".join(map(str, self.steps)) or "no steps"

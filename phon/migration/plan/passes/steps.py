@@ -101,12 +101,7 @@ class StepsPass(Pass):
         return plan_of_steps(self.steps, self.source, self.target)
 
     def row_steps(self, extending: bool = False) -> RowSteps:
-        numbered = [
-            (number, kept)
-            for number, step in enumerate(self.steps)
-            for kept in (step.without_removals() if extending else step.expand())
-        ]
-        return RowSteps(numbered, lambda step: StepsPass([step], None).restrict)
+        return row_steps_of(self.steps, extending)
 
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         paths = [path for step in self.steps for path in step.footprint()]
@@ -159,6 +154,15 @@ class _Doubtful:
         if not self._has_schema:
             return True
         return self._checked is not None and not named_keys([path]) <= self._checked
+
+
+def row_steps_of(steps: Iterable[Step], extending: bool) -> RowSteps:
+    numbered = [
+        (number, kept)
+        for number, step in enumerate(steps)
+        for kept in (step.without_removals() if extending else step.expand())
+    ]
+    return RowSteps(numbered, lambda step: StepsPass([step], None).restrict)
 
 
 def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
