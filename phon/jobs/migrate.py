@@ -124,8 +124,10 @@ def _find(run: Run, paths: Sequence[str], dst: FilePath, client: Any) -> tuple[F
     found = find_inputs(paths, run.storage_options)
     placed = mirrored(found, path := as_path(dst, "the output", "dst"), client is not None)
     folders = (os.path.realpath(each) + os.sep for each in paths if os.path.isdir(each))
-    if placed and os.path.realpath(path).startswith(tuple(folders)) and not is_url(path):
-        raise UsageError("the output lies inside the input, where a rerun would read it", file=path)
+    is_inside = not is_url(path) and os.path.realpath(path).startswith(tuple(folders))
+    if is_inside and (placed or os.path.exists(path)):
+        message = "the output lies inside the input, which would then hold its records twice"
+        raise UsageError(message, file=path)
     return Found(placed or found), placed is not None
 
 

@@ -10,11 +10,12 @@ from functools import partial
 from itertools import repeat
 from typing import Any, Final, NamedTuple
 
-from phon.errors import MigrationError, UsageError
+from phon.errors import MigrationError, PhonError, UsageError
 from phon.formats.compression import COMPRESSIONS, MAGIC_BYTES, split_extensions
 from phon.formats.registry import FORMATS, format_of, input_format, open_source
 from phon.instance.json_text import ReadPlan
 from phon.jobs.infer import infer_inputs
+from phon.jobs.planning import plan_migration
 from phon.jobs.transfer import transfer
 from phon.migration.migration import Migration
 from phon.migration.plan.compiled import CompiledMigration
@@ -22,7 +23,7 @@ from phon.run.execution import Run
 from phon.run.fingerprints import digest
 from phon.run.inputs import FilePath, Inputs, as_path
 from phon.run.mirror import REJECTS, UNDO, FileTask, Mirror
-from phon.run.partitions import Values, keys_in, without_fields
+from phon.run.partitions import Values, fields_of, keys_in, without_fields
 from phon.run.plan import one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
@@ -212,6 +213,15 @@ class _Variants:
         ]
         if migration is not None:
             _refuse_changes(migration, keys, is_injected=bool(self._read))
+        self._is_bridged = False
+        if self._absent and self._stored is not None and migration is not None:
+            assert partitions is not None
+            try:
+                compile_for(
+                    self._stored, *_around({k: partitions.values[0].get(k) for k in self._read})
+                )
+            except PhonError:  # It was compiled for records with those fields, or must give such.
+                self._read, self._is_bridged = self._absent, True
 
     def of(self, at: int) -> tuple[Inputs, CompiledMigration | None]:
         own = self._inputs.own_schemas[at] if self._inputs.own_schemas else None
@@ -238,6 +248,8 @@ class _Variants:
     def _made(self, own: Schema | None, values: Values) -> tuple[Inputs, CompiledMigration | None]:
         template = self._inputs._replace(paths=(), size=None, partitions=None, own_schemas=())
         before, after = _around(values)
+        if self._is_bridged:
+            return template.with_schema(self._stored), self._bridged(before[0], values)
         if own is not None:
             try:
                 options = template.options._replace(schema=own, columns=None)
@@ -247,6 +259,16 @@ class _Variants:
         if not self._absent:
             return template, self._migration
         return template.with_schema(self._stored), self._compile(self._stored, before, after)
+
+    def _bridged(self, adding: Migration, values: Values) -> CompiledMigration:
+        """The run's own migration, between steps that bring and take the partition's fields."""
+        assert self._migration is not None
+        steps = plan_migration([adding], self._stored, self._inputs.options.schema).then(
+            self._migration
+        )
+        target = steps.target if isinstance(steps.target, Schema) else None
+        left = {key: None for key in values if target is None or key in fields_of(target)}
+        return plan_migration([steps, *_around(left)[1]])
 
     def inferred(self, run: Run, *, skip_bad: bool) -> Schema | None:
         """One schema for all parts, so that they can be read as one table."""

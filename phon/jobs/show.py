@@ -14,6 +14,7 @@ from phon.formats.registry import FORMATS, input_format, instance_format, split_
 from phon.run.execution import Run
 from phon.run.inputs import Decoding, check_inputs
 from phon.run.undo import file as undo_file
+from phon.run.undo import folder_file
 from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
 from phon.storage.datasets import find_files, is_glob
 from phon.storage.location import locate, unreadable
@@ -38,6 +39,11 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
     location = locate(file)
     if location.head(len(undo_file.MAGIC)) == undo_file.MAGIC:
         return _undo(file)
+    if location.head(len(folder_file.MAGIC)) == folder_file.MAGIC:
+        members = len(list(folder_file.read_members(location)))
+        return Summary(
+            {"format": "undo file of a folder", "files": members, "bytes": location.size()}
+        )
     if summary := (instance_format(location) or input_format(location)).summary(location):
         return summary
     if extension == ".toml":

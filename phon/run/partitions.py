@@ -85,7 +85,7 @@ def partitions_of(
     texts = [
         _texts_in(each.relative or "") if "=" in (each.relative or "") else {} for each in entries
     ]
-    declared = _fields_of(schema)
+    declared = fields_of(schema)
     keys = {key for each in texts for key in each}.difference(declared if is_own else ())
     if not keys:
         return None
@@ -110,7 +110,7 @@ def _warn_of_named_files(entries: Sequence[Entry], schema: Schema | None) -> Non
     """Which of a file's folders are partitions can be told only from a folder or a glob."""
     names = [each.location.name for each in entries if each.relative is None]
     texts = [_texts_in(name) for name in names if "=" in name]
-    keys = {key for each in texts for key in each}.difference(_fields_of(schema))
+    keys = {key for each in texts for key in each}.difference(fields_of(schema))
     if lost := sorted(key for key in keys if len({each.get(key) for each in texts}) > 1):
         warnings.warn(
             f"the inputs lie in partitions by {', '.join(lost)}, which the records do not get as "
@@ -120,7 +120,7 @@ def _warn_of_named_files(entries: Sequence[Entry], schema: Schema | None) -> Non
         )
 
 
-def _fields_of(schema: Schema | None) -> Mapping[str, Collection[str]]:
+def fields_of(schema: Schema | None) -> Mapping[str, Collection[str]]:
     """The kinds of value that each field of the root may have, apart from null."""
     graph = DYNAMIC_GRAPH if schema is None else schema.graph
     return {

@@ -242,6 +242,9 @@ class LocalFolder(OutputFolder):
             os.makedirs(self.part(folder), exist_ok=True)
         for relative, stored in parts.items():
             if (waiting := self.find(stored, relative)) != (target := self.part(relative)):
+                if relative not in self._earlier and os.path.lexists(target):
+                    message = "the manifest does not list this file, so it is not replaced"
+                    raise UsageError(message, file=target)
                 copy_permissions(target, waiting)
                 yield Change(target, next(backups), waiting, identity_of(waiting), is_reusable=True)
 

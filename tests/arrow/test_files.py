@@ -163,11 +163,9 @@ def test_values_from_the_binary_format_reach_their_columns(tmp_path):
         assert phon.read(tmp_path / name, schema).to_python() == values
 
 
-def test_a_later_file_with_another_unit_is_converted_or_refused(tmp_path):
+def test_a_later_file_with_another_unit_is_read_in_the_finer_one(tmp_path):
     paths = [tmp_path / f"{unit}.parquet" for unit in ("us", "ms")]
     for path in paths:
         pq.write_table(pa.table({"wait": pa.array([5], pa.duration(path.stem))}), path)
-    with pytest.warns(phon.PhonWarning, match="other columns or types than the first input"):
-        assert phon.read(paths).to_python() == [{"wait": 5}, {"wait": 5000}]
-    with pytest.raises(phon.DecodeError, match="would lose data"):
-        phon.read(paths[::-1])
+    assert phon.read(paths).to_python() == [{"wait": 5}, {"wait": 5000}]
+    assert phon.read(paths[::-1]).to_python() == [{"wait": 5000}, {"wait": 5}]

@@ -241,3 +241,22 @@ def test_the_first_damaged_file_is_reported_though_later_ones_are_unpacked_ahead
     with pytest.raises(phon.DecodeError, match=r"d/b\.gz.*truncated"):
         phon.read("d", threads=3)
     assert len(phon.read(["d/a.gz", "d/d.gz"], threads=3)) == 10_000
+
+
+def test_columns_keep_their_types_beside_partitions_and_undo_keeps_the_partitions():
+    kind = pa.array(["a"]).dictionary_encode()
+    write({f"d/y={y}/a.parquet": {"id": [y], "kind": kind} for y in (1, 2)})
+    phon.migrate("d", "out.parquet", RENAME.compute("next", "y + 1"))
+    table = pq.read_table("out.parquet")
+    assert table["kind"].type == phon.read_arrow("d")["kind"].type == kind.type
+    assert table.to_pylist()[1] == {"key": 2, "kind": "a", "y": 2, "next": 3}
+    phon.migrate("d", "out.parquet", RENAME.drop("y"), undo="undo")
+    phon.undo("out.parquet", "undo", "back.parquet")
+    assert phon.read("back.parquet").to_python() == phon.read("d").to_python()
+
+
+def test_an_output_is_not_read_as_a_part_of_its_own_input():
+    write({"d/a.jsonl": lines(1)})
+    phon.convert("d", "d/all.jsonl")
+    with pytest.raises(phon.UsageError, match="twice"):
+        phon.convert("d", "d/all.jsonl")

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import phon
+from phon.cli import main
 from phon.run import worker
 from tests.datasets.building import RENAME, lines, tree, write
 
@@ -215,3 +216,23 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_bytes():
     assert {k: v for k, v in tree("killed").items() if ".phon-parts" not in k} == {
         k: v for k, v in tree("whole").items() if ".phon-parts" not in k
     }
+
+
+def test_a_file_that_phon_did_not_write_is_not_replaced():
+    write({"d/a.jsonl": lines(1)})
+    phon.migrate("d", "out", RENAME)
+    write({"out/b.jsonl": "mine", "d/b.jsonl": lines(2)})
+    with pytest.raises(phon.UsageError, match="not replaced"):
+        phon.migrate("d", "out", RENAME)
+    assert tree("out") == {"a.jsonl": b'{"key":1}\n', "b.jsonl": b"mine"}
+
+
+def test_schemas_may_count_the_partitions_among_the_fields(capsys):
+    write({"d/y=1/a.jsonl": lines(1, x=2), "new.jsonl": lines(1, y=1)})
+    schema = phon.infer("d")
+    phon.migrate("d", "compiled", RENAME.compile(schema), undo="undo")
+    phon.migrate("d", "derived", schema=schema, to=phon.infer("new.jsonl"))
+    assert tree("compiled") == {"y=1/a.jsonl": b'{"key":1,"x":2}\n'}
+    assert tree("derived") == {"y=1/a.jsonl": b'{"id":1}\n'}
+    assert main(["show", "undo"]) == 0
+    assert "files: 1" in capsys.readouterr().out
