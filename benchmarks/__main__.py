@@ -13,7 +13,17 @@ from benchmarks.harness import Result, Settings, WrongOutputError, race, select
 from benchmarks.report import describe_setting, markdown_table, write_json
 
 # Each is a subpackage whose `suite` module has `contests(settings, scratch)` and `PACKAGES`.
-SUITES = ("migrate", "messages", "datasets", "codec", "arrow", "parquet", "graph", "wire")
+SUITES = (
+    "migrate",
+    "messages",
+    "datasets",
+    "codec",
+    "arrow",
+    "parquet",
+    "graph",
+    "wire",
+    "schemas",
+)
 POSITIVE = click.IntRange(min=1)
 
 

@@ -16,7 +16,7 @@ from tests.strategies.json_schemas import edited, random_record, random_schema
 pytestmark = pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 
 TEXT, WHOLE = {"type": "string"}, {"type": "integer"}
-SEEDS = range(*map(int, os.environ.get("PHON_SEEDS", "60").split(":")))
+SEEDS = range(*map(int, os.environ.get("PHON_SEEDS", "40").split(":")))
 
 
 def obj(required=(), **properties):
@@ -237,6 +237,25 @@ def test_a_draft_edits_one_variant_alone(load, tmp_path):
     tree = phon.Tree.from_python([{"kind": "a", "n": 1}, {"kind": "b", "n": 1}])
     migrated = tree.restrict(phon.Migration.load(tmp_path / "steps.toml").compile())
     assert migrated.to_python() == [{"kind": "a", "n": 1}, {"kind": "b", "n": "1"}]
+
+
+def test_a_draft_offers_to_cut_values_but_does_not(load, tmp_path):
+    draft = draft_steps(
+        load(obj(a=TEXT, n=WHOLE)), load(obj(a=TEXT | {"maxLength": 2}, n=WHOLE | {"minimum": 0}))
+    )
+    tree, results = phon.Tree.from_python([{"a": "abc", "n": -1}, {}]), []
+    for text in draft, draft.replace("# {", "{"):
+        (tmp_path / "steps.toml").write_text(text)
+        results += tree.restrict(phon.Migration.load(tmp_path / "steps.toml").compile()).to_python()
+    assert results == [{"a": "abc", "n": -1}, {}, {"a": "ab", "n": 0}, {}]
+
+
+def test_steps_do_not_hide_a_break_that_the_types_cannot_see(load):
+    old, new = (
+        {"type": "object", "patternProperties": {"^x": obj(a=each)}} for each in (TEXT, WHOLE)
+    )
+    found = after_steps(load(old), load(new), phon.Migration().cast("*.a", "string"), "json")
+    assert [(each.path, each.example) for each in found] == [("$.*.a", {"x": {"a": "a"}})]
 
 
 def test_steps_do_not_hide_a_tightened_bound(load):

@@ -70,7 +70,9 @@ def _subschemas(schema):
             if key in ("properties", "patternProperties"):
                 value = list(value.values())
             for each in value if isinstance(value, list) else [value]:
-                yield from () if key in ("enum", "default") else _subschemas(each)
+                yield from (
+                    () if key in ("enum", "default", "dependentRequired") else _subschemas(each)
+                )
 
 
 def edited(rng, schema):

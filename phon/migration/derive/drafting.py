@@ -44,12 +44,15 @@ def draft_steps(old: Schema, new: Schema, rules: Rules | None = None) -> str:
     """A migration file in TOML, with what it leaves open in comments."""
     rules = rules_for(old, new, rules)
     steps = Placement(_Guessing(old, new, rules), by_key=False).steps
-    if rules == "json":
-        steps = mended(old, new, steps)
+    steps, cuts = mended(old, new, steps) if rules == "json" else (steps, [])
     lines = ["# A draft: each step is a guess. Check it before use.", "steps = ["]
     for step, table in zip(steps, steps_to_dict(steps)["steps"], strict=True):
         verb = next(step.leaves(), step).verb
         lines.append(f"  {to_toml(table)}," + (f"  # {_NOTES[verb]}" if verb in _NOTES else ""))
+    lines += ["  # To cut values to their new bounds, rather than reject their records:"] * bool(
+        cuts
+    )
+    lines += (f"  # {to_toml(table)}," for table in steps_to_dict(cuts)["steps"])
     try:
         still_open = [
             f"{x.path}: {x.reason}" for x in after_steps(old, new, Migration(steps), rules)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any, Final
 
@@ -28,15 +28,16 @@ _CASTS: Final = {"string": "string", "number": "f64", "integer": "i64", "boolean
 _SCALARS: Final = frozenset(_CASTS)
 
 
-def mended(old: Schema, new: Schema, first: Sequence[s.Step]) -> list[s.Step]:
-    """The first steps, if they fit the schema, and then one for each break that one can mend."""
+def mended(old: Schema, new: Schema, first: Sequence[s.Step]) -> tuple[list[s.Step], list[s.Step]]:
+    """The first steps, if they fit, then one for each break that one can mend; and apart from
+    those, the steps that would cut values to their new bounds."""
     draft = _Draft(old, new)
     if first:
         draft.try_with(first)
     for _ in range(_ROUNDS):
         count = len(draft.steps)
         choices = [list(_choices(each, old, new)) for each in draft.breaks]
-        choices = list({tuple(map(str, each)): each for each in choices if each}.values())
+        choices = list({repr(each): each for each in choices if each}.values())
         if not choices or draft.try_with([each[0] for each in choices], has_to_mend=len(choices)):
             continue
         for each in choices:
@@ -44,8 +45,13 @@ def mended(old: Schema, new: Schema, first: Sequence[s.Step]) -> list[s.Step]:
         if len(draft.steps) == count:
             break
     # No check can tell that these help: types follow neither conditions nor the bounds of results.
-    more = (step for each in draft.breaks for step in (*_cutting(each), *_in_variant(each, new)))
-    return [*draft.steps, *{str(step): step for step in more}.values()]
+    in_variants = _distinct(step for each in draft.breaks for step in _in_variant(each, new))
+    cuts = _distinct(step for each in draft.breaks for step in _cutting(each))
+    return draft.steps + in_variants, cuts
+
+
+def _distinct(steps: Iterable[s.Step]) -> list[s.Step]:
+    return list({repr(step): step for step in steps}.values())
 
 
 class _Draft:

@@ -14,9 +14,11 @@ from phon.instance.tree import Tree
 from phon.migration import steps as s
 from phon.migration.migration import Migration
 from phon.migration.model.footprint import named_keys
+from phon.migration.model.graph_paths import edges_taken, vertices_at
 from phon.migration.model.loss import Coercion
 from phon.migration.model.path_trie import PathTrie
 from phon.migration.model.verdicts import verdicts_of
+from phon.schema.graph import VALUE
 from phon.schema.inclusion import objects
 from phon.schema.inclusion.breaks import Break, Spot
 from phon.schema.inclusion.numbers import given
@@ -53,8 +55,23 @@ class JsonSteps:
         touched = PathTrie(() if path.type_name else path.segments for path in paths)
         if not named_keys(paths).isdisjoint(_deciding_keys(self._new)):
             touched.add(())
-        untouched = [x for x in self._direct.breaks() if not touched.overlaps(_segments(x.spot))]
-        return untouched + [x for x in self._after.breaks() if touched.overlaps(_segments(x.spot))]
+
+        def is_touched(found: Break) -> bool:
+            return touched.overlaps(_segments(found.spot))
+
+        standing = [x for x in self._direct.breaks() if not (is_touched(x) and self._is_typed(x))]
+        return standing + list(filter(is_touched, self._after.breaks()))
+
+    def _is_typed(self, found: Break) -> bool:
+        """Whether the old types reach so far. They know no key of a pattern or of a `then`."""
+        graph, segments = self._old.graph, _segments(found.spot)
+        if not segments:
+            return True
+        holders = vertices_at(graph, [graph.root], segments[:-1])
+        if found.keyword == "required":
+            return any(graph.vertex(each).kind == "object" for each in holders)
+        edges = edges_taken(graph, holders, segments[-1])
+        return any(x.kind != VALUE or graph.vertex(x.target).kind != "any" for x in edges)
 
     def _certainties(self) -> Iterator[tuple[tuple[Segment, ...], Document]]:
         """What is known of a step's result beyond its type, where no later step changes that."""

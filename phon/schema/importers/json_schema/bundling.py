@@ -158,6 +158,8 @@ class _Bundler:
         for keyword in ("dependencies", "dependentRequired", "dependentSchemas"):
             for key, needs in node.get(keyword, dict, {}).items():
                 if isinstance(needs, list):
+                    if not all(isinstance(each, str) for each in needs):
+                        raise node.fault("expected a list of strings", keyword, key)
                     written.setdefault("dependentRequired", {})[key] = list(dict.fromkeys(needs))
                 else:
                     inner = self._written(node.child(keyword, key), scope, entered)
