@@ -13,7 +13,7 @@ from pathlib import Path
 import phon
 from benchmarks.checking import ExpectedLines, Latitude
 from benchmarks.harness import Contender, Contest, Job, Role, Settings, Stage
-from benchmarks.migrate import with_duckdb, with_msgspec, with_orjson, with_polars
+from benchmarks.migrate import with_duckdb, with_msgspec, with_orjson, with_polars, with_regex
 from benchmarks.migrate.workloads import WORKLOADS, Run, Task
 from benchmarks.samples import SHARED_DATA, load_sample
 
@@ -27,6 +27,7 @@ PEERS: dict[str, Callable[[Task], Run]] = {
     "msgspec loop, typed": partial(with_msgspec.struct_loop, raw_scalars=False),
     "msgspec loop, Raw": partial(with_msgspec.struct_loop, raw_scalars=True),
 }
+OWN_PEERS = {"issue-keys": {"regex loop": with_regex.key_loop}}
 
 
 def contests(settings: Settings, scratch: Path) -> Iterator[Contest]:
@@ -92,7 +93,7 @@ def _contenders(task: Task, repeats: int) -> list[Contender]:
         Contender("phon, with an undo file", "phon", with_undo),
         *(
             contender(name, "peer", build)
-            for name, build in PEERS.items()
+            for name, build in (PEERS | OWN_PEERS.get(task.workload.name, {})).items()
             if not name.startswith(task.workload.beyond)
         ),
         contender("file copy", "bound", _file_copy),

@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
-from operator import or_
+from itertools import chain
+from operator import attrgetter, or_
 from typing import Any
 
 import msgspec
@@ -17,11 +18,11 @@ from msgspec import UNSET, Raw
 
 from benchmarks.generated import Record
 from benchmarks.migrate.processes import on_processes
-from benchmarks.migrate.workloads import Run, Task
+from benchmarks.migrate.workloads import Run, Task, camel_case
 from benchmarks.samples import values_by_key
 
 # The fastest of the sizes from 16 KiB to 1 MiB.
-BLOCK_BYTES = {"issues": 1 << 18}
+BLOCK_BYTES = {"issues": 1 << 18, "issue-keys": 1 << 18}
 USUAL_BLOCK_BYTES = 1 << 16
 
 Edit = Callable[[list[Any]], None]
@@ -34,6 +35,7 @@ def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
         "issues": _issues,
         "quake-values": _quake_values,
         "concert-lists": _concert_lists,
+        "issue-keys": _issue_keys,
     }[task.workload.name]
     record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
     decode = msgspec.json.Decoder(record_type).decode_lines
@@ -73,13 +75,13 @@ class _Structs:
         fields: list[tuple[str, Any, Any]] = []
         for key, values in values_by_key(objects, *path).items():
             if key not in drop:
-                fields.append((key, (typed or {}).get(key) or self._type_of(values), UNSET))
+                fields.append((key, (typed or {}).get(key) or self.type_of(values), UNSET))
             if beside and key in beside:
                 fields.append((beside[key], Any, UNSET))
         fields += [(key, type(value), value) for key, value in (add or {}).items()]
         return msgspec.defstruct("Fields", fields, gc=False)
 
-    def _type_of(self, values: list[Any]) -> Any:
+    def type_of(self, values: list[Any]) -> Any:
         kinds = set(map(type, values))
         if self.raw_scalars or kinds & {dict, list}:
             return Raw
@@ -178,3 +180,41 @@ def _quake_values(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
 
 def _list_of(item: Any) -> Any:
     return list[item]
+
+
+def _issue_keys(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    """Two Structs for each object of the sample, one with each spelling. An object changes class.
+
+    Unlike the other contenders, this drops any key that the sample lacks.
+    """
+    fields: list[tuple[str, Any, Any]] = []
+    nested: list[tuple[str, bool, Edit]] = []
+    keys = values_by_key(sample)
+    for number, values in enumerate(keys.values()):
+        name, kind = f"field{number}", structs.type_of(values)
+        objects = [value for value in values if isinstance(value, dict)]
+        lists = (value for value in values if isinstance(value, list))
+        items = [item for value in lists for item in value if isinstance(item, dict)]
+        if objects or items:
+            inner, edit_inner = _issue_keys(objects or items, structs)
+            kind = (inner if objects else _list_of(inner)) | None
+            nested.append((name, bool(objects), edit_inner))
+        fields.append((name, kind, UNSET))
+    old, new = (
+        msgspec.defstruct(
+            "Fields",
+            fields,
+            gc=False,
+            rename={name: spell(key) for (name, _, _), key in zip(fields, keys, strict=True)},
+        )
+        for spell in (str, camel_case)
+    )
+
+    def edit(records: list[Any]) -> None:
+        for name, is_object, edit_inner in nested:
+            values = filter(None, map(attrgetter(name), records))
+            edit_inner([*values] if is_object else [*chain.from_iterable(values)])
+        for record in records:
+            record.__class__ = new
+
+    return old, edit

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import orjson
 
 from benchmarks.generated import Record
 from benchmarks.migrate.processes import on_processes
-from benchmarks.migrate.workloads import Run, Task
+from benchmarks.migrate.workloads import Run, Task, camel_case
 
 BUFFER_BYTES = 1 << 18
 
 
 def dict_loop(task: Task) -> Run:
+    if task.workload.name == "issue-keys":
+        return _camel_loop(task)
     edits: dict[str, Callable[[Record], bool | None]] = {
         "quakes": _quake,
         "concerts": _concert,
@@ -46,6 +49,28 @@ def dict_loop(task: Task) -> Run:
                     write(dumps(record, option=newline))
 
     return run
+
+
+class _CamelKeys(dict[str, str]):
+    def __missing__(self, key: str) -> str:
+        new = self[key] = camel_case(key)
+        return new
+
+
+def _camel_loop(task: Task) -> Run:
+    """Every dict is built anew, so this one cannot edit in place."""
+    camel, nested = _CamelKeys(), {dict, list}
+
+    def renamed(value: Any) -> Any:
+        if type(value) is dict:
+            return {camel[k]: renamed(x) if type(x) in nested else x for k, x in value.items()}
+        return [renamed(x) if type(x) in nested else x for x in value]
+
+    def convert(block: bytes) -> bytes:
+        loads, dumps, newline = orjson.loads, orjson.dumps, orjson.OPT_APPEND_NEWLINE
+        return b"".join([dumps(renamed(loads(x)), option=newline) for x in block.splitlines()])
+
+    return on_processes(task, convert, BUFFER_BYTES)
 
 
 def _quake(record: Record) -> None:

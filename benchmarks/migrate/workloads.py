@@ -154,4 +154,26 @@ CONCERT_LISTS = Workload(
     forks_loops=True,
     beyond=("Polars",),  # It has no object whose keys differ from row to row.
 )
-WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS)
+
+
+def camel_case(key: str) -> str:
+    """Enough for keys in snake case."""
+    first, *others = key.split("_")
+    return first + "".join(map(str.capitalize, others)) if first else key
+
+
+def _plain_camel(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {camel_case(key): _plain_camel(member) for key, member in value.items()}
+    return [*map(_plain_camel, value)] if isinstance(value, list) else value
+
+
+ISSUE_KEYS = Workload(
+    "issue-keys",
+    "issues",
+    [{"rename": "**.*", "expr": "camel_case(key())"}],
+    _plain_camel,
+    forks_loops=True,
+    beyond=("Polars", "DuckDB"),  # They have no way to say "at any depth".
+)
+WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS, ISSUE_KEYS)

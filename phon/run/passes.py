@@ -53,6 +53,8 @@ class Work(NamedTuple):
     new_observer: Callable[[], Observer] | None = None
     checks: Checks | None = None
     """What the records must pass once they are read."""
+    is_final: bool = False
+    """Its results are written out, so it never has to give the same stretches a second time."""
 
 
 class Stretch(NamedTuple):
@@ -92,6 +94,8 @@ class PassWorker:
             self._runner = work.migration.restrictor(work.checks)
         self._observer = None if work.new_observer is None else work.new_observer()
         self._decoder_key: object = None
+        if self._runner is not None and self._observer is None and work.is_final:
+            self._runner.allow_copied_spans()
         self._may_transcode = False
         self._decoder: Decoder[Any]
 

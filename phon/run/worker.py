@@ -315,6 +315,7 @@ class PlanWorker:
             stage.rejects is not None,
             None if stage.watch is None else stage.watch.new_observer,
             inputs.checks() if is_unread else None,
+            is_final=isinstance(target, int),
         )
         worker = PassWorker(work, self._encoders(stage, target), self._check)
         if stage.migration is not None:

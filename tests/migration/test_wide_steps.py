@@ -1,11 +1,15 @@
 """Steps on many places at once: lists of paths, computed keys, any depth and the whole record."""
 
+import json
 import pickle
+from contextlib import suppress
+from random import Random
 
 import pytest
 
 import phon
 from phon.schema.describe import describe_type
+from tests.reference.steps import apply_steps
 
 M = phon.Migration()
 NODE = phon.Schema.from_dict(
@@ -171,3 +175,29 @@ def test_a_named_union_is_found_where_the_record_may_be_null(tmp_path):
     )
     text = '{"pin":1,"a":[{"pin":2}]}\nnull'
     assert migrated(M.drop("@Any.pin"), text, phon.load_schema(file)) == '{"a":[{}]}\nnull'
+
+
+@pytest.mark.parametrize("expr", ["upper(key())", "key()[:1]", "key() + '\"' * 30", "key()[1]"])
+@pytest.mark.parametrize("separators", [(",", ":"), (" , ", " : ")])
+def test_keys_that_are_known_from_earlier_records_change_alike(tmp_path, expr, separators):
+    keys = ["a", "A", "ab", "é", "k" * 40, 'q":', "{"]
+
+    def value(depth):
+        if depth and random.random() < 0.5:
+            return {key: value(depth - 1) for key in random.sample(keys, random.randrange(3))}
+        return [value(depth - 1)] if depth and random.random() < 0.5 else random.choice([*keys, 1])
+
+    random, deep = Random(1), 1
+    for _ in range(20):
+        deep = {"ab": deep}
+    records = [{"ab": value(4)} for _ in range(400)] + [deep]
+    lines = [json.dumps(x, ensure_ascii=False, separators=separators) for x in records]
+    (tmp_path / "in.jsonl").write_text("\n".join([*lines, '{"ab":1,"ab":2}']))
+    migration, expected = M.rename("**.*", expr=expr), []
+    for record in records:
+        with suppress(phon.RestrictError):
+            result = apply_steps(migration.steps, record)
+            expected.append(json.dumps(result, ensure_ascii=False, separators=(",", ":")))
+    paths = tmp_path / "in.jsonl", tmp_path / "out.jsonl"
+    phon.migrate(*paths, migration, rejects=tmp_path / "bad.jsonl")
+    assert paths[1].read_text().splitlines() == expected

@@ -268,6 +268,9 @@ cdef class LoadedProgram:
             operation.argument = bool(given.argument)
         elif code in (kernel.COMPUTE, kernel.REPLACE, kernel.RENAME_BY):
             checked(operation.routine.end, 1 << 31, operation.routine.start + 1)
+            if code == kernel.RENAME_BY and given.argument:
+                self.program.cache_count += 1
+                operation.argument = self.program.cache_count
         elif code == kernel.CAST:
             operation.argument = checked(given.argument, CAST_TYPE_COUNT)
         elif code == kernel.REMAP:
@@ -304,6 +307,7 @@ cdef int _least_names(uint32_t code) noexcept:
 
 
 @cython.final
+@cython.no_gc_clear  # Closing the restrictor reads the program.
 cdef class Runner:
     """Runs a program on batches, for one thread."""
 
@@ -336,6 +340,10 @@ cdef class Runner:
     def filtered(self):
         """The same for each record, or result of one, that was filtered out."""
         return memoryview(self.restrictor.filtered.data[:self.restrictor.filtered.size]).cast("I")
+
+    def allow_copied_spans(self):
+        """Results may then hold copies of the source's text, and parts may end elsewhere."""
+        self.restrictor.interpreter.may_copy_spans = True
 
     def withdraw(self, const uint8_t[::1] is_gone not None):
         """Take the records that are marked out of the last result."""

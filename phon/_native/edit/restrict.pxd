@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 from phon._native.base.cells cimport Editor
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Forest, Name, Node
+from phon._native.edit.key_cache cimport KeyCache
 from phon._native.edit.lookup cimport Probe
 from phon._native.expr.machine cimport Bytecode, Machine, Routine
 from phon._native.expr.values cimport Store
@@ -112,7 +113,8 @@ cdef struct Operation:
     uint32_t counter  # Counts how often it applies.
     # MOVE: how many names lead to the source. EACH_MARKED: its first mark. CAST: a CastType.
     # REMAP: the first of its constants. KEEP and NEST: their first slot. EACH_DEEP: whether it
-    # is the second of one path, and must pass over what it has been through.
+    # is the second of one path, and must pass over what it has been through. RENAME_BY: one
+    # more than the number of its KeyCache, if it reads nothing but the key.
     uint32_t argument
     uint32_t pair_count  # REMAP. KEEP and NEST: the mask of their slots.
     bint skips_containers  # CAST and REMAP, where the path goes on to what is inside.
@@ -156,6 +158,8 @@ cdef struct Interpreter:
     Bytes walked  # and for each cell, that of the last one in which a second walk started there.
     const Operation* explosion  # After EXPLODING. While it is set, running goes on from there.
     int32_t exploded  # The cell of its list.
+    KeyCache* caches
+    bint may_copy_spans  # Nothing needs to know which text of a result is that of the source.
     Machine machine
     Store store
     const Operation* current
@@ -180,6 +184,7 @@ cdef struct Program:
     const uint8_t* constants
     size_t constants_size
     size_t counter_count
+    size_t cache_count
     # The most bytes that a node can gain, if that is few and no value is copied. Else -1.
     Py_ssize_t most_gained
 

@@ -36,6 +36,8 @@ from phon._native.base.nodes cimport (
     LIST,
     MAX_OFFSET,
     OBJECT,
+    RAW_LIST,
+    RAW_OBJECT,
     RUN,
     UNKNOWN,
     VERBATIM,
@@ -48,6 +50,7 @@ from phon._native.base.nodes cimport (
     node_room,
 )
 from phon._native.base.vector cimport likely, prefetch, unlikely
+from phon._native.edit.key_cache cimport release_cache, rename_in_span
 from phon._native.edit.lookup cimport has_path
 from phon._native.edit.reshape cimport APPLIED, KEYS_TOO_LONG, TOO_MANY_RESULTS, NameSet
 from phon._native.edit.revalue cimport REMOVED
@@ -306,6 +309,13 @@ cdef inline int _look_for_names(Interpreter* interpreter, const Operation* opera
     return _ask_probes(interpreter, operation, cell)
 
 
+cdef inline KeyCache* _cache_of(Interpreter* interpreter, const Operation* operation) \
+        noexcept nogil:
+    if operation.code != RENAME_BY or operation.argument == 0:
+        return NULL
+    return interpreter.caches + operation.argument - 1
+
+
 cdef inline NameSet _fields_of(Interpreter* interpreter, const Operation* operation,
                                uint32_t skipped) noexcept nogil:
     interpreter.hits[operation.tally + TRIED] += 1
@@ -383,7 +393,7 @@ cdef inline int _perform(Interpreter* interpreter, const Operation* operation, i
     elif code == RENAME_BY:
         return _look_for_names(interpreter, operation, cell) or revalue.rename_by(
             &interpreter.machine, &interpreter.store, cell, names if operation.name_count else NULL,
-            operation.routine, &interpreter.marked,
+            operation.routine, _cache_of(interpreter, operation), &interpreter.marked,
         )
     elif code == FLATTEN_DEEP:
         return reshape.flatten_deep(editor, cell, names[0], names[1], RESULT_LIMIT)
@@ -468,13 +478,20 @@ cdef int _walk_deep(Interpreter* interpreter, const Operation* operation, int32_
     cdef bint takes_scalars = operation.body and operation[1].code >= REPLACE, is_due
     cdef int32_t cell = top, parent, following
     cdef Place place = Place(NONE, 0)
-    cdef const Node* node
+    cdef KeyCache* cache = NULL
+    cdef Node* node
     cdef int status
+    if interpreter.may_copy_spans and operation.body == 1 and operation[1].name_count == 0:
+        cache = NULL if operation.argument else _cache_of(interpreter, operation + 1)
     while True:
         node = &editor.cells[cell].node
         is_due = takes_scalars
         if unlikely(operation.argument) and _was_walked(interpreter, cell):
             is_due = False
+        elif cache != NULL and RAW_OBJECT <= node.kind <= RAW_LIST and (
+            rename_in_span(cache, editor.texts, node)
+        ):
+            pass
         elif is_object(node) or is_list(node):
             is_due, interpreter.current = True, operation
             status = open_cell(editor, cell) or split_runs(editor, cell)
@@ -604,10 +621,22 @@ cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcep
     if not grow(&restrictor.interpreter.hits, &capacity, program.counter_count, sizeof(uint64_t)):
         return NO_MEMORY
     memset(restrictor.interpreter.hits, 0, capacity * sizeof(uint64_t))
+    capacity = 0
+    if program.cache_count:
+        if not grow(
+            &restrictor.interpreter.caches, &capacity, program.cache_count, sizeof(KeyCache)
+        ):
+            return NO_MEMORY
+        memset(restrictor.interpreter.caches, 0, capacity * sizeof(KeyCache))
     return OK
 
 
 cdef void close_restrictor(Restrictor* restrictor) noexcept nogil:
+    cdef size_t at
+    if restrictor.interpreter.caches != NULL:
+        for at in range(restrictor.program.cache_count):
+            release_cache(restrictor.interpreter.caches + at)
+    release(restrictor.interpreter.caches)
     release(restrictor.contractor.stack.data)
     release_editor(&restrictor.interpreter.editor)
     release(restrictor.interpreter.hits)

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, uint32_t
 
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Name
+from phon._native.edit.key_cache cimport KeyCache
 from phon._native.expr.machine cimport Machine, Routine
 from phon._native.expr.values cimport Heap, Store, Value
 
@@ -36,8 +37,9 @@ cdef int compute(Machine* machine, Store* store, int32_t cell, const Name* name,
                  Routine inverse) noexcept nogil
 # Gives the field `name` of an open object, or without a name all of them, the key that the routine
 # computes from the field. Each evaluation sees the old keys. `scratch` is left as it was.
+# There is a `cache` if the routine reads nothing but the key.
 cdef int rename_by(Machine* machine, Store* store, int32_t cell, const Name* name, Routine routine,
-                   Bytes* scratch) noexcept nogil
+                   KeyCache* cache, Bytes* scratch) noexcept nogil
 cdef int cast(Machine* machine, Store* store, int32_t cell, uint32_t to) noexcept nogil
 # `pairs` are the old strings in order, each followed by its new one or by None.
 cdef int remap(Machine* machine, Store* store, int32_t cell, const Value* pairs, size_t count) \

@@ -34,6 +34,7 @@ from phon._native.base.nodes cimport (
     give_name,
     is_list,
     is_object,
+    key_of,
     span_of,
     stored_key_length,
 )
@@ -48,6 +49,8 @@ from phon._native.base.numbers cimport (
     write_float,
 )
 from phon._native.base.text cimport has_format, write_quoted
+from phon._native.base.vector cimport copy_padded
+from phon._native.edit.key_cache cimport recall, remember
 from phon._native.edit.reshape cimport APPLIED
 from phon._native.expr.arithmetic cimport MOST_PLACES, PRINTED_ROOM, print_real
 from phon._native.expr.formatting cimport to_string
@@ -271,17 +274,27 @@ cdef struct NewKey:
 
 
 cdef int _note_new_key(Machine* machine, Store* store, int32_t member, Routine routine,
-                       Bytes* new_keys) noexcept nogil:
+                       KeyCache* cache, Bytes* new_keys) noexcept nogil:
     cdef Forest* texts = store.editor.texts
     cdef Value* key = machine.stack
-    cdef int status = evaluate(machine, routine, member) or as_key(&machine.heap, key)
-    if status != OK:
-        return _blame(machine, status, member, 1)
-    cdef uint8_t* to = room(&texts.pool, 6 * <size_t>key.size + 2)
+    cdef Quoted new = Quoted(NULL, 0, False)
+    cdef int status
+    if cache != NULL:
+        new = recall(cache, key_of(texts, &store.editor.cells[member].node))
+    if new.text == NULL:
+        status = evaluate(machine, routine, member) or as_key(&machine.heap, key)
+        if status != OK:
+            return _blame(machine, status, member, 1)
+    cdef uint8_t* to = room(&texts.pool, new.length or 6 * <size_t>key.size + 2)
     if to == NULL:
         return NO_MEMORY
-    cdef Quoted new = Quoted(to, write_quoted(key.data, key.size, to) - to, False)
-    new.escaped = new.length != key.size + 2
+    if new.text == NULL:
+        new.text, new.length = to, write_quoted(key.data, key.size, to) - to
+        new.escaped = new.length != key.size + 2
+        if cache != NULL:
+            remember(cache, key_of(texts, &store.editor.cells[member].node), new)
+    else:
+        copy_padded(to, new.text, new.length)
     if has_key(store.editor, member, new):
         return OK  # It keeps its spelling.
     cdef NewKey noted = NewKey(member, Name(
@@ -297,7 +310,7 @@ cdef int _note_new_key(Machine* machine, Store* store, int32_t member, Routine r
 
 
 cdef int rename_by(Machine* machine, Store* store, int32_t cell, const Name* name, Routine routine,
-                   Bytes* scratch) noexcept nogil:
+                   KeyCache* cache, Bytes* scratch) noexcept nogil:
     cdef Editor* editor = store.editor
     cdef size_t floor = scratch.size
     cdef int32_t member = NONE, previous = NONE
@@ -310,7 +323,7 @@ cdef int rename_by(Machine* machine, Store* store, int32_t cell, const Name* nam
     if member == NONE:
         return status
     while member != NONE and status == OK:
-        status = _note_new_key(machine, store, member, routine, scratch)
+        status = _note_new_key(machine, store, member, routine, cache, scratch)
         member = editor.cells[member].next if name == NULL else NONE
     if status != OK or scratch.size == floor:
         return status or APPLIED

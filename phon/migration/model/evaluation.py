@@ -16,15 +16,20 @@ from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.paths import Path
 
 
+def reads_only_key(expression: Expression) -> bool:
+    """Whether one key always gives one result."""
+    return not expression.calls_python and not any(
+        term.op is Op.IT or term.function in ("parent", "root", "record_index")
+        for term in expression.root.walk()
+    )
+
+
 def new_keys(expression: Expression, keys: Sequence[str]) -> dict[str, str] | None:
     """What `rename` makes of each key for which it does not fail. None if more than keys decide.
 
     Parameters count as more, since their values must not show in a plan.
     """
-    if expression.calls_python or any(
-        term.op in (Op.IT, Op.PARAMETER) or term.function in ("parent", "root", "record_index")
-        for term in expression.root.walk()
-    ):
+    if expression.uses_parameters or not reads_only_key(expression):
         return None
     lowering = Lowering(DYNAMIC_GRAPH, 1)
     lowering.block(0).add(Path(), Code.RENAME_BY, routine=instructions_of(expression))

@@ -117,6 +117,12 @@ class PassRunner:
         pairs = zip(self._programs, self._runners, strict=True)
         return [count for program, runner in pairs for count in runner.hits[: len(program.steps)]]
 
+    def allow_copied_spans(self) -> None:
+        """Lets a step copy text where that is quicker. Undo, which goes by spans, would grow."""
+        for runner in self._runners:
+            if isinstance(runner, Runner):
+                runner.allow_copied_spans()
+
     def counts(self) -> dict[str, int]:
         """What `slips` needs to know of all batches so far. Those of several runners add up."""
         counts = {RESULTS: self._results}

@@ -16,7 +16,7 @@ from phon.expressions.typing import check_expression, type_of_expression
 from phon.migration.model.arguments import (
     as_expression,
 )
-from phon.migration.model.evaluation import new_keys
+from phon.migration.model.evaluation import new_keys, reads_only_key
 from phon.migration.model.known_fields import KnownFields
 from phon.migration.model.names import Names
 from phon.migration.model.operations import Block, Code
@@ -89,6 +89,7 @@ class RenameBy(Step):
             self.path.parent,
             Code.RENAME_BY,
             *[self.key] * (not self._takes_all),
+            argument=reads_only_key(self.expression),
             routine=instructions_of(self.expression),
             reads=(self.expression, self.path),
         )
