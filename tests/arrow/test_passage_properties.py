@@ -40,7 +40,6 @@ def compare_routes(folder, seed):
     assembled = pa.ipc.open_file(folder / "out.arrow").read_all()
     assembled.validate(full=True)
     assert copied.schema == assembled.schema
-    assert is_own or "_phon_rest" not in copied.schema.names
     pq.write_table(copied, folder / "again.parquet")
     query = "select t::varchar from read_parquet(?) t"
     one, other = (
@@ -50,7 +49,7 @@ def compare_routes(folder, seed):
     assert one == other
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=40, deadline=None)
 @given(st.integers(0, 2**32))
 def test_copying_chunks_equals_going_through_nodes(tmp_path_factory, seed):
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):

@@ -14,7 +14,8 @@ from phon.instance.arrow.filling import warn_about
 from phon.instance.arrow.library import pa
 from phon.instance.arrow.lineage import Fate, Lineage, Place, made_fields, with_fields
 from phon.instance.arrow.metadata import followed
-from phon.migration.columnar.tracing import InputColumn, Traced, Tracer, list_elements, map_values
+from phon.migration.columnar.traced import InputColumn, Traced, list_elements, map_values
+from phon.migration.columnar.tracing import Tracer
 from phon.migration.plan.passes.base import Pass
 from phon.migration.plan.passes.steps import StepsPass
 from phon.schema.paths import Each, Segment
