@@ -235,6 +235,19 @@ def test_a_schema_that_is_given_is_checked_and_columns_still_pass():
     assert [each["line"] for each in records_in(Path("bad.jsonl"))] == [2]
 
 
+def test_columns_pass_on_the_way_to_a_schema():
+    pq.write_table(pa.table({"id": [1], "s": pa.array(["x"], pa.large_string())}), "in.parquet")
+    fields = [
+        {"name": "s", "type": {"kind": "option", "element": "string"}},
+        {"name": "n", "type": "i8", "default": 3, "required": False},
+    ]
+    goal = phon.Schema.from_dict({"root": {"kind": "struct", "name": "R", "fields": fields}})
+    phon.migrate("in.parquet", "out.parquet", to=goal)
+    assert pq.read_schema("out.parquet").types == [pa.large_string(), pa.int8()]
+    tree = phon.read("out.parquet")
+    assert (tree.to_python(), tree.schema) == ([{"s": "x", "n": 3}], goal)
+
+
 def test_columns_that_no_step_reads_are_not_decoded():
     table = pa.table({"id": [1, 2], "s": [{"text": "xxxx", "n": 1}] * 2})
     pq.write_table(table, "in.parquet", compression="none", use_dictionary=False)

@@ -233,7 +233,8 @@ class ChunkSink(PassageSink):
         own = {key: text for key, text in inner.items() if old.get(key) != text}
         own = followed(own, plan.source, plan.root, self._has_same_rows)
         inner = {key: value for key in inner if (value := own.get(key, new.get(key))) is not None}
-        fields = [_as_stored(column, plan.source, stored) for column in plan.root.children]
+        as_read, as_stored = (pa.field("", pa.struct(list(each))) for each in (plan.source, stored))
+        fields = [_as_stored(column, as_read, as_stored) for column in plan.root.children]
         columns = plan.noted(pa.schema(fields, inner))
         noted = (schemas.SCHEMA_KEY, schemas.OUTLINE_KEY) if plan.stored_schema else ()
         new |= {key: columns.metadata[key] for key in noted}
@@ -280,9 +281,9 @@ def _as_stored(column: Lineage, source: Any, stored: Any) -> Any:
 
 
 def _stored_field(column: Lineage, source: Any, stored: Any) -> Any:
-    """None if the two schemas differ in outline."""
+    """None if the two schemas, each given as a struct, differ in outline."""
     assert column.origin is not None
-    read, field = (pa.field("", pa.struct(list(each))) for each in (source, stored))
+    read, field = source, stored
     for at in column.origin:
         if field.type.num_fields != read.type.num_fields:
             return None
