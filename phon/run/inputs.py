@@ -130,7 +130,7 @@ class Inputs(NamedTuple):
         plan = migration.read_plan(self.unknown, self.options.limits.nesting)
         whole = {} if spans or migration.source is None else {"opened": None}
         spared = spared_keys(plan.graph, migration.source, self.unknown)
-        if migration.passes[-1].checks():
+        if migration.passes[-1].checks() and migration.passes[-1].is_derived:
             # A step that was written by hand may count on such a key being gone.
             by_hand = (step for each in migration.passes[:-1] for step in each.steps)
             named = named_keys(path for step in by_hand for path in step.footprint())

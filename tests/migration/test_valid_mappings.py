@@ -172,3 +172,17 @@ def test_a_mapping_into_a_larger_target_is_no_iso():
     assert phon.mapping(row(a="u8"), row(a="u32")).coercion == "retraction"
     merged = phon.mapping(SchemaGraph(["a", "b"]), SchemaGraph(["a"]), {"b": "a"})
     assert merged.coercion == "opaque"
+
+
+@pytest.mark.parametrize(
+    ("steps", "others"),
+    [
+        (phon.Migration().cast("*", "string"), [1, "1"]),
+        (phon.Migration().cast("*", "u8"), [1, "1"]),
+        (phon.Migration().cast("**.a", "string"), [{"a": 1}, {"a": "1"}]),
+    ],
+)
+def test_a_path_that_also_finds_unknown_fields_is_judged_by_them(steps, others):
+    compiled = steps.compile(row(a="u8"))
+    first, second = compiled.apply_many({"a": 1, "other": other} for other in others)
+    assert (first, compiled.coercion) == (second, "opaque")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from phon.migration.model.graph_paths import edges_taken, vertices_below
 from phon.migration.model.names import Names
-from phon.schema.graph import Edge, SchemaGraph, Vertex
-from phon.schema.paths import Path, Segment
+from phon.schema.graph import VALUE, Edge, SchemaGraph, Vertex
+from phon.schema.paths import Each, Path, Segment
 from phon.schema.schema import Schema
 
 
@@ -58,11 +58,14 @@ class KnownFields:
 
     def _may_be_unknown(self, level: Collection[str], segment: Segment | None) -> bool:
         graph = self.graph
-        if graph is None or segment is None or not self.meets_unknown:
+        is_key = isinstance(segment, str)
+        if graph is None or segment in (None, Each.ITEM) or (is_key and not self.meets_unknown):
             return False
         opened = (v.name for v in map(graph.vertex, level) if v.kind == "object" and not v.closed)
-        is_key = isinstance(segment, str)
-        return any(not (is_key and edges_taken(graph, [name], segment)) for name in opened)
+        if isinstance(segment, str):
+            return any(not edges_taken(graph, [name], segment) for name in opened)
+        # `*` and `**` also find the fields that nothing declares.
+        return any(all(edge.kind != VALUE for edge in graph.edges_from(name)) for name in opened)
 
     def members(self, vertex: Vertex) -> tuple[Edge, ...]:
         return () if self.graph is None else self.graph.edges_from(vertex.name)

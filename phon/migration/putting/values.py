@@ -63,7 +63,7 @@ class Value:
 
     @cached_property
     def string(self) -> str | None:
-        return json.loads(self.text) if self.text.startswith(b'"') else None
+        return _string(self.text) if self.text.startswith(b'"') else None
 
     @property
     def kind(self) -> str:
@@ -106,6 +106,10 @@ class Value:
         return None
 
 
+def _string(text: bytes) -> str:
+    return str(json.loads(text)) if b"\\" in text else text[1:-1].decode()
+
+
 def parsed(text: bytes, identities: Iterator[tuple[int, str | None]] | None = None) -> Value:
     """Well-formed JSON. `identities` has the id and the anchor of each value, in document order."""
     identities = identities or ((id, None) for id in _IDS)
@@ -129,7 +133,7 @@ def parsed(text: bytes, identities: Iterator[tuple[int, str | None]] | None = No
                 holder.items.append(value)
             elif (
                 holder.fields is not None
-                and holder.fields.setdefault(json.loads(key), value) is not value
+                and holder.fields.setdefault(_string(key), value) is not value
             ):
                 raise NoWayBack(holder, f"the key {key.decode()} occurs twice")
             key = b""
@@ -162,7 +166,7 @@ def spelling(value: Value, like: Value | None = None) -> bytes:
 
 
 def _key_text(key: str, member: Value) -> bytes:
-    is_its_own = member.key_text and json.loads(member.key_text) == key
+    is_its_own = member.key_text and _string(member.key_text) == key
     return member.key_text if is_its_own else json_text(key).encode()
 
 

@@ -60,6 +60,10 @@ class AnchoredPass(Pass):
         return Program(lowering.loaded(), steps, reword=self._reword)
 
     @property
+    def is_derived(self) -> bool:
+        return isinstance(self.target, Schema)
+
+    @property
     def is_idle(self) -> bool:
         return not self.steps
 

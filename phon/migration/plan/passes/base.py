@@ -60,6 +60,11 @@ class Pass(ABC):
         return False
 
     @property
+    def is_derived(self) -> bool:
+        """Whether it leads to a given schema by steps that nobody wrote."""
+        return False
+
+    @property
     def is_idle(self) -> bool:
         """Whether the pass only names a target."""
         return False
