@@ -47,7 +47,7 @@ FILES = {
     "a.jd": 'justification j { conclusion c is "c"\nstrategy s is "s"\nevidence e is "e" '
     "e supports s s supports c }",
 }
-READING = ("unknown", "layout", "encoding", "format_options")
+READING = ("unknown", "layout", "records", "encoding", "format_options")
 
 
 def then(cls, use):
@@ -92,6 +92,7 @@ class Keywords(dict):
 CALLS = [
     (phon.migrate, "in.jsonl", "out.jsonl", STEPS),
     (phon.convert, "in.jsonl", "out.jsonl"),
+    (phon.undo, "done.jsonl", "done.undo", "out.jsonl"),
     (phon.infer, "in.jsonl"),
     (phon.validate, "in.jsonl", ROW),
     (phon.read, "in.jsonl"),
@@ -135,6 +136,11 @@ CALLS = [
     (SAME.restrict_with_complement, TREE),
     (SAME.then, SAME),
     (COMPLEMENT.restore, TREE),
+    (SAME.apply_json, '{"a":1}'),
+    (SAME.apply_many, []),
+    (STEPS.compile().apply_arrow, pa.table({"a": [1]})),
+    (COMPLEMENT.put, TREE),
+    (STEPS.explode, "c"),
     (in_mapping(transforms.RenameField), "a", "b"),
     (in_mapping(transforms.DropField), "a"),
     (in_mapping(transforms.AddField), "b", 1),

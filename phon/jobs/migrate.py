@@ -86,6 +86,7 @@ def migrate(
     run = Run(sync=sync, progress=progress, strict=strict, storage_options=storage_options)
     refuse_overwriting([*migrations, schema, to], [dst, rejects, undo])
     expect_text("shape", shape, optional=True)
+    expect_text("records", reading.get("records"), optional=True)
     paths = as_paths(src)
     encoding = reading.get("encoding")
     shape = shape or ("tree" if reading.get("records") else None)

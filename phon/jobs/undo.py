@@ -57,7 +57,7 @@ def undo(
     match the output is refused.
     """
     run = Run(sync=sync, storage_options=storage_options)
-    undo_path, path = as_path(undo, "the undo file"), as_path(dst, "the restored file")
+    undo_path, path = as_path(undo, "the undo file"), as_path(dst, "the restored file", "dst")
     refuse_overwriting([undo_path], [path])
     name = as_path(output, "the output")
     parts = _files_of(name, storage_options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from operator import call
 from typing import Any, TypeAlias
@@ -71,7 +72,8 @@ def fiber_at_node(complement: Complement, node: int) -> Ids:
 def group_by(migration: CompiledMigration, instance: Tree | Graph) -> dict[str, Graph]:
     """For each fiber that is not empty, its nodes as they are and the edges among them."""
     _check_anchored(migration, instance)
-    jobs = [partial(_images, migration, instance), getattr(instance, "to_graph", lambda: instance)]
+    as_graph = instance.to_graph if isinstance(instance, Tree) else lambda: instance
+    jobs: list[Callable[[], Any]] = [partial(_images, migration, instance), as_graph]
     is_long = instance.node_count > _LEAST_FOR_A_THREAD
     (target, ids, anchors), graph = (on_all_cores if is_long else map)(call, jobs)
     groups = np.full(graph.node_count, -1, np.int32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport isfinite
 from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
@@ -15,6 +16,7 @@ from phon._core cimport Batch, Buffer, check_status, checked
 from phon._native.base.equality cimport (
     Comparer,
     Fingerprint,
+    characters,
     fingerprint,
     hash_bytes,
     release_comparer,
@@ -389,3 +391,32 @@ def numbers_at(Batch batch not None, const Py_ssize_t[::1] indexes not None):
             if kind == NULL_VALUE:
                 break
     return None if kind == NULL_VALUE else result.view(np.int64 if kind == INT else np.float64)
+
+
+def texts_at(Batch batch not None, const Py_ssize_t[::1] indexes not None):
+    """The values of these nodes, and None for -1, if all are text or null. Else None."""
+    cdef Comparer comparer = Comparer(Bytes(NULL, 0, 0), Bytes(NULL, 0, 0), NULL, 0)
+    cdef Py_ssize_t at
+    cdef const Node* node
+    cdef const uint8_t* text
+    cdef size_t size
+    result = np.empty(indexes.shape[0], object)
+    cdef object[::1] values = result
+    try:
+        for at in range(indexes.shape[0]):
+            if indexes[at] == -1:
+                continue
+            node = batch.forest.nodes + checked(indexes[at], batch.forest.count)
+            if node.kind == NULL_VALUE:
+                continue
+            if node.kind != STRING and node.kind != TEXT:
+                return None
+            text, size = span_of(&batch.forest, node), node.length
+            if node.kind == STRING:
+                text = characters(&comparer, Quoted(text, size, node.flags & ESCAPED), &size)
+                if text == NULL:
+                    raise MemoryError
+            values[at] = PyUnicode_DecodeUTF8(<const char*>text, size, "surrogatepass")
+    finally:
+        release_comparer(&comparer)
+    return result

@@ -163,9 +163,9 @@ def partitioned(graph: Graph, groups: Numbers, count: int) -> list[Graph]:
     of_sources = groups.take(graph.sources)
     of_sources[of_sources != groups.take(graph.targets)] = -1
     inner, starts = grouped(of_sources, count)
-    nodes = graph.ids.take(order), graph.anchors.take(order)
+    nodes: list[Any] = [graph.ids.take(order), graph.anchors.take(order)]
     ends = (places.take(each.take(inner)) for each in (graph.sources, graph.targets))
-    arcs = graph.edge_ids.take(inner), *ends, graph.edges.take(inner)
+    arcs: list[Any] = [graph.edge_ids.take(inner), *ends, graph.edges.take(inner)]
     return [
         assembled(
             parts_of(graph)._replace(

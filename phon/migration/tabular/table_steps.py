@@ -11,7 +11,7 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
-from phon._native.tables.bindings import find_members, numbers_at, rows_batch
+from phon._native.tables.bindings import find_members, numbers_at, rows_batch, texts_at
 from phon.errors import MigrationError, PhonError
 from phon.instance.interrupts import on_all_cores
 from phon.instance.python_input import simplify
@@ -92,8 +92,9 @@ class _Evaluator:
         is_there = found >= 0
         if len(self._keys) == 1:
             return is_there
-        if (numbers := numbers_at(batch, found)) is not None:
-            return numbers
+        for column_at in (texts_at, numbers_at):
+            if (column := column_at(batch, found)) is not None:
+                return column
         values = batch.values_at(found[is_there])
         if len(values) < len(found):
             each = iter(values)
