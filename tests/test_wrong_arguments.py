@@ -47,7 +47,7 @@ FILES = {
     "a.jd": 'justification j { conclusion c is "c"\nstrategy s is "s"\nevidence e is "e" '
     "e supports s s supports c }",
 }
-READING = ("unknown", "layout", "records", "encoding", "format_options")
+READING = ("unknown", "layout", "records", "storage_options", "encoding", "format_options")
 
 
 def then(cls, use):
@@ -242,7 +242,7 @@ CALLS = [
 ]
 # These take any value as data.
 DATA = {"value", "default", "annotation"}
-INTERNAL = {"classes", "alternatives", "when_untagged", "when_unknown"}
+INTERNAL = {"classes", "origin", "constraints", "alternatives", "when_untagged", "when_unknown"}
 
 
 class Stranger:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Final, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 from phon._typed import choices
 from phon.codec import planning
@@ -15,7 +15,7 @@ from phon.schema.origin import Document, Rules
 from phon.schema.rules.avro import AvroRules, Obstacle
 from phon.schema.rules.finding import Finding, Way
 from phon.schema.schema import Schema, document_of
-from phon.text.arguments import expect_each
+from phon.text.arguments import expect, expect_each, expect_text
 from phon.text.jsonvalue import json_text
 from phon.text.paths import quote_key
 
@@ -57,10 +57,12 @@ def compatibility(
 
     `rules` is "phon", "json" or "avro". By default they follow the language of the schemas.
     """
-    olds = list(old) if isinstance(old, list | tuple) else [old]
-    schemas = [schema for schema in olds if isinstance(schema, Schema)]
-    if not olds or len(schemas) < len(olds) or not isinstance(new, Schema):
-        raise UsageError("expected one or more older Schemas and a new one; see load_schema")
+    what = "a Schema (see load_schema)"
+    olds: Any = old if isinstance(old, list | tuple) else [expect("old", old, Schema, what)]
+    schemas = expect_each("old", olds, Schema, what)
+    expect("new", new, Schema, what)
+    if not schemas:
+        raise UsageError("`old` must hold one or more Schemas")
     found: list[Finding] = []
     risks: list[Finding] = []
     for version, older in enumerate(schemas):
@@ -101,7 +103,7 @@ def compatibility_of_named(
 
 
 def rules_for(old: Schema, new: Schema, chosen: Rules | None) -> Rules:
-    if chosen is not None and chosen not in choices(Rules):
+    if expect_text("rules", chosen, optional=True) is not None and chosen not in choices(Rules):
         raise UsageError(f"rules must be one of {', '.join(choices(Rules))}, not {chosen!r}")
     return chosen or (old.origin.rules if old.origin.rules == new.origin.rules else "json")
 

@@ -7,7 +7,7 @@ from phon.instance.read_plan import ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
-from phon.text.arguments import expect
+from phon.text.arguments import expect, expect_text
 
 
 def graph_of(described_by: Schema | SchemaGraph | None, name: str = "schema") -> SchemaGraph:
@@ -33,7 +33,7 @@ def spared_keys(
     graph: SchemaGraph, schema: object, unknown: Unknown, *, is_own: bool = True
 ) -> dict[str, set[str]]:
     """By vertex, the keys without an edge that are not dropped, since the schema declares them."""
-    if unknown != "drop" or not isinstance(schema, Schema):
+    if expect_text("unknown", unknown, optional=True) != "drop" or not isinstance(schema, Schema):
         return {}
     from phon.schema.declared import declared_elsewhere
 

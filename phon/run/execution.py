@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from phon.run.threads import SpareWorkers, ThreadRun
 from phon.storage.files import Output
 from phon.storage.outputs import InputWatch, Outputs
 from phon.storage.stores import StorageOptions
-from phon.text.arguments import wrong
+from phon.text.arguments import expect, wrong
 
 if TYPE_CHECKING:
     from phon.run.undo.observing import UndoReceiver
@@ -41,6 +41,7 @@ class Run:
             raise wrong("progress", progress, "a function")
         self._started = time.perf_counter()
         self.sync = sync
+        expect("storage_options", storage_options, Mapping | None, "a mapping")
         self.storage_options = storage_options
         self._spare = spare
         self._progress = progress

@@ -6,7 +6,7 @@ import glob
 import os
 import stat
 import sys
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, Final, Self
@@ -25,6 +25,7 @@ from phon.storage.location import (
 from phon.storage.signals import HeldSignals, held_for_commit
 from phon.storage.stores import StorageOptions, Store
 from phon.storage.uploads import Upload
+from phon.text.arguments import expect
 from phon.text.urls import is_url
 
 _LOOKS_AT_ONCE: Final = 16
@@ -83,6 +84,7 @@ class Outputs:
         storage_options: StorageOptions = None,
     ) -> None:
         self._watch = inputs if isinstance(inputs, InputWatch) else InputWatch(inputs)
+        expect("storage_options", storage_options, Mapping | None, "a mapping")
         self._storage_options = storage_options
         self._uploads: list[Upload] = []
         self.sync = sync

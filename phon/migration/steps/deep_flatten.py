@@ -67,7 +67,7 @@ class DeepFlatten(Step):
                 "'separator' goes with deep = true; to put the object's own key before those of "
                 "its fields, give it as 'prefix'"
             )
-        if table[cls.verb] == "$":
+        if isinstance(path := table[cls.verb], str) and path == "$":
             raise MigrationError("to flatten all the objects in the record, add deep = true")
         return False
 
