@@ -8,7 +8,6 @@ from decimal import Decimal
 import pytest
 
 import phon
-import phon.wire
 from phon import Migration, MigrationError, RestrictError, UsageError
 from phon.cli.program import main
 from tests.expressions.helpers import inferred, migrated, text_of
@@ -243,3 +242,37 @@ def test_indexes_go_on_through_files_and_passes(folder):
     second = M.compute("n", "record_index()").compile()
     phon.migrate(["a.jsonl", "b.jsonl"], "out.jsonl", [first, second])
     assert output(folder) == [{"n": 1}, {"n": 3}]
+
+
+PIPELINE = """
+    use phon.{@read, @migrate, @write};
+    node source -> rows: Old = @read { path = "in.jsonl"; } ({});
+    node first <- rows: Old; -> rows: Mid; -> bad: Reject;
+      = @migrate { steps = [{ filter = "$"; where = "n"; }]; } (rows);
+    node second <- rows: Mid; -> rows: New; -> worse: Reject;
+      = @migrate { steps = [{ compute = "n"; expr = "[half(n), param('p'), record_index()]"; }]; }
+      (rows);
+    node save <- rows: New; = @write { path = "out.jsonl"; } (rows);
+    node keep <- bad: Reject; = @write { path = "bad.jsonl"; } (bad);
+    node note <- worse: Reject; = @write { path = "worse.jsonl"; } (worse);
+    source => first => (second => save <> note) <> keep
+"""
+
+
+def test_a_pipeline_takes_parameters_and_functions_and_keeps_the_indexes_of_its_input(folder):
+    (folder / "in.jsonl").write_text('{"n":0}\noops\n{"n":1}\n{"n":8}\n')
+    (folder / "halves.py").write_text(MODULE)
+    (folder / "p.wire").write_text(PIPELINE)
+    assert main(["wire", "run", "p.wire", "--param=p=x", "--functions=halves.py"]) == 3
+    assert output(folder) == [{"n": [4, "x", 3]}]
+    assert [each["line"] for each in output(folder, "worse.jsonl")] == [3]
+
+
+@pytest.mark.parametrize("extension", ["parquet", "csv", "phon"])
+def test_indexes_in_other_formats(folder, extension):
+    (folder / "in.jsonl").write_text("".join(f'{{"s":"r{n}"}}\n' for n in range(5)))
+    phon.convert("in.jsonl", f"in.{extension}")
+    steps = M.filter("$", "record_index() != 1").compute("s", "f'{s}/{record_index()}'")
+    phon.migrate(f"in.{extension}", f"out.{extension}", steps)
+    expected = [{"s": f"r{n}/{n}"} for n in (0, 2, 3, 4)]
+    assert phon.read(f"out.{extension}").to_python() == expected

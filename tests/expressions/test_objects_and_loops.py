@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 from random import Random
 
 import pytest
@@ -169,6 +170,49 @@ def test_failures(text, code, words):
         text_of(text, '{"n":5}')
     assert caught.value.code == code
     assert words in caught.value.message
+
+
+PROJECTIONS = [
+    "[x.a for x in l]",
+    "[[x.a, x['é']] for x in l if x.b]",
+    "[y.a for x in l for y in x.b or []]",
+    "[x.b[0] for x in l if isinstance(x.b, dict | str)]",
+    "any(x.a for x in l)",
+    "[len(x.a) and x.a for x in from_json(to_json(l)) if isinstance(x.a, list | dict)]",
+]
+
+
+@given(seeds)
+def test_fields_are_taken_from_lists_that_are_still_text(random):
+    def value(depth):
+        match random.randrange(6 if depth else 3):
+            case 0 | 1:
+                return "".join(random.choices(['"', "\\", "]", "}{", "é", "x" * 9], k=depth * 3))
+            case 2:
+                return random.choice([None, True, 0, -1.5e-9, [], {}])
+            case 3:
+                return members(depth - 1)
+        return rows(depth - 1)
+
+    def members(depth):
+        keys = random.sample(["a", "b", "é", "ab", "", "c"], random.randrange(5))
+        return {key: value(depth) for key in keys}
+
+    def rows(depth):
+        return [
+            (members if random.random() < 0.95 else value)(depth)
+            for _ in range(random.randrange(4))
+        ]
+
+    style = random.choice([{}, {"separators": (",", ":")}, {"separators": (" ,\t", " : ")}])
+    dumps = partial(json.dumps, ensure_ascii=random.random() < 0.2, **style)
+    records = [{"l": rows(3)} for _ in range(6)]
+    for text in PROJECTIONS:
+        migration = M.compute("r", text)
+        compiled = migration.compile()
+        for record in records:
+            found = outcome(lambda x, c=compiled: json.loads(c.apply_json(dumps(x))), record)
+            assert found == outcome(apply_steps, migration.steps, record), (text, record)
 
 
 def test_lookups_in_a_loop_take_constant_work():

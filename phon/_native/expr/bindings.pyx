@@ -53,7 +53,7 @@ cdef uint32_t _opcode(object name) except? 0:
 
 
 cdef tuple _operand_range(uint32_t op):
-    if op in (vm.OP_CONSTANT, vm.OP_IT, vm.OP_VARIABLE, vm.OP_BEGIN):
+    if op in (vm.OP_CONSTANT, vm.OP_IT, vm.OP_VARIABLE, vm.OP_PROJECTED, vm.OP_BEGIN):
         return 0, 0
     if op in (vm.OP_JUMP, vm.OP_REPEAT, vm.OP_CALL, vm.OP_LIST, vm.OP_CONCATENATE):
         return 0, MANY
@@ -92,10 +92,10 @@ cdef int _arrive(dict depths, Py_ssize_t at, Py_ssize_t depth) except -1:
 
 cdef size_t _results(const vm.Instruction* row) noexcept:
     # How many values it leaves if it does not jump.
-    if row.op == vm.OP_JUMP_IF_NONE:
+    if row.op == vm.OP_JUMP_IF_NONE or row.op == vm.OP_COLLECT_FIELD:
         return row.operands
     if row.op == vm.OP_NEXT:
-        return 2
+        return 1 + row.width
     if row.op == vm.OP_UNPACK:
         return row.argument
     return not vm.OP_JUMP <= row.op < vm.OP_CALL
@@ -239,10 +239,11 @@ cdef class Assembler:
         cdef dict depths = {0: 0, count: 1}
         cdef vm.Instruction row
         for at in range(count):
-            op, operand_count, argument, source = listed[at]
+            op, operand_count, argument, source, keys = listed[at]
             if at not in depths:
                 raise ValueError(f"nothing leads to instruction {at}")
             row.op = _opcode(op)
+            row.width = checked(len(keys) or 1, MANY)
             least, most = _operand_range(row.op)
             row.operands = checked(operand_count, min(most, depths[at]) + 1, least)
             depth = depths[at] - row.operands
@@ -254,6 +255,8 @@ cdef class Assembler:
             else:
                 row.argument = self._argument(row.op, argument, row.operands, depth)
             row.name = len(self.keys)
+            if row.op == vm.OP_COLLECT_FIELD or row.op == vm.OP_PROJECT:
+                row.name = [self.add_constant(str(key)) for key in keys][0]
             if row.op == vm.OP_FIELD:
                 self.keys.append(json_text(argument).encode())
             depth += _results(&row)
@@ -272,8 +275,8 @@ cdef class Assembler:
             raise ValueError(f"a key is not a string: {given!r}")
         if op in (vm.OP_CONSTANT, vm.OP_FIELD, vm.OP_MEMBER):
             return self.add_constant(given)
-        if op == vm.OP_VARIABLE or op == vm.OP_UNPACK:
-            return checked(given, depth if op == vm.OP_VARIABLE else <size_t>MANY)
+        if op in (vm.OP_VARIABLE, vm.OP_PROJECTED, vm.OP_UNPACK):
+            return checked(given, <size_t>MANY if op == vm.OP_UNPACK else depth)
         if op == vm.OP_CALL or op == vm.OP_CALL_WITH_LIST:
             return self._add_call(given, count if op == vm.OP_CALL else given.least)
         if op == vm.OP_FORMAT:

@@ -11,13 +11,15 @@ cpdef enum Opcode:
     OP_CONSTANT = 0
     OP_IT
     OP_VARIABLE  # Copies a value from further down the stack.
+    OP_PROJECTED  # The same, for a field that OP_PROJECT has taken.
     OP_FIELD  # For a key that the reader has been told of.
     OP_MEMBER  # For any key.
     # These take their operands if they jump.
     OP_JUMP
     OP_REPEAT  # The only one that jumps back.
     OP_JUMP_IF_NONE  # Looks at its last operand.
-    OP_NEXT  # Jumps if a list is empty, and else takes its first element out onto the stack.
+    OP_NEXT  # Jumps if a list is empty, and else takes its first elements out onto the stack.
+    OP_COLLECT_FIELD  # Jumps if it can do the whole of a loop that appends one field.
     OP_IF  # Takes a value, and jumps unless it is true.
     # These jump and leave the value if it decides, and else take it.
     OP_AND
@@ -36,6 +38,7 @@ cpdef enum Opcode:
     OP_END_OBJECT
     OP_CANCEL
     OP_ITERATE
+    OP_PROJECT  # As OP_ITERATE, but with some fields in place of each element.
     OP_LIST
     OP_IS_NONE
     OP_NOT
@@ -68,7 +71,9 @@ cdef struct Instruction:
     uint32_t operands
     # The index of a constant, format, call or variable, a count, or where to jump to.
     uint32_t argument
-    uint32_t name  # OP_FIELD: the index of the name that spells its constant.
+    # For OP_FIELD, the name that spells its constant. For a projection, its first constant.
+    uint32_t name
+    uint32_t width  # How many constants OP_PROJECT has, or how many elements OP_NEXT takes.
 
 
 # The instructions of one expression. Where there is none, both are the same.

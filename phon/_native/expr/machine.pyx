@@ -5,9 +5,10 @@ from libc.string cimport memcpy
 cimport phon._native.expr.arithmetic as arithmetic
 cimport phon._native.expr.sequences as sequences
 from phon._native.base.cells cimport NONE, Editor, find_member, open_cell, spelling_of
-from phon._native.base.memory cimport NO_MEMORY, OK, append
+from phon._native.base.memory cimport NO_MEMORY, OK, room
 from phon._native.base.nodes cimport is_object
 from phon._native.expr.formatting cimport format_value
+from phon._native.expr.projection cimport IRREGULAR, NOT_A_FIELD, collect_fields, project
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
@@ -88,8 +89,15 @@ cdef inline int _read_all(Heap* heap, Value* values, size_t count) noexcept nogi
 cdef inline int _collect(Heap* heap, const Value* values, size_t count) noexcept nogil:
     if heap.collected.size + count * sizeof(Value) > RESULT_LIMIT:
         return RESULT_TOO_LARGE
+    cdef Value* to = <Value*>room(&heap.collected, count * sizeof(Value))
+    cdef size_t at
+    if to == NULL:
+        return NO_MEMORY
+    for at in range(count):
+        _move(to + at, values + at)
+    heap.collected.size += count * sizeof(Value)
     heap.work += count
-    return OK if append(&heap.collected, values, count * sizeof(Value)) else NO_MEMORY
+    return OK
 
 
 cdef inline int _add_to_result(Heap* heap, uint32_t op, Value* a, size_t count) noexcept nogil:
@@ -235,6 +243,8 @@ cdef inline int _apply(Machine* machine, const Instruction* instruction, Value* 
         return _call(heap, &machine.code.calls[instruction.argument], a, count, out)
     if op == OP_CALL_WITH_LIST:
         return _call_with_list(heap, &machine.code.calls[instruction.argument], a, out)
+    if op == OP_PROJECT:
+        return project(heap, a, machine.code.constants + instruction.name, instruction.width, out)
     if op < OP_INDEX:
         return _apply_to_any(heap, op, a, count, out)
     if any_none(a, count):
@@ -267,6 +277,8 @@ cdef int _note_fault(Machine* machine, const Instruction* instruction, Value* a,
     if status == RAISED or status == REFUSED:
         a, count = a + count, 1
         machine.heap.message = a
+    elif instruction.op == OP_PROJECTED:
+        count = 1
     elif instruction.op == OP_SLICE:  # Bounds that were left out are not shown.
         count = 1
         for at in range(1, 4):
@@ -303,6 +315,10 @@ cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil:
             set_cell(heap, top, it)
         elif op == OP_VARIABLE:
             _move(top, machine.stack + instruction.argument)
+        elif op == OP_PROJECTED:
+            _move(top, machine.stack + instruction.argument)
+            if top.type == NOT_A_FIELD:
+                top[0], status = items_of(top)[0], WRONG_TYPE
         elif op == OP_FIELD or op == OP_MEMBER:
             if top.type == NOTHING:
                 pass
@@ -326,12 +342,20 @@ cdef int evaluate(Machine* machine, Routine routine, int32_t it) noexcept nogil:
                 top += count
             continue
         elif op == OP_NEXT:
-            if top.type != ITEMS or top.size == 0:
+            count = instruction.width
+            if top.type != ITEMS or top.size < count:
                 at = instruction.argument
                 continue
-            top[1] = items_of(top)[0]
-            top.data, top.size = top.data + sizeof(Value), top.size - 1
-            top += 1
+            for operand in range(count):
+                _move(top + 1 + operand, items_of(top) + operand)
+            top.data, top.size = top.data + count * sizeof(Value), top.size - count
+            top += count
+        elif op == OP_COLLECT_FIELD:
+            status = collect_fields(heap, top, &code.constants[instruction.name], 1)
+            if status == OK:
+                at = instruction.argument
+                continue
+            status = OK if status == IRREGULAR else status
         elif op == OP_UNPACK:
             status = _unpack(heap, top, instruction.argument)
             if status == OK:

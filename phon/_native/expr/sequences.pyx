@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint8_t
 from libc.string cimport memcmp, memcpy
 
-from phon._native.base.cells cimport NONE, open_cell
+from phon._native.base.cells cimport NONE, Cell, open_cell
 from phon._native.base.equality cimport hash_bytes
 from phon._native.base.memory cimport OK
 from phon._native.expr.values cimport (
@@ -28,6 +28,7 @@ from phon._native.expr.values cimport (
     count_characters,
     equal,
     find_key,
+    is_projected,
     is_whole,
     items_of,
     list_members,
@@ -121,9 +122,10 @@ cdef const Shared* _find_shared(const Shared* table, const Value* key, bint is_n
 cdef bint _takes_integers(const Heap* heap, const Value* owner) noexcept nogil:
     # All objects do but those of the record, whose keys are strings as Python's json has them.
     cdef int32_t cell = owner.cell
-    while cell != NONE and heap.editor.cells[cell].parent != NONE:
-        cell = heap.editor.cells[cell].parent
-    return cell == NONE or cell >= heap.first_new_cell
+    cdef const Cell* cells = heap.editor.cells
+    while cell >= heap.first_new_cell:
+        cell = cells[cell].next if is_projected(&cells[cell]) else cells[cell].parent
+    return cell == NONE
 
 
 cdef int look_up(Heap* heap, Value* owner, Value* key, Value* out, bint* found) noexcept nogil:

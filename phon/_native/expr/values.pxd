@@ -4,9 +4,19 @@
 # value points into the pool, which moves when a result is stored.
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
 
-from phon._native.base.cells cimport NONE, Editor
+from phon._native.base.cells cimport NONE, Cell, Editor
 from phon._native.base.memory cimport OK, Bytes
-from phon._native.base.nodes cimport Forest, Name
+from phon._native.base.nodes cimport (
+    FALSE_VALUE,
+    NULL_VALUE,
+    NUMBER,
+    RAW_LIST,
+    RAW_OBJECT,
+    STRING,
+    TRUE_VALUE,
+    Forest,
+    Name,
+)
 from phon._native.base.text cimport is_continuation, utf8_length
 from phon._native.base.vector cimport likely, uint128_t
 
@@ -23,7 +33,9 @@ cpdef enum ValueType:
     CHARS
     ITEMS
     MEMBERS  # An object.
-    UNREAD  # A cell, or else a Shared at `data`, that nothing has looked at. Never a null one.
+    # What nothing has looked at, and is not null: a cell; or else JSON text at `data`, outside the
+    # pool; or else, if `size` is 0, a Shared with members.
+    UNREAD
 
 # These lie above every EditFault. phon.expressions.faults words them.
 cpdef enum ValueFault:
@@ -178,15 +190,19 @@ cdef inline int set_none(Value* value) noexcept nogil:
     return OK
 
 
+cdef inline int set_json(Value* value, const uint8_t* text, size_t size) noexcept nogil:
+    return set_sequence(value, NOTHING if text[0] == c'n' else UNREAD, text, size)
+
+
 cdef inline int set_shared(Value* value, const Shared* shared) noexcept nogil:
-    value.type = NOTHING if shared.text[0] == c'n' else UNREAD
-    value.cell, value.data = NONE, <const uint8_t*>shared
-    return OK
+    if shared.members == NULL:
+        return set_json(value, shared.text, shared.size)
+    return set_sequence(value, UNREAD, shared, 0)
 
 
 cdef inline const Shared* as_table(const Value* value) noexcept nogil:
     # A shared container whose members can be reached without reading it, or NULL.
-    if value.type != UNREAD or value.cell != NONE or (<const Shared*>value.data).members == NULL:
+    if value.type != UNREAD or value.cell != NONE or value.size:
         return NULL
     return <const Shared*>value.data
 
@@ -224,6 +240,21 @@ cdef inline Value* new_items(Heap* heap, Value* value, size_t count) noexcept no
     cdef Value* items = <Value*>allocate(heap, count * sizeof(Value))
     set_sequence(value, ITEMS, items, count)
     return items
+
+
+cdef inline uint8_t kind_of_text(const uint8_t* text) noexcept nogil:
+    if text[0] == c'"':
+        return STRING
+    if text[0] == c'{' or text[0] == c'[':
+        return RAW_OBJECT if text[0] == c'{' else RAW_LIST
+    if text[0] == c't' or text[0] == c'f':
+        return TRUE_VALUE if text[0] == c't' else FALSE_VALUE
+    return NULL_VALUE if text[0] == c'n' else NUMBER
+
+
+cdef inline bint is_projected(const Cell* cell) noexcept nogil:
+    # A projection's cell is linked to nothing, and has for `next` the list that it came from.
+    return cell.parent == NONE and cell.next != NONE
 
 
 cdef inline Value* items_of(const Value* value) noexcept nogil:

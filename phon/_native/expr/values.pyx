@@ -65,7 +65,9 @@ from phon._native.base.numbers cimport (
     write_float,
     write_integer,
 )
+from phon._native.base.scan cimport opens_container
 from phon._native.base.text cimport unescape, write_base64, write_quoted
+from phon._native.base.vector cimport copy_padded
 
 
 cdef enum:
@@ -194,16 +196,6 @@ cdef int _read_items(Heap* heap, int32_t cell, Value* value) noexcept nogil:
     return OK if count <= FEW_MEMBERS else _remember(heap, cell, value)
 
 
-cdef inline uint8_t _kind_of_text(const uint8_t* text) noexcept nogil:
-    if text[0] == c'"':
-        return STRING
-    if text[0] == c'{' or text[0] == c'[':
-        return RAW_OBJECT if text[0] == c'{' else RAW_LIST
-    if text[0] == c't' or text[0] == c'f':
-        return TRUE_VALUE if text[0] == c't' else FALSE_VALUE
-    return NULL_VALUE if text[0] == c'n' else NUMBER
-
-
 cdef int _pool_json(Forest* texts, const uint8_t* text, size_t size, Node* node) noexcept nogil:
     cdef uint8_t* to = room(&texts.pool, size + 1)
     if to == NULL:
@@ -211,7 +203,7 @@ cdef int _pool_json(Forest* texts, const uint8_t* text, size_t size, Node* node)
     memcpy(to, text, size)
     to[size] = c' '  # Ends the token for whoever scans it.
     node[0] = Node(
-        0, UNKNOWN, UNKNOWN, 0, texts.pool.size, size, 0, 0, _kind_of_text(text), VALUE_POOLED
+        0, UNKNOWN, UNKNOWN, 0, texts.pool.size, size, 0, 0, kind_of_text(text), VALUE_POOLED
     )
     if node.kind > STRING:
         node.flags |= SPACED
@@ -232,13 +224,15 @@ cdef int read_json(Heap* heap, const uint8_t* text, size_t size, Value* out) noe
     return status or (NO_MEMORY if cell == NONE else OK)
 
 
+cdef int _read_text(Heap* heap, Value* value) noexcept nogil:
+    if value.data[0] == c'"' and memchr(value.data, c'\\', value.size) == NULL:
+        return set_sequence(value, CHARS, value.data + 1, value.size - 2)
+    return read_json(heap, value.data, value.size, value) or read(heap, value)
+
+
 cdef int _read_shared(Heap* heap, const Shared* shared, Value* value) noexcept nogil:
     cdef bint has_keys = shared.text[0] == c'{'
     cdef size_t at
-    if shared.text[0] == c'"' and memchr(shared.text, c'\\', shared.size) == NULL:
-        return set_sequence(value, CHARS, shared.text + 1, shared.size - 2)
-    if shared.members == NULL:
-        return read_json(heap, shared.text, shared.size, value) or read(heap, value)
     cdef Value* to = (
         _new_pairs(heap, shared.count) if has_keys
         else <Value*>allocate(heap, shared.count * sizeof(Value))
@@ -254,15 +248,14 @@ cdef int _read_shared(Heap* heap, const Shared* shared, Value* value) noexcept n
 
 
 cdef int type_of(const Heap* heap, const Value* value) noexcept nogil:
-    cdef const Shared* shared = <const Shared*>value.data
     cdef const Node* node
     cdef uint8_t kind
     if value.type != UNREAD:
         return value.type
     if value.cell == NONE:
-        kind = _kind_of_text(shared.text)
+        kind = kind_of_text(value.data if value.size else as_table(value).text)
         if kind == NUMBER:
-            return INTEGER if is_integer_text(shared.text, shared.size) else REAL
+            return INTEGER if is_integer_text(value.data, value.size) else REAL
     else:
         node = &heap.editor.cells[value.cell].node
         kind = node.kind
@@ -280,7 +273,7 @@ cdef int type_of(const Heap* heap, const Value* value) noexcept nogil:
 
 cdef int read_cell(Heap* heap, Value* value) noexcept nogil:
     if value.cell == NONE:
-        return _read_shared(heap, <const Shared*>value.data, value)
+        return _read_text(heap, value) if value.size else _read_shared(heap, as_table(value), value)
     cdef int32_t cell = value.cell
     cdef const Node* node = &heap.editor.cells[cell].node
     cdef uint8_t spelt[NUMBER_ROOM]
@@ -846,10 +839,39 @@ cdef int _give_key(Store* store, int32_t cell, const Value* key) noexcept nogil:
     return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
 
 
+cdef size_t _size_as_text(const Value* items) noexcept nogil:
+    # Of a list whose elements are all still text, as a projection leaves them. Else 0.
+    cdef size_t size = 1
+    cdef const Value* item = items_of(items)
+    for _ in range(items.size):
+        if item.type != UNREAD or item.cell != NONE or item.size == 0:
+            return 0
+        size, item = size + item.size + 1, item + 1
+    return size if items.size else 0
+
+
+cdef int _spell_list(Forest* texts, const Value* items, size_t size, Node* node) noexcept nogil:
+    cdef const Value* item = items_of(items)
+    if size > RESULT_LIMIT:
+        return RESULT_TOO_LARGE
+    cdef uint8_t* to = room(&texts.pool, size)
+    if to == NULL:
+        return NO_MEMORY
+    node.kind, node.flags, node.start, node.length = RAW_LIST, VALUE_POOLED, texts.pool.size, size
+    for _ in range(items.size):
+        if opens_container(item.data[0]):
+            node.flags |= SPACED
+        to[0] = c','
+        to, item = copy_padded(to + 1, item.data, item.size), item + 1
+    texts.pool.data[node.start], to[0] = c'[', c']'
+    texts.pool.size += size
+    return OK if texts.pool.size <= MAX_OFFSET else TOO_LARGE
+
+
 cdef int _build(Store* store, const Value* value, int depth, int32_t* made) noexcept nogil:
     # An unlinked cell without a key.
     cdef Editor* editor = store.editor
-    cdef const Shared* shared = <const Shared*>value.data
+    cdef const Shared* shared = as_table(value)
     cdef const Value* member = items_of(value)
     cdef bint has_keys = value.type == MEMBERS, has_members = has_keys or value.type == ITEMS
     cdef int32_t item = NONE, previous = NONE
@@ -861,8 +883,13 @@ cdef int _build(Store* store, const Value* value, int depth, int32_t* made) noex
             give_name(&editor.cells[made[0]].node, Name(0, 0, 0), 0)
         return status
     node = Node(0, UNKNOWN, UNKNOWN, 0, 0, 0, 0, 0, OBJECT if has_keys else LIST, UNIQUE_KEYS)
-    if value.type == UNREAD:
+    cdef size_t size = _size_as_text(value) if value.type == ITEMS else 0
+    if size:
+        status, has_members = _spell_list(editor.texts, value, size, &node), False
+    elif shared != NULL:
         status = _pool_json(editor.texts, shared.text, shared.size, &node)
+    elif value.type == UNREAD:
+        status = _pool_json(editor.texts, value.data, value.size, &node)
     elif not has_members:
         status = _spell(editor.texts, value, &node)
     status = status or (_adopt(store, &node) if depth < MAX_BUILT_DEPTH else RESULT_TOO_LARGE)
