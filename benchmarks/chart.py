@@ -26,7 +26,7 @@ def bars(result: dict[str, Any]) -> list[tuple[str, str, float]]:
 
 
 def draw(results: list[dict[str, Any]]) -> str:
-    groups = {result["name"]: bars(result) for result in results}
+    groups = {result["name"]: bars(result) for result in results if result["unit"] == "MB"}
     scale = LONGEST_BAR / max(rate for group in groups.values() for *_, rate in group)
     parts, y = [], 8
     for name, group in groups.items():

@@ -157,7 +157,8 @@ def test_the_migrate_suite_runs_and_phon_is_exact(origin, request, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    results = json.loads(report.read_text())["results"]
+    *results, calls = json.loads(report.read_text())["results"]
+    assert calls["name"] == "python-calls"
     assert [result["name"] for result in results] == [workload.name for workload in WORKLOADS]
     for result in results:
         assert origin in result["description"]

@@ -13,7 +13,14 @@ from pathlib import Path
 import phon
 from benchmarks.checking import ExpectedLines, Latitude
 from benchmarks.harness import Contender, Contest, Job, Role, Settings, Stage
-from benchmarks.migrate import with_duckdb, with_msgspec, with_orjson, with_polars, with_regex
+from benchmarks.migrate import (
+    calls,
+    with_duckdb,
+    with_msgspec,
+    with_orjson,
+    with_polars,
+    with_regex,
+)
 from benchmarks.migrate.workloads import WORKLOADS, Run, Task
 from benchmarks.samples import SHARED_DATA, load_sample
 
@@ -36,6 +43,7 @@ def contests(settings: Settings, scratch: Path) -> Iterator[Contest]:
         task = Task(workload, sample, scratch / "in.jsonl", scratch / "out.jsonl", settings.threads)
         repeats = sample.repeats_for(settings.megabytes)
         yield Contest(workload.name, partial(_stage, task, repeats), _contenders(task, repeats))
+    yield calls.contest(settings, scratch)
 
 
 @contextmanager

@@ -377,6 +377,14 @@ cdef class Runner:
         self.source = batch
         self.restrictor.at = self.restrictor.record = 0
 
+    cdef int _restrict(self, Batch source, Batch result, bint keep_going, size_t budget) noexcept:
+        cdef kernel.Restrictor* state = &self.restrictor
+        if "call_python" in self.program.assembler.kernels:
+            # Threads that passed the GIL back and forth for each call would do little else.
+            return kernel.restrict(state, &source.forest, &result.forest, keep_going, budget)
+        with nogil:
+            return kernel.restrict(state, &source.forest, &result.forest, keep_going, budget)
+
     def next_stretch(self, wording, bint keep_going, size_t budget, check=None):
         """The result, the errors, how many were filtered, where it stops, and if it is the last.
 
@@ -393,17 +401,13 @@ cdef class Runner:
         with nogil:
             status = kernel.begin_stretch(
                 &self.restrictor, &source.forest, &result.forest, is_reused
-            ) or kernel.restrict(
-                &self.restrictor, &source.forest, &result.forest, keep_going, budget
             )
+        status = status or self._restrict(source, result, keep_going, budget)
         while status == kernel.PAUSED:
             PyErr_CheckSignals()
             if check is not None:
                 check()
-            with nogil:
-                status = kernel.restrict(
-                    &self.restrictor, &source.forest, &result.forest, keep_going, budget
-                )
+            status = self._restrict(source, result, keep_going, budget)
         if status < OK:
             result.forest.count = result.forest.records = 0
             raise_interruption(&self.restrictor.interpreter.machine.heap)
