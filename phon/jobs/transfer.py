@@ -65,7 +65,7 @@ def _with_passage(
     inputs: Inputs, dst: str, migration: CompiledMigration | None
 ) -> tuple[Inputs, CompiledMigration | None]:
     """A passage goes by a schema, so steps that were compiled without one get the input's."""
-    if inputs.checks() or (migration and any(each.checks() for each in migration.passes)):
+    if inputs.checks():
         return inputs, migration  # Validation needs every value.
     typed, schema = migration, inputs.options.schema
     if migration is not None and migration.source is None and schema is not None:

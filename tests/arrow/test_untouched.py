@@ -1,6 +1,8 @@
 """What no step touches in Parquet and Arrow keeps its type, its values and its bytes."""
 
 import datetime as dt
+import json
+import warnings
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
@@ -246,6 +248,15 @@ def test_columns_pass_on_the_way_to_a_schema():
     assert pq.read_schema("out.parquet").types == [pa.large_string(), pa.int8()]
     tree = phon.read("out.parquet")
     assert (tree.to_python(), tree.schema) == ([{"s": "x", "n": 3}], goal)
+
+
+def test_the_new_schema_refuses_a_value_in_an_untouched_column():
+    pq.write_table(pa.table({"n": [1, 9], "s": ["a", "b"]}), "in.parquet")
+    properties = {"n": {"type": ["integer", "null"], "maximum": 5}}
+    Path("new.json").write_text(json.dumps({"type": "object", "properties": properties}))
+    with warnings.catch_warnings(action="ignore"):
+        report = phon.migrate("in.parquet", "out.parquet", to="new.json", rejects="bad.jsonl")
+    assert (report.rejected, pq.read_table("out.parquet")["n"].to_pylist()) == (1, [1])
 
 
 def test_columns_that_no_step_reads_are_not_decoded():

@@ -74,6 +74,8 @@ class Delimited(Format):
     ) -> Passage | None:
         if options.schema is None or any(format != self for format, _ in inputs):
             return None
+        if migration and any(each.checks() for each in migration.passes):
+            return None  # Validation needs every value.
         from phon.formats.csv.dialect import as_delimiter
         from phon.formats.csv.passage import CsvPassage
 
