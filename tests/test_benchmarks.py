@@ -189,6 +189,6 @@ def test_the_chart_shows_each_tool_at_its_best():
             ("phon, one thread", "phon", [0.5]),
         ]
     ]
-    result = {"name": "a<b", "amount": 10, "scores": scores}
+    result = {"name": "a<b", "amount": 10, "unit": "MB", "scores": scores}
     assert chart.bars(result) == [("phon", "phon", 10), ("tool", "peer", 5)]
     assert "a<b" in "".join(ElementTree.fromstring(chart.draw([result])).itertext())
