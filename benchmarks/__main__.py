@@ -20,6 +20,7 @@ SUITES = (
     "codec",
     "arrow",
     "parquet",
+    "text",
     "graph",
     "wire",
     "schemas",

@@ -7,6 +7,7 @@ turn statuses into exceptions.
 from bisect import bisect_right
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_Resize
 from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t
@@ -345,3 +346,8 @@ def find_boundary(const uint8_t[::1] data not None, bint depth):
         with nogil:
             boundary = json_scan.find_boundary(&data[0], data.shape[0], depth, &closed)
     return boundary, closed
+
+
+def lengthen(bytearray data not None, Py_ssize_t count):
+    """Add bytes that the caller will set."""
+    PyByteArray_Resize(data, len(data) + checked(count, 1LL << 48))

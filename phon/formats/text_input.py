@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Final, NamedTuple
 
+from phon._core import lengthen
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import ReadOptions
 from phon.formats.compression import COMPRESSIONS, MAGIC_BYTES, split_extensions
@@ -48,6 +49,8 @@ class TextInput:
         self.recoded: list[Recoded] = []
         """With `keep_recoded`: what was read in another encoding, for the caller to take away."""
         self._keep_recoded = keep_recoded
+        self._chunk_bytes = options.chunk_bytes
+        self._is_past_sample = False
         try:
             self._start(options, split_extensions(path)[1])
         except BaseException as error:
@@ -86,6 +89,22 @@ class TextInput:
         # Files that the kernel makes up as they are read have sizes that mean nothing.
         if not compression and encoding == "utf-8" and size and size > options.chunk_bytes:
             self.text_range = range(mark, size)
+
+    def extend(self, text: bytearray) -> bool:
+        """Append the next block, in place of taking it from `blocks`. False at the end."""
+        if self.text_range is None or not self._is_past_sample:
+            self._is_past_sample = True
+            block = next(self.blocks, None)
+            text += block or b""
+            return block is not None
+        # A plain file is read into its place, which saves a copy.
+        count = min(self._chunk_bytes, self.text_range.stop - self.position)
+        if count > 0:
+            lengthen(text, count)
+            with memoryview(text) as view:
+                self.file.read_into(view[-count:], self.position)
+            self.position += count
+        return count > 0
 
     def _recode(self, blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         for recoded in _transcode(blocks, encoding):

@@ -64,8 +64,10 @@ class JsonReader:
 class JsonWriter:
     """Serves one thread. It reuses its memory once the view that it returned is let go."""
 
-    def __init__(self, *, allow_nan: bool = False) -> None:
+    def __init__(self, *, allow_nan: bool = False, as_elements: bool = False) -> None:
+        """`as_elements` puts a comma after each line, and leaves the last without its end."""
         self._writer = Writer()
+        self._as_elements = as_elements
         self._allow_nan = allow_nan
 
     def write(self, batch: Batch) -> memoryview:
@@ -77,7 +79,7 @@ class JsonWriter:
 
     def write_possible(self, batch: Batch) -> tuple[memoryview, list[tuple[int, PhonError]]]:
         """The records that JSON can hold, and the index and fault of each that it cannot."""
-        text, faulty = self._writer.write(batch, self._allow_nan)
+        text, faulty = self._writer.write(batch, self._allow_nan, self._as_elements)
         refused: list[tuple[int, PhonError]] = []
         for node in faulty:
             record, parts = batch.locate(node)

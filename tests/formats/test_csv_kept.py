@@ -160,7 +160,7 @@ def test_copying_cells_equals_going_through_nodes(tmp_path, monkeypatch):
         separator, end = generator.choice([b",", b";", b", "]), generator.choice([b"\n", b"\r\n"])
         rows = [[b"a", b"b", b"c", b"d"], *(generator.choices(cells, k=4) for _ in range(8))]
         content = end.join(map(separator.join, rows)) + generator.choice([end, b""])
-        gone = generator.sample("abcd", generator.randrange(4))
+        gone = generator.sample("abcd", generator.randrange(1, 4))
         steps = M([*(step for name in gone for step in M().drop(name).steps)])
         result = migrated(tmp_path, content, steps, format_options={"delimiter": chr(separator[0])})
         if separator != b", " and len(gone) < 3:

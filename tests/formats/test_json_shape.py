@@ -2,13 +2,16 @@
 
 import json
 import random
+from contextlib import closing
 
 import pytest
 
 import phon
 from phon._core import count_newlines, find_boundary
 from phon.cli import main
+from phon.formats.base import ReadOptions
 from phon.formats.json import envelope
+from phon.formats.text_input import TextInput
 from tests.batch.helpers import put, records_in, use_chunks
 from tests.reference.json_text import REFUSED, boundary, strict_loads
 
@@ -155,7 +158,17 @@ def test_what_cannot_work_is_named(tmp_path, monkeypatch, capsys, flags, words):
     assert words in capsys.readouterr().err
 
 
-def test_the_envelope_is_checked_as_python_checks_it(monkeypatch):
+def test_a_large_file_is_read_past_its_sample(tmp_path, monkeypatch):
+    use_chunks(monkeypatch, 100_000)
+    records = [{"id": n, "s": "x" * 90} for n in range(6000)]
+    content = json.dumps({"other": records, "r": records, "z": 1}, indent=1)
+    result = json.loads(migrated(tmp_path, content, records="r[]"))
+    assert (result["other"], result["r"][-1]["key"], len(result["r"])) == (records, 5999, 6000)
+    with pytest.raises(phon.DecodeError, match=f"line {content.count(chr(10))}, column 7"):
+        migrated(tmp_path, content.replace('"z":', '"z" '), records="r[]")
+
+
+def test_the_envelope_is_checked_as_python_checks_it(tmp_path, monkeypatch):
     monkeypatch.setattr(envelope, "_FIRST_STRIDE", 3)
     generator, good = random.Random(1), 0
     path, limits = envelope.records_path("r"), phon.Limits()
@@ -165,9 +178,10 @@ def test_the_envelope_is_checked_as_python_checks_it(monkeypatch):
         text[at : at + generator.randrange(2)] = generator.choice(
             [b"", *(b"%c" % x for x in b'{}[],:"1 ')]
         )
-        blocks = (bytes(text[at : at + 4]) for at in range(0, len(text), 4))
+        source = TextInput(put(tmp_path, "a.json", bytes(text)), ReadOptions(chunk_bytes=4))
         try:
-            pieces = list(envelope.split_document(blocks, path, 4, limits))
+            with closing(source):
+                pieces = list(envelope.split_document(source, path, 4, limits))
         except phon.DecodeError:
             assert strict_loads(text) is REFUSED
             continue

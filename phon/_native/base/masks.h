@@ -2,17 +2,12 @@
 #ifndef PHON_MASKS_H
 #define PHON_MASKS_H
 
-#include <stdint.h>
-#include <string.h>
-
-#if defined(__SSE2__)
-#include <emmintrin.h>
-#endif
+#include "vector.h"
 
 typedef int8_t phon_vector __attribute__((vector_size(16)));
 
 static inline uint64_t phon_vector_bits(phon_vector lanes) {
-#if defined(__SSE2__)
+#if defined(__x86_64__)
     return (uint32_t)_mm_movemask_epi8((__m128i)lanes);
 #else
     /* Each byte keeps a bit of its own, and the product sums them in the top byte. */
@@ -23,51 +18,63 @@ static inline uint64_t phon_vector_bits(phon_vector lanes) {
 #endif
 }
 
-#define PHON_MASK_PART(p, at, test)                \
-    ({                                             \
-        phon_vector bytes;                         \
-        memcpy(&bytes, (p) + at, 16);              \
+#define PHON_MASK_PART(p, at, test)                  \
+    ({                                               \
+        phon_vector bytes;                           \
+        memcpy(&bytes, (p) + at, 16);                \
         phon_vector_bits((phon_vector)(test)) << at; \
     })
-#define PHON_MASK(p, test)                                         \
-    (PHON_MASK_PART(p, 0, test) | PHON_MASK_PART(p, 16, test) |    \
+#define PHON_MASK(p, test)                                      \
+    (PHON_MASK_PART(p, 0, test) | PHON_MASK_PART(p, 16, test) | \
      PHON_MASK_PART(p, 32, test) | PHON_MASK_PART(p, 48, test))
 
-static inline uint64_t phon_mask_of(const uint8_t *p, uint8_t byte) {
-    return PHON_MASK(p, bytes == (int8_t)byte);
-}
+/* Defines name(p, one, other, level): the mask of the bytes that pass the test. As in vector.h,
+ * `level` is a constant in the hot loops. */
+#if defined(__x86_64__)
+typedef int8_t phon_wide_vector __attribute__((vector_size(32)));
+#define PHON_WIDE_PART(p, at, test)                                         \
+    ({                                                                      \
+        phon_wide_vector bytes = (phon_wide_vector)PHON_LOAD32((p) + at);   \
+        (uint64_t)(uint32_t)_mm256_movemask_epi8((__m256i)(test)) << at;    \
+    })
+#define PHON_DEFINE_MASK(name, test)                                                               \
+    PHON_TARGET_AVX2 static inline uint64_t name##_avx2(const uint8_t *p, int8_t one, int8_t other) { \
+        return PHON_WIDE_PART(p, 0, test) | PHON_WIDE_PART(p, 32, test);                           \
+    }                                                                                              \
+    static inline uint64_t name(const uint8_t *p, int8_t one, int8_t other, int level) {           \
+        return level == PHON_AVX2 ? name##_avx2(p, one, other) : PHON_MASK(p, test);               \
+    }
+#else
+#define PHON_DEFINE_MASK(name, test)                                                     \
+    static inline uint64_t name(const uint8_t *p, int8_t one, int8_t other, int level) { \
+        return PHON_MASK(p, test);                                                       \
+    }
+#endif
 
-static inline uint64_t phon_mask_of_either(const uint8_t *p, uint8_t one, uint8_t other) {
-    return PHON_MASK(p, (bytes == (int8_t)one) | (bytes == (int8_t)other));
-}
+PHON_DEFINE_MASK(phon_mask_of_one, bytes == one)
+PHON_DEFINE_MASK(phon_mask_of_either, (bytes == one) | (bytes == other))
+/* A square bracket differs from the curly one in one bit. */
+PHON_DEFINE_MASK(phon_mask_of_folded, ((bytes | 0x20) == one) | ((bytes | 0x20) == other))
 
-/* The curly bracket that is given, and the square one that faces the same way. */
-static inline uint64_t phon_mask_of_brackets(const uint8_t *p, uint8_t curly) {
-    return PHON_MASK(p, (bytes | 0x20) == (int8_t)curly);
-}
+#define phon_mask_of(p, byte, level) phon_mask_of_one(p, byte, 0, level)
+#define phon_mask_of_brackets(p, level) phon_mask_of_folded(p, '{', '}', level)
 
-static inline uint64_t phon_mask_of_all_brackets(const uint8_t *p) {
-    return PHON_MASK(p, ((bytes | 0x20) == '{') | ((bytes | 0x20) == '}'));
-}
-
-/* For each of 16 lanes, minus the number of its four bytes that are this one. */
-static inline phon_vector phon_lane_counts(const uint8_t *p, uint8_t byte) {
-    phon_vector a, b, c, d;
-    const int8_t x = (int8_t)byte;
-    memcpy(&a, p, 16), memcpy(&b, p + 16, 16), memcpy(&c, p + 32, 16), memcpy(&d, p + 48, 16);
-    return (phon_vector)((a == x) + (b == x) + (c == x) + (d == x));
-}
-
-/* These two cost less than the mask. */
-static inline int phon_block_has(const uint8_t *p, uint8_t byte) {
-    return phon_vector_bits((phon_vector)(phon_lane_counts(p, byte) < 0)) != 0;
-}
-
-static inline size_t phon_count_in_block(const uint8_t *p, uint8_t byte) {
-    phon_vector counts = -phon_lane_counts(p, byte);
-    uint64_t halves[2];
-    memcpy(halves, &counts, 16);
-    return (halves[0] + halves[1]) * 0x0101010101010101u >> 56;
+static inline size_t phon_count_byte(const uint8_t *p, size_t size, uint8_t byte) {
+    size_t count = 0, at;
+    while (size >= 16) {
+        /* Few enough vectors that no lane overflows. */
+        size_t part = size < 127 * 16 ? size / 16 * 16 : 127 * 16;
+        phon_vector bytes, sums = {0};
+        _Pragma("GCC unroll 4") for (at = 0; at < part; at += 16) {
+            memcpy(&bytes, p + at, 16);
+            sums -= bytes == (int8_t)byte;
+        }
+        for (at = 0; at < 16; at++) count += sums[at];
+        p += part;
+        size -= part;
+    }
+    while (size--) count += *p++ == byte;
+    return count;
 }
 
 static inline int phon_is_ascii_block(const uint8_t *p) {
@@ -86,7 +93,8 @@ static inline uint64_t phon_running_parity(uint64_t bits) {
     return bits ^ bits << 32;
 }
 
-/* The built-in is a call of a library where the processor may lack the instruction. */
+/* The built-in is a call of a library where the processor may lack the instruction.
+ * Where it has it, compilers use it for this. */
 static inline size_t phon_count_bits(uint64_t bits) {
     bits -= bits >> 1 & 0x5555555555555555u;
     bits = (bits & 0x3333333333333333u) + (bits >> 2 & 0x3333333333333333u);

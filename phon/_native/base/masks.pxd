@@ -4,13 +4,13 @@ from libc.string cimport memcpy, memset
 
 
 cdef extern from "masks.h" nogil:
-    uint64_t mask_of "phon_mask_of"(const uint8_t* p, uint8_t byte)
-    uint64_t mask_of_either "phon_mask_of_either"(const uint8_t* p, uint8_t one, uint8_t other)
-    uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, uint8_t curly)
-    uint64_t mask_of_all_brackets "phon_mask_of_all_brackets"(const uint8_t* p)
-    size_t count_in_block "phon_count_in_block"(const uint8_t* p, uint8_t byte)
+    uint64_t mask_of "phon_mask_of"(const uint8_t* p, uint8_t byte, int level)
+    uint64_t mask_of_either "phon_mask_of_either"(
+        const uint8_t* p, uint8_t one, uint8_t other, int level
+    )
+    uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, int level)
+    size_t count_byte "phon_count_byte"(const uint8_t* p, size_t size, uint8_t byte)
     uint64_t running_parity "phon_running_parity"(uint64_t bits)
-    bint block_has "phon_block_has"(const uint8_t* p, uint8_t byte)
     bint is_ascii_block "phon_is_ascii_block"(const uint8_t* p)
     size_t count_bits "phon_count_bits"(uint64_t bits)
     size_t lowest_bit "__builtin_ctzll"(uint64_t bits)
@@ -40,17 +40,16 @@ cdef inline const uint8_t* block_at(const uint8_t* text, size_t base, size_t siz
     return <const uint8_t*>memcpy(spare, text + base, size - base)
 
 
-cdef inline uint64_t inside_strings(Strings* state, const uint8_t* p) noexcept nogil:
+cdef inline uint64_t inside_strings(Strings* state, const uint8_t* p, int level) noexcept nogil:
     # The bytes of JSON strings, with the opening quote and without the closing one.
-    cdef uint64_t escaped = state.escaped, backslashes = 0, first, inside
-    if block_has(p, c'\\'):
-        backslashes = mask_of(p, c'\\') & ~escaped
+    cdef uint64_t escaped = state.escaped, backslashes = mask_of(p, c'\\', level) & ~escaped
+    cdef uint64_t first, inside
     state.escaped = 0
     while backslashes:
         first = backslashes & -backslashes
         escaped |= first << 1
         state.escaped = first >> 63
         backslashes &= ~(first | first << 1)
-    inside = running_parity(mask_of(p, c'"') & ~escaped) ^ state.inside
+    inside = running_parity(mask_of(p, c'"', level) & ~escaped) ^ state.inside
     state.inside = -(inside >> 63)
     return inside

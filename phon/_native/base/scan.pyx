@@ -1,20 +1,18 @@
 """The parts of JSON scanning that stay out of the hot loop."""
 
-from libc.string cimport memchr
-
 from phon._native.base.masks cimport (
     BLOCK,
     Strings,
     bits_above_highest,
     block_at,
-    count_in_block,
+    count_byte,
     inside_strings,
     lowest_bit,
     mask_of,
-    mask_of_all_brackets,
+    mask_of_brackets,
 )
 from phon._native.base.text cimport hex_value, utf8_length
-from phon._native.base.vector cimport BASELINE
+from phon._native.base.vector cimport BASELINE, best_level
 
 
 cdef const uint8_t* finish_string(Scanner* scanner, const uint8_t* p) noexcept nogil:
@@ -58,33 +56,45 @@ cdef const uint8_t* skip_value(Scanner* scanner, const uint8_t* p) noexcept nogi
 
 
 cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil:
-    cdef const uint8_t* end = text + size
-    cdef const uint8_t* newline = <const uint8_t*>memchr(text, c'\n', size)
-    cdef size_t count = 0
-    if newline == NULL:
-        return 0
-    while end - newline >= BLOCK:
-        count += count_in_block(newline, c'\n')
-        newline += BLOCK
-    while newline < end:
-        count += newline[0] == c'\n'
-        newline += 1
-    return count
+    return count_byte(text, size, c'\n')
+
+
+cdef struct Search:
+    const uint8_t* text
+    size_t size
+    bint in_array
+    size_t boundary
+
+
+cdef extern from "vector.h" nogil:
+    """
+    PHON_SPECIALISE(phon_search_boundary, phon_search_boundary_body)
+    """
+    int search_boundary "phon_search_boundary"(void* search, int level)
 
 
 cdef size_t find_boundary(const uint8_t* text, size_t size, bint in_array, bint* closed) \
         noexcept nogil:
-    # This text has no padding. Faults in it are left for the reader to report.
+    cdef Search search = Search(text, size, in_array, 0)
+    closed[0] = search_boundary(&search, best_level())
+    return search.boundary
+
+
+cdef int _search_boundary "phon_search_boundary_body"(void* state, int simd) noexcept nogil:
+    # Returns whether the array is closed. This text has no padding. Faults in it are left for the
+    # reader to report.
+    cdef Search* search = <Search*>state
+    cdef const uint8_t* text = search.text
+    cdef size_t size = search.size
     cdef uint8_t spare[BLOCK]
     cdef Strings strings = Strings(0, 0)
-    cdef size_t base = 0, boundary = 0, depth = 0, at
+    cdef size_t base = 0, depth = 0, at
     cdef uint64_t outside, brackets, level, bit
     cdef const uint8_t* p
-    closed[0] = False
     while base < size:
         p = block_at(text, base, size, spare)
-        outside = ~inside_strings(&strings, p)
-        brackets = mask_of_all_brackets(p) & outside
+        outside = ~inside_strings(&strings, p, simd)
+        brackets = mask_of_brackets(p, simd) & outside
         level = 0 if depth else ~0ULL  # The bytes that lie in no value.
         while brackets:
             at, bit = lowest_bit(brackets), brackets & -brackets
@@ -95,12 +105,12 @@ cdef size_t find_boundary(const uint8_t* text, size_t size, bint in_array, bint*
             elif depth:
                 depth -= 1
                 level ^= 0 if depth else -bit
-            elif in_array and p[at] == c']':
-                closed[0] = True
-                return base + at
+            elif search.in_array and p[at] == c']':
+                search.boundary = base + at
+                return True
         if level:
-            level &= outside & mask_of(p, c',' if in_array else c'\n')
+            level &= outside & mask_of(p, c',' if search.in_array else c'\n', simd)
             if level:
-                boundary = base + BLOCK - bits_above_highest(level)
+                search.boundary = base + BLOCK - bits_above_highest(level)
         base += BLOCK
-    return boundary
+    return False

@@ -12,12 +12,29 @@ from phon._native.base.masks cimport (
     is_ascii_block,
     lowest_bit,
     mask_of,
+    mask_of_either,
     running_parity,
 )
 from phon._native.base.memory cimport NO_MEMORY, OK, append, ensure, release, room
 from phon._native.base.text cimport utf8_length
-from phon._native.base.vector cimport copy_padded, likely, unlikely
+from phon._native.base.vector cimport best_level, copy_padded, likely, unlikely
 from phon._native.columns.json_cell cimport NOT_JSON, append_json, append_string
+
+
+cdef extern from "vector.h" nogil:
+    """
+    PHON_SPECIALISE(phon_search_rows, phon_search_rows_body)
+    PHON_SPECIALISE(phon_split_rows, phon_split_rows_body)
+    """
+    int search_rows "phon_search_rows"(void* search, int level)
+    int split_specialised "phon_split_rows"(void* parser, int level)
+
+
+cdef struct Search:
+    const uint8_t* text
+    size_t size
+    uint8_t delimiter
+    size_t boundary
 
 
 # What one block leaves to the next.
@@ -73,26 +90,35 @@ cdef inline uint64_t _quoted_bytes(Quoting* state, const uint8_t* text, size_t b
 
 cdef size_t last_row_end(const uint8_t* text, size_t size, uint8_t delimiter,
                          bint quotes_are_data) noexcept nogil:
-    cdef uint8_t spare[BLOCK]
-    cdef Quoting quoting = Quoting(0, 1, 0, False)
-    cdef size_t base = 0, boundary = 0
-    cdef uint64_t ends
-    cdef const uint8_t* p
     # A line feed may yet follow a carriage return at the very end.
     size -= size != 0 and text[size - 1] == c'\r'
     if quotes_are_data or memchr(text, c'"', size) == NULL:
         while size and not _ends_line(text[size - 1]):
             size -= 1
         return size
-    while base < size:
-        p = block_at(text, base, size, spare)
-        ends = mask_of(p, c'\n') | mask_of(p, c'\r')
+    cdef Search search = Search(text, size, delimiter, 0)
+    search_rows(&search, best_level())
+    return search.boundary
+
+
+cdef int _search_rows "phon_search_rows_body"(void* state, int level) noexcept nogil:
+    cdef Search search = (<Search*>state)[0]
+    cdef uint8_t spare[BLOCK]
+    cdef Quoting quoting = Quoting(0, 1, 0, False)
+    cdef size_t base = 0, boundary = 0
+    cdef uint64_t ends
+    cdef const uint8_t* p
+    while base < search.size:
+        p = block_at(search.text, base, search.size, spare)
+        ends = mask_of_either(p, c'\n', c'\r', level)
         ends &= ~_quoted_bytes(
-            &quoting, text, base, mask_of(p, c'"'), ends | mask_of(p, delimiter), delimiter
+            &quoting, search.text, base, mask_of(p, c'"', level),
+            ends | mask_of(p, search.delimiter, level), search.delimiter,
         )
         boundary = base + BLOCK - bits_above_highest(ends | 1) if ends else boundary
         base += BLOCK
-    return boundary
+    (<Search*>state).boundary = boundary
+    return OK
 
 
 cdef inline bint _end_row(Parser* parser, size_t start, size_t end, size_t cells, size_t line) \
@@ -114,6 +140,11 @@ cdef inline bint _end_row(Parser* parser, size_t start, size_t end, size_t cells
 
 
 cdef int split_rows(Parser* parser) noexcept nogil:
+    return split_specialised(parser, best_level())
+
+
+cdef int _split_rows "phon_split_rows_body"(void* state, int level) noexcept nogil:
+    cdef Parser* parser = <Parser*>state
     cdef const uint8_t* text = parser.text
     cdef Quoting quoting = Quoting(0, 1, 0, False)
     cdef size_t base = 0, count = 0, start = 0, line = 1, lines = 0, at
@@ -124,11 +155,12 @@ cdef int split_rows(Parser* parser) noexcept nogil:
         if not ensure(&parser.ends, &parser.end_capacity, count + BLOCK + 1, sizeof(uint32_t)):
             return NO_MEMORY
         valid = first_bits(parser.size - base)
-        returns, feeds = mask_of(text + base, c'\r') & valid, mask_of(text + base, c'\n') & valid
-        ends = mask_of(text + base, parser.delimiter) & valid
+        returns = mask_of(text + base, c'\r', level) & valid
+        feeds = mask_of(text + base, c'\n', level) & valid
+        ends = mask_of(text + base, parser.delimiter, level) & valid
         if not parser.quotes_are_data:
             outside = ~_quoted_bytes(
-                &quoting, text, base, mask_of(text + base, c'"') & valid,
+                &quoting, text, base, mask_of(text + base, c'"', level) & valid,
                 ends | returns | feeds | ~valid, parser.delimiter,
             )
         breaks = returns | feeds & ~(returns << 1 | after_return)

@@ -406,7 +406,7 @@ cdef class Writer:
     def __dealloc__(self):
         release(self.writer.stack.data)
 
-    def write(self, Batch batch not None, bint allow_nan):
+    def write(self, Batch batch not None, bint allow_nan, bint as_elements=False):
         """Returns the lines, and for each record left out the node that JSON cannot spell."""
         cdef Buffer text = writable_buffer(self.text)
         cdef size_t at = 0
@@ -416,7 +416,10 @@ cdef class Writer:
         faulty = []
         while True:
             with nogil:
-                status = json_write.write_lines(&self.writer, &batch.forest, &at, &text.bytes)
+                if as_elements:
+                    status = document.write_elements(&self.writer, &batch.forest, &at, &text.bytes)
+                else:
+                    status = json_write.write_lines(&self.writer, &batch.forest, &at, &text.bytes)
             if check_status(status) == OK:
                 memset(text.bytes.data + text.bytes.size, 0, PADDING)
                 return memoryview(text), faulty
@@ -488,49 +491,27 @@ cdef class Walker:
 
 
 @cython.final
-cdef class Arranger:
-    """Lays out JSON that has no whitespace: indented, or with None a record a line."""
+cdef class Indenter:
+    """Lays out JSON that has no whitespace, but for a newline after each record."""
 
     cdef document.Indenter state
-    cdef bint indents
     cdef Buffer text
 
-    def __cinit__(self, width):
-        self.indents = width is not None
-        self.state.width = checked(width or 0, 1 << 10)
+    def __cinit__(self, size_t width, size_t depth=0):
+        self.state = document.Indenter(checked(width, 1 << 10), checked(depth, MAX_OFFSET), False)
 
-    def records(self, const uint8_t[::1] lines not None, size_t depth):
-        """Lines as the members of a list at that depth, or at depth 0 one after the other.
-
-        Nothing comes before the first or after the last.
-        """
+    def indent(self, const uint8_t[::1] tokens not None, bint after_records=False):
+        """The next whole tokens. `after_records` says that a list's members came in between."""
         cdef Buffer text = writable_buffer(self.text)
-        cdef document.Indenter state = document.Indenter(
-            self.state.width, checked(depth, MAX_OFFSET), False
-        )
-        cdef size_t size = lines.shape[0]
         cdef int status = OK
         self.text = text
         text.bytes.size = 0
-        if size and not (self.indents or depth):
-            text.fill(&lines[0], size - 1)
-        elif size:
+        self.state.is_open &= not after_records
+        if tokens.shape[0]:
             with nogil:
-                if self.indents:
-                    status = document.indent(&state, &lines[0], size - 1, &text.bytes)
-                else:
-                    status = document.add_commas(&lines[0], size - 1, &text.bytes)
+                status = document.indent(&self.state, &tokens[0], tokens.shape[0], &text.bytes)
         check_status(status)
         return memoryview(text)
-
-    def envelope(self, bytes text not None, bint after_records):
-        """The next whole tokens of an envelope."""
-        cdef Buffer out = Buffer()
-        if not self.indents:
-            return b"\n" + text if after_records else text
-        self.state.is_open &= not after_records
-        check_status(document.indent(&self.state, text, len(text), &out.bytes))
-        return _contents(&out.bytes)
 
 
 # Giving edited nodes the anchors that they had in their source.

@@ -2,8 +2,9 @@
 from libc.stdint cimport uint8_t
 
 from phon._native.base.memory cimport Bytes
-from phon._native.base.nodes cimport Quoted
+from phon._native.base.nodes cimport Forest, Quoted
 from phon._native.base.scan cimport Scanner
+from phon._native.json.write cimport Writer
 
 
 # What `walk` returns, beside a JsonFault and NO_MEMORY.
@@ -45,9 +46,8 @@ cdef struct Indenter:
     bint is_open  # The last token was an opening bracket.
 
 
-# Both append to `out`, take the text without its padding, and return OK or NO_MEMORY.
 # Lays out whole tokens without whitespace as Python's json does. A newline inside a container
-# stands for a comma.
+# stands for a comma. The text needs no padding. Appends to `out`, and returns OK or NO_MEMORY.
 cdef int indent(Indenter* indenter, const uint8_t* text, size_t size, Bytes* out) noexcept nogil
-# Puts a comma before each newline.
-cdef int add_commas(const uint8_t* text, size_t size, Bytes* out) noexcept nogil
+# As write_lines, but with a comma and a newline between the records, and nothing after the last.
+cdef int write_elements(Writer* writer, const Forest* forest, size_t* at, Bytes* out) noexcept nogil

@@ -1,6 +1,6 @@
 """The envelope of a document's records, and the layout of JSON output."""
 
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memcpy, memset
 
 from phon._native.base.equality cimport same_string
 from phon._native.base.memory cimport NO_MEMORY, OK, append, release, room
@@ -17,6 +17,7 @@ from phon._native.base.scan cimport (
     space_bits,
 )
 from phon._native.base.vector cimport BASELINE
+from phon._native.json.write cimport write_value
 
 
 cdef enum:
@@ -194,13 +195,16 @@ cdef int indent(Indenter* indenter, const uint8_t* text, size_t size, Bytes* out
     return OK
 
 
-cdef int add_commas(const uint8_t* text, size_t size, Bytes* out) noexcept nogil:
-    cdef const uint8_t* end = text + size
-    cdef const uint8_t* newline
-    while True:
-        newline = <const uint8_t*>memchr(text, c'\n', end - text)
-        if newline == NULL:
-            return OK if append(out, text, end - text) else NO_MEMORY
-        if not (append(out, text, newline - text) and append(out, b",\n", 2)):
+cdef int write_elements(Writer* writer, const Forest* forest, size_t* at, Bytes* out) \
+        noexcept nogil:
+    cdef size_t start
+    cdef int status = OK
+    while at[0] < forest.count and status == OK:
+        start = out.size
+        if start and not append(out, b",\n", 2):
             return NO_MEMORY
-        text = newline + 1
+        status = write_value(writer, forest, &forest.nodes[at[0]], out)
+        at[0] += forest.nodes[at[0]].descendants + 1
+        if status != OK:
+            out.size = start
+    return status

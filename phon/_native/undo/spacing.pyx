@@ -61,8 +61,8 @@ cdef struct Nesting:
 
 
 cdef inline uint64_t _find_marks(Strings* strings, const uint8_t* p, size_t size) noexcept nogil:
-    cdef uint64_t inside = inside_strings(strings, p), newlines = mask_of(p, c'\n')
-    cdef uint64_t ends = 0, first
+    cdef uint64_t inside = inside_strings(strings, p, BASELINE)
+    cdef uint64_t newlines = mask_of(p, c'\n', BASELINE), ends = 0, first
     # A stray quote in a bad line must not turn the lines after it inside out.
     while unlikely(newlines & inside != 0):
         first = newlines & inside & -(newlines & inside)
@@ -71,7 +71,7 @@ cdef inline uint64_t _find_marks(Strings* strings, const uint8_t* p, size_t size
         inside ^= -first
         strings.inside = ~strings.inside
     return first_bits(size) & (ends | ~inside & (
-        mask_of_brackets(p, c'{') | mask_of_brackets(p, c'}') | mask_of_either(p, c',', c':')
+        mask_of_brackets(p, BASELINE) | mask_of_either(p, c',', c':', BASELINE)
     ))
 
 
@@ -162,11 +162,11 @@ cdef int strip_uniform(Stripped* stripped, const uint8_t* text, size_t size) noe
         return NO_MEMORY
     while base <= size:
         p = text + base
-        outside = ~inside_strings(&strings, p)
-        marks = mask_of_either(p, c',', c':') & outside & first_bits(size - base)
-        if mask_of(p, c' ') & outside & first_bits(size - base) != marks << 1 | carry:
+        outside = ~inside_strings(&strings, p, BASELINE)
+        marks = mask_of_either(p, c',', c':', BASELINE) & outside & first_bits(size - base)
+        if mask_of(p, c' ', BASELINE) & outside & first_bits(size - base) != marks << 1 | carry:
             return NOT_UNIFORM
-        if mask_of(p, c'\n') & ~outside & first_bits(size - base):
+        if mask_of(p, c'\n', BASELINE) & ~outside & first_bits(size - base):
             return NOT_UNIFORM
         carry = marks >> 63
         stripped.blocks[base // BLOCK] = Marks(marks, count)

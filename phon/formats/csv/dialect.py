@@ -43,7 +43,7 @@ class Dialect(NamedTuple):
     header: Row | None
     """None in a file without rows."""
     filled_width: int = 0
-    """Of the rows below the header, without the empty cells at their ends."""
+    """If the last column has no name: of the rows below, without the empty cells at their ends."""
     note: str | None = None
     """What the user should know about a guess."""
 
@@ -142,8 +142,8 @@ class _Trial:
                 f"the header is taken to be line {self.header.line}, and what stands above it "
                 "to be a title; --header-line says where it is"
             )
-        filled = (at for _, cells in self.body for at, cell in enumerate(cells, 1) if cell)
-        width = max(filled, default=0)
+        below = self.body if self.header.fault or not self.names[-1].strip() else []
+        width = max((at for _, row in below for at, x in enumerate(row, 1) if x), default=0)
         return Dialect(self.delimiter, self.quotes_are_data, self.header, width, note)
 
 

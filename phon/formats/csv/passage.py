@@ -30,7 +30,7 @@ from phon.formats.csv.style import UNQUOTABLE, Quotes, Style
 from phon.formats.csv.text import CsvInput, Header, Piece
 from phon.instance.arrow.filling import Refused, fill
 from phon.instance.tree import Tree
-from phon.migration.steps import Drop, Keep, Move, Rename
+from phon.migration.steps import Drop, DropAll, Keep, Move, Rename
 from phon.storage.location import Location
 from phon.text.jsonvalue import describe_value
 
@@ -149,7 +149,7 @@ def _selection(names: Sequence[str], migration: CompiledMigration | None) -> dic
 
 
 def _ignores_values(step: object) -> bool:
-    return isinstance(step, Rename | Drop | Keep | Move)
+    return isinstance(step, Rename | Drop | DropAll | Keep | Move)
 
 
 class _KeepingSink(CsvSink):

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, Final, NamedTuple
 
 from phon._native.columns.bindings import Builder
@@ -105,7 +105,7 @@ class CsvInput:
         self.text = TextInput(location, options, keep_recoded=True)
         self._options = options
         self.header = Header((), (), b"", b"", b"", ord(","), False, False, False)
-        self._before = self._head = b""
+        self._before, self._head = b"", bytearray()
         self._note: str | None = None
         try:
             usual = "\t" if split_extensions(location)[0] == ".tsv" else ","
@@ -127,9 +127,9 @@ class CsvInput:
             raise UsageError(f"quotes must be data or syntax, not {quotes!r}")
         size = SAMPLE_BYTES
         while True:
-            while len(self._head) < size and (block := next(self.text.blocks, None)) is not None:
-                self._head += block
-            sample = self._head[:size]
+            while len(self._head) < size and self.text.extend(self._head):
+                pass
+            sample = bytes(self._head[:size])
             is_all = len(sample) < size
             dialect = detect(sample, is_all, usual, stated, header_line, _QUOTES[quotes])
             if is_all or (dialect.header is not None and dialect.header.end < size - 1):
@@ -178,7 +178,8 @@ class CsvInput:
             bool(below) and all(map(_is_quoted, [*cells, *parser.cells(1)])),
         )
         size = row.end + len(line_end)
-        self._before, self._head, self._note = self._head[:size], self._head[size:], dialect.note
+        self._before, self._note = sample[:size], dialect.note
+        del self._head[:size]
 
     def _check_size(self, size: int) -> None:
         if size > self._options.limits.record_bytes:
@@ -195,9 +196,10 @@ class CsvInput:
             return
         if self._note is not None:
             warnings.warn(f"{self.text.name}: {self._note}", PhonWarning, stacklevel=1)
-        are_data, pending, wanted = self.header.quotes_are_data, bytearray(), 0
-        for block in chain([self._head], self.text.blocks):
-            pending += block
+        are_data, pending, wanted = self.header.quotes_are_data, self._head, 0
+        is_first = True
+        while is_first or self.text.extend(pending):
+            is_first = False
             if len(pending) <= wanted:
                 continue
             if are_data is None and tab_quotes_are_data(pending, False) is not None:

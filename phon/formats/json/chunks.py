@@ -9,7 +9,7 @@ from phon._core import count_newlines, find_boundary
 from phon.errors import DecodeError
 from phon.formats.base import CHUNK_BYTES, Bytes
 from phon.formats.json.layout import is_beyond_repair, skip_blank
-from phon.formats.text_input import Recoded
+from phon.formats.text_input import Recoded, TextInput
 from phon.instance.json_text import Framing
 
 # One stray quote hides every later boundary. Where text runs this long without one, its start is
@@ -34,8 +34,8 @@ class Piece(NamedTuple):
 class _Window:
     """The text that has been read and not yet handed out."""
 
-    def __init__(self, blocks: Iterator[bytes], size: int) -> None:
-        self._blocks = blocks
+    def __init__(self, source: TextInput, size: int) -> None:
+        self._source = source
         self._size = size
         self.text = bytearray()
         self.ended = False
@@ -43,8 +43,7 @@ class _Window:
     def fill(self) -> None:
         """Read on. Growing by half keeps the searches through a long record linear in all."""
         wanted = max(self._size, len(self.text) + len(self.text) // 2)
-        for block in self._blocks:
-            self.text += block
+        while self._source.extend(self.text):
             if len(self.text) >= wanted:
                 return
         self.ended = True
@@ -65,10 +64,10 @@ class _Window:
 
 
 def split_records(
-    blocks: Iterator[bytes], framing: Framing, size: int, record_bytes: int
+    source: TextInput, framing: Framing, size: int, record_bytes: int
 ) -> Iterator[Piece]:
     """Pieces that end at a line's end, for every framing but ELEMENTS."""
-    window = _Window(blocks, size)
+    window = _Window(source, size)
     while True:
         window.fill()
         if window.ended:
@@ -91,15 +90,16 @@ def split_records(
 class PlacedWindow(_Window):
     """Keeps its place in the file, since the text between records can be at fault."""
 
-    line = 1
-    column = 0
+    offset = newlines = column = 0
     passed = b""
 
     def take(self, count: int) -> bytearray:
         taken = super().take(count)
-        newlines = count_newlines(taken)
-        self.line += newlines
-        self.column = count - taken.rfind(b"\n") - 1 if newlines else self.column + count
+        self.offset += count
+        if self._source.text_range is None:
+            self.newlines += count_newlines(taken)
+        last = taken.rfind(b"\n")
+        self.column = count - last - 1 if last >= 0 else self.column + count
         return taken
 
     def take_piece(self, count: int) -> Piece:
@@ -120,12 +120,18 @@ class PlacedWindow(_Window):
             self.fill()
 
     def fault(self, message: str, code: str) -> DecodeError:
-        return DecodeError(message, code=code, line=self.line, column=self.column + 1)
+        newlines = self.newlines
+        if (text := self._source.text_range) is not None:  # It can be read again, and seldom must.
+            stop = text.start + self.offset
+            for start in range(text.start, stop, CHUNK_BYTES):
+                size = min(CHUNK_BYTES, stop - start)
+                newlines += count_newlines(self._source.file.read_range(start, size))
+        return DecodeError(message, code=code, line=newlines + 1, column=self.column + 1)
 
 
-def split_array(blocks: Iterator[bytes], size: int, record_bytes: int) -> Iterator[Piece]:
+def split_array(source: TextInput, size: int, record_bytes: int) -> Iterator[Piece]:
     """The elements of one top-level array, without its brackets or the commas between pieces."""
-    window = PlacedWindow(blocks, size)
+    window = PlacedWindow(source, size)
     yield from window.pass_blank()
     if not window.text:
         return

@@ -9,6 +9,7 @@ from typing import Final
 from phon._native.json.bindings import Walked, Walker
 from phon.errors import DecodeError, MigrationError, UsageError
 from phon.formats.json.chunks import Piece, PlacedWindow, split_elements
+from phon.formats.text_input import TextInput
 from phon.instance.json_faults import syntax_fault
 from phon.limits import Limits, how_to_raise
 from phon.schema.paths import Each, Path, Segment
@@ -34,11 +35,9 @@ def records_path(text: object) -> Path:
     return path if path.last is Each.ITEM else path / Each.ITEM
 
 
-def split_document(
-    blocks: Iterator[bytes], path: Path, size: int, limits: Limits
-) -> Iterator[Piece]:
+def split_document(source: TextInput, path: Path, size: int, limits: Limits) -> Iterator[Piece]:
     """Pieces of records as `split_array` gives them, and pieces of the envelope without any."""
-    window = PlacedWindow(blocks, size)
+    window = PlacedWindow(source, size)
     walker = Walker([_segment(each) for each in path.segments], limits.nesting)
     stride = _FIRST_STRIDE
     while True:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from phon._core import Batch
-from phon._native.json.bindings import Arranger
+from phon._native.json.bindings import Indenter
 from phon.errors import EncodeError, PhonError
 from phon.formats.base import Bytes, Encoder, Origin, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, packer_for
@@ -20,8 +20,10 @@ Refused = list[tuple[int, PhonError]]
 class LinesEncoder(Encoder[Packed]):
     """Writes a line for each record, and hands the text to `pack`."""
 
-    def __init__(self, pack: Callable[[Bytes], Packed], allow_nan: bool = False) -> None:
-        self._writer = JsonWriter(allow_nan=allow_nan)
+    def __init__(
+        self, pack: Callable[[Bytes], Packed], allow_nan: bool = False, as_elements: bool = False
+    ) -> None:
+        self._writer = JsonWriter(allow_nan=allow_nan, as_elements=as_elements)
         self._pack = pack
 
     def encode(self, batch: Batch) -> tuple[Packed, Refused]:
@@ -59,9 +61,12 @@ class Arranged(NamedTuple):
 
 class _Arranging(Encoder[Arranged]):
     def __init__(self, shape: Shape, pack: Callable[[Bytes], Packed], allow_nan: bool) -> None:
-        arranger, depth = Arranger(shape.indent), shape.depth
         self._keeps_envelope = shape.records is not None
-        self._lines = LinesEncoder(lambda text: pack(arranger.records(text, depth)), allow_nan)
+        if shape.indent is not None:
+            indenter = Indenter(shape.indent, shape.depth)
+            self._lines = LinesEncoder(lambda lines: pack(indenter.indent(lines[:-1])), allow_nan)
+        else:  # A document of one record has no comma to write.
+            self._lines = LinesEncoder(pack, allow_nan, as_elements=True)
 
     def encode(self, batch: Batch) -> tuple[Arranged, Refused]:
         records, refused = self._lines.encode(batch)
@@ -83,8 +88,9 @@ class ShapedSink(Sink[Arranged]):
         self._packer = packer_for(options, write)
         self._allow_nan = options.allow_nan
         self._shape = shape
-        self._envelope = Arranger(shape.indent)
-        self._new_line = b"\n" + b" " * (shape.indent or 0) * shape.depth
+        self._envelope = None if shape.indent is None else Indenter(shape.indent)
+        self._depth = shape.depth
+        self._new_line = b"\n" + b" " * (shape.indent or 0) * self._depth
         self._count = 0  # Of the records since the last piece of the envelope.
         if shape.layout == "array":
             self._write_envelope(b"[")
@@ -97,7 +103,7 @@ class ShapedSink(Sink[Arranged]):
             self._write_envelope(block.envelope)
         if not block.count_of_records:
             return
-        if self._shape.depth:
+        if self._depth:
             self._packer.write(b"," * bool(self._count) + self._new_line)
         elif self._count:
             self._packer.write(b"\n")
@@ -120,7 +126,10 @@ class ShapedSink(Sink[Arranged]):
         return self._shape.layout == "document" and self._shape.records is None
 
     def _write_envelope(self, text: bytes) -> None:
-        self._packer.write(self._envelope.envelope(text, self._count > 0))
+        if self._envelope is None:
+            self._packer.write(b"\n" + text if self._count else text)
+        else:
+            self._packer.write(self._envelope.indent(text, self._count > 0))
         self._count = 0
 
 

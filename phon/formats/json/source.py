@@ -93,11 +93,11 @@ class JsonSource(Source[Piece | range]):
                 yield range(start, self.position)
             return
         if self._records is not None:
-            pieces = split_document(self._input.blocks, self._records, size, self._limits)
+            pieces = split_document(self._input, self._records, size, self._limits)
         elif self._framing == Framing.ELEMENTS:
-            pieces = split_array(self._input.blocks, size, self._record_bytes)
+            pieces = split_array(self._input, size, self._record_bytes)
         else:
-            pieces = split_records(self._input.blocks, self._framing, size, self._record_bytes)
+            pieces = split_records(self._input, self._framing, size, self._record_bytes)
         try:
             is_empty = True
             for piece in pieces:
