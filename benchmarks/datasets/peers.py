@@ -37,7 +37,7 @@ def _infers(task: Task) -> bool:
 
 
 def in_duckdb(task: Task) -> Run:
-    columns, selection = with_duckdb._quakes(task.sample.records(), with_duckdb._sql_type)
+    columns, selection = with_duckdb.quakes_query(task.sample.records(), with_duckdb.sql_type)
     connection = duckdb.connect(config={"threads": task.threads, "preserve_insertion_order": False})
     connection.execute("SET enable_progress_bar = false")
     given, form = ("", "parquet") if _infers(task) else (f", columns = {columns}", "json")
@@ -49,7 +49,9 @@ def in_clickhouse(task: Task) -> Run:
     from chdb import session
 
     sample = task.sample.records()
-    kept = with_duckdb._columns(sample, with_duckdb._sql_type, "properties", drop=["url", "detail"])
+    kept = with_duckdb.columns_of(
+        sample, with_duckdb.sql_type, "properties", drop=["url", "detail"]
+    )
     typed = ", ".join(f"{key} Nullable({_CLICKHOUSE_TYPES[kind]})" for key, kind in kept.items())
     renamed = typed.replace("mag N", "magnitude N")
     point = "Tuple(coordinates Array(Float64))"
@@ -78,7 +80,7 @@ def in_clickhouse(task: Task) -> Run:
 
 def in_polars(task: Task) -> Run:
     inferred = pl.scan_ndjson(task.sample.path, infer_schema_length=None).collect_schema()
-    schema, query = with_polars._quakes(dict(inferred))
+    schema, query = with_polars.quakes_query(dict(inferred))
     packing: dict[str, Any] = {
         ".gz": {"compression": "gzip", "compression_level": 2},
         ".zst": {"compression": "zstd", "compression_level": 1},
@@ -87,7 +89,7 @@ def in_polars(task: Task) -> Run:
     def to_parquet() -> None:
         # Its usual 100 rows are too few to find the types of these records.
         found = pl.scan_ndjson(task.source, infer_schema_length=2000).collect_schema()
-        schema, query = with_polars._quakes(dict(found))
+        schema, query = with_polars.quakes_query(dict(found))
         query(pl.scan_ndjson(task.source, schema=schema)).sink_parquet(
             task.target, maintain_order=False
         )

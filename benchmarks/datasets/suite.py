@@ -20,7 +20,7 @@ import zstandard
 import phon
 from benchmarks.datasets import peers
 from benchmarks.harness import Contender, Contest, Job, Role, Settings, Stage, WrongOutputError
-from benchmarks.migrate.with_duckdb import _columns, _sql_type
+from benchmarks.migrate.with_duckdb import columns_of, sql_type
 from benchmarks.migrate.workloads import QUAKES, Run, Task
 from benchmarks.samples import load_sample
 from benchmarks.unrepeated import unrepeated_quakes
@@ -76,7 +76,7 @@ def _stage(task: Task, plain: Path, write_plain: Callable[[], None]) -> Iterator
 
 def _contenders(task: Task) -> list[Contender]:
     model = [QUAKES.plain(record) for record in task.sample.records()]
-    columns = _columns(model, _sql_type)
+    columns = columns_of(model, sql_type)
 
     def digest(path: Path) -> object:
         """Of every value, in any order of the records."""

@@ -21,7 +21,7 @@ CONDITIONS = {"quake-values": " WHERE properties.mag >= 0.5"}
 
 def typed_columns(task: Task) -> Run:
     """Every value is parsed into a SQL type."""
-    return _copy(task, _sql_type)
+    return _copy(task, sql_type)
 
 
 def json_columns(task: Task) -> Run:
@@ -29,14 +29,14 @@ def json_columns(task: Task) -> Run:
 
     def type_of(values: list[Any]) -> str:
         nested = any(isinstance(value, dict | list) for value in values)
-        return "JSON" if nested else _sql_type(values)
+        return "JSON" if nested else sql_type(values)
 
     return _copy(task, type_of)
 
 
 def _copy(task: Task, type_of: TypeOf) -> Run:
     query = {
-        "quakes": _quakes,
+        "quakes": quakes_query,
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
@@ -52,18 +52,18 @@ def _copy(task: Task, type_of: TypeOf) -> Run:
     return lambda: connection.execute(statement)
 
 
-def _quakes(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
-    properties = _columns(sample, type_of, "properties", drop=["url", "detail"])
-    geometry = _columns(sample, type_of, "geometry", drop=["type"])
-    columns = _columns(sample, type_of)
+def quakes_query(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    properties = columns_of(sample, type_of, "properties", drop=["url", "detail"])
+    geometry = columns_of(sample, type_of, "geometry", drop=["type"])
+    columns = columns_of(sample, type_of)
     columns |= {"properties": _struct(properties), "geometry": _struct(geometry)}
     renamed = _renamed("properties", properties, "mag", "magnitude")
     return columns, f'type, {renamed} AS properties, geometry.coordinates, id, 2 AS "version"'
 
 
 def _concerts(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
-    price = _columns([price for record in sample for price in record["prices"]], type_of)
-    columns = _columns(sample, type_of, drop=["logo"]) | {
+    price = columns_of([price for record in sample for price in record["prices"]], type_of)
+    columns = columns_of(sample, type_of, drop=["logo"]) | {
         "prices": f"{_struct(price)}[]",
         "seatCategories": "STRUCT(areas STRUCT(areaId BIGINT)[], seatCategoryId BIGINT)[]",
     }
@@ -72,7 +72,7 @@ def _concerts(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
 
 
 def _concert_lists(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
-    columns = _columns(sample, type_of) | {
+    columns = columns_of(sample, type_of) | {
         "prices": "STRUCT(amount BIGINT, seatCategoryId BIGINT)[]",
         "seatCategories": "STRUCT(areas STRUCT(areaId BIGINT)[])[]",
     }
@@ -82,19 +82,19 @@ def _concert_lists(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]
 
 
 def _issues(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
-    user = _columns(sample, type_of, "issue", "user")
-    columns = _columns(sample, type_of) | {
-        "issue": _struct(_columns(sample, type_of, "issue") | {"user": _struct(user)}),
-        "repository": _struct(_columns(sample, type_of, "repository", drop=["owner"])),
+    user = columns_of(sample, type_of, "issue", "user")
+    columns = columns_of(sample, type_of) | {
+        "issue": _struct(columns_of(sample, type_of, "issue") | {"user": _struct(user)}),
+        "repository": _struct(columns_of(sample, type_of, "repository", drop=["owner"])),
     }
     issue = f'struct_update(issue, "user" := {_renamed("issue.user", user, "login", "handle")})'
     return columns, f"* REPLACE ({issue} AS issue) RENAME (sender AS actor)"
 
 
 def _quake_values(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
-    columns = _columns(sample, type_of) | {
-        "properties": _struct(_columns(sample, type_of, "properties")),
-        "geometry": _struct(_columns(sample, _sql_type, "geometry")),
+    columns = columns_of(sample, type_of) | {
+        "properties": _struct(columns_of(sample, type_of, "properties")),
+        "geometry": _struct(columns_of(sample, sql_type, "geometry")),
     }
     properties = (
         "struct_update(properties, tsunami := properties.tsunami::BOOLEAN,"
@@ -104,21 +104,21 @@ def _quake_values(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
     return columns, f"* REPLACE ({properties} AS properties), {depth} AS depth_m"
 
 
-def _columns(
+def columns_of(
     objects: list[Record], type_of: TypeOf, *path: str, drop: Iterable[str] = ()
 ) -> Columns:
     seen = values_by_key(objects, *path)
     return {key: type_of(values) for key, values in seen.items() if key not in drop}
 
 
-def _sql_type(values: list[Any]) -> str:
+def sql_type(values: list[Any]) -> str:
     """Strings stay VARCHAR: left to itself, DuckDB would parse dates and respell them."""
     values = [value for value in values if value is not None]
     kinds = set(map(type, values))
     if kinds == {list}:
-        return f"{_sql_type([item for value in values for item in value])}[]"
+        return f"{sql_type([item for value in values for item in value])}[]"
     if kinds == {dict} and any(values):
-        return _struct(_columns(values, _sql_type))
+        return _struct(columns_of(values, sql_type))
     if kinds == {int, float}:
         return "DOUBLE"
     return SCALAR_TYPES.get(kinds.pop(), "JSON") if len(kinds) == 1 else "JSON"

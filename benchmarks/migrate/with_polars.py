@@ -15,7 +15,7 @@ Query = Callable[[pl.LazyFrame], pl.LazyFrame]
 
 def lazy_frame(task: Task) -> Run:
     build = {
-        "quakes": _quakes,
+        "quakes": quakes_query,
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
@@ -30,7 +30,7 @@ def lazy_frame(task: Task) -> Run:
     return run
 
 
-def _quakes(schema: Fields) -> tuple[Fields, Query]:
+def quakes_query(schema: Fields) -> tuple[Fields, Query]:
     schema["properties"] = _without(schema["properties"], "url", "detail")
     schema["geometry"] = _without(schema["geometry"], "type")
     properties = _renamed(pl.col("properties"), schema["properties"], "mag", "magnitude")

@@ -5,17 +5,20 @@ from __future__ import annotations
 import os
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, Final
 
-from phon.errors import PhonError
+from phon.errors import OutputError, PhonError
 from phon.storage.files import Output, writing
+from phon.storage.objects import stamp_in
 from phon.storage.stores import Store
 
 PART_BYTES: Final = 8 << 20
 # S3 takes 10,000 parts, so they grow with the object: to 5 TB, with parts of at most 5 GB.
 _PARTS_OF_LAST_SIZE: Final = 1000
+_PAUSES: Final = (0, 0.5, 2.0, 5.0)
 
 
 class Upload(Output):
@@ -70,8 +73,31 @@ class Upload(Output):
             self._do(lambda: fs.cp_file(self._key, backup))
 
     def complete(self) -> None:
-        self._do(self._file.commit)
+        """A store may carry out a request and lose its answer, so after a fault it is asked."""
+        before = self._version()
+        try:
+            self._do(self._file.commit)
+        except OutputError:
+            if not self._has_replaced(before):
+                raise
         self._is_complete = True
+
+    def _version(self) -> tuple[object, ...] | None:
+        """Starts with the size. It is empty for no object, and None if the store does not say."""
+        try:
+            facts = self._store.fs.info(self._key)
+        except FileNotFoundError:
+            return ()
+        except Exception:  # Such as for credentials that may only write.
+            return None
+        return *stamp_in(facts), facts.get("LastModified")
+
+    def _has_replaced(self, before: tuple[object, ...] | None) -> bool:
+        for pause in () if before is None else _PAUSES:
+            time.sleep(pause)
+            if (now := self._version()) and now != before:
+                return now[0] == self.size
+        return False
 
     def take_back(self) -> None:
         """A backup that cannot be put back stays."""

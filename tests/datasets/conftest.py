@@ -1,9 +1,8 @@
-import logging
-import threading
 from typing import NamedTuple
 
 import pytest
 
+from benchmarks.s3_server import S3Server
 from phon.formats import base
 
 
@@ -13,33 +12,11 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr(base, "CHUNK_BYTES", 4096)
 
 
-class Server:
-    """moto's S3 on loopback. Each of `faults` may answer a request in its place."""
-
-    def __init__(self):
-        from moto.server import create_backend_app
-        from werkzeug.serving import make_server
-
-        self.faults, self.requests = [], []
-        self.moto = create_backend_app("s3")
-        self.http = make_server("127.0.0.1", 0, self.answer, threaded=True)
-        self.url = f"http://127.0.0.1:{self.http.port}"
-
-    def answer(self, request, respond):
-        self.requests.append(request)
-        for fault in self.faults:
-            if (body := fault(request, respond)) is not None:
-                return body
-        return self.moto(request, respond)
-
-
 @pytest.fixture(scope="session")
 def server():
-    logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
-    server = Server()
-    threading.Thread(target=server.http.serve_forever, daemon=True).start()
+    server = S3Server()
     yield server
-    server.http.shutdown()
+    server.close()
 
 
 class Bucket(NamedTuple):
@@ -65,24 +42,13 @@ class Bucket(NamedTuple):
 
 
 @pytest.fixture
-def bucket(server, monkeypatch, tmp_path):
-    """With dummy credentials, and no way for a library to look for others on another host."""
+def bucket(server, monkeypatch):
     import boto3
 
-    settings = {
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ENDPOINT_URL": server.url,
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": str(tmp_path / "none"),
-        "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "none"),
-        "NO_PROXY": "*",
-        "no_proxy": "*",
-    }
-    for name, value in settings.items():
+    for name, value in server.environment().items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr("phon.storage.stores._PAUSES", (0, 0, 0))
+    monkeypatch.setattr("phon.storage.uploads._PAUSES", (0,))
     server.faults.clear()
     made = Bucket(f"bucket-{len(server.requests)}", boto3.client("s3", endpoint_url=server.url))
     made.s3.create_bucket(Bucket=made.name)

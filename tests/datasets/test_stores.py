@@ -151,6 +151,26 @@ def test_an_output_that_is_refused_takes_back_the_others(bucket, server):
         )
 
 
+@pytest.mark.parametrize("size", [10, 100_000], ids=["one request", "in parts"])
+def test_an_upload_whose_answer_is_lost_keeps_its_undo_file(bucket, server, monkeypatch, size):
+    def lose_answer(request, respond):
+        last = ("PUT", "") if size == 10 else ("POST", "uploadId")
+        is_last = (request["REQUEST_METHOD"], request["QUERY_STRING"].partition("=")[0]) == last
+        if is_last and request["PATH_INFO"].endswith("in.jsonl"):
+            lost.append(b"".join(server.moto(request, lambda *_: None)))
+            return answer("404 Not Found", "NoSuchUpload")(respond)
+        return None
+
+    monkeypatch.setattr(uploads, "PART_BYTES", 5 << 20)
+    text, lost = lines(*range(110), pad="x" * size), []
+    bucket.put("in.jsonl", text)
+    server.faults.append(lose_answer)
+    phon.migrate(bucket / "in.jsonl", bucket / "in.jsonl", RENAME, undo="undo")
+    assert lost
+    phon.undo(bucket / "in.jsonl", "undo", "back.jsonl")
+    assert Path("back.jsonl").read_bytes() == text != bucket.get("in.jsonl")
+
+
 def test_a_folder_gets_its_manifest_last_or_nothing_at_all(bucket, server):
     write({"d/a.jsonl": lines(1), "d/y=1/b[1].jsonl": lines(2) + b"oops\n"})
     with pytest.raises(phon.DecodeError):
