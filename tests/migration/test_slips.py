@@ -127,3 +127,9 @@ def test_a_strict_run_changes_nothing(tmp_path, migration):
     assert raised.value.code == "strict"
     assert (source.read_bytes(), [*tmp_path.iterdir()]) == (before, [source])
     assert phon.migrate(source, source, M.drop("v"), strict=True).written == 2
+
+
+def test_each_of_many_missing_fields_gets_a_short_warning(tmp_path):
+    messages = said(tmp_path, M.keep("$", [f"field{n}" for n in range(500)]))
+    assert len(messages) == 500
+    assert max(map(len, messages)) < 300

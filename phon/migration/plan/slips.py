@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Final
 
 from phon.migration.model.path_trie import PathTrie
@@ -15,7 +15,8 @@ from phon.schema.paths import Each, Path, Segment
 from phon.text.names import did_you_mean
 from phon.text.wording import printable
 
-_MOST_HINTS: Final = 50
+_MOST_HINTS: Final = 20
+_WIDEST: Final = 200
 
 
 def doubts(programs: Sequence[Program]) -> Iterator[str]:
@@ -30,6 +31,7 @@ def slips(programs: Sequence[Program], counts: Mapping[str, int]) -> Iterator[st
     """`counts` are the sums of what `PassRunner.counts` gave for these programs."""
     steps = [step for program in programs for step in program.steps]
     hints = _Hints(steps, (name.removeprefix(KEY) for name in counts if name.startswith(KEY)))
+    named = cache(lambda at: f"step {at + 1} ({_shortened(str(steps[at]))})")
     for number, (first, program) in enumerate(_numbered(programs)):
         missed = [
             watch
@@ -39,7 +41,7 @@ def slips(programs: Sequence[Program], counts: Mapping[str, int]) -> Iterator[st
         ]
         for watch in _causes(missed):
             at = first + watch.step
-            where = ": ".join(filter(None, [f"step {at + 1} ({steps[at]})", watch.label]))
+            where = ": ".join(filter(None, [named(at), _shortened(watch.label)]))
             if watch.kind == "branch":
                 yield f"{where} was taken by no record; check its condition"
             elif watch.kind == "name":
@@ -47,6 +49,11 @@ def slips(programs: Sequence[Program], counts: Mapping[str, int]) -> Iterator[st
             else:
                 hint = hints.on(watch.path, at) or "; check its path"
                 yield f"{where} applied to no record{hint}"
+
+
+def _shortened(text: str) -> str:
+    """A step with thousands of fields may be named in as many messages."""
+    return text if len(text) <= _WIDEST else f"{text[: _WIDEST - 3]}..."
 
 
 def _numbered(programs: Sequence[Program]) -> Iterator[tuple[int, Program]]:
