@@ -278,8 +278,12 @@ class Format(ABC):
         inputs: Sequence[Location],
         options: ReadOptions,
         format_of: Callable[[Location], Format],
+        explodes: bool,
     ) -> Mapping[str, Any]:
-        """The format options of a run's output, with those that it takes from the inputs."""
+        """The format options of a run's output, with those that it takes from the inputs.
+
+        `explodes` says that a record may give several.
+        """
         return options.extra
 
     def united(

@@ -100,7 +100,8 @@ def _write_options(
                 file=dst,
             )
         schema, _ = infer_inputs(run, inputs, migration=migration, skip_bad=skip_bad, is_last=False)
-    extra = format_of(dst).output_options(inputs.paths, inputs.options, input_format)
+    explodes = migration is not None and any(step.multiplies for step in migration.steps)
+    extra = format_of(dst).output_options(inputs.paths, inputs.options, input_format, explodes)
     return WriteOptions(
         schema, None, inputs.threads, extra, inputs.allow_nan, inputs.options.passage
     )

@@ -250,3 +250,9 @@ def test_a_tab_cannot_go_where_quotes_are_data(tmp_path):
     content, bad = b'id\tt\n1\t"x" y\n2\tz\n', tmp_path / "bad"
     assert migrated(tmp_path, content, steps, "a.tsv", rejects=bad) == b'id\tt\n1\tx"\n'
     assert [(each["line"], each["code"]) for each in records_in(bad)] == [(3, "quote")]
+
+
+def test_each_result_of_an_exploded_row_copies_its_cells(tmp_path):
+    steps = M().compute("t", "t.split('|')").explode("t")
+    result = migrated(tmp_path, b'id;t\r\n"1";a|b\r\n\r\n2;c|d', steps)
+    assert result == b'id;t\r\n"1";a\r\n"1";b\r\n\r\n2;c\r\n2;d'

@@ -54,6 +54,8 @@ def test_the_shape_stays(tmp_path, content, expected, out):
 
 def test_other_inputs_make_an_array(tmp_path):
     assert migrated(tmp_path, '{"id":1}\n', "a.jsonl") == '[\n{"key":1}\n]\n'
+    explode = phon.Migration().explode("t")
+    assert json.loads(migrated(tmp_path, '{"t":[1,2]}', steps=explode)) == [{"t": 1}, {"t": 2}]
     documents = [put(tmp_path, f"{n}.json", f'{{\n"n":{n}}}') for n in range(2)]
     phon.convert(documents, tmp_path / "b.json")
     assert json.loads((tmp_path / "b.json").read_text()) == [{"n": 0}, {"n": 1}]

@@ -60,9 +60,10 @@ class JsonLines(Format):
         inputs: Sequence[Location],
         options: ReadOptions,
         format_of: Callable[[Location], Format],
+        explodes: bool,
     ) -> Mapping[str, Any]:
         layout = options.extra.get("output_layout") or self._layout_after(
-            inputs, options, format_of
+            inputs, options, format_of, explodes
         )
         if layout == "document" and options.records is not None and len(inputs) > 1:
             raise UsageError("one document cannot keep the envelopes of several inputs")
@@ -73,6 +74,7 @@ class JsonLines(Format):
         inputs: Sequence[Location],
         options: ReadOptions,
         format_of: Callable[[Location], Format],
+        explodes: bool,
     ) -> str:
         return "lines"
 
@@ -89,6 +91,7 @@ class JsonDocument(JsonLines):
         inputs: Sequence[Location],
         options: ReadOptions,
         format_of: Callable[[Location], Format],
+        explodes: bool,
     ) -> str:
         """That of the inputs, if they are such files too. Several documents make an array."""
         from phon.formats.json.source import JsonSource
@@ -98,11 +101,12 @@ class JsonDocument(JsonLines):
                 message = "the records of several inputs make an array, without their envelopes"
                 warnings.warn(message, PhonWarning, stacklevel=1)
             return "array" if len(inputs) > 1 else "document"
+        are_several = len(inputs) > 1 or explodes
         for location in inputs:
             if location.is_stream or format_of(location) != self:
                 return "array"
             with closing(JsonSource(location, options, is_document=True)) as source:
-                if source.layout == "array" or (len(inputs) > 1 and source.is_one_value()):
+                if source.layout == "array" or (are_several and source.is_one_value()):
                     return "array"
         return "values"
 
