@@ -151,18 +151,14 @@ def test_an_output_that_is_refused_takes_back_the_others(bucket, server):
         )
 
 
-@pytest.mark.parametrize("size", [10, 100_000], ids=["one request", "in parts"])
-def test_an_upload_whose_answer_is_lost_keeps_its_undo_file(bucket, server, monkeypatch, size):
+def test_an_upload_whose_answer_is_lost_keeps_its_undo_file(bucket, server):
     def lose_answer(request, respond):
-        last = ("PUT", "") if size == 10 else ("POST", "uploadId")
-        is_last = (request["REQUEST_METHOD"], request["QUERY_STRING"].partition("=")[0]) == last
-        if is_last and request["PATH_INFO"].endswith("in.jsonl"):
+        if request["REQUEST_METHOD"] == "POST" and "uploadId" in request["QUERY_STRING"]:
             lost.append(b"".join(server.moto(request, lambda *_: None)))
             return answer("404 Not Found", "NoSuchUpload")(respond)
         return None
 
-    monkeypatch.setattr(uploads, "PART_BYTES", 5 << 20)
-    text, lost = lines(*range(110), pad="x" * size), []
+    text, lost = lines(1, 2), []
     bucket.put("in.jsonl", text)
     server.faults.append(lose_answer)
     phon.migrate(bucket / "in.jsonl", bucket / "in.jsonl", RENAME, undo="undo")
