@@ -28,22 +28,21 @@ def load_parameter(name: str, given: str) -> Parameter:
     file = given[1:]
     try:
         is_table = split_extensions(file)[0] in (".csv", ".tsv")
-        return Parameter(name, _table(name, file) if is_table else _json(name, file))
+        return Parameter(name, _table(name, file) if is_table else _utf8(name, file))
     except PhonError as error:
         error.file = file
         raise
 
 
-def _json(name: str, file: str) -> bytes:
+def _utf8(name: str, file: str) -> bytes:
     try:
         with open(file, "rb") as stream:
             data = stream.read()
-        encoding = json.detect_encoding(data)
-        return data if encoding == "utf-8" else data.decode(encoding).encode()
+        return data.decode(json.detect_encoding(data)).encode()
     except OSError as error:
         raise UsageError(f"cannot read the parameter {name}: {error.strerror}") from None
     except UnicodeError:
-        raise UsageError(f"the parameter {name} is not Unicode text") from None
+        raise UsageError(f"the parameter {name} is not Unicode; save it as UTF-8") from None
 
 
 def _table(name: str, file: str) -> bytes:
@@ -51,8 +50,7 @@ def _table(name: str, file: str) -> bytes:
     try:
         rows = read(file).to_json().splitlines()
     except PhonError as error:
-        if not os.path.isfile(file):
-            raise
+        _utf8(name, file)  # Raises if the file cannot be read or decoded.
         # The reader's own message may quote a cell.
         problem = f"the parameter {name} is not valid CSV; phon convert says more"
         raise UsageError(problem, line=error.line) from None

@@ -84,10 +84,13 @@ def test_parameters_on_the_command_line(folder):
         ("salt=@twice.json", "has a key twice"),
         ("salt=@twice.csv", "row 2 of the parameter salt repeats"),
         ("salt=@bad.csv", "not valid CSV"),
+        ("salt=@old.csv", "save it as UTF-8"),
+        ("salt=@none.csv", "cannot read the parameter salt"),
     ],
 )
 def test_a_bad_parameter_is_refused_before_the_run(folder, capsys, flag, words):
     (folder / "bad.json").write_text(f"[\n{SECRET}]")
+    (folder / "old.csv").write_text("a,b\n1,Zoë\n", encoding="cp1252")
     (folder / "twice.json").write_text(f'{{"{SECRET}":1,"{SECRET}":2}}')
     (folder / "twice.csv").write_text(f"a,b\n{SECRET},1\n{SECRET},2\n")
     (folder / "bad.csv").write_text(f'a,b\n1,2\n{SECRET},1,"3\n')
