@@ -29,6 +29,7 @@ _DIRECTIONS: Final[dict[frozenset[Way], Direction]] = {
     frozenset({"backward"}): "forward",
     frozenset({"backward", "forward"}): "incompatible",
 }
+_MOST_EDGES_SEARCHED: Final = 1_000
 _AVRO_FIXES: Final = {
     "required-field": 'give it a "default", or list its old name in "aliases"',
     "name": 'list the old name in the "aliases" of the type',
@@ -138,7 +139,7 @@ _COMPARISONS: Final = {"phon": _by_phon_rules, "json": _by_json_rules, "avro": _
 
 def _with_examples(found: list[Finding], writer: Schema, reader: Schema) -> list[Finding]:
     """A binary format's rules are their own proof. Where JSON breaks too, a record shows it."""
-    if not found:
+    if not found or len(writer.graph.edges) + len(reader.graph.edges) > _MOST_EDGES_SEARCHED:
         return found
     from phon.schema.rules.json import JsonRules
 

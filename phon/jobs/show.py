@@ -18,6 +18,7 @@ from phon.run.undo import folder_file
 from phon.schema.importers.loading import AVRO_KINDS, is_schema, load_schema, split_root
 from phon.storage.datasets import find_files, is_glob
 from phon.storage.location import locate, unreadable
+from phon.text.documents import YAML_SUFFIXES, parse_document
 from phon.text.files import parse_json, read_text
 from phon.text.urls import is_url
 
@@ -33,7 +34,7 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
         return _records(path, **decoding)
     extension, compression = split_extensions(file)
     if named or root or os.path.isdir(file) or extension == ".avsc":
-        if not os.path.isdir(file) and extension not in (".json", ".avsc", ""):
+        if not os.path.isdir(file) and extension not in (".json", ".avsc", "", *YAML_SUFFIXES):
             raise UsageError("only a schema file has a root to pick", file=file)
         return _schema(path, root)
     location = locate(file)
@@ -46,6 +47,9 @@ def summarise_file(path: str, root: str | None = None, **decoding: Unpack[Decodi
         )
     if summary := (instance_format(location) or input_format(location)).summary(location):
         return summary
+    if extension in YAML_SUFFIXES and compression is None:
+        is_schema_file = is_schema(parse_document(read_text(file), file))
+        return _schema(file, None) if is_schema_file else _migration(file)
     if extension == ".toml":
         return _migration(file)
     if extension in (".jd", ".wire"):

@@ -64,6 +64,8 @@ def test_yaml_is_version_1_2(run):
     done = run("migrate in.jsonl --schema s.yaml -m m.yml -o -")
     assert done.out.splitlines()[0] == '{"200":"no","ok":"no","price":0.10000000000000000001}'
     assert len(done.out.splitlines()) == 9
+    shown = [run(f"show {name} --json").report["format"] for name in ("s.yaml", "m.yml")]
+    assert shown == ["schema", "migration"]
 
 
 @pytest.mark.parametrize(

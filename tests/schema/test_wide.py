@@ -18,7 +18,7 @@ THRESHOLDS = [
     "migration.derive.placement._MANY_NAMES",
     "migration.derive.drafting._MOST_COMPARED",
     "schema.rules.json._EXAMPLE_BUDGET",
-    "schema.rules.json._FEWEST_EXAMPLES",
+    "codec.compatibility._MOST_EDGES_SEARCHED",
 ]
 
 
@@ -92,3 +92,18 @@ def test_each_field_adds_the_same_work(job, change, tmp_path, monkeypatch):
     few, more, most = (calls(JOBS[job], schemas(count), tmp_path) for count in (12, 32, 52))
     # A draft is compiled, which takes n log n.
     assert most - more < (1.12 if change in DRAFTED else 1.03) * (more - few)
+
+
+def test_each_finding_under_json_rules_adds_the_same_work(tmp_path, monkeypatch):
+    def check_lengths(count, _, folder):
+        for name, most in {"old.json": 9, "new.json": 8}.items():
+            fields = {f"a{at}": {"type": "string", "maxLength": most} for at in range(count)}
+            (folder / name).write_text(json.dumps({"properties": fields, "required": [*fields]}))
+        assert (
+            len(check_files([str(folder / "old.json")], str(folder / "new.json")).failures) == count
+        )
+
+    for threshold in THRESHOLDS:
+        monkeypatch.setattr(f"phon.{threshold}", 4)
+    _, few, more, most = (calls(check_lengths, (n, n), tmp_path) for n in (4, 10, 25, 40))
+    assert most - more < 1.05 * (more - few)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, Final
 
+from phon._typed import cached
 from phon.errors import PhonError
 from phon.instance.tree import Tree
 from phon.migration import steps as s
@@ -24,7 +25,7 @@ from phon.schema.inclusion.breaks import Break, Spot
 from phon.schema.inclusion.numbers import given
 from phon.schema.inclusion.positions import every_subschema
 from phon.schema.inclusion.subschemas import Found, load
-from phon.schema.origin import Document
+from phon.schema.origin import Document, Origin
 from phon.schema.paths import Each, Segment
 from phon.schema.rules.finding import Finding
 from phon.schema.rules.json import JsonRules
@@ -44,10 +45,10 @@ class JsonSteps:
         self._compiled = migration.compile(old)
         target = migration.compile(constrained(old)).target
         assert isinstance(target, Schema)
-        self._direct = JsonRules(document_of(old), document_of(new))
+        self._direct = _rules_between(old, new, old.origin, new.origin)
         reached = target.to_json_schema()
         reached["allOf"] = [*reached.get("allOf", ()), _nested(self._certainties())]
-        self._after = JsonRules(reached, document_of(new))
+        self._after = JsonRules(reached, document_of(new)) if migration.steps else self._direct
         self._validators = Validator(document_of(old)), Validator(document_of(new))
 
     def breaks(self) -> list[Break]:
@@ -104,6 +105,7 @@ class JsonSteps:
                 for x in breaks + self._direct.breaks()
                 if isinstance(x.record, Found)
             ]
+            records = list({id(each): each for each in records}.values())
             smallest = self._direct.smallest()
             for record in (*records, *self._undone(records), *smallest):
                 for path in self._refused_paths(record):
@@ -136,6 +138,12 @@ class JsonSteps:
                 paths = (x.path for each in migrated for x in new.violations(each))
                 return [re.sub(r"\[\d+\]", "[]", path) for path in paths]
         return []
+
+
+@cached(1)
+def _rules_between(old: Schema, new: Schema, *_: Origin) -> JsonRules:
+    """A draft asks again with each guess. Schemas of equal types differ by their origins."""
+    return JsonRules(document_of(old), document_of(new))
 
 
 def _nested(facts: Iterable[tuple[tuple[Segment, ...], Document]]) -> Document:

@@ -24,8 +24,8 @@ from phon.text.jsonvalue import describe_value, json_text
 from phon.text.paths import quote_key
 
 # Each example may be as large as the schema, so for a huge one only the first findings get theirs.
-_EXAMPLE_BUDGET: Final = 400_000
-_FEWEST_EXAMPLES: Final = 10
+_EXAMPLE_BUDGET: Final = 20_000
+_FEWEST_EXAMPLES: Final = 2
 _LARGEST_EXAMPLE: Final = 2_000_000
 
 _RULES: Final = {
@@ -72,6 +72,7 @@ class JsonRules:
         self._roots = load(writer, declares=True), load(reader)
         self._unrestricted = Search()
         self._search = Search(self._unrestricted)
+        self._breaks: dict[tuple[str | None, bool], list[Break]] = {}
         self._validators: dict[str | None, list[Validator]] = {}
 
     def _pair(self, name: str | None) -> tuple[Subschema, Subschema]:
@@ -79,9 +80,11 @@ class JsonRules:
         return writer, reader
 
     def breaks(self, name: str | None = None, *, declared: bool = True) -> list[Break]:
-        search = self._search if declared else self._unrestricted
-        most = max(_FEWEST_EXAMPLES, _EXAMPLE_BUDGET // self._width(name))
-        return list(Breaks(search, *self._pair(name), most))
+        if (name, declared) not in self._breaks:
+            search = self._search if declared else self._unrestricted
+            most = max(_FEWEST_EXAMPLES, _EXAMPLE_BUDGET // self._width(name))
+            self._breaks[name, declared] = list(Breaks(search, *self._pair(name), most))
+        return self._breaks[name, declared]
 
     def _width(self, name: str | None) -> int:
         return sum(map(_size, self.smallest(name))) or 1
