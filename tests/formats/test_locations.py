@@ -6,8 +6,15 @@ from contextlib import closing
 import pytest
 
 import phon
-from phon.formats.base import ReadOptions
-from phon.formats.registry import FORMATS, format_of, input_format, open_source, own_schema
+from phon.formats.base import ReadOptions, WriteOptions
+from phon.formats.registry import (
+    FORMATS,
+    format_of,
+    input_format,
+    open_source,
+    own_schema,
+    passage_to,
+)
 from phon.instance.json_text import JsonWriter, ReadPlan
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.storage.location import Location, Reader, descriptor_of, locate
@@ -123,3 +130,18 @@ def test_descriptors_are_known_through_links(tmp_path):
 )
 def test_own_csv_reads_back(tmp_path, extension, record):
     assert phon.read(written(tmp_path, extension, [record] * 2)).to_python() == [record] * 2
+
+
+def test_parquet_chunks_are_copied_without_a_path(tmp_path):
+    records = [{"id": n, "noise": os.urandom(400_000).hex()} for n in range(6)]
+    source = InMemory("memory://a", written(tmp_path, ".parquet", records).read_bytes())
+    steps = phon.Migration().rename("id", "key").compile(own_schema(source, ReadOptions()))
+    passage = passage_to("b.parquet", [source], ReadOptions(), steps)
+    with open(tmp_path / "b.parquet", "wb") as file:
+        sink = passage.sink(file.write, WriteOptions())
+        with closing(passage.source(source, ReadOptions())) as pieces:
+            for piece in pieces.chunks():
+                sink.append(sink.encoder().pass_on(piece)[0])
+        sink.finish()
+    found = phon.read(tmp_path / "b.parquet").to_python()
+    assert found == [{"key": each["id"], "noise": each["noise"]} for each in records]

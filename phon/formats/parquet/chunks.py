@@ -49,13 +49,13 @@ class BytesReader(Reader):
 
 
 class PageReader:
-    """Serves one thread at a time. It has two buffers, which take turns."""
+    """Serves one thread at a time."""
 
     def __init__(self) -> None:
         self._buffer = self._spare = memoryview(b"")
 
-    def pages(self, reader: Reader, chunk: Struct) -> Iterator[memoryview]:
-        """The chunk in runs of whole pages, each valid while the next is read.
+    def pages(self, reader: Reader, chunk: Struct, ahead: bool = False) -> Iterator[memoryview]:
+        """The chunk in runs of whole pages, each valid until the next, or if `ahead` beside it.
 
         Checksums are verified. The count of values says where the chunk ends, since old writers
         stated too small a size.
@@ -74,6 +74,8 @@ class PageReader:
             wanted = min(max(wanted, min(end - offset, _WINDOW_BYTES)), size - offset)
             if wanted <= len(rest):
                 raise damaged(f"a page of {_name_in(meta)} runs past its end")
+            if ahead:
+                self._buffer, self._spare = self._spare, self._buffer
             window = self._fill(reader, offset, rest, wanted)
             done, missing, wanted = _whole_pages(window, missing, meta, size - offset)
             yield window[:done]
@@ -82,7 +84,6 @@ class PageReader:
             raise damaged(f"{_name_in(meta)} has more values than it claims")
 
     def _fill(self, reader: Reader, offset: int, rest: memoryview, wanted: int) -> memoryview:
-        self._buffer, self._spare = self._spare, self._buffer
         if wanted > len(self._buffer):
             self._buffer = memoryview(bytearray(wanted + wanted // 4))
         self._buffer[: len(rest)] = rest
@@ -197,7 +198,7 @@ class ChunkWriter:
         pieces = (
             (number, stored, pages)
             for number, stored in enumerate(chunks)
-            for pages in self._pages.pages(stored.reader, stored.chunk)
+            for pages in self._pages.pages(stored.reader, stored.chunk, reads_ahead)
         )
         results = []
         for _, own in groupby(_ahead(pieces) if reads_ahead else pieces, itemgetter(0)):

@@ -44,8 +44,6 @@ from phon.storage.location import Location, Reader
 ARROW_SCHEMA: Final = b"ARROW:schema"
 _MOST_ORDINAL: Final = 2**15 - 1
 _GROUPS_AHEAD: Final = 2
-_LARGE_CHUNK_BYTES: Final = 256 * 1024
-"""Smaller ones take longer to hand from one thread to another than to read."""
 _REWRITTEN: Final = (File.METADATA, File.COLUMN_ORDERS)
 
 
@@ -90,7 +88,6 @@ class ChunkSink(PassageSink):
             self._orders = None
         self._write = write
         self._chunks = ChunkWriter(write)
-        self._threads = options.threads
         self._pool = ThreadPoolExecutor(options.threads, "phon-parquet")
         self._pending: deque[_Pending] = deque()
         self._groups: list[Struct] = []
@@ -165,10 +162,10 @@ class ChunkSink(PassageSink):
 
     def _write_pending(self, pending: _Pending, reader: Reader) -> None:
         old = pending.group.struct
-        size = sum(chunk[Chunk.META][Meta.STORED_BYTES] for chunk in old[Group.COLUMNS])
         chunks = self._chunks.add_row_group(
             (self._stored(leaf, pending, reader) for leaf in self._layout.leaves),
-            reads_ahead=self._threads > 1 and size > _LARGE_CHUNK_BYTES * len(self._layout.leaves),
+            # A local read takes less time than handing its pages to another thread.
+            reads_ahead=pending.group.location.local_path is None,
         )
         for chunk, path in zip(chunks, self._layout.paths, strict=True):
             chunk[Chunk.META][Meta.PATH] = path

@@ -44,9 +44,9 @@ class ParquetSource(ArrowSource):
         with closing(self.location.open()) as reader:
             self.footer = read_footer(reader)
         self._metadata = None
-        self._reader = self._new_reader(False)
-        self._metadata = self._reader.metadata
-        return self._reader.schema_arrow
+        reader = self._new_reader(False)
+        self._metadata = reader.metadata
+        return reader.schema_arrow
 
     def _new_reader(self, microseconds: bool) -> Any:
         return pq.ParquetFile(
