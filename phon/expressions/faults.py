@@ -18,6 +18,7 @@ _WORDING: Final = {
     "WRONG_VALUE": ("value", "{source} has no result for {all}"),
     "DIVISION_BY_ZERO": ("division-by-zero", "{source} divides by zero"),
     "NUMBER_TOO_LARGE": ("overflow", "{source} exceeds the range of 128-bit integers or of floats"),
+    "TOO_MANY_DIGITS": ("overflow", "{source} needs a decimal of more than 38 digits"),
     "NO_SUCH_INDEX": ("index", "{source} finds nothing at index {last}"),
     "RESULT_TOO_LARGE": ("too-large", "{source} needs more than 256 MiB"),
     "FINER_THAN_UNIT": (

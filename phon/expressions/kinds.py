@@ -20,6 +20,7 @@ class ValueKind(Flag):
     BOOLEAN = 2
     INTEGER = 4
     FLOAT = 8
+    """Or a decimal."""
     STRING = 16
     LIST = 32
     OBJECT = 64
@@ -115,7 +116,7 @@ def kind_of_value(value: object) -> ValueKind:
 
 def machine_types(kinds: ValueKind, *, unread: bool = False) -> list[str]:
     """The names of the machine's types for these kinds. Where any will do, none need be read."""
-    names = [_MACHINE_TYPES[kind] for kind in kinds]
+    names = [_MACHINE_TYPES[kind] for kind in kinds] + ["DECIMAL"] * (ValueKind.FLOAT in kinds)
     return names + ["UNREAD"] * (unread or kinds | ValueKind.NONE == ANY)
 
 

@@ -10,6 +10,7 @@ from phon.expressions.kinds import ANY, NO_KIND, ValueKind, kinds_of
 from phon.expressions.terms import Term, fault_at
 from phon.schema import types as t
 from phon.schema.describe import describe_type
+from phon.schema.editing.decimals import DecimalForm, decimal_form, has_decimal_key
 from phon.schema.editing.forms import cases_of, elements_in, shapes_in
 from phon.schema.editing.joining import FLOAT, NEVER, integer_for, joined, without_null
 from phon.schema.editing.named_types import TypeTable
@@ -42,7 +43,19 @@ class Operands:
         return [type for types in self.types for type in types]
 
     def kinds(self, types: Types) -> ValueKind:
-        return kinds_of(self.table, types)
+        if not self.decimals(types):
+            return kinds_of(self.table, types)
+        return kinds_of(self.table, self.without_decimals(types)) | ValueKind.FLOAT
+
+    def cases(self, types: Types) -> Types:
+        """As `cases_of`, but a decimal keeps the name that makes it one."""
+        return cases_of(self.table, types, unresolved=has_decimal_key)
+
+    def decimals(self, types: Types) -> list[DecimalForm]:
+        return [form for case in self.cases(types) if (form := decimal_form(self.table, case))]
+
+    def without_decimals(self, types: Types) -> Types:
+        return [case for case in self.cases(types) if not decimal_form(self.table, case)]
 
     def present(self, types: Types) -> Types:
         return without_null(self.table, types)[0]
@@ -97,7 +110,7 @@ class Operands:
             return self.present(types)
         narrowed: list[t.Type] = []
         for type in types:
-            for case in [type] if self.kinds([type]) in kinds else cases_of(self.table, [type]):
+            for case in [type] if self.kinds([type]) in kinds else self.cases([type]):
                 if isinstance(case, t.Dynamic):
                     narrowed.append(_DYNAMIC_OF_KIND.get(kinds, case))
                 elif self.kinds([case]) & kinds:

@@ -6,6 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from phon.expressions.decimal_reads import (
+    DecimalReads,
+    all_quoted,
+    is_all_quoted,
+    mixes_spellings,
+    quoted_types,
+)
+from phon.expressions.decimal_types import ARITHMETIC, arithmetic_types
 from phon.expressions.environment import Outline
 from phon.expressions.facts import NOT_NONE, Facts, facts_if
 from phon.expressions.faults import suggest
@@ -21,6 +29,7 @@ from phon.expressions.object_types import ObjectBuilder
 from phon.expressions.operands import BOOLEAN, Operands, Types, describe
 from phon.expressions.terms import Expression, Op, Target, Term
 from phon.schema import types as t
+from phon.schema.editing.decimals import has_decimal_key, whole_decimal_type
 from phon.schema.editing.forms import cases_of, elements_in, shapes_in
 from phon.schema.editing.joining import joined
 from phon.schema.editing.named_types import UNKNOWN_PLACE, TypeTable
@@ -31,14 +40,32 @@ from phon.text.paths import quote_key
 _ORDERINGS = (Op.LESS, Op.LESS_EQUAL, Op.GREATER, Op.GREATER_EQUAL)
 
 
-def check_expression(table: TypeTable, expression: Expression, it: Types) -> None:
-    """Refuse an expression with a part that fits none of the values that it may meet."""
-    _Typer(table, expression, it, "value", strict=True).types(expression.bound_root())
+def check_expression(
+    table: TypeTable, expression: Expression, it: Types, *, is_condition: bool = False
+) -> None:
+    """Refuse an expression with a part that fits none of the values that it may meet.
+
+    If it meets decimals, the table gets the expression that is to run in its place.
+    """
+    root, typer = expression.bound_root(), _Typer(table, expression, it, "value", strict=True)
+    types, given = typer.types(root), Operands(table, "value", None, root, ())
+    typed = typer.decimals.applied_to(root, is_condition)
+    if mixes_spellings(given, types) and all(
+        mixes_spellings(given, _Typer(table, expression, [x], "value", strict=False).types(root))
+        for x in given.present(it)
+    ):
+        typed = all_quoted(typed or root)
+    if typed is not None:
+        table.typed_expressions[id(expression)] = replace(expression, root=typed)
 
 
 def type_of_expression(table: TypeTable, expression: Expression, it: t.Type, hint: str) -> t.Type:
     """The type of the result, for one of the types that `check_expression` was given."""
     types = _Typer(table, expression, [it], hint, strict=False).types(expression.bound_root())
+    given = Operands(table, hint, None, expression.root, ())
+    typed = table.typed_expressions.get(id(expression), expression)
+    if is_all_quoted(typed.root) and mixes_spellings(given, types):
+        types = quoted_types(given, types)
     return joined(table, types, hint)
 
 
@@ -52,12 +79,14 @@ class _Typer:
         self._hint = hint
         self._facts: Facts = []
         self._variables: dict[int, Types] = {}
+        self.decimals = DecimalReads()
 
     def types(self, term: Term) -> Types:
         types: Types = list(dict.fromkeys(self._types(term)))
         for known, kinds in self._facts:
             if known == term:
                 types = self._given(term).narrowed(types, kinds)
+        self.decimals.note(term, self._given(term), types)
         return types
 
     def _given(self, term: Term, *types: Types) -> Operands:
@@ -81,7 +110,7 @@ class _Typer:
                 types = self._in_turn(term)
             case _:
                 types = [self.types(operand) for operand in term.operands]
-        given = self._given(term, *types)
+        given = self.decimals.used(self._given(term, *types))
         match term.op:
             case Op.CONSTANT:
                 return given.scalars(kind_of_value(term.value))
@@ -243,13 +272,22 @@ def _operator(given: Operands) -> Types:
         kinds = kinds[1:]
     elif op in _ORDERINGS and ValueKind.LIST in kinds[0] & kinds[1]:
         kinds.append(ValueKind.NONE)
-    types = [*given.scalars(result)]
+    types = [*(_numbers(given, result) if op in ARITHMETIC else given.scalars(result))]
     if op is Op.INDEX:
         types += _items_at(given) if ValueKind.LIST in result else []
         types += [NULL, *given.values(given.types[0])] if ValueKind.OBJECT in result else []
     elif ValueKind.LIST in result:
         types.append(given.list_of(given.elements(given.every)))
     return types + [NULL] * any(ValueKind.NONE in each for each in kinds)
+
+
+def _numbers(given: Operands, result: ValueKind) -> Types:
+    if not any(map(has_decimal_key, given.cases(given.every))):
+        return given.scalars(result)
+    plain = result_kinds(given.term, [given.kinds(given.without_decimals(x)) for x in given.types])
+    if not given.decimals(given.every) and ValueKind.INTEGER in plain:
+        return [whole_decimal_type(given.table), *given.scalars(plain & ~ValueKind.INTEGER)]
+    return [*given.scalars(plain), *arithmetic_types(given)]
 
 
 def _items_at(given: Operands) -> Types:

@@ -14,7 +14,7 @@ from functools import reduce
 from phon.errors import RestrictError
 from phon.schema.formats import FORMATS
 from phon.schema.types import INTEGER_BOUNDS
-from tests.reference import text_functions, time_formats
+from tests.reference import decimals, text_functions, time_formats
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PLACES = {"s": 0, "ms": 3, "us": 6, "ns": 9}
@@ -235,6 +235,7 @@ LAZY_FUNCTIONS = {
 CONTEXT_FUNCTIONS = ("key", "parent", "root", "record_index", "param")
 FUNCTIONS = {
     **{name: _method(name) for name in (*_METHODS, "startswith", "endswith")},
+    **decimals.FUNCTIONS,
     **text_functions.FUNCTIONS,
     **time_formats.FUNCTIONS,
     "len": len,

@@ -1,4 +1,4 @@
-# Python's arithmetic, on integers of a sign and 128 bits and on floats.
+# Python's arithmetic, on integers of a sign and 128 bits, on floats and on decimals.
 #
 # Operands are numbers, and `out` is none of them. Each returns OK or a ValueFault.
 from libc.stdint cimport int64_t, uint8_t

@@ -6,12 +6,29 @@ from libc.string cimport memset
 
 from phon._native.base.numbers cimport parse_float
 from phon._native.base.vector cimport uint128_t
+from phon._native.expr.fixed_point cimport (
+    APPROXIMATE,
+    Fixed,
+    add_fixed,
+    divide_fixed,
+    divide_whole,
+    fixed_from_real,
+    has_precision,
+    multiply_fixed,
+    power_fixed,
+    round_fixed,
+)
 from phon._native.expr.values cimport (
+    DECIMAL,
     DIVISION_BY_ZERO,
     NUMBER_TOO_LARGE,
     REAL,
+    TOO_MANY_DIGITS,
     WRONG_VALUE,
+    fixed_of,
+    is_whole,
     real_of,
+    set_decimal,
     set_integer,
     set_real,
 )
@@ -26,7 +43,52 @@ cdef inline bint _any_real(const Value* a, const Value* b) noexcept nogil:
     return a.type == REAL or b.type == REAL
 
 
+cdef inline bint _any_decimal(const Value* a, const Value* b) noexcept nogil:
+    return a.type == DECIMAL or b.type == DECIMAL
+
+
+cdef bint _as_fixed(const Value* number, Fixed* out) noexcept nogil:
+    if number.type != REAL:
+        out[0] = fixed_of(number)
+        return has_precision(out[0])
+    cdef bint fits = fixed_from_real(number.real, out)
+    out.marks = APPROXIMATE
+    return fits
+
+
+cdef int _on_decimals(uint8_t sign, const Value* a, const Value* b, Value* out) noexcept nogil:
+    # The sign of `//` is a backslash.
+    cdef Fixed x, y, result
+    cdef bint fits
+    if not (_as_fixed(a, &x) and _as_fixed(b, &y)):
+        return TOO_MANY_DIGITS
+    if sign == c'+' or sign == c'-':
+        fits = add_fixed(x, y, sign == c'-', &result)
+    elif sign == c'*':
+        fits = multiply_fixed(x, y, &result)
+    elif y.digits == 0:
+        return DIVISION_BY_ZERO
+    elif sign == c'/':
+        fits = divide_fixed(x, y, &result)
+    else:
+        fits = divide_whole(x, y, sign == c'%', &result)
+    return set_decimal(out, result) if fits else TOO_MANY_DIGITS
+
+
+cdef int _power_of_decimal(const Value* base, const Value* exponent, Value* out) noexcept nogil:
+    cdef Fixed result
+    if base.magnitude == 0 and (exponent.negative or exponent.magnitude == 0):
+        return DIVISION_BY_ZERO if exponent.negative else WRONG_VALUE
+    if not power_fixed(fixed_of(base), exponent.magnitude, &result) or (
+        exponent.negative and not divide_fixed(Fixed(1, 0, False, 0), result, &result)
+    ):
+        return TOO_MANY_DIGITS
+    return set_decimal(out, result)
+
+
 cdef int add(const Value* a, const Value* b, bint subtract, Value* out) noexcept nogil:
+    if _any_decimal(a, b):
+        return _on_decimals(c'-' if subtract else c'+', a, b, out)
     if _any_real(a, b):
         return set_real(out, real_of(a) - real_of(b) if subtract else real_of(a) + real_of(b))
     if a.negative == b.negative ^ subtract:
@@ -40,6 +102,8 @@ cdef int add(const Value* a, const Value* b, bint subtract, Value* out) noexcept
 
 cdef int multiply(const Value* a, const Value* b, Value* out) noexcept nogil:
     cdef uint128_t product = 0
+    if _any_decimal(a, b):
+        return _on_decimals(c'*', a, b, out)
     if _any_real(a, b):
         return set_real(out, real_of(a) * real_of(b))
     if product_overflows(a.magnitude, b.magnitude, &product):
@@ -51,6 +115,8 @@ cdef int divide(const Value* a, const Value* b, Value* out) noexcept nogil:
     cdef uint128_t quotient, rest
     cdef int exponent = 0
     cdef bint fits
+    if _any_decimal(a, b):
+        return _on_decimals(c'/', a, b, out)
     if real_of(b) == 0:
         return DIVISION_BY_ZERO
     if _any_real(a, b) or a.magnitude == 0 or (a.magnitude | b.magnitude) >> 53 == 0:
@@ -81,6 +147,8 @@ cdef double _floor_divide_reals(double a, double b, bint remainder) noexcept nog
 
 
 cdef int floor_divide(const Value* a, const Value* b, bint remainder, Value* out) noexcept nogil:
+    if _any_decimal(a, b):
+        return _on_decimals(c'%' if remainder else c'\\', a, b, out)
     if real_of(b) == 0:
         return DIVISION_BY_ZERO
     if _any_real(a, b):
@@ -106,7 +174,9 @@ cdef int _power_of_reals(double base, double exponent, Value* out) noexcept nogi
 
 
 cdef int power(const Value* a, const Value* b, Value* out) noexcept nogil:
-    if _any_real(a, b) or b.negative:
+    if a.type == DECIMAL and is_whole(b):
+        return _power_of_decimal(a, b, out)
+    if not (is_whole(a) and is_whole(b)) or b.negative:
         return _power_of_reals(real_of(a), real_of(b), out)
     cdef uint128_t result = 1, square = a.magnitude, exponent = b.magnitude
     while exponent:
@@ -188,6 +258,11 @@ cdef double _round_to_places(double magnitude, int places) noexcept nogil:
 
 cdef int round_to(const Value* number, int64_t places, Value* out) noexcept nogil:
     cdef double rounded
+    cdef Fixed exact
+    if number.type == DECIMAL:
+        if not round_fixed(fixed_of(number), places, &exact):
+            return TOO_MANY_DIGITS
+        return set_decimal(out, exact)
     if number.type != REAL:
         return _round_whole(number, places, out)
     if places > MOST_PLACES or not isfinite(number.real):

@@ -1,7 +1,7 @@
 # Between strings and other values, as Python's str, format, int and float go.
 #
 # Arguments are read values, and `out` is none of them. Each returns OK, a fault or NO_MEMORY.
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint8_t
 
 from phon._native.expr.values cimport Heap, Value
 
@@ -21,4 +21,5 @@ cdef struct FormatSpec:
 cdef int to_string(Heap* heap, const Value* value, Value* out) noexcept nogil
 cdef int format_value(Heap* heap, const Value* value, const FormatSpec* spec, Value* out) \
     noexcept nogil
-cdef int parse_number(Heap* heap, const Value* text, bint whole, Value* out) noexcept nogil
+# `type` is INTEGER, REAL or DECIMAL.
+cdef int parse_number(Heap* heap, const Value* text, uint8_t type, Value* out) noexcept nogil

@@ -1,9 +1,8 @@
 """Spelling values for str and f-strings, and reading numbers from strings."""
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, signbit
-from libc.stdint cimport uint8_t
 from libc.stdlib cimport atoi
-from libc.string cimport memchr, memcmp, memcpy, memmove, strlen
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strlen
 
 from phon._native.base.memory cimport OK
 from phon._native.base.numbers cimport (
@@ -18,21 +17,26 @@ from phon._native.base.numbers cimport (
 from phon._native.base.text cimport write_utf8
 from phon._native.base.vector cimport uint128_t
 from phon._native.expr.arithmetic cimport MOST_PLACES, PRINTED_ROOM, print_real
+from phon._native.expr.fixed_point cimport FIXED_ROOM, Fixed, parse_fixed, round_fixed, write_fixed
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
+    DECIMAL,
     INTEGER,
     NUMBER_TOO_LARGE,
     REAL,
+    TOO_MANY_DIGITS,
     WRONG_TYPE,
     WRONG_VALUE,
     allocate,
     count_characters,
+    fixed_of,
     is_number,
     is_whole,
     new_chars,
     next_character,
     real_of,
+    set_decimal,
     set_integer,
     set_real,
     set_sequence,
@@ -66,11 +70,13 @@ cdef int to_string(Heap* heap, const Value* value, Value* out) noexcept nogil:
         if isnan(value.real):
             return _set_word(out, b"nan")
         return _set_word(out, b"inf" if value.real > 0 else b"-inf")
-    to = new_chars(heap, out, NUMBER_ROOM)
+    to = new_chars(heap, out, FIXED_ROOM if value.type == DECIMAL else NUMBER_ROOM)
     if to == NULL:
         return heap.failure
     if value.type == INTEGER:
         out.size = write_integer(value.magnitude, value.negative, to) - to
+    elif value.type == DECIMAL:
+        out.size = write_fixed(fixed_of(value), to) - to
     else:
         out.size = write_float(value.real, False, to) - to
     return OK
@@ -123,6 +129,25 @@ cdef size_t _spell_real(double magnitude, const FormatSpec* spec, uint8_t* out) 
         )
     for at in range(size if spec.style == c'E' else 0):
         out[at] -= 0x20 if out[at] >= c'a' else 0
+    out[size] = c'%'
+    return size + (spec.style == c'%')
+
+
+cdef size_t _spell_decimal(Fixed number, const FormatSpec* spec, uint8_t* out) noexcept nogil:
+    cdef int zeros = 0, places = min(spec.precision, <int>MOST_PLACES)
+    cdef size_t size = 0
+    number.negative = False
+    if spec.style == c'%':
+        zeros = max(2 - number.scale, 0) if number.digits else 0
+        number.scale = max(number.scale - 2, 0)
+    if 0 <= places < number.scale:
+        round_fixed(number, places, &number)
+    size = write_fixed(number, out) - out
+    memset(out + size, c'0', zeros + 1 + max(places, 0))
+    size += zeros
+    if places > number.scale:
+        out[size] = c'0' if number.scale else c'.'
+        size += places - number.scale + (number.scale == 0)
     out[size] = c'%'
     return size + (spec.style == c'%')
 
@@ -191,6 +216,8 @@ cdef int format_value(Heap* heap, const Value* value, const FormatSpec* spec, Va
         if not is_whole(value) or spec.precision >= 0:
             return WRONG_TYPE
         negative, size = value.negative, _spell_whole(value.magnitude, style, spelt)
+    elif value.type == DECIMAL and (style in (c'f', c'%') or (style == 0 and spec.precision < 0)):
+        negative, size = value.negative, _spell_decimal(fixed_of(value), spec, spelt)
     else:
         negative = signbit(real_of(value)) and not isnan(real_of(value))
         size = _spell_real(fabs(real_of(value)), spec, spelt)
@@ -230,8 +257,9 @@ cdef inline const uint8_t* _after_digits(const uint8_t* p) noexcept nogil:
     return p
 
 
-cdef int parse_number(Heap* heap, const Value* text, bint whole, Value* out) noexcept nogil:
+cdef int parse_number(Heap* heap, const Value* text, uint8_t type, Value* out) noexcept nogil:
     cdef Value bare
+    cdef Fixed exact
     cdef Integer integer
     cdef uint8_t* start = allocate(heap, text.size + 1)
     cdef const uint8_t* p
@@ -249,15 +277,15 @@ cdef int parse_number(Heap* heap, const Value* text, bint whole, Value* out) noe
     if negative or start[0] == c'+':
         start, size = start + 1, size - 1
     p = _after_digits(start)
-    if whole:
+    if type == INTEGER:
         if size == 0 or p != start + size:
             return WRONG_VALUE
         if parse_integer(start, size, &integer) != EXACT:
             return NUMBER_TOO_LARGE
         return set_integer(out, integer.magnitude, negative)
-    if size == 3 and memcmp(start, b"nan", 3) == 0:
+    if type == REAL and size == 3 and memcmp(start, b"nan", 3) == 0:
         return set_real(out, NAN)
-    if size in (3, 8) and memcmp(start, b"infinity", size) == 0:
+    if type == REAL and size in (3, 8) and memcmp(start, b"infinity", size) == 0:
         return set_real(out, -INFINITY if negative else INFINITY)
     if p == start and not (p[0] == c'.' and _is_digit(p[1])):
         return WRONG_VALUE
@@ -268,5 +296,10 @@ cdef int parse_number(Heap* heap, const Value* text, bint whole, Value* out) noe
         p = _after_digits(p) if _is_digit(p[0]) else start
     if p != start + size:
         return WRONG_VALUE
+    if type == DECIMAL:
+        if not parse_fixed(start, size, &exact):
+            return TOO_MANY_DIGITS
+        exact.negative = negative
+        return set_decimal(out, exact)
     real = parse_float(start, size)
     return set_real(out, -real if negative else real)

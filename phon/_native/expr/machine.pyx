@@ -12,6 +12,7 @@ from phon._native.expr.projection cimport IRREGULAR, NOT_A_FIELD, collect_fields
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
+    DECIMAL,
     INTEGER,
     ITEMS,
     MEMBERS,
@@ -203,7 +204,10 @@ cdef inline int _change_sign(const Value* a, bint negate, Value* out) noexcept n
         return WRONG_TYPE
     if a.type == REAL:
         return set_real(out, -a.real if negate else a.real)
-    return set_integer(out, a.magnitude, a.negative != negate)
+    set_integer(out, a.magnitude, a.negative != negate)
+    if a.type == DECIMAL:
+        out.type, out.scale, out.marks = DECIMAL, a.scale, a.marks
+    return OK
 
 
 cdef inline uint32_t _accepted(const Call* call, size_t at) noexcept nogil:
@@ -269,6 +273,7 @@ cdef inline void _move(Value* to, const Value* value) noexcept nogil:
     # Field by field: a whole-struct copy would stall on the narrow stores that made the value.
     to.magnitude, to.real, to.data, to.size = value.magnitude, value.real, value.data, value.size
     to.cell, to.type, to.negative = value.cell, value.type, value.negative
+    to.scale, to.marks = value.scale, value.marks
 
 
 cdef int _note_fault(Machine* machine, const Instruction* instruction, Value* a, int status) \

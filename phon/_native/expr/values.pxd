@@ -19,6 +19,7 @@ from phon._native.base.nodes cimport (
 )
 from phon._native.base.text cimport is_continuation, utf8_length
 from phon._native.base.vector cimport likely, uint128_t
+from phon._native.expr.fixed_point cimport Fixed, real_from_fixed
 
 
 cdef extern from "Python.h" nogil:
@@ -30,6 +31,7 @@ cpdef enum ValueType:
     BOOLEAN
     INTEGER
     REAL
+    DECIMAL
     CHARS
     ITEMS
     MEMBERS  # An object.
@@ -43,6 +45,7 @@ cpdef enum ValueFault:
     WRONG_VALUE
     DIVISION_BY_ZERO
     NUMBER_TOO_LARGE
+    TOO_MANY_DIGITS
     NO_SUCH_INDEX
     RESULT_TOO_LARGE
     FINER_THAN_UNIT
@@ -73,7 +76,7 @@ cdef enum:
 
 
 cdef struct Value:
-    uint128_t magnitude  # BOOLEAN and INTEGER.
+    uint128_t magnitude  # BOOLEAN and INTEGER; the digits of a DECIMAL.
     double real
     # The UTF-8 of CHARS, or the Values of ITEMS. For MEMBERS, a key and a value for each member,
     # or NULL while they are only cells.
@@ -82,6 +85,8 @@ cdef struct Value:
     int32_t cell  # NONE for a value that was computed.
     uint8_t type
     uint8_t negative  # Never for zero.
+    uint8_t scale  # These two as in Fixed.
+    uint8_t marks
 
 
 # Well-formed JSON text that all threads read, such as a parameter.
@@ -224,6 +229,19 @@ cdef inline int set_real(Value* value, double real) noexcept nogil:
     return OK
 
 
+cdef inline int set_decimal(Value* value, Fixed number) noexcept nogil:
+    set_integer(value, number.digits, number.negative)
+    value.type, value.scale, value.marks = DECIMAL, number.scale, number.marks
+    return OK
+
+
+cdef inline Fixed fixed_of(const Value* number) noexcept nogil:
+    # Of any number but a REAL.
+    if number.type != DECIMAL:
+        return Fixed(number.magnitude, 0, number.negative, 0)
+    return Fixed(number.magnitude, number.scale, number.negative, number.marks)
+
+
 cdef inline int set_sequence(Value* value, uint8_t type, const void* data, size_t size) \
         noexcept nogil:
     value.type, value.cell, value.data, value.size = type, NONE, <const uint8_t*>data, size
@@ -274,12 +292,14 @@ cdef inline bint is_whole(const Value* value) noexcept nogil:
 
 
 cdef inline bint is_number(const Value* value) noexcept nogil:
-    return BOOLEAN <= value.type <= REAL
+    return BOOLEAN <= value.type <= DECIMAL
 
 
 cdef inline double real_of(const Value* number) noexcept nogil:
     if number.type == REAL:
         return number.real
+    if number.type == DECIMAL:
+        return real_from_fixed(fixed_of(number))
     cdef double real
     if likely(number.magnitude >> 63 == 0):
         real = <double><int64_t>number.magnitude

@@ -68,6 +68,14 @@ from phon._native.base.numbers cimport (
 from phon._native.base.scan cimport opens_container
 from phon._native.base.text cimport unescape, write_base64, write_quoted
 from phon._native.base.vector cimport copy_padded
+from phon._native.expr.fixed_point cimport (
+    FIXED_ROOM,
+    QUOTED,
+    fixed_from_real,
+    order_fixed,
+    without_trailing_zeros,
+    write_fixed,
+)
 
 
 cdef enum:
@@ -498,17 +506,21 @@ cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* 
 # Comparing.
 
 
-cdef int _order_mixed(const Value* whole, double real) noexcept nogil:
-    # Exact: an integer that rounds to the float may still differ from it.
-    cdef double rounded = real_of(whole)
-    cdef uint128_t other
-    cdef int sign = -1 if whole.negative else 1
+cdef int _order_mixed(const Value* exact, double real) noexcept nogil:
+    # A number that rounds to the float may still differ from it. To a decimal, a float with a
+    # fraction is its shortest digits, so that 19.99 equals the literal.
+    cdef double rounded = real_of(exact)
+    cdef Fixed other
+    cdef int sign = -1 if exact.negative else 1
     if rounded != real:
         return -1 if rounded < real else 1 if rounded > real else UNORDERED
     if sign * real >= 340282366920938463463374607431768211456.0:
         return -sign
-    other = <uint128_t>(sign * real)
-    return sign * (<int>(whole.magnitude > other) - <int>(whole.magnitude < other))
+    if real == trunc(real):
+        other = Fixed(<uint128_t>fabs(real), 0, real < 0, 0)
+    elif not fixed_from_real(real, &other):
+        return 0
+    return order_fixed(fixed_of(exact), other)
 
 
 cdef inline int _order_scalars(const Value* a, const Value* b) noexcept nogil:
@@ -526,10 +538,26 @@ cdef inline int _order_scalars(const Value* a, const Value* b) noexcept nogil:
     if a.type == REAL:
         found = _order_mixed(b, a.real)
         return found if found == UNORDERED else -found
+    if a.type == DECIMAL or b.type == DECIMAL:
+        return order_fixed(fixed_of(a), fixed_of(b))
     if a.negative != b.negative:
         return -1 if a.negative else 1
     found = <int>(a.magnitude > b.magnitude) - <int>(a.magnitude < b.magnitude)
     return -found if a.negative else found
+
+
+cdef bint _is_spelt_as(const Value* decimal, const Value* text) noexcept nogil:
+    # A decimal that JSON has as a string equals that string, whatever zeros end its fraction.
+    cdef uint8_t spelt[FIXED_ROOM]
+    cdef size_t size = write_fixed(without_trailing_zeros(fixed_of(decimal)), spelt) - spelt
+    cdef size_t end = text.size
+    if text.type != CHARS or not decimal.marks & QUOTED:
+        return False
+    if memchr(text.data, c'.', end) != NULL:
+        while text.data[end - 1] == c'0':
+            end -= 1
+        end -= text.data[end - 1] == c'.'
+    return end == size and memcmp(text.data, spelt, size) == 0
 
 
 cdef inline bint _are_ordered_scalars(const Value* a, const Value* b) noexcept nogil:
@@ -593,6 +621,8 @@ cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil:
             if _are_ordered_scalars(a, b):
                 result[0] = _order_scalars(a, b) == 0
                 heap.work += min(a.size, b.size) // 8 if a.type == CHARS else 0
+            elif a.type == DECIMAL or b.type == DECIMAL:
+                result[0] = _is_spelt_as(a, b) if a.type == DECIMAL else _is_spelt_as(b, a)
             elif a.type == MEMBERS and b.type == MEMBERS:
                 status = _pair_members(heap, a, b, result)
                 # Those that an expression has built may repeat each other, as lists may.
@@ -649,7 +679,9 @@ cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil:
 cdef uint64_t _hash_number(const Value* number) noexcept nogil:
     cdef double real = real_of(number)
     cdef uint128_t magnitude = number.magnitude
-    if not is_whole(number):
+    if number.type == DECIMAL and without_trailing_zeros(fixed_of(number)).scale == 0:
+        magnitude = without_trailing_zeros(fixed_of(number)).digits
+    elif not is_whole(number):
         if real != trunc(real) or fabs(real) >= 340282366920938463463374607431768211456.0:
             return hash_bytes(<const uint8_t*>&real, sizeof(real), 0)
         magnitude = <uint128_t>fabs(real)
@@ -703,6 +735,8 @@ cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil:
         to = write_quoted(value.data, skip_characters(value, 0, most), to)
     elif value.type == INTEGER:
         to = write_integer(value.magnitude, value.negative, to)
+    elif value.type == DECIMAL:
+        to = write_fixed(fixed_of(value), to)
     elif value.type == REAL and isfinite(value.real):
         to = write_float(value.real, False, to)
     elif value.type == REAL:
@@ -741,7 +775,7 @@ cdef inline int _adopt(Store* store, Node* node) noexcept nogil:
 
 cdef int _spell(Forest* texts, const Value* scalar, Node* node) noexcept nogil:
     cdef uint8_t* start = room(
-        &texts.pool, NUMBER_ROOM + (6 * <size_t>scalar.size if scalar.type == CHARS else 0)
+        &texts.pool, FIXED_ROOM + (6 * <size_t>scalar.size if scalar.type == CHARS else 0)
     )
     cdef uint8_t* end
     cdef const char* word = b"null"
@@ -754,6 +788,11 @@ cdef int _spell(Forest* texts, const Value* scalar, Node* node) noexcept nogil:
             node.flags |= ESCAPED
     elif scalar.type == INTEGER:
         end = write_integer(scalar.magnitude, scalar.negative, start)
+    elif scalar.type == DECIMAL and scalar.marks & QUOTED:
+        node.kind, end = STRING, write_fixed(fixed_of(scalar), start + 1) + 1
+        start[0] = (end - 1)[0] = c'"'
+    elif scalar.type == DECIMAL:
+        end = write_fixed(fixed_of(scalar), start)
     elif scalar.type == REAL:
         if not isfinite(scalar.real):
             return NO_JSON_NUMBER

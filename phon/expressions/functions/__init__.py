@@ -4,6 +4,7 @@ from typing import Final
 
 from phon.expressions.functions import (
     context,
+    decimals,
     encodings,
     letter_case,
     lists,
@@ -19,6 +20,7 @@ from phon.expressions.functions.entry import Function
 FAMILIES: Final = (
     values,
     numbers,
+    decimals,
     strings,
     letter_case,
     patterns,
@@ -34,6 +36,6 @@ FUNCTIONS: Final = {
     entry.name: entry
     for family in FAMILIES
     for entry in vars(family).values()
-    if isinstance(entry, Function)
+    if isinstance(entry, Function) and entry.examples
 }
 METHODS: Final = {name: entry for name, entry in FUNCTIONS.items() if entry.method}

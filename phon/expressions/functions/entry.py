@@ -144,6 +144,7 @@ def function(
 
     Args:
         examples: Expressions with their values. All are tested, and the manual shows the first.
+            An entry without any is the compiler's own.
         native: The `cdef api` kernel, in the module of `_native/expr/functions` that has the name
             of the entry's own. `Call` in `values.pxd` has its signature.
         op: The term to make instead, for what no kernel can do, such as to skip an argument.

@@ -5,10 +5,12 @@
 
 from typing import TypeAlias
 
+from phon.expressions.decimal_types import with_scale
 from phon.expressions.functions.entry import function
 from phon.expressions.kinds import NUMBER, ValueKind
 from phon.expressions.operands import Operands, Types, describe
 from phon.schema import types as t
+from phon.schema.editing.decimals import widest_scale
 from phon.schema.editing.objects import NULL
 
 _Iterable: TypeAlias = list[object] | str | dict[str, object]
@@ -24,7 +26,10 @@ def _total(given: Operands) -> Types:
     kinds = given.kinds(items)
     if not kinds & NUMBER:
         given.refuse(f"sum takes numbers, not {describe(items)}", items)
-    return given.scalars(ValueKind.INTEGER | kinds & (ValueKind.FLOAT | ValueKind.NONE), items)
+    plain = given.kinds(given.without_decimals(items)) & (ValueKind.FLOAT | ValueKind.NONE)
+    scale = widest_scale([0, *(form.scale for form in given.decimals(items))])
+    exact = with_scale(given, items, lambda _: None if ValueKind.FLOAT in plain else scale)
+    return [*given.scalars(ValueKind.INTEGER | plain, items), *exact]
 
 
 @function(native="total", result=_total, examples={"sum([1, 2.5])": 3.5, "sum([1, None])": None})

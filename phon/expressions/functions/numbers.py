@@ -1,19 +1,30 @@
 """Numbers"""
 
+from phon.expressions.decimal_types import with_scale
 from phon.expressions.functions.entry import function
 from phon.expressions.kinds import NO_KIND, WHOLE, ValueKind
 from phon.expressions.operands import Operands, Types
+from phon.expressions.terms import Op
 
 
-def _same_kind(given: Operands) -> Types:
-    kinds = given.kinds(given.types[0])
+def _plain_kind(given: Operands) -> Types:
+    kinds = given.kinds(given.without_decimals(given.types[0]))
     return given.scalars(
         kinds & ValueKind.FLOAT | (ValueKind.INTEGER if kinds & WHOLE else NO_KIND)
     )
 
 
+def _same_kind(given: Operands) -> Types:
+    return [*_plain_kind(given), *with_scale(given, given.every, lambda scale: scale)]
+
+
 def _rounded(given: Operands) -> Types:
-    return _same_kind(given) if len(given.types) == 2 else given.scalars(ValueKind.INTEGER)
+    if len(given.types) == 1:
+        return given.scalars(ValueKind.INTEGER)
+    places = given.term.operands[1]
+    is_literal = places.op is Op.CONSTANT and isinstance(places.value, int)
+    scale = max(int(places.value), 0) if is_literal else None
+    return [*_plain_kind(given), *with_scale(given, given.types[0], lambda _: scale)]
 
 
 @function(native="absolute", result=_same_kind, examples={"abs(-2.5)": 2.5, "abs(-2)": 2})

@@ -136,6 +136,8 @@ def _plain(
         # A bare count would otherwise take on the other unit.
         array = array.cast(schemas.named_type(wanted.arrow_type or "", wanted.path))
     form, array = _scalars(array, type, path)
+    if wanted and wanted.arrow_type == str(type) and pa.types.is_decimal(type):
+        form = Form.NUMBER_TEXT if wanted.storage == Storage.JSON else Form.STRING_TEXT
     if form < Form.STRING_TEXT:
         return _over(array, form, values=array.buffers()[-1])
     _, offsets, data = array.buffers()

@@ -163,7 +163,9 @@ class _Planner:
         column = self._storage([case for case in cases if case.kind != "null"], path, above, levels)
         type_names = {self._graph.vertex(name).type_name or "" for name in names}
         if len(type_names) == 1 and (type_name := type_names.pop()).startswith(ARROW_TYPE_PREFIX):
-            column = _stored_as(type_name.removeprefix(ARROW_TYPE_PREFIX), column)
+            column = _stored_as(
+                type_name.removeprefix(ARROW_TYPE_PREFIX).partition(" as ")[0], column
+            )
         is_union = any(self._graph.vertex(name).kind == "union" for name in names)
         return replace(column, path=path, nullable=nullable, is_union=is_union)
 

@@ -10,7 +10,7 @@ from typing import Any, Final, Literal, Protocol
 
 from phon._native.edit.bindings import LoadedProgram
 from phon.errors import MigrationError
-from phon.expressions.bytecode import Instruction
+from phon.expressions.bytecode import Instruction, instructions_of
 from phon.expressions.reads import names_read
 from phon.expressions.terms import Expression
 from phon.migration.model.watches import Watch, Watches
@@ -102,6 +102,11 @@ class Block:
     label: str = ""
     tried: int | None = None
     is_inside: bool = False
+    typed: Mapping[int, Expression] = field(default_factory=dict)
+    """What runs in the place of the step's expressions, by their ids."""
+
+    def instructions(self, expression: Expression | None) -> list[Instruction]:
+        return instructions_of(self.typed.get(id(expression), expression))
 
     def add(
         self,
@@ -238,8 +243,10 @@ class Lowering:
             pending += reversed(flat[-1].inside)
         return flat
 
-    def add(self, number: int, step: Lowerable) -> None:
-        self.block(number, step.path).lower(step)
+    def add(
+        self, number: int, step: Lowerable, typed: Mapping[int, Expression] | None = None
+    ) -> None:
+        replace(self.block(number, step.path), typed=typed or {}).lower(step)
 
     def block(self, number: int, path: Path | None = None) -> Block:
         watch = None if path is None else Watch("step", number, None, number, "", path)

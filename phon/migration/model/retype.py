@@ -13,6 +13,7 @@ from typing import Final
 
 from phon.errors import MigrationError, SchemaError
 from phon.expressions.faults import StepError, blaming, suggest
+from phon.expressions.terms import Expression
 from phon.migration.model.arguments import quoting_hint
 from phon.migration.model.named import check_findable, edit_everywhere
 from phon.migration.model.narrowing import Narrowing
@@ -32,8 +33,15 @@ _PARTS: Final = 4
 
 def target_schema(schema: Schema, steps: Sequence[Step]) -> Schema:
     """The schema of the migrated records. A step that does not fit raises a MigrationError."""
+    return retyped(schema, steps)[0]
+
+
+def retyped(
+    schema: Schema, steps: Sequence[Step]
+) -> tuple[Schema, dict[int, dict[int, Expression]]]:
+    """The `target_schema`, and by the number of a step its `TypeTable.typed_expressions`."""
     if not steps:
-        return schema
+        return schema, {}
     try:
         retyping = _Retyping(schema, steps).up_to(len(steps))
     except StepError as error:
@@ -42,7 +50,7 @@ def target_schema(schema: Schema, steps: Sequence[Step]) -> Schema:
         raise
     # Building a Schema checks every type, so steps that start at the record share one table.
     with _within_limits():
-        return retyping.table.finish(retyping.root, {})
+        return retyping.table.finish(retyping.root, {}), retyping.typed
 
 
 def schemas_met(schema: Schema, steps: Sequence[Step]) -> Iterator[Schema]:
@@ -62,6 +70,7 @@ class _Retyping:
         self._steps = steps
         self._source = self.table = TypeTable(schema)
         self.root = schema.root
+        self.typed: dict[int, dict[int, Expression]] = {}
         self._last_uses = {
             step.path.type_name: index for index, step in enumerate(steps) if step.path.type_name
         }
@@ -103,6 +112,7 @@ class _Retyping:
                 check_findable(self._source, name)
                 self.table = TypeTable(self.table.finish(self.root, {}), names)
             self.table.sought_names = self._sought_from(index)
+            self.table.typed_expressions = self.typed[index] = {}
             if name is None:
                 edit, _ = _edit(self.table, step, [self.root])
                 with self.table.inside(from_record=True):

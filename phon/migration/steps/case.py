@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Final, Self
 
 from phon.errors import MigrationError
-from phon.expressions.bytecode import instructions_of
 from phon.expressions.environment import BoundText, Environment
 from phon.expressions.faults import blaming
 from phon.expressions.reads import paths_read
@@ -161,7 +160,7 @@ class Case(Step):
             taken = inside.part(f"branch {index}", path, "branch").add(
                 Path(),
                 Code.BRANCH,
-                routine=instructions_of(branch.condition),
+                routine=block.instructions(branch.condition),
                 reads=(branch.condition, Path()),
             )
             for at, step in enumerate(branch.steps, 1):
@@ -204,7 +203,7 @@ class Case(Step):
         for index, branch in enumerate(self.branches):
             with blaming(index, noun="branch"), table.in_branch():
                 if branch.condition:
-                    check_expression(table, branch.condition, values)
+                    check_expression(table, branch.condition, values, is_condition=True)
                 inner = Reach(table, values)
                 for at, step in enumerate(branch.steps):
                     with blaming(at, step):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from phon.errors import MigrationError
-from phon.expressions.bytecode import instructions_of
 from phon.expressions.reads import paths_read
 from phon.expressions.terms import Expression
 from phon.expressions.typing import check_expression, type_of_expression
@@ -87,8 +86,8 @@ class Compute(Step):
             self.scope,
             Code.COMPUTE if self.sets_field else Code.REPLACE,
             *[self.key] * self.sets_field,
-            routine=instructions_of(self.expression),
-            inverse=instructions_of(self.inverse_expression),
+            routine=block.instructions(self.expression),
+            inverse=block.instructions(self.inverse_expression),
             reads=(self.expression, self.scope),
         )
 

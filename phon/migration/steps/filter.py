@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from phon.expressions.bytecode import instructions_of
 from phon.expressions.reads import paths_read
 from phon.expressions.terms import Expression
 from phon.expressions.typing import check_expression
@@ -70,7 +69,7 @@ class Filter(Step):
         block.add(
             self.path,
             Code.FILTER,
-            routine=instructions_of(self.condition),
+            routine=block.instructions(self.condition),
             reads=(self.condition, self.path),
         )
 
@@ -82,7 +81,7 @@ class Filter(Step):
         return loses("the values that fail the condition")
 
     def check_types(self, reach: Reach) -> None:
-        check_expression(reach.table, self.condition, reach.types(self.path))
+        check_expression(reach.table, self.condition, reach.types(self.path), is_condition=True)
         check_removable(self.path)
 
     def retype(self, table: TypeTable, injective: bool) -> TypeEdit:

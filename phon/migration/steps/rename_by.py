@@ -8,7 +8,6 @@ from functools import partial
 from typing import Final
 
 from phon.errors import MigrationError
-from phon.expressions.bytecode import instructions_of
 from phon.expressions.kinds import ValueKind, kinds_of
 from phon.expressions.reads import paths_read
 from phon.expressions.terms import Expression
@@ -90,7 +89,7 @@ class RenameBy(Step):
             Code.RENAME_BY,
             *[self.key] * (not self._takes_all),
             argument=reads_only_key(self.expression),
-            routine=instructions_of(self.expression),
+            routine=block.instructions(self.expression),
             reads=(self.expression, self.path),
         )
 

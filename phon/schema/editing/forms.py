@@ -20,12 +20,15 @@ TypeEdit: TypeAlias = Callable[[t.Type], t.Type]
 ShapeEdit: TypeAlias = Callable[[ObjectType], ObjectType]
 
 
-def cases_of(table: TypeTable, types: Iterable[t.Type]) -> list[t.Type]:
+def cases_of(
+    table: TypeTable, types: Iterable[t.Type], unresolved: Callable[[t.Type], bool] | None = None
+) -> list[t.Type]:
     """What the types come to: resolved types that are neither options nor untagged enums."""
     pending, seen = list(types)[::-1], set()
     cases: list[t.Type] = []
     while pending:
-        found = table.resolve(pending.pop())
+        found = pending.pop()
+        found = found if unresolved and unresolved(found) else table.resolve(found)
         if found in seen:
             continue
         seen.add(found)

@@ -8,6 +8,7 @@ from typing import Final
 
 from phon.schema import types as t
 from phon.schema.describe import spelling
+from phon.schema.editing.decimals import common_decimal
 from phon.schema.editing.enums import with_payload
 from phon.schema.editing.named_types import TypeTable
 from phon.schema.editing.objects import (
@@ -41,7 +42,8 @@ def joined(table: TypeTable, types: Iterable[t.Type], hint: str, depth: int = 0)
         return given[0] if given else NEVER
     present, nulls = without_null(table, given)
     if len(present) > 1 and depth < _MAX_DEPTH:
-        common = _common(table, [table.resolve(type) for type in present], hint, depth + 1)
+        resolved = [table.resolve(type) for type in present]
+        common = common_decimal(table, present) or _common(table, resolved, hint, depth + 1)
         present = present if common is None else [common]
     return either(table, [*present, *nulls], hint)
 

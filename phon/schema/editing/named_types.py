@@ -37,6 +37,8 @@ class TypeTable:
         """Whether the edit is in a branch, whose condition may keep two fields from meeting."""
         self.enclosing: list[Any] = [UNKNOWN_PLACE]
         """The way down from the record: None for a list, or an ObjectType and its segment."""
+        self.typed_expressions: dict[int, Any] = {}
+        """By its id, what an expression of the current step becomes once its types are known."""
         self._copies: dict[str, t.Type] = {}
         self._copy_keys: dict[tuple[str, t.Type], str] = {}
         self._original_keys: dict[str, str] = {}
@@ -132,6 +134,11 @@ class TypeTable:
             self._copies[new_key] = definition
             self._original_keys[new_key] = key
         return t.Ref(self._copy_keys[key, definition])
+
+    def entry(self, key: str, definition: t.Type) -> t.Ref | None:
+        """An entry whose key has a meaning. None if the schema has another under that key."""
+        found = self.schema.types.get(key) or self._copies.setdefault(key, definition)
+        return t.Ref(key) if found == definition else None
 
     def reserve(self, original: t.Type) -> t.Ref:
         """An entry for an edited copy that is to hold itself. It is dynamic until it is defined."""

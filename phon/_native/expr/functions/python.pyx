@@ -1,5 +1,7 @@
 """The kernel that calls a user's function, as phon.expressions.functions.python prepares it."""
 
+from decimal import Decimal
+
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport Py_INCREF
 from cpython.unicode cimport PyUnicode_DecodeUTF8
@@ -10,9 +12,11 @@ from phon._native.base.cells cimport NONE
 from phon._native.base.memory cimport OK
 from phon._native.base.nodes cimport BYTES, Forest
 from phon._native.base.python_values cimport to_python, write_python
+from phon._native.expr.fixed_point cimport FIXED_ROOM, write_fixed
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
+    DECIMAL,
     INTEGER,
     INTERRUPTED,
     ITEMS,
@@ -22,6 +26,7 @@ from phon._native.expr.values cimport (
     Call,
     Heap,
     Value,
+    fixed_of,
     new_chars,
     read,
     read_json,
@@ -41,6 +46,7 @@ cdef enum:
 cdef object _to_python(Heap* heap, Value* value, int* status):
     cdef Forest* texts = heap.editor.texts
     cdef size_t pooled
+    cdef uint8_t spelt[FIXED_ROOM]
     cdef bint is_bytes = value.cell != NONE and heap.editor.cells[value.cell].node.kind == BYTES
     if type_of(heap, value) < ITEMS and not is_bytes and read(heap, value) == OK:
         if value.type == NOTHING:
@@ -49,6 +55,8 @@ cdef object _to_python(Heap* heap, Value* value, int* status):
             return PyUnicode_DecodeUTF8(<const char*>value.data, value.size, "surrogatepass")
         if value.type == REAL:
             return value.real
+        if value.type == DECIMAL:
+            return Decimal(spelt[:write_fixed(fixed_of(value), spelt) - spelt].decode())
         if value.type == BOOLEAN:
             return value.magnitude != 0
         if value.type == INTEGER and value.magnitude >> 63 == 0:

@@ -8,8 +8,10 @@ from phon._native.base.memory cimport OK
 from phon._native.base.text cimport DATETIME_FORMAT, days_in_month, has_format
 from phon._native.base.vector cimport int128_t
 from phon._native.expr.arithmetic cimport integer_of
+from phon._native.expr.fixed_point cimport Fixed, round_fixed, without_trailing_zeros
 from phon._native.expr.values cimport (
     BOOLEAN,
+    DECIMAL,
     FINER_THAN_UNIT,
     REAL,
     WRONG_TYPE,
@@ -17,6 +19,7 @@ from phon._native.expr.values cimport (
     Call,
     Heap,
     Value,
+    fixed_of,
     is_whitespace,
     new_chars,
     next_character,
@@ -116,8 +119,16 @@ cdef int _instant_of(const Value* count, int places, Instant* instant) noexcept 
     cdef Value whole
     cdef int64_t micros = 0, scale, seconds
     cdef int128_t ticks
+    cdef Fixed exact
     if count.type == BOOLEAN:
         return WRONG_TYPE
+    if count.type == DECIMAL:
+        exact = without_trailing_zeros(fixed_of(count))
+        if exact.scale and (places or not round_fixed(exact, 6, &exact)):
+            return FINER_THAN_UNIT if places else WRONG_VALUE
+        places = 6 if exact.scale else places
+        set_integer(&whole, exact.digits, exact.negative)
+        count = &whole
     if count.type == REAL:
         if integer_of(trunc(count.real), &whole) != OK:
             return WRONG_VALUE

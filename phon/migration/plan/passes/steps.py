@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from phon._native.json.bindings import Anchorer
 from phon.errors import MigrationError, UsageError
 from phon.expressions.faults import blaming
+from phon.expressions.terms import Expression
 from phon.instance.read_plan import ReadPlan
 from phon.instance.tree import Tree, full_plan, graph_of
 from phon.migration.mapping.graph_mapping import GraphMapping
@@ -24,13 +26,17 @@ from phon.migration.plan.passes.base import Pass, run_on_tree
 from phon.migration.plan.running import Program
 from phon.migration.steps import Step
 from phon.migration.tabular.row_steps import RowSteps
+from phon.schema.editing.decimals import has_decimal_key
 from phon.schema.graph import VALUE
 from phon.schema.paths import Path
 from phon.schema.schema import Schema
+from phon.schema.types import Ref
 from phon.schema.values import Unknown
 
 if TYPE_CHECKING:
     from phon.codec.plans import Plan
+
+_Typed: TypeAlias = dict[int, dict[int, Expression]]
 
 
 class StepsPass(Pass):
@@ -41,7 +47,8 @@ class StepsPass(Pass):
 
     def __init__(self, steps: Iterable[Step], schema: Schema | None) -> None:
         self.steps = tuple(steps)
-        self.source, self.target = schema, _target_of(self.steps, schema)
+        self.source = schema
+        self.target, self._typed = _retyped(self.steps, schema)
         self._graph = graph = graph_of_steps(self.steps) if schema is None else schema.graph
         self._fusion = fusion = fuse(self.steps, graph, lenient=schema is None)
         self.fused_steps = frozenset(fusion.step_of.values())
@@ -53,7 +60,7 @@ class StepsPass(Pass):
         )
         self._program = self._lowered(self.fused_steps)
 
-    def _lowered(self, fused: frozenset[int]) -> Program:
+    def _lowered(self, fused: frozenset[int], typed: _Typed | None = None) -> Program:
         graph, count = self._graph, len(self.steps)
         doubtful = _Doubtful(self.source)
         lowering = Lowering(graph, count, doubtful)
@@ -62,7 +69,7 @@ class StepsPass(Pass):
                 lowering.watches.add(Watch("step", number, None, number, "", step.path))
             else:
                 with blaming(number):
-                    lowering.add(number, step)
+                    lowering.add(number, step, (typed or self._typed).get(number))
             doubtful.note(step)
         loaded = lowering.loaded(self._fusion.rules(graph, count) if fused else None)
         return Program(loaded, self.steps, watches=lowering.watches.all(), is_by_hand=True)
@@ -118,9 +125,16 @@ class StepsPass(Pass):
             max_depth=max_depth,
         )
 
+    def _program_for(self, schema: object) -> Program:
+        """Without a schema of their own, steps still go by a tree's to tell its decimals."""
+        if isinstance(schema, Schema) and any(has_decimal_key(Ref(key)) for key in schema.types):
+            with suppress(MigrationError):
+                return self._lowered(frozenset(), _retyped(self.steps, schema)[1])
+        return self.unanchored_program
+
     def restrict(self, tree: Tree) -> Tree:
         tree = self.conformed(tree)
-        program = self.unanchored_program if self.source is None else self._program
+        program = self._program_for(tree.schema) if self.source is None else self._program
         shape = full_plan(graph_of(self.target), "keep").shape
         anchorer = Anchorer(shape, bytes(edge.is_field for edge in self.mapping.target_graph.edges))
         batch = run_on_tree([program], tree, anchorer)
@@ -165,7 +179,7 @@ def row_steps_of(steps: Iterable[Step], extending: bool) -> RowSteps:
     return RowSteps(numbered, lambda step: StepsPass([step], None).restrict)
 
 
-def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
+def _retyped(steps: tuple[Step, ...], schema: Schema | None) -> tuple[Schema | None, _Typed]:
     if schema is None:
         for number, step in enumerate(steps):
             with blaming(number):
@@ -173,12 +187,12 @@ def _target_of(steps: tuple[Step, ...], schema: Schema | None) -> Schema | None:
                     raise MigrationError(
                         f"only a schema can tell where {step.path} is{quoting_hint(step.path)}"
                     )
-        return None
-    from phon.migration.model.retype import target_schema
+        return None, {}
+    from phon.migration.model.retype import retyped
 
     if not isinstance(schema, Schema):
         raise UsageError(f"expected a Schema, found {type(schema).__name__}; see load_schema")
-    return target_schema(schema, steps)
+    return retyped(schema, steps)
 
 
 def with_source(passes: Sequence[Pass], schema: Schema) -> Sequence[Pass]:
