@@ -9,7 +9,7 @@ from typing import Any
 import duckdb
 
 from benchmarks.generated import Record
-from benchmarks.migrate.workloads import Run, Task
+from benchmarks.migrate.workloads import DISTANCE, TIME_FORMAT, Run, Task
 from benchmarks.samples import values_by_key
 
 Columns = dict[str, str]
@@ -40,6 +40,7 @@ def _copy(task: Task, type_of: TypeOf) -> Run:
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
+        "quake-masks": _quake_masks,
         "concert-lists": _concert_lists,
     }[task.workload.name]
     columns, selection = query(task.sample.records(), type_of)
@@ -102,6 +103,15 @@ def _quake_values(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
     )
     depth = "geometry.coordinates[3] * 1000"
     return columns, f"* REPLACE ({properties} AS properties), {depth} AS depth_m"
+
+
+def _quake_masks(sample: list[Record], type_of: TypeOf) -> tuple[Columns, str]:
+    columns = columns_of(sample, type_of)
+    columns["properties"] = _struct(columns_of(sample, type_of, "properties"))
+    place = f"regexp_replace(properties.place, '{DISTANCE}', 'near ', 'g')"
+    time = f"strftime(epoch_ms(properties.time), '{TIME_FORMAT}')"
+    properties = f'struct_update(properties, place := {place}, "time" := {time})'
+    return columns, f"* REPLACE ({properties} AS properties, sha256(id) AS id)"
 
 
 def columns_of(

@@ -6,11 +6,14 @@ one of them UNSET, so no Struct is rebuilt. A subtree that no step enters is `Ra
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
+from hashlib import sha256
 from itertools import chain
 from operator import attrgetter, or_
+from time import gmtime, strftime
 from typing import Any
 
 import msgspec
@@ -18,7 +21,7 @@ from msgspec import UNSET, Raw
 
 from benchmarks.generated import Record
 from benchmarks.migrate.processes import on_processes
-from benchmarks.migrate.workloads import Run, Task, camel_case
+from benchmarks.migrate.workloads import DISTANCE, TIME_FORMAT, Run, Task, camel_case
 from benchmarks.samples import values_by_key
 
 # The fastest of the sizes from 16 KiB to 1 MiB.
@@ -34,6 +37,7 @@ def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
         "concerts": _concerts,
         "issues": _issues,
         "quake-values": _quake_values,
+        "quake-masks": _quake_masks,
         "concert-lists": _concert_lists,
         "issue-keys": _issue_keys,
     }[task.workload.name]
@@ -176,6 +180,20 @@ def _quake_values(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
             properties.tsunami = bool(properties.tsunami)
 
     return structs.define(sample, typed=typed, beside={"id": "depth_m"}), edit
+
+
+def _quake_masks(sample: list[Record], structs: _Structs) -> tuple[Any, Edit]:
+    inner = structs.define(sample, "properties", typed={"place": str, "time": int})
+    replace_distance = re.compile(DISTANCE).sub
+
+    def edit(records: list[Any]) -> None:
+        for record in records:
+            properties = record.properties
+            properties.place = replace_distance("near ", properties.place)
+            properties.time = strftime(TIME_FORMAT, gmtime(properties.time // 1000))
+            record.id = sha256(record.id.encode()).hexdigest()
+
+    return structs.define(sample, typed={"properties": inner, "id": str}), edit
 
 
 def _list_of(item: Any) -> Any:

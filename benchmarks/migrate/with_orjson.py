@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
+from hashlib import sha256
+from time import gmtime, strftime
 from typing import Any
 
 import orjson
 
 from benchmarks.generated import Record
 from benchmarks.migrate.processes import on_processes
-from benchmarks.migrate.workloads import Run, Task, camel_case
+from benchmarks.migrate.workloads import DISTANCE, TIME_FORMAT, Run, Task, camel_case
 
 BUFFER_BYTES = 1 << 18
+
+_replace_distance = re.compile(DISTANCE).sub
 
 
 def dict_loop(task: Task) -> Run:
@@ -22,6 +27,7 @@ def dict_loop(task: Task) -> Run:
         "concerts": _concert,
         "issues": _issue,
         "quake-values": _quake_values,
+        "quake-masks": _quake_masks,
         "concert-lists": _concert_lists,
     }
     edit = edits[task.workload.name]
@@ -111,3 +117,10 @@ def _quake_values(record: Record) -> bool:
     properties["label"] = f"{properties['net'].upper()}-{properties['code']}"
     properties["tsunami"] = bool(properties["tsunami"])
     return True
+
+
+def _quake_masks(record: Record) -> None:
+    properties = record["properties"]
+    properties["place"] = _replace_distance("near ", properties["place"])
+    properties["time"] = strftime(TIME_FORMAT, gmtime(properties["time"] // 1000))
+    record["id"] = sha256(record["id"].encode()).hexdigest()

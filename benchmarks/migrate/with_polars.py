@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from hashlib import sha256
 from typing import Any
 
 import polars as pl
 
-from benchmarks.migrate.workloads import Run, Task
+from benchmarks.migrate.workloads import DISTANCE, TIME_FORMAT, Run, Task
 
 Fields = dict[str, Any]
 Query = Callable[[pl.LazyFrame], pl.LazyFrame]
@@ -18,6 +19,7 @@ def lazy_frame(task: Task) -> Run:
         "quakes": quakes_query,
         "concerts": _concerts,
         "issues": _issues,
+        "quake-masks": _quake_masks,
         "quake-values": _quake_values,
     }[task.workload.name]
     inferred = pl.scan_ndjson(task.sample.path, infer_schema_length=None).collect_schema()
@@ -62,6 +64,18 @@ def _quake_values(schema: Fields) -> tuple[Fields, Query]:
     depth = pl.col("geometry").struct.field("coordinates").list.get(2) * 1000
     is_kept = properties.field("mag") >= 0.5
     return schema, lambda frame: frame.filter(is_kept).with_columns(edited, depth_m=depth)
+
+
+def _quake_masks(schema: Fields) -> tuple[Fields, Query]:
+    def hashed(texts: pl.Series) -> pl.Series:  # Polars has no SHA-256 of its own.
+        return pl.Series([sha256(each).hexdigest() for each in texts.cast(pl.Binary).to_list()])
+
+    properties = pl.col("properties").struct.with_fields(
+        pl.field("place").str.replace_all(DISTANCE, "near "),
+        pl.field("time").cast(pl.Datetime("ms")).dt.strftime(TIME_FORMAT),
+    )
+    ids = pl.col("id").map_batches(hashed, pl.String, is_elementwise=True)
+    return schema, lambda frame: frame.with_columns(properties, ids)
 
 
 def _without(struct: pl.Struct, *keys: str) -> pl.Struct:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -176,4 +179,28 @@ ISSUE_KEYS = Workload(
     forks_loops=True,
     beyond=("Polars", "DuckDB"),  # They have no way to say "at any depth".
 )
-WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS, ISSUE_KEYS)
+DISTANCE = r"\d+km [NSEW]+ of "
+TIME_FORMAT = "%Y-%m-%d %H:%M:%S"
+
+
+def _plain_quake_masks(record: Record) -> Record:
+    old = record["properties"]
+    new = {
+        "place": re.sub(DISTANCE, "near ", old["place"]),
+        "time": time.strftime(TIME_FORMAT, time.gmtime(old["time"] // 1000)),
+    }
+    return record | {"properties": old | new, "id": sha256(record["id"].encode()).hexdigest()}
+
+
+QUAKE_MASKS = Workload(
+    "quake-masks",
+    "quakes",
+    [
+        {"compute": "properties.place", "expr": f"re_sub({DISTANCE!r}, 'near ', place)"},
+        {"compute": "properties.time", "expr": f"strftime(time, {TIME_FORMAT!r}, 'ms')"},
+        {"compute": "id", "expr": "sha256(id)"},
+    ],
+    _plain_quake_masks,
+    forks_loops=True,
+)
+WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS, ISSUE_KEYS, QUAKE_MASKS)
