@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 # A search asks for about this many keys, so with more searches it pays to list them all.
 _KEYS_PER_SEARCH: Final = 16
+# Several times as fast as the class's own constructor, which is Python code.
+_bad_record: Callable[[tuple[int, int, PhonError, bool]], BadRecord]
+_bad_record = partial(tuple.__new__, BadRecord)
 
 
 class Observed(NamedTuple):
@@ -224,12 +227,14 @@ class PassWorker:
     ) -> list[tuple[int, Reject]]:
         """The stretch's bad records in order, whichever of the three stages found them."""
         batch, failed = parsed.batch, part.failed
+        if not batch.record_count:
+            return list(enumerate(self._decoder.locate(parsed.rejected)))
         span = partial(self._decoder.record_span, batch)
         if refused:
             origins = self._origins(batch.record_count)
             failed = [*failed, *((origins[at], error) for at, error in refused)]
             failed.sort(key=lambda entry: entry[0])
-        bad = [BadRecord(*span(at), error, False) for at, error in failed]
+        bad = [_bad_record((*span(at), error, False)) for at, error in failed]
         indexes = [at for at, _ in failed]
         if parsed.rejected:
             starts = [record.start for record in parsed.rejected]

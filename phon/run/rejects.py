@@ -36,9 +36,14 @@ class RejectsWriter:
         # Spelt out by hand, since json.dumps alone would cost more than all else about a reject.
         rejects, records, lines = placed
         entries = []
+        last: tuple[str | None, ...] = ()
         for index, (raw, _, error, _) in rejects:
-            file, line, column, path = error.file, error.line, error.column, error.path
-            place = ""
+            # Many bad records tend to share one kind of fault.
+            if (fault := (error.file, error.path, error.code)) != last:
+                file, path, code = last = fault
+                head = f'{{"file":{"null" if file is None else quoted(file)},"line":'
+                why = f',"path":{"null" if path is None else quoted(path)},"code":{quoted(code)}'
+            line, column, place = error.line, error.column, ""
             if error.block is not None:
                 place = f',"block":{error.block},"offset":{json.dumps(error.offset)}'
             try:
@@ -47,13 +52,10 @@ class RejectsWriter:
                 exact = base64.b64encode(raw).decode()
                 text = f'{quoted(raw.decode(errors="replace"))},"raw_base64":"{exact}"'
             entries.append(
-                f'{{"file":{"null" if file is None else quoted(file)}'
-                f',"line":{"null" if line is None else line + lines}'
+                f"{head}{'null' if line is None else line + lines}"
                 f',"column":{"null" if column is None else column}'
                 f',"record":{"null" if index is None else index + records}'
-                f',"path":{"null" if path is None else quoted(path)}'
-                f',"code":{quoted(error.code)},"reason":{quoted(error.message)}'
-                f'{place},"raw":{text}}}\n'
+                f'{why},"reason":{quoted(error.message)}{place},"raw":{text}}}\n'
             )
         self._pending += "".join(entries).encode()
         # Cut by size alone, so that compressed bytes do not depend on how the rejects came.
