@@ -23,7 +23,8 @@ cdef struct Entry:
     uint16_t new_length
     uint16_t follower  # The entry whose key came next the last time.
     uint16_t namesake  # The first entry with the same new key.
-    bint is_escaped  # The new key.
+    uint8_t is_escaped  # The new key.
+    uint8_t is_unchanged
     uint32_t last_object[DEEPEST]  # At each depth, the last that had the new key.
 
 
@@ -78,6 +79,7 @@ cdef void remember(KeyCache* cache, Quoted old, Quoted new) noexcept nogil:
     memset(entry, 0, sizeof(Entry))
     entry.start, entry.old_length, entry.new_length = cache.text.size, old.length, new.length
     entry.is_escaped = new.escaped
+    entry.is_unchanged = old.length == new.length and memcmp(old.text, new.text, new.length) == 0
     while True:
         other = _new_key(cache, <const Entry*>cache.entries.data + entry.namesake)
         if other.length == new.length and memcmp(other.text, new.text, new.length) == 0:
@@ -148,12 +150,14 @@ cdef bint rename_in_span(KeyCache* cache, Forest* texts, Node* span) noexcept no
         if entries[entry.namesake].last_object[depth - 1] == objects[depth - 1]:
             return False
         entries[entry.namesake].last_object[depth - 1] = objects[depth - 1]
-        if spare + entry.old_length <= entry.new_length:
-            return False
-        spare += entry.old_length - entry.new_length
-        out = copy_padded(out, copied, p - copied)
-        out = copy_padded(out, known + entry.start + entry.old_length + 1, entry.new_length)
-        p = copied = p + entry.old_length
+        if not entry.is_unchanged:
+            if spare + entry.old_length <= entry.new_length:
+                return False
+            spare += entry.old_length - entry.new_length
+            out = copy_padded(out, copied, p - copied)
+            out = copy_padded(out, known + entry.start + entry.old_length + 1, entry.new_length)
+            copied = p + entry.old_length
+        p += entry.old_length
         if p[0] == c':' and p[1] == c'"':
             p = _string_end(p + 1)
             p += p[0] == c','

@@ -26,8 +26,6 @@ PART_BYTES: Final = 8 << 20
 RESULTS: Final = "results"
 KEY: Final = "key "
 """Before the path of a key that the data has, as a JSON list with null for an element."""
-_SURVEYED_FIRST: Final = 4
-_SURVEY_STRIDE: Final = 32
 
 Check: TypeAlias = Callable[[], object] | None
 Failed: TypeAlias = list[tuple[int, PhonError]]
@@ -139,7 +137,7 @@ class PassRunner:
     def survey(self, batch: Batch) -> None:
         """Note the keys of a batch that has run, if something has not matched yet."""
         self._batches += 1
-        if self._batches > _SURVEYED_FIRST and self._batches % _SURVEY_STRIDE:
+        if self._batches.bit_count() > 1:  # Ever fewer, so a long run pays next to nothing.
             return
         for watches, runner in zip(self._unmatched, self._runners, strict=True):
             hits = runner.hits if watches else []
