@@ -330,6 +330,13 @@ def test_the_index_of_a_value_that_is_found_by_its_type():
     assert [hand["id"] for hand in json.loads(line)["crew"]] == [[0, 1], [1, 1]]
 
 
+def test_a_misspelt_outer_field_is_reported_with_a_schema(tmp_path):
+    (tmp_path / "in.jsonl").write_text(LINE)
+    slip = M.compute("crew[].town", "root().twon")
+    with pytest.warns(phon.PhonWarning, match="twon"):
+        phon.migrate(tmp_path / "in.jsonl", tmp_path / "out.jsonl", slip, SHIP)
+
+
 def test_names_are_followed_through_variables():
     text = "[[t.rol, v.x, parent().p] for i, t in enumerate(turns or []) for k, v in t.m.items()]"
     found = map(str, names_read(parse_expression(text), Path.parse("a[]")))

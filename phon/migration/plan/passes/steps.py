@@ -62,7 +62,7 @@ class StepsPass(Pass):
 
     def _lowered(self, fused: frozenset[int], typed: _Typed | None = None) -> Program:
         graph, count = self._graph, len(self.steps)
-        doubtful = _Doubtful(self.source)
+        doubtful = _Doubtful(self.source, self.steps)
         lowering = Lowering(graph, count, doubtful)
         for number, step in enumerate(self.steps):
             if number in fused:
@@ -148,14 +148,20 @@ class StepsPass(Pass):
 
 
 class _Doubtful:
-    """Tells the paths that compiling has not checked: with a schema, those into maps or dynamic."""
+    """Tells the paths that compiling has not checked.
 
-    def __init__(self, schema: Schema | None) -> None:
+    With a schema, those lead into maps or dynamic values, or start at `root()` or `parent()`.
+    """
+
+    def __init__(self, schema: Schema | None, steps: Sequence[Step]) -> None:
         self._has_schema = schema is not None
         self._checked: set[object] | None = None
         graph = graph_of(schema)
-        if any(x.kind == "any" for x in graph.vertices) or any(
-            x.kind == VALUE for x in graph.edges
+        looks_around = any(each.uses_context for step in steps for each in step.expressions())
+        if (
+            looks_around
+            or any(x.kind == "any" for x in graph.vertices)
+            or any(x.kind == VALUE for x in graph.edges)
         ):
             self._checked = {edge.name for edge in graph.edges}
 
