@@ -124,7 +124,11 @@ def check(
     "--threads", type=int, metavar="N", help="Threads, or local workers.  [default: all cores]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster; local starts one.")
-@click.option("--strict", is_flag=True, help="Fail if a step or a name in it matches nothing.")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Enforce every keyword of the schemas, and fail if a step or a name matches nothing.",
+)
 @options.sync
 def run(
     schemas: dict[str, str],
@@ -140,13 +144,12 @@ def run(
     """Run a pipeline, and print the values at its open outputs."""
     from phon.wire.execution.running import prepare
 
-    prepared = prepare(_load(schemas, **program), schemas, params=params, functions=functions)
+    graph = _load(schemas, **program)
+    prepared = prepare(graph, schemas, params=params, functions=functions, strict=strict)
     outputs = [file.path for file in prepared.plan.files.values()]
     options.check_stdout_is_free(as_json, *outputs)
     with progress_bar() as progress:
-        report = prepared.run(
-            threads=threads, client=scheduler, sync=sync, progress=progress, strict=strict
-        )
+        report = prepared.run(threads=threads, client=scheduler, sync=sync, progress=progress)
     values = {name: _as_json(value) for name, value in report.values.items()}
     for name, value in () if as_json else values.items():
         (say if STANDARD_STREAM in outputs else show)(

@@ -136,6 +136,8 @@ class Plan:
     stages: list[Stage] = field(default_factory=list)
     destinations: list[Destination] = field(default_factory=list)
     stream_count: int = 0
+    strict: bool = False
+    """Every pass enforces all keywords of its schema, and a slip fails the run."""
 
     @property
     def migrations(self) -> list[CompiledMigration]:

@@ -314,7 +314,7 @@ class PlanWorker:
             stage.migration,
             stage.rejects is not None,
             None if stage.watch is None else stage.watch.new_observer,
-            inputs.checks() if is_unread else None,
+            inputs.checks() if is_unread or self._plan.strict else None,
             is_final=isinstance(target, int),
         )
         worker = PassWorker(work, self._encoders(stage, target), self._check)

@@ -63,9 +63,10 @@ def parse(
     return elaborate(text, _entries("settings", settings), max_make, Contracts(loaded(schemas)))
 
 
-def loaded(schemas: Schemas | None) -> dict[str, Schema]:
+def loaded(schemas: Schemas | None, *, strict: bool = False) -> dict[str, Schema]:
     given = _entries("schemas", schemas).items()
-    return {name: found for name, each in given if (found := as_schema(each, f"schemas[{name!r}]"))}
+    found = {name: as_schema(each, f"schemas[{name!r}]", strict=strict) for name, each in given}
+    return {name: schema for name, schema in found.items() if schema}
 
 
 def node(

@@ -83,7 +83,7 @@ class Order(NamedTuple):
     def schema(self) -> Schema | None:
         """The one that the config names, or else that of the first output's contract."""
         self.shop.files.append(self.config.get("schema"))
-        named = as_schema(self.config.get("schema"))
+        named = as_schema(self.config.get("schema"), strict=self.shop.plan.strict)
         return named or self.shop.bound.get(leaves_of(self.node.outputs)[0].name)
 
 
@@ -111,6 +111,7 @@ def _read(order: Order) -> list[Any]:
         encoding=order.option("encoding", str),
         allow_nan=order.option("allow_nan", bool, False),
         format_options=order.option("format_options", dict),
+        strict=plan.strict,
     )
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     if chunk_bytes is not None:

@@ -87,8 +87,8 @@ def run(
     `client` is a Dask Client, the address of a scheduler, or "local" for a cluster of `threads`
     processes. The other options are those of `phon.migrate`.
     """
-    prepared = prepare(graph, schemas, executors, params=params, functions=functions)
-    return prepared.run(threads=threads, client=client, sync=sync, progress=progress, strict=strict)
+    prepared = prepare(graph, schemas, executors, params=params, functions=functions, strict=strict)
+    return prepared.run(threads=threads, client=client, sync=sync, progress=progress)
 
 
 def prepare(
@@ -98,18 +98,18 @@ def prepare(
     *,
     params: Params | None = None,
     functions: Functions | None = None,
+    strict: bool = False,
 ) -> Prepared:
     """Do all of a run that comes before the first batch."""
     started = time.perf_counter()
-    bound, registry = _bound(graph, schemas), Registry(executors)
+    bound, registry = _bound(graph, schemas, strict=strict), Registry(executors)
     check_runnable(graph, registry)
-    shop = Workshop(bound, True, Environment.of(params, functions))
+    shop = Workshop(bound, True, Environment.of(params, functions), Plan(strict=strict))
     bodies = (node.body for node in graph.nodes.values())
     if any(isinstance(body, Call) and body.executor not in BUILT_IN for body in bodies):
         # Python executors may have effects, so all that can be checked without them comes first.
-        _planned(
-            Planner(graph, Workshop(bound, True, shop.environment, compiled=shop.compiled), None)
-        )
+        trial = Workshop(bound, True, shop.environment, Plan(strict=strict), compiled=shop.compiled)
+        _planned(Planner(graph, trial, None))
     values = _planned(Planner(graph, shop, registry))
 
     written = [file.path for file in shop.plan.files.values()]
@@ -133,9 +133,8 @@ class Prepared(NamedTuple):
         client: Any,
         sync: bool,
         progress: Progress | None,
-        strict: bool,
     ) -> RunReport:
-        run = Run(sync=sync, progress=progress, strict=strict)
+        run = Run(sync=sync, progress=progress, strict=self.plan.strict)
         totals = run.execute(self.plan, thread_count(threads), client)
         return _report(self.graph, totals, self.values, time.perf_counter() - self.started)
 
@@ -147,13 +146,15 @@ def _planned(planner: Planner) -> dict[str, Any]:
     return {str(end): value for end, value in results.items()}
 
 
-def _bound(graph: Graph, schemas: Schemas | None) -> dict[str, Schema]:
+def _bound(graph: Graph, schemas: Schemas | None, *, strict: bool = False) -> dict[str, Schema]:
     expect("graph", graph, Graph, "a Graph (see phon.wire.load)")
     check_linear(graph)
     scalars = {each.name: schema_of(each) for each in _contracts(graph) if not each.is_product}
     if schemas is not None:
         refuse_idle_bindings(expect_mapping("schemas", schemas), scalars)
-    return {name: schema for name, schema in scalars.items() if schema} | loaded(schemas)
+    return {name: schema for name, schema in scalars.items() if schema} | loaded(
+        schemas, strict=strict
+    )
 
 
 def _contracts(graph: Graph) -> Iterator[Contract]:
