@@ -269,6 +269,10 @@ class Format(ABC):
         """The schema that a file carries."""
         return None
 
+    def has_foreign_types(self, location: Location, options: ReadOptions) -> bool:
+        """Whether a file may have types and metadata that only a passage keeps."""
+        return False
+
     def writes_lines(self, options: WriteOptions) -> bool:
         """The sink writes a line of JSON for each record and no more, so outputs can be joined."""
         return False

@@ -501,3 +501,17 @@ def test_parts_in_partitions_keep_their_types():
     phon.undo("out.parquet", "undo", "back.parquet")
     assert pq.read_table("back.parquet") == phon.read_arrow("t")
     assert phon.read_arrow("t")["year"].to_pylist() == [2023, 2024]
+
+
+def test_a_run_that_builds_every_column_says_so():
+    pipeline = """
+        use phon.{@read, @write};
+        node source -> rows: Row = @read { path = "%s.parquet"; } ({});
+        node save <- rows: Row; = @write { path = "%s.parquet"; } (rows);
+        source => save
+    """
+    pq.write_table(pa.table({"id": pa.array(["a"]).dictionary_encode()}), "in.parquet")
+    with pytest.warns(phon.PhonWarning, match="builds every column anew"):
+        phon.wire.run(phon.wire.parse(pipeline % ("in", "own")))
+    phon.wire.run(phon.wire.parse(pipeline % ("own", "out")))
+    assert pq.read_table("out.parquet")["id"].to_pylist() == ["a"]

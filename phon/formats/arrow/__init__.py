@@ -56,6 +56,12 @@ class Columnar(Format):
         with closing(self.source(location, options)) as source:
             return source.schema
 
+    def has_foreign_types(self, location: Location, options: ReadOptions) -> bool:
+        from phon.instance.arrow.schemas import has_phon_schema
+
+        with closing(self.source(location, options)) as source:
+            return not has_phon_schema(source.columns())
+
     def united(
         self, files: Sequence[Location], options: ReadOptions
     ) -> tuple[ReadOptions, Sequence[Schema | None]]:
