@@ -10,6 +10,8 @@ from setuptools import Extension, setup
 # "address,undefined" for `make sanitize`; `make fuzz` adds coverage for libFuzzer.
 SANITIZE = os.environ.get("PHON_SANITIZE", "")
 SANITIZERS = [f"-fsanitize={SANITIZE}", "-fno-sanitize-recover=undefined"]
+# 0 for a quick build that only has to show that the packaging works.
+OPTIMIZE = os.environ.get("PHON_OPTIMIZE", "2")
 FLAGS = [
     # A fused multiply-add would round differently from Python's floats.
     "-ffp-contract=off",
@@ -27,7 +29,7 @@ def pcre2_file(name: str) -> Path:
 
 
 def extension(source: Path) -> Extension:
-    tuning = ["-O1", "-g", *SANITIZERS] if SANITIZE else ["-O2", "-g0"]
+    tuning = ["-O1", "-g", *SANITIZERS] if SANITIZE else [f"-O{OPTIMIZE}", "-g0"]
     has_pcre2 = '"pcre2.h"' in source.read_text()
     return Extension(
         ".".join(source.with_suffix("").parts),

@@ -9,7 +9,7 @@
 | after a line that ends in "`NAME.EXT`:" | saved as that file |
 | other `text`, `toml` and `json` | only shown |
 
-`SETUP` and `NEEDS_A_CLUSTER` say what is left out.
+`SETUP` and `NEEDS_A_SERVER` say what is left out.
 """
 
 import doctest
@@ -31,7 +31,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 SETUP = re.compile(r"(?m)^(?:pip|make) .*$")
 """Such a command installs or builds, so it is skipped."""
-NEEDS_A_CLUSTER = re.compile(r"--scheduler|Client\(|client=|tcp://")
+NEEDS_A_SERVER = re.compile(r"--scheduler|Client\(|client=|(?:tcp|s3|gs|az)://")
 """Such a block would connect to an address, so all of it is skipped."""
 
 FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
@@ -112,7 +112,7 @@ def run(block, namespace):
 @pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = [block for block in blocks_of(page) if not NEEDS_A_CLUSTER.search(block.text)]
+    blocks = [block for block in blocks_of(page) if not NEEDS_A_SERVER.search(block.text)]
     if any("examples/" in block.text for block in blocks):
         shutil.copytree(ROOT / "examples", "examples")
     # Dataclasses and pydantic look a class's module up by its name.

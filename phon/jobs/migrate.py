@@ -10,7 +10,6 @@ from typing import Any, Unpack, cast
 from phon.errors import UsageError
 from phon.expressions.environment import Functions, Params
 from phon.jobs.instances import InstanceKind, migrate_instance, shape_of
-from phon.jobs.mirroring import mirror, mirrored
 from phon.jobs.planning import AnyMigration, bound_migrations, loaded, plan_migration
 from phon.jobs.transfer import transfer
 from phon.migration.migration import Migration
@@ -36,6 +35,7 @@ from phon.run.report import Report
 from phon.run.slips import report_slips
 from phon.schema.origin import Rules
 from phon.schema.schema import Schema
+from phon.storage.datasets import mirrored
 from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
 from phon.text.urls import is_url
@@ -114,6 +114,8 @@ def migrate(
             migrations = [m if isinstance(m, CompiledMigration) else loaded(m) for m in migrations]
             steps = partial(_compile_for, migrations, as_schema(to, "to", strict=True), rules)
     if is_mirror:
+        from phon.jobs.mirroring import mirror
+
         return mirror(
             run, inputs, found, dst, compiled, steps, rejects=rejects, undo=undo, client=client
         )
@@ -229,5 +231,7 @@ def convert(
     inputs = check_inputs(found, schema, threads=threads, **reading)
     check_unknown_has_schema(inputs.unknown, inputs.options.schema is not None)
     if is_mirror:
+        from phon.jobs.mirroring import mirror
+
         return mirror(run, inputs, found, dst, None, lambda *_: None, rejects=rejects)
     return transfer(run, inputs, dst, None, rejects=rejects)

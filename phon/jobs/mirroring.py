@@ -42,29 +42,6 @@ Compile = Callable[
 """The run's migration for records of a schema, with other steps before and after its own."""
 
 
-def mirrored(entries: Sequence[Entry], dst: str, on_cluster: bool) -> list[Entry] | None:
-    """The inputs, each with its path in the output, if that is to be a mirror of them."""
-    name = name_of(dst)
-    is_folder = name.endswith("/") or os.path.isdir(dst)
-    if any(each.relative for each in entries):
-        is_new = dst != "-" and not os.path.lexists(dst) and not os.path.splitext(name)[1]
-        start = None
-        if not (is_folder or is_new):
-            return None
-    elif is_folder and len(entries) > 1 and not on_cluster:
-        names = [each.location.name for each in entries]
-        start = os.path.commonprefix(names).rfind("/") + 1  # noqa: RUF071
-    else:
-        return None
-    return [
-        Entry(
-            file,
-            relative or (file.name[start:] if start is not None else os.path.basename(file.name)),
-        )
-        for file, relative in entries
-    ]
-
-
 def output_folder(dst: str, options: StorageOptions) -> OutputFolder:
     if not is_url(dst):
         return LocalFolder(dst)

@@ -7,7 +7,7 @@ import os
 import re
 import stat
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Final, NamedTuple
 
 from phon.errors import PhonWarning, UsageError
@@ -17,6 +17,7 @@ from phon.storage.location import (
     Location,
     Stamp,
     locate,
+    name_of,
     stamp_in,
     unreadable,
 )
@@ -209,3 +210,26 @@ def _in_store(store: Store) -> dict[str, Location] | Location:
         if each.startswith(start) and not each.endswith("/") and facts["type"] == "file"
         if is_wanted is None or is_wanted(each)
     }
+
+
+def mirrored(entries: Sequence[Entry], dst: str, on_cluster: bool) -> list[Entry] | None:
+    """The inputs, each with its path in the output, if that is to be a mirror of them."""
+    name = name_of(dst)
+    is_folder = name.endswith("/") or os.path.isdir(dst)
+    if any(each.relative for each in entries):
+        is_new = dst != "-" and not os.path.lexists(dst) and not os.path.splitext(name)[1]
+        start = None
+        if not (is_folder or is_new):
+            return None
+    elif is_folder and len(entries) > 1 and not on_cluster:
+        names = [each.location.name for each in entries]
+        start = os.path.commonprefix(names).rfind("/") + 1  # noqa: RUF071
+    else:
+        return None
+    return [
+        Entry(
+            file,
+            relative or (file.name[start:] if start is not None else os.path.basename(file.name)),
+        )
+        for file, relative in entries
+    ]

@@ -46,7 +46,8 @@ def written(groups=GROUPS, name="a.phon", schema=SCHEMA, **options):
     """A file with a block for each group."""
     inputs = [Path(f"{at}.jsonl") for at in range(len(groups))]
     for path, group in zip(inputs, groups, strict=True):
-        path.write_text("".join(f"{json.dumps(record)}\n" for record in group))
+        # Small files would be read as one chunk, but for the space.
+        path.write_text("".join(f" {json.dumps(record)}\n" for record in group))
     phon.convert(inputs, name, schema, **options)
     return Path(name).read_bytes()
 

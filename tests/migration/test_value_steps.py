@@ -244,7 +244,7 @@ TYPED = schema_of(n="u8", x=option("f64"), s="string", l=list_of("u64"), o=struc
         ("n + (s - 1)", "s - 1", "cannot be applied to string and i64"),
         ("'é' + o.kk", "o.kk", "there is no field kk"),
         ("(n +\n sum(s))", "sum(s)", "this needs a list"),
-        ("s.title()", "s.title", "there is no method title"),
+        ("s.center()", "s.center", "there is no method center"),
         ("len(s, 1)", "len(s, 1)", "len takes 1 argument, not 2"),
         ("n is 1", "1", "only None"),
         ("x == null", "null", "write None"),

@@ -227,7 +227,8 @@ def test_after_a_kill_at_any_call_the_next_run_finds_all_or_nothing(
 ):
     """What a kill leaves is the folder as it is at that moment, so each moment is kept."""
     moments = []
-    monkeypatch.setattr(LocalFile, "stamp", lambda _: None)  # A link to the input would change it.
+    for look in ("stamp", "first_stamp"):  # A link to the input would change them.
+        monkeypatch.setattr(LocalFile, look, lambda _: None)
 
     def copy(source, target):
         (shutil.copy if source.endswith("journal") else posix.link)(source, target)
