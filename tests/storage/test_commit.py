@@ -19,8 +19,7 @@ from phon.cli import main
 from phon.storage import signals
 from phon.storage.commit import recover
 from phon.storage.folders import LocalFolder, Stored
-from phon.storage.location import LocalFile
-from phon.storage.outputs import Outputs
+from phon.storage.outputs import InputWatch, Outputs
 
 # Calls into these that reach the system. The others only work on names.
 SYSTEM = {"posix", "fcntl"}
@@ -227,8 +226,7 @@ def test_after_a_kill_at_any_call_the_next_run_finds_all_or_nothing(
 ):
     """What a kill leaves is the folder as it is at that moment, so each moment is kept."""
     moments = []
-    for look in ("stamp", "first_stamp"):  # A link to the input would change them.
-        monkeypatch.setattr(LocalFile, look, lambda _: None)
+    monkeypatch.setattr(InputWatch, "check", lambda _: None)  # A link changes the input's stamp.
 
     def copy(source, target):
         (shutil.copy if source.endswith("journal") else posix.link)(source, target)
