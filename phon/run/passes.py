@@ -100,6 +100,7 @@ class PassWorker:
         if self._runner is not None and self._observer is None and work.is_final:
             self._runner.allow_copied_spans()
         self._may_transcode = False
+        self._may_pass_on = self._observer is None
         self._decoder: Decoder[Any]
 
     @property
@@ -123,7 +124,8 @@ class PassWorker:
             self._may_transcode = self._observer is None
         is_plain = numbering is None and self.work.checks is None
         if is_plain and (
-            whole := self._passed_on(chunk) or (self._may_transcode and self._transcoded(chunk))
+            whole := (self._may_pass_on and self._passed_on(chunk))
+            or (self._may_transcode and self._transcoded(chunk))
         ):
             yield whole
             return
@@ -195,11 +197,10 @@ class PassWorker:
 
     def _passed_on(self, chunk: Any) -> Stretch | None:
         """A chunk of which no step needs a value."""
-        if self._observer is not None:
-            return None
         encoder, release = self._encoder()
         if (passed := encoder.pass_on(chunk)) is None:
             release()
+            self._may_pass_on = type(encoder).pass_on is not Encoder.pass_on
             return None
         block, count, lines = passed
         return Stretch(block, release, count, 0, (), None, True, count, 0, lines)

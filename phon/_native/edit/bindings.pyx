@@ -398,10 +398,8 @@ cdef class Runner:
         cdef int status
         self.source, self.result = None, result
         result.borrow(source.source)
-        with nogil:
-            status = kernel.begin_stretch(
-                &self.restrictor, &source.forest, &result.forest, is_reused
-            )
+        # Too brief to hand the GIL over for: winning it back would take longer.
+        status = kernel.begin_stretch(&self.restrictor, &source.forest, &result.forest, is_reused)
         status = status or self._restrict(source, result, keep_going, budget)
         while status == kernel.PAUSED:
             PyErr_CheckSignals()
