@@ -25,7 +25,8 @@ lint: build
 	$(BIN)/ruff format --check
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON_SOURCES)
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest phon --allowlist .ci/stubtest-allowlist
+	$(BIN)/python -m mypy.stubtest phon --mypy-config-file pyproject.toml \
+		--allowlist .ci/stubtest-allowlist
 
 SUITE ?= migrate
 bench: build
