@@ -10,10 +10,11 @@ from tempfile import TemporaryDirectory
 import click
 
 from benchmarks.harness import Result, Settings, WrongOutputError, race, select
-from benchmarks.report import describe_setting, markdown_table, write_json
+from benchmarks.report import describe_setting, markdown_table, summary_table, write_json
 
 # Each is a subpackage whose `suite` module has `contests(settings, scratch)` and `PACKAGES`.
 SUITES = (
+    "routes",
     "migrate",
     "messages",
     "datasets",
@@ -74,7 +75,10 @@ def main(
                 results.append(race(contest, rounds))
             except WrongOutputError as error:
                 raise click.ClickException(str(error)) from None
-            click.echo(f"\n{markdown_table(results[-1])}")
+            # Where one table sums them up, these show that the run is going on.
+            click.echo(f"\n{markdown_table(results[-1])}", err=suite == "routes")
+    if suite == "routes":
+        click.echo(f"\n{summary_table(results)}")
     if json_file:
         write_json(json_file, setting, results)
 

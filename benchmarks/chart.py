@@ -1,52 +1,47 @@
-"""Draws the `--json` results of the migrate suite: `python -m benchmarks.chart IN.json OUT.svg`."""
+"""Draws the `--json` results of the routes suite: `python -m benchmarks.chart IN.json OUT.svg`."""
 
 from __future__ import annotations
 
-import json
 import sys
 from html import escape
 from pathlib import Path
-from typing import Any
 
-WIDTH, LEFT, LONGEST_BAR, ROW = 720, 110, 470, 19
-COLOURS = {"phon": "#1f6feb", "peer": "#8c959f", "bound": "#d8dee4"}
+from benchmarks.harness import Result
+from benchmarks.report import read_json, tool_of
 
-
-def bars(result: dict[str, Any]) -> list[tuple[str, str, float]]:
-    """Label, role and rate: phon without a schema, each peer at its best, and the file copy."""
-    best: dict[tuple[str, str], float] = {}
-    for score in result["scores"]:
-        if score["role"] != "phon" or score["name"] == "phon":
-            key = score["name"].partition(",")[0], score["role"]
-            best[key] = max(best.get(key, 0), result["amount"] / min(score["seconds"]))
-    ranks = list(COLOURS)
-    return sorted(
-        ((*key, rate) for key, rate in best.items()), key=lambda bar: (ranks.index(bar[1]), -bar[2])
-    )
+WIDTH, LEFT, LONGEST_BAR, BAR, GAP = 720, 100, 420, 14, 9
+TITLE = "How many times as fast phon is; left of the line, it loses"
 
 
-def draw(results: list[dict[str, Any]]) -> str:
-    groups = {result["name"]: bars(result) for result in results if result["unit"] == "MB"}
-    scale = LONGEST_BAR / max(rate for group in groups.values() for *_, rate in group)
-    parts, y = [], 8
+def bars(result: Result) -> list[tuple[str, str, float]]:
+    """Label, colour and phon's ratio: to the fastest peer, and to the typed loop."""
+    ours, peer, typed = map(result.fastest, ("phon", "peer", "typed"))
+    rivals = [(peer, peer and tool_of(peer), "#1f6feb"), (typed, "typed loop", "#9ec3f7")]
+    return [(name, colour, x.best / ours.best) for x, name, colour in rivals if x and name and ours]
+
+
+def draw(results: list[Result]) -> str:
+    groups = {result.name: bars(result) for result in results}
+    scale = LONGEST_BAR / max(1, *(ratio for group in groups.values() for *_, ratio in group))
+    parts, y = [f'<text x="{LEFT}" y="18" font-weight="bold">{TITLE}</text>'], 30
     for name, group in groups.items():
-        y += ROW
-        parts.append(f'<text x="10" y="{y - 5}" font-weight="bold">{escape(name)}</text>')
-        for label, role, rate in group:
-            length = round(rate * scale)
+        parts.append(f'<text x="{LEFT - 8}" y="{y + 11}" text-anchor="end">{escape(name)}</text>')
+        for label, colour, ratio in group:
+            length = round(ratio * scale)
+            after = LEFT + max(length, round(scale)) + 6
             parts += [
-                f'<text x="{LEFT - 8}" y="{y + 12}" text-anchor="end">{escape(label)}</text>',
-                f'<rect x="{LEFT}" y="{y}" width="{length}" height="15" fill="{COLOURS[role]}"/>',
-                f'<text x="{LEFT + length + 6}" y="{y + 12}">{rate:,.0f} MB/s</text>',
+                f'<rect x="{LEFT}" y="{y}" width="{length}" height="{BAR - 1}" fill="{colour}"/>',
+                f'<text x="{after}" y="{y + 11}">{ratio:.1f}x {escape(label)}</text>',
             ]
-            y += ROW
-        y += 8
+            y += BAR
+        y += GAP
     return "\n".join(
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{y}" '
             'font-family="sans-serif" font-size="12" fill="#1f2328">',
             '<rect width="100%" height="100%" fill="#fff"/>',
             *parts,
+            f'<path d="M{LEFT + round(scale)} 25V{y}" stroke="#1f2328" stroke-dasharray="3"/>',
             "</svg>\n",
         ]
     )
@@ -54,4 +49,4 @@ def draw(results: list[dict[str, Any]]) -> str:
 
 if __name__ == "__main__":
     source, target = map(Path, sys.argv[1:])
-    target.write_text(draw(json.loads(source.read_text())["results"]))
+    target.write_text(draw(read_json(source)))

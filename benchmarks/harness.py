@@ -9,8 +9,9 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+# A "typed" loop needs its records' types written out, and is compared apart from the other peers.
 # A "bound" is shown for scale, such as a file copy, and is nobody's rival.
-Role = Literal["phon", "peer", "bound"]
+Role = Literal["phon", "peer", "typed", "bound"]
 
 
 class WrongOutputError(Exception):
@@ -66,6 +67,10 @@ class Score:
     seconds: list[float]
     latitude: list[str]
 
+    @property
+    def best(self) -> float:
+        return min(self.seconds)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -74,6 +79,11 @@ class Result:
     amount: float
     unit: str
     scores: list[Score]
+
+    def fastest(self, role: Role) -> Score | None:
+        """Of phon's contenders, the first: the others are variations."""
+        scores = [score for score in self.scores if score.role == role]
+        return min(scores[: 1 if role == "phon" else None], key=lambda s: s.best, default=None)
 
 
 def select(contests: Iterable[Contest], names: Collection[str]) -> list[Contest]:

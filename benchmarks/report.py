@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import phon
-from benchmarks.harness import Result, Settings
+from benchmarks.harness import Result, Score, Settings
 
 
 def describe_setting(settings: Settings, packages: Iterable[str]) -> dict[str, str]:
@@ -27,30 +27,66 @@ def describe_setting(settings: Settings, packages: Iterable[str]) -> dict[str, s
 
 
 def markdown_table(result: Result) -> str:
-    peer_times = [min(score.seconds) for score in result.scores if score.role == "peer"]
-    lines = [
-        f"**{result.name}**: {result.description}",
-        "",
-        f"| Contender | {result.unit}/s | Best (s) | Worst (s) | To the fastest peer | Latitude |",
-        "| --- | ---: | ---: | ---: | ---: | --- |",
-    ]
-    for score in result.scores:
-        best = min(score.seconds)
-        cells = [
+    header = f"Contender | {result.unit}/s | Best (s) | Worst (s) | To the fastest peer"
+    rows = [
+        [
             score.name,
-            f"{result.amount / best:,.0f}",
-            f"{best:.3f}",
+            f"{result.amount / score.best:,.0f}",
+            f"{score.best:.3f}",
             f"{max(score.seconds):.3f}",
-            f"{min(peer_times) / best:.2f}x" if peer_times else "",
+            ratio(score, result.fastest("peer")),
+            ratio(score, result.fastest("typed")),
             ", ".join(score.latitude) or "none",
         ]
-        lines.append(f"| {' | '.join(cells)} |")
-    return "\n".join(lines)
+        for score in result.scores
+    ]
+    table = _table(f"{header} | To the typed loop | Latitude", "lrrrrrl", rows)
+    return f"**{result.name}**: {result.description}\n\n{table}"
+
+
+def summary_table(results: Iterable[Result]) -> str:
+    """A row for each contest: phon beside its fastest peer, and beside the typed loop."""
+    rows = []
+    for result in results:
+        ours, peer, typed = map(result.fastest, ("phon", "peer", "typed"))
+        if ours and peer:
+            rates = [f"{result.amount / x.best:,.0f}" if x else "" for x in (ours, peer, typed)]
+            rows.append(
+                [
+                    f"{result.name} ({result.unit}/s)",
+                    rates[0],
+                    f"{rates[1]} ({tool_of(peer)})",
+                    ratio(ours, peer),
+                    rates[2],
+                    ratio(ours, typed),
+                ]
+            )
+    return _table("Route | phon | Fastest peer | Ratio | Typed loop | Ratio", "lrlrrr", rows)
+
+
+def ratio(score: Score, rival: Score | None) -> str:
+    return f"{rival.best / score.best:.2f}x" if rival else ""
+
+
+def tool_of(score: Score) -> str:
+    return score.name.partition(",")[0]
+
+
+def _table(header: str, alignments: str, rows: Iterable[list[str]]) -> str:
+    rule = ["---:" if each == "r" else "---" for each in alignments]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in ([header], rule, *rows))
 
 
 def write_json(path: Path, setting: dict[str, str], results: Iterable[Result]) -> None:
     report = {"setting": setting, "results": [asdict(result) for result in results]}
     path.write_text(json.dumps(report, indent=2) + "\n")
+
+
+def read_json(path: Path) -> list[Result]:
+    return [
+        Result(**each | {"scores": [Score(**score) for score in each["scores"]]})
+        for each in json.loads(path.read_text())["results"]
+    ]
 
 
 def _processor() -> str:

@@ -1,15 +1,48 @@
-"""Any number of earthquakes that look like the sample's, of which no two are alike.
+"""Any number of records that look like a sample's, of which no two are alike.
 
-A sample that is simply repeated would compress to nothing, and fit every dictionary.
+A sample that is simply repeated would compress to nothing, fit every dictionary, and be learnt by
+the processor's branch predictor.
 """
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterator
 from random import Random
 
 from benchmarks.generated import Record
-from benchmarks.samples import Sample
+from benchmarks.samples import Sample, json_line
+
+_DIGITS = b"123456789"
+_MARKS = bytes(range(1, 10))  # No JSON text without tabs has these.
+_MARK_DIGITS = bytes.maketrans(_DIGITS, _MARKS)
+_KEY_OR_VALUE = re.compile(rb'"(?:[^"\\]|\\.)*":?|[-\d][\d.eE+-]*')
+_MOST_EXACT_DIGITS = 15
+
+
+def varied_lines(sample: Sample, megabytes: float, *, spaced: bool = False) -> Iterator[bytes]:
+    """The sample's records in random order, each with the digits of its values swapped anew.
+
+    `spaced` lines are as `json.dumps` writes them.
+    """
+    spell = (lambda record: json.dumps(record).encode() + b"\n") if spaced else json_line
+    models = [_KEY_OR_VALUE.sub(_marked, spell(record)) for record in sample.records()]
+    count = max(1, round(len(models) * megabytes * 1e6 / sum(map(len, models))))
+    random, digits = Random(0), bytearray(_DIGITS)
+    for model in random.choices(models, k=count):
+        random.shuffle(digits)
+        yield model.translate(bytes.maketrans(_MARKS, digits))
+
+
+def _marked(token: re.Match[bytes]) -> bytes:
+    """Keys, escapes and numbers that Python would then spell otherwise keep their digits."""
+    text = token[0]
+    if text.startswith(b'"'):
+        stays = text.endswith(b":") or b"\\u" in text
+    else:
+        stays = len(text) > _MOST_EXACT_DIGITS or b"e" in text
+    return text if stays else text.translate(_MARK_DIGITS)
 
 
 def unrepeated_quakes(sample: Sample, megabytes: float) -> Iterator[Record]:

@@ -26,7 +26,9 @@ from benchmarks.harness import (
 )
 from benchmarks.memory import peak_megabytes
 from benchmarks.migrate.workloads import CONCERTS, ISSUES, QUAKES, WORKLOADS
-from benchmarks.report import markdown_table
+from benchmarks.report import markdown_table, summary_table
+from benchmarks.samples import Sample, json_line
+from benchmarks.unrepeated import varied_lines
 
 FIRST = b'{"a":1,"b":null,"c":[{"d":"x"}]}\n'
 SECOND = b'{"a":36893488147419103233}\n'
@@ -116,11 +118,26 @@ def test_ratios_are_to_the_best_round_of_the_fastest_peer():
         Score("ours", "phon", [0.5, 0.25], []),
         Score("slow", "peer", [2.0, 2.0], []),
         Score("fast", "peer", [3.0, 1.0], ["key order"]),
+        Score("structs", "typed", [0.5, 0.5], []),
         Score("copy", "bound", [0.1, 0.1], []),
     ]
     table = markdown_table(Result("c", "", 200, "MB", scores))
-    assert "| ours | 800 | 0.250 | 0.500 | 4.00x | none |" in table
-    assert "| fast | 200 | 1.000 | 3.000 | 1.00x | key order |" in table
+    assert "| ours | 800 | 0.250 | 0.500 | 4.00x | 2.00x | none |" in table
+    assert "| fast | 200 | 1.000 | 3.000 | 1.00x | 0.50x | key order |" in table
+    summary = summary_table([Result("c", "", 200, "MB", scores)])
+    assert summary.endswith("| c (MB/s) | 800 | 200 (fast) | 4.00x | 400 | 2.00x |")
+
+
+@pytest.mark.parametrize("spaced", [False, True])
+def test_varied_records_do_not_repeat_and_keep_their_keys_and_spelling(spaced, tmp_path):
+    path = tmp_path / "sample.jsonl"
+    record = {"+1": 1234.5, "id": "a6789\x01", "tiny": 1e-7, "long": 0.30000000000000004}
+    path.write_bytes(json_line(record))
+    lines = list(varied_lines(Sample(path, False), 0.005, spaced=spaced))
+    assert len(set(lines)) == len(lines) > 50
+    for line, varied in zip(lines, map(json.loads, lines), strict=True):
+        assert list(varied) == list(record)
+        assert line == (json.dumps(varied).encode() + b"\n" if spaced else json_line(varied))
 
 
 def test_peak_memory_is_the_commands_own():
@@ -142,14 +159,9 @@ def test_steps_are_those_of_the_shared_workloads(workload, shared_workloads):
     assert workload.steps == tomllib.loads(text)["steps"]
 
 
-@pytest.mark.parametrize("origin", ["generated", "real"])
-def test_the_migrate_suite_runs_and_phon_is_exact(origin, request, tmp_path):
+def test_the_migrate_suite_runs_and_phon_is_exact(shared_data, tmp_path):
     report = tmp_path / "report.json"
     options = ["--megabytes", "0.1", "--rounds", "1", "--json", report]
-    if origin == "real":
-        request.getfixturevalue("shared_data")
-    else:
-        options.append("--generated")
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks", "migrate", *options],
         cwd=Path(__file__).parents[1],
@@ -157,12 +169,12 @@ def test_the_migrate_suite_runs_and_phon_is_exact(origin, request, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    *results, calls = json.loads(report.read_text())["results"]
-    assert calls["name"] == "python-calls"
+    *results, spaced, calls = json.loads(report.read_text())["results"]
+    assert (spaced["name"], calls["name"]) == ("spaced", "python-calls")
     assert [result["name"] for result in results] == [workload.name for workload in WORKLOADS]
     for result in results:
-        assert origin in result["description"]
-        assert {score["role"] for score in result["scores"]} == {"phon", "peer", "bound"}
+        assert "real" in result["description"]
+        assert {score["role"] for score in result["scores"]} == {"phon", "peer", "typed", "bound"}
         assert not any(score["latitude"] for score in result["scores"] if score["role"] == "phon")
 
 
@@ -179,16 +191,14 @@ def test_the_other_suites_run_on_generated_records(suite):
     assert "| phon" in done.stdout
 
 
-def test_the_chart_shows_each_tool_at_its_best():
+def test_the_chart_shows_phon_against_the_best_of_each_kind():
     scores = [
-        {"name": name, "role": role, "seconds": seconds}
-        for name, role, seconds in [
-            ("tool, slow", "peer", [4]),
-            ("tool, quick", "peer", [5, 2]),
-            ("phon", "phon", [1]),
-            ("phon, one thread", "phon", [0.5]),
-        ]
+        Score("tool, slow", "peer", [4], []),
+        Score("tool, quick", "peer", [5, 2], []),
+        Score("phon", "phon", [1], []),
+        Score("phon, one thread", "phon", [0.5], []),
+        Score("typed loop, Raw", "typed", [0.5], []),
     ]
-    result = {"name": "a<b", "amount": 10, "unit": "MB", "scores": scores}
-    assert chart.bars(result) == [("phon", "phon", 10), ("tool", "peer", 5)]
+    result = Result("a<b", "", 10, "MB", scores)
+    assert [bar[::2] for bar in chart.bars(result)] == [("tool", 2), ("typed loop", 0.5)]
     assert "a<b" in "".join(ElementTree.fromstring(chart.draw([result])).itertext())

@@ -61,8 +61,8 @@ def contests(settings: Settings, scratch: Path) -> Iterator[Contest]:
     decoder, encoder = msgspec.json.Decoder(), msgspec.json.Encoder()
     as_json: dict[str, tuple[Role, Migrate]] = {
         "phon": ("phon", compiled.apply_json),
-        "msgspec, Raw Structs": ("peer", _with_structs(sample, raw_scalars=True)),
-        "msgspec, typed Structs": ("peer", _with_structs(sample, raw_scalars=False)),
+        "msgspec, Raw Structs": ("typed", _with_structs(sample, raw_scalars=True)),
+        "msgspec, typed Structs": ("typed", _with_structs(sample, raw_scalars=False)),
         "msgspec, dicts": ("peer", _with_dicts(decoder.decode, encoder.encode)),
         "orjson": ("peer", _with_dicts(orjson.loads, orjson.dumps)),
     }

@@ -8,9 +8,14 @@ from collections.abc import Callable
 
 from benchmarks.migrate.workloads import Run, Task
 
+# The fastest of the sizes from 16 KiB to 1 MiB.
+_BLOCK_BYTES = {"issues": 1 << 18}
+_USUAL_BLOCK_BYTES = 1 << 16
 
-def on_processes(task: Task, convert: Callable[[bytes], bytes], block_bytes: int) -> Run:
+
+def on_processes(task: Task, convert: Callable[[bytes], bytes]) -> Run:
     """Each process takes its own range of the input, and appends blocks in any order."""
+    block_bytes = _BLOCK_BYTES.get(task.workload.sample_name, _USUAL_BLOCK_BYTES)
 
     def work(start: int, stop: int) -> None:
         with task.source.open("rb") as source, task.target.open("ab", buffering=0) as target:

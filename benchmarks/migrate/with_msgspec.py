@@ -24,14 +24,15 @@ from benchmarks.migrate.processes import on_processes
 from benchmarks.migrate.workloads import DISTANCE, TIME_FORMAT, Run, Task, camel_case
 from benchmarks.samples import values_by_key
 
-# The fastest of the sizes from 16 KiB to 1 MiB.
-BLOCK_BYTES = {"issues": 1 << 18, "issue-keys": 1 << 18}
-USUAL_BLOCK_BYTES = 1 << 16
-
 Edit = Callable[[list[Any]], None]
 
 
 def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
+    return on_processes(task, converter(task, raw_scalars=raw_scalars))
+
+
+def converter(task: Task, *, raw_scalars: bool) -> Callable[[bytes], bytes]:
+    """From whole lines to their results."""
     build = {
         "quakes": _quakes,
         "concerts": _concerts,
@@ -44,21 +45,12 @@ def struct_loop(task: Task, *, raw_scalars: bool) -> Run:
     record_type, edit = build(task.sample.records(), _Structs(raw_scalars))
     decode = msgspec.json.Decoder(record_type).decode_lines
     encode = msgspec.json.Encoder().encode_lines
-    block_bytes = BLOCK_BYTES.get(task.workload.name, USUAL_BLOCK_BYTES)
 
     def convert(block: bytes) -> bytes:
         edit(records := decode(block))
         return encode(records)
 
-    if task.workload.forks_loops:
-        return on_processes(task, convert, block_bytes)
-
-    def run() -> None:
-        with task.source.open("rb") as source, task.target.open("wb") as target:
-            while block := source.read(block_bytes):
-                target.write(convert(block + source.readline()))
-
-    return run
+    return convert
 
 
 @dataclass(frozen=True)

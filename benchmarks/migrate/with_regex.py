@@ -7,7 +7,6 @@ import re
 from benchmarks.migrate.processes import on_processes
 from benchmarks.migrate.workloads import Run, Task, camel_case
 
-BLOCK_BYTES = 1 << 18
 _SNAKE_KEY = re.compile(rb'("[a-z0-9]++_\w*+":)')
 
 
@@ -25,4 +24,4 @@ def key_loop(task: Task) -> Run:
         parts[1::2] = map(camel, parts[1::2])
         return b"".join(parts)
 
-    return on_processes(task, convert, BLOCK_BYTES)
+    return on_processes(task, convert)

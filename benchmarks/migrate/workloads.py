@@ -24,8 +24,6 @@ class Workload:
     plain: Callable[[Record], Record | None]
     """Gives None for a record that is filtered."""
     published_schema: str | None = None
-    forks_loops: bool = False
-    """Whether Python loops get a process for each thread."""
     beyond: tuple[str, ...] = ()
     """How the names of the peers that cannot express it start."""
 
@@ -154,7 +152,6 @@ CONCERT_LISTS = Workload(
         {"drop": "seatCategories"},
     ],
     _plain_concert_lists,
-    forks_loops=True,
     beyond=("Polars",),  # It has no object whose keys differ from row to row.
 )
 
@@ -176,8 +173,7 @@ ISSUE_KEYS = Workload(
     "issues",
     [{"rename": "**.*", "expr": "camel_case(key())"}],
     _plain_camel,
-    forks_loops=True,
-    beyond=("Polars", "DuckDB"),  # They have no way to say "at any depth".
+    beyond=("Polars", "DuckDB", "ClickHouse"),  # They have no way to say "at any depth".
 )
 DISTANCE = r"\d+km [NSEW]+ of "
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S"
@@ -201,6 +197,5 @@ QUAKE_MASKS = Workload(
         {"compute": "id", "expr": "sha256(id)"},
     ],
     _plain_quake_masks,
-    forks_loops=True,
 )
 WORKLOADS = (QUAKES, CONCERTS, ISSUES, QUAKE_VALUES, CONCERT_LISTS, ISSUE_KEYS, QUAKE_MASKS)
