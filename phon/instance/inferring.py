@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import re
 import threading
+from decimal import Decimal
 from typing import Any, Final, cast
 
 from phon._core import Batch, Buffer
 from phon._native.infer.bindings import Counter, Link
 from phon.instance.json_text import JsonWriter
 from phon.schema.importers.inference import LEVELS, Inferrer
-from phon.schema.importers.summary import MAX_FIELDS, Summary
+from phon.schema.importers.summary import MAX_FIELDS, Digits, Summary
 from phon.schema.schema import Schema
 
 # A kernel's counts are handed over at this many positions, so that its memory is bounded.
@@ -58,7 +59,8 @@ def _summary_of(counter: Counter) -> Summary:
         above = summaries[parent] if summaries else None
         summaries.append(seen := Summary(LEVELS if above is None else above.levels_left - 1))
         seen.count, seen.position_total, seen.kinds, seen.least, seen.greatest = row[3:8]
-        seen.objects, seen.filled_objects = row[8:]
+        seen.objects, seen.filled_objects = row[8:10]
+        seen.digits = Digits(*row[10])
         # A text that was counted and taken back leaves positions at which nothing was seen.
         if above is None or not (seen.count or (link == Link.ELEMENTS and "list" in above.kinds)):
             continue
@@ -73,11 +75,18 @@ def _summary_of(counter: Counter) -> Summary:
 
 def _parse(text: bytes) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=_fraction)
     except (ValueError, RecursionError):
         # Python refuses deep nesting, and integers of thousands of digits, whose start is as far
         # out of range.
-        return json.loads(_shallow(text), parse_int=lambda digits: int(digits[:100]))
+        return json.loads(_shallow(text), parse_float=_fraction, parse_int=lambda x: int(x[:100]))
+
+
+def _fraction(text: str) -> Decimal:
+    try:
+        return Decimal(text)
+    except ArithmeticError:  # Its exponent is out of any range.
+        return Decimal("inf")
 
 
 def _shallow(text: bytes) -> bytes:

@@ -225,7 +225,8 @@ def convert(
     **reading: Unpack[Reading],
 ) -> Report:
     """Copy records into the format of `dst`, checking them. The options are those of `migrate`."""
-    run = Run(sync=sync, progress=progress, storage_options=reading.get("storage_options"))
+    strict, storage_options = reading.get("strict", False), reading.get("storage_options")
+    run = Run(sync=sync, progress=progress, strict=strict, storage_options=storage_options)
     refuse_overwriting([schema], [dst, rejects])
     found, is_mirror = _find(run, as_paths(src), dst, None)
     inputs = check_inputs(found, schema, threads=threads, **reading)

@@ -20,6 +20,7 @@ from phon.storage.files import Output
 from phon.storage.outputs import InputWatch, Outputs
 from phon.storage.stores import StorageOptions
 from phon.text.arguments import expect, wrong
+from phon.text.notices import notices
 
 if TYPE_CHECKING:
     from phon.run.undo.observing import UndoReceiver
@@ -89,7 +90,7 @@ class Run:
 
     def review(self, plan: Plan, totals: Totals) -> None:
         """The last chance to warn, or to fail the run."""
-        report_slips(slips_of(plan, totals), strict=self._strict)
+        report_slips([*slips_of(plan, totals), *notices(totals.counts)], strict=self._strict)
 
     def meter(self, passes_left: int = 1) -> Progress | None:
         if (progress := self._progress) is None:

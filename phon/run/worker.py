@@ -23,6 +23,7 @@ from phon.run.passes import PassWorker, Stretch, Work
 from phon.run.pieces import LINES, AsLines, Encoded, Piece, Records, Rejected, Taking, traced
 from phon.run.plan import Apply, Concat, Drain, Pass, Plan, Split, Stage, Tee
 from phon.run.rejects import Rejects
+from phon.text.notices import COLLECTED
 
 Target = int | Literal["lines", "tree", "nothing"]
 """What parsed records become. A number is that of a destination."""
@@ -43,6 +44,7 @@ class PlanWorker:
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._idle: defaultdict[object, list[PassWorker]] = defaultdict(list)
         self._counted: Counter[str] = Counter()
+        self._noted: Counter[str] = Counter()
         self._migrators: list[PassWorker] = []
         self._checks: dict[tuple[int, int], Pass | None] = {}
         self._waiting: dict[int, list[Piece]] = {}
@@ -81,7 +83,7 @@ class PlanWorker:
             counts.update(
                 {f"{match_prefix(place)}{name}": n for name, n in worker.counts().items()}
             )
-        return counts
+        return counts + self._noted
 
     def _rest(self, task: Task) -> Iterator[ChunkResult]:
         while self._paused:
@@ -90,6 +92,7 @@ class PlanWorker:
     def _advance(self, task: Task) -> ChunkResult:
         """Go on with the pass that paused last, if any, until no stage has anything to do."""
         self._result = result = ChunkResult(task)
+        collecting = COLLECTED.set(self._noted)
         try:
             if self._paused:
                 self._step(self._paused.pop())
@@ -102,6 +105,8 @@ class PlanWorker:
                     self._run(stage, arrivals)
         except PhonError as error:
             result.failure = result.failure or error
+        finally:
+            COLLECTED.reset(collecting)
         if result.failure is not None:
             self._paused.clear()
         elif not self._paused:

@@ -2,6 +2,7 @@
 
 import json
 import random
+from decimal import Decimal
 
 import pytest
 from hypothesis import example, given, settings
@@ -17,6 +18,7 @@ EDGES = [
     sign * 2**bits + by for bits in (53, 63, 64, 127, 128) for by in (-1, 0, 1) for sign in (1, -1)
 ]
 SCALARS = ["null", "true", "false", '""', '"a\\"b"', "0", "-0", "-1", "7", "1.5", "1e3", "-0.0"]
+SCALARS += ["0.123456789012345678", "-12345678901234567.80", "1.50e-18", "1e30", "0.0012"]
 SCALARS += ["NaN", "Infinity", "-Infinity", *map(str, EDGES)]
 KEYS = [
     '"a"',
@@ -45,7 +47,7 @@ texts = st.recursive(
 
 def agree(folder, lines, chunk_bytes=64):
     plain = Inferrer()
-    plain.add(map(json.loads, lines))
+    plain.add(json.loads(line, parse_float=Decimal) for line in lines)
     (folder / "in.jsonl").write_text("\n".join(lines))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(base, "CHUNK_BYTES", chunk_bytes)

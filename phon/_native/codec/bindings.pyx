@@ -27,6 +27,7 @@ from phon._native.base.memory cimport (
     release,
     room,
 )
+from phon._native.base.rounding cimport first_rounded
 from phon._native.codec.from_nodes cimport Encoder, Refusal
 from phon._native.codec.ops cimport Cursor, Op, Step
 from phon._native.codec.to_nodes cimport read_record
@@ -443,6 +444,7 @@ cdef class NodeEncoder:
     cdef Encoder encoder
     cdef Buffer block
     cdef uint64_t budget  # Of the block.
+    cdef readonly list rounded  # The way to a number of the last block, for each op that rounded.
 
     def __cinit__(self, Program program not None):
         cdef size_t capacity = 0
@@ -489,7 +491,7 @@ cdef class NodeEncoder:
         cdef size_t at = 0, record = 0
         cdef int status
         self.block, self.budget = block, ops.BLOCK_ZERO_SIZED_CAP
-        block.bytes.size = 0
+        block.bytes.size = self.encoder.rounded.size = 0
         memset(self.encoder.known_keys, 0, self.program.op_count * sizeof(uint64_t))
         self.encoder.out.bytes, self.encoder.forest = &block.bytes, &batch.forest
         refused = []
@@ -497,6 +499,8 @@ cdef class NodeEncoder:
             with nogil:
                 status = self.run(&at, &record)
             if check_status(status) == OK:
+                firsts = first_rounded(&self.encoder.rounded, batch.forest.nodes)
+                self.rounded = [batch.locate(node)[1] for node in firsts.values()]
                 return memoryview(block), refused
             if _has_spans(batch.forest.nodes + at):
                 return self.encode(batch.expanded())

@@ -29,10 +29,11 @@ cdef struct Encoder:
     Cursor cursor  # Owned, like the rest.
     Comparer comparer
     Bytes found
+    Bytes rounded  # See rounding.pxd.
     uint64_t* known_keys  # For each op, the last key of `forest` that matched it, or 0.
 
 
-# These return OK, NO_MEMORY or a fault.
+# These return OK, NO_MEMORY, a fault, or for a number ROUNDED.
 cdef int integer_of(const Forest* forest, const Node* node, Integer* value) noexcept nogil
 cdef int write_scalar(Encoder* encoder, int code, const Node* node) noexcept nogil
 cdef int write_dynamic_scalar(Encoder* encoder, const Node* node) noexcept nogil

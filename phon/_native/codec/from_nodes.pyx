@@ -1,6 +1,6 @@
 """The encoder for nodes, whose values it never changes."""
 
-from libc.math cimport fabs, floor, isfinite, isnan
+from libc.math cimport fabs, floor, isfinite
 from libc.stdint cimport int64_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
@@ -13,6 +13,7 @@ from phon._native.base.equality cimport characters, release_comparer, same_strin
 from phon._native.base.memory cimport NO_MEMORY, OK, Bytes, release, room
 from phon._native.base.nodes cimport Quoted, bits_of, key_of, span_of
 from phon._native.base.numbers cimport Integer
+from phon._native.base.rounding cimport is_kept, is_kept_as_single, is_surely_kept, note_rounded
 from phon._native.base.text cimport BASE64_FORMAT, CHAR_FORMAT, has_format, write_base64
 from phon._native.base.vector cimport copy_padded, likely, uint128_t, unlikely
 from phon._native.codec.ops cimport COMPACT_ALIGNMENT, DYNAMIC_ALIGNMENT, MISMATCH
@@ -20,6 +21,8 @@ from phon._native.codec.transcode cimport check_output
 
 
 cdef double TWO_TO_THE_128 = 2.0 ** 128
+cdef enum:
+    ROUNDED = 1 << 16  # No fault: the number is written, but not all of its digits.
 
 
 cdef int integer_of(const Forest* forest, const Node* node, Integer* value) noexcept nogil:
@@ -66,16 +69,13 @@ cdef int _float_of(const Forest* forest, const Node* node, double* value) noexce
     return OK if <uint128_t>fabs(value[0]) == integer.magnitude else ops.INEXACT
 
 
-cdef bint _survives_as_f32(double value) noexcept nogil:
-    # Whether the float is that number, or is spelt as it.
-    cdef uint8_t text[numbers.NUMBER_ROOM + 32]
-    cdef float narrow = <float>value
-    if narrow == value or isnan(value):
-        return True
-    memset(text, 0, sizeof(text))
-    return isfinite(narrow) and value == numbers.parse_float(
-        text, numbers.write_float(narrow, True, text) - <uint8_t*>text
-    )
+cdef inline int _written(const Forest* forest, const Node* node, double nearest, bint has_room) \
+        noexcept nogil:
+    if not has_room:
+        return NO_MEMORY
+    if node.kind != nodes.NUMBER or likely(is_surely_kept(node.length, nearest)):
+        return OK
+    return OK if is_kept(span_of(forest, node), node.length, nearest, False) else ROUNDED
 
 
 cdef int _number(Encoder* encoder, int code, const Node* node) noexcept nogil:
@@ -95,10 +95,11 @@ cdef int _number(Encoder* encoder, int code, const Node* node) noexcept nogil:
     if status != OK:
         return status
     if code == ops.F64:
-        return status_of(writing.put_double(&encoder.out, number, COMPACT_ALIGNMENT))
-    if not _survives_as_f32(number):
+        status = writing.put_double(&encoder.out, number, COMPACT_ALIGNMENT)
+        return _written(encoder.forest, node, number, status)
+    if not is_kept_as_single(number):
         return ops.INEXACT
-    return status_of(writing.put_float(&encoder.out, <float>number))
+    return _written(encoder.forest, node, number, writing.put_float(&encoder.out, <float>number))
 
 
 cdef const uint8_t* _text_of(Encoder* encoder, const Node* node, size_t* size) noexcept nogil:
@@ -217,8 +218,11 @@ cdef int write_dynamic_scalar(Encoder* encoder, const Node* node) noexcept nogil
         span_of(encoder.forest, node), node.length
     )):
         status = _float_of(encoder.forest, node, &number)
-        return status or status_of(
-            writing.put_byte(out, ops.F64) and writing.put_double(out, number, DYNAMIC_ALIGNMENT)
+        return status or _written(
+            encoder.forest,
+            node,
+            number,
+            writing.put_byte(out, ops.F64) and writing.put_double(out, number, DYNAMIC_ALIGNMENT),
         )
     status = integer_of(encoder.forest, node, &integer)
     if status != OK:
@@ -253,13 +257,14 @@ cdef bint spells(Encoder* encoder, const Op* variant, const Node* node) noexcept
     )
 
 
-# The encoder for Trees. It refuses whatever would not read back as it was.
+# The encoder for Trees. It refuses or notes whatever would not read back as it was.
 
 
 cdef void release_encoder(Encoder* encoder) noexcept nogil:
     release(encoder.cursor.trail.data)
     release(encoder.cursor.stack.data)
     release(encoder.found.data)
+    release(encoder.rounded.data)
     release(encoder.known_keys)
     release_comparer(&encoder.comparer)
 
@@ -267,6 +272,13 @@ cdef void release_encoder(Encoder* encoder) noexcept nogil:
 cdef inline int _refuse(Encoder* encoder, int fault, const Op* op, const Node* node) noexcept nogil:
     encoder.refusal = Refusal(fault, op, node)
     return fault
+
+
+cdef int _settle(Encoder* encoder, int status, const Op* op, const Node* node) noexcept nogil:
+    # For a scalar that was not written as it is.
+    if status == ROUNDED:
+        return status_of(note_rounded(&encoder.rounded, op, node))
+    return _refuse(encoder, status, op, node)
 
 
 cdef inline const Node* _after(const Node* node) noexcept nogil:
@@ -301,7 +313,7 @@ cdef int _dynamic(Encoder* encoder, const Op* op, const Node* node, int depth) n
     cdef int status = OK
     if not keyed and node.kind != nodes.LIST:
         status = write_dynamic_scalar(encoder, node)
-        return OK if status == OK else _refuse(encoder, status, op, node)
+        return OK if status == OK else _settle(encoder, status, op, node)
     if depth >= ops.MAX_DEPTH:
         return _refuse(encoder, ops.TOO_DEEP, op, node)
     status = status_of(
@@ -584,7 +596,7 @@ cdef int _discriminated(Encoder* encoder, const Op* op, const Node* node, int de
 cdef int _untagged(Encoder* encoder, const Op* op, const Node* node, int depth) noexcept nogil:
     # The first case, as declared, that holds all of the value.
     cdef Refusal nearest = Refusal(ops.NO_VARIANT, op, node)
-    cdef size_t start = encoder.out.bytes.size
+    cdef size_t start = encoder.out.bytes.size, rounded = encoder.rounded.size
     cdef uint64_t budget = encoder.budget
     cdef bint checks_later = encoder.checks_later
     cdef const Op* variant
@@ -599,7 +611,7 @@ cdef int _untagged(Encoder* encoder, const Op* op, const Node* node, int depth) 
         encoder.checks_later = checks_later
         if status <= OK or status == ops.TOO_AMBIGUOUS or status == ops.TOO_DEEP:
             return status
-        encoder.out.bytes.size, encoder.budget = start, budget
+        encoder.out.bytes.size, encoder.budget, encoder.rounded.size = start, budget, rounded
         if status != MISMATCH or encoder.refusal.node != node:
             if nearest.op == op or encoder.refusal.node > nearest.node or (
                 encoder.refusal.node == nearest.node and nearest.fault == ops.UNKNOWN_FIELD
@@ -664,7 +676,7 @@ cdef int _value(Encoder* encoder, const Op* op, const Node* node, int depth) noe
     cdef int status
     if ops.is_scalar(op.code):
         status = write_scalar(encoder, op.code, node)
-        return OK if likely(status == OK) else _refuse(encoder, status, op, node)
+        return OK if likely(status == OK) else _settle(encoder, status, op, node)
     if op.code > ops.DYNAMIC or op.code == ops.NONE:
         return _refuse(encoder, MISMATCH, op, node)
     if unlikely(depth >= ops.MAX_DEPTH) and ops.adds_depth(op):
@@ -690,6 +702,10 @@ cdef int _value(Encoder* encoder, const Op* op, const Node* node, int depth) noe
 
 
 cdef int write_record(Encoder* encoder, const Op* op, const Node* node) noexcept nogil:
+    cdef size_t rounded = encoder.rounded.size
     encoder.out.base = encoder.out.bytes.size
     encoder.failed_trials = 0
-    return _value(encoder, op, node, 0)
+    cdef int status = _value(encoder, op, node, 0)
+    if status != OK:
+        encoder.rounded.size = rounded
+    return status

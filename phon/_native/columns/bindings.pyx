@@ -12,6 +12,7 @@ from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
 from phon._native.base.memory cimport OK, PADDING, release, room
 from phon._native.base.nodes cimport FLOAT, LIST, NUMBER, OBJECT, VERBATIM, Node, set_float, span_of
 from phon._native.base.numbers cimport parse_float
+from phon._native.base.rounding cimport first_rounded
 from phon._native.columns.build cimport ArrowArray, Column, export_columns
 from phon._native.columns.render cimport Array
 
@@ -77,7 +78,7 @@ cdef class Builder:
         cdef list members = _breadth_first(root)
         cdef size_t at, size = len(members) * sizeof(Column)
         cdef Column* column
-        self.table, self.kept = Buffer(), []
+        self.table, self.kept, self.root = Buffer(), [], root
         cdef Column* columns = <Column*>self.table.allocate(size)
         memset(columns, 0, size)
         for at, (member, first, count) in enumerate(members):
@@ -132,6 +133,12 @@ cdef class Builder:
             status = arrow_build.complete_columns(&self.state)
         self.is_complete = check_status(status) == OK
         return refused
+
+    def rounded(self):
+        """The path of each column in which the last `build` has rounded a number."""
+        sites = first_rounded(&self.state.rounded, NULL)
+        members = _breadth_first(self.root) if sites else ()
+        return [members[<Column*><size_t>site - self.state.columns][0].path for site in sites]
 
     def export(self, bint wrap, take):
         """What `take` makes of the address of an ArrowArray, which it may move away."""

@@ -79,6 +79,7 @@ cdef struct Builder:
     const Forest* forest
     Writer writer
     Bytes scratch
+    Bytes rounded  # See rounding.pxd.
     const Node* faulty
 
 

@@ -35,6 +35,7 @@ from phon._native.base.numbers cimport (
     parse_float,
     parse_integer,
 )
+from phon._native.base.rounding cimport is_kept, is_kept_as_single, is_surely_kept, note_rounded
 from phon._native.base.scan cimport starts_number
 from phon._native.base.text cimport BASE64_FORMAT, has_format, unescape, write_base64
 from phon._native.base.vector cimport (
@@ -65,6 +66,7 @@ cdef void release_builder(Builder* builder) noexcept nogil:
         release(builder.columns[at].nulls.data)
     release(builder.writer.stack.data)
     release(builder.scratch.data)
+    release(builder.rounded.data)
 
 
 cdef inline bint _reserve(Column* column, size_t rows) noexcept nogil:
@@ -74,6 +76,7 @@ cdef inline bint _reserve(Column* column, size_t rows) noexcept nogil:
 cdef int clear_columns(Builder* builder) noexcept nogil:
     cdef Column* column
     cdef size_t at
+    builder.rounded.size = 0
     for at in range(builder.column_count):
         column = &builder.columns[at]
         column.length = column.data.size = column.nulls.size = 0
@@ -200,22 +203,25 @@ cdef int _put_integer(const Forest* forest, Column* column, const Node* node) no
     return _store_wide(column, &value) if status == OK else status
 
 
-cdef int _put_real(const Forest* forest, Column* column, const Node* node) noexcept nogil:
+cdef int _put_real(Builder* builder, Column* column, const Node* node) noexcept nogil:
+    cdef const Forest* forest = builder.forest
     cdef Integer whole
     cdef double value
-    cdef bint is_whole = node.kind == INT or node.kind == UINT
+    cdef bint is_whole = node.kind == INT or node.kind == UINT, is_exact = True
     if node.kind == NUMBER:
         value = parse_float(span_of(forest, node), node.length)
         if unlikely(isinf(value)) and span_of(forest, node)[node.length - 1] <= c'9':
             return OUT_OF_RANGE
-        is_whole = node.length > 15 and is_integer_text(span_of(forest, node), node.length)
+        if not is_surely_kept(node.length, value):
+            is_whole = is_integer_text(span_of(forest, node), node.length)
+            is_exact = is_kept(span_of(forest, node), node.length, value, False)
     elif is_whole:
         value = <double><int64_t>bits_of(node) if node.kind == INT else <double>bits_of(node)
     elif node.kind >= FLOAT:
         value = float_of(node)
     else:
         return WRONG_KIND
-    # A fraction is expected to round. A long integer is more likely an id.
+    # A fraction may be rounded, with a warning. A long integer is more likely an id.
     if unlikely(is_whole) and (
         _whole_value(forest, node, &whole) != OK
         or fabs(value) >= 2.0 ** 128
@@ -224,9 +230,12 @@ cdef int _put_real(const Forest* forest, Column* column, const Node* node) noexc
         return INEXACT
     if column.width == 8:
         (<double*>column.values)[column.length] = value
-        return OK
-    (<float*>column.values)[column.length] = <float>value
-    return OUT_OF_RANGE if isinf(<float>value) and not isinf(value) else OK
+    elif isinf(<float>value) and not isinf(value):
+        return OUT_OF_RANGE
+    else:
+        (<float*>column.values)[column.length] = <float>value
+        is_exact = is_exact and is_kept_as_single(value)
+    return OK if likely(is_exact) or note_rounded(&builder.rounded, column, node) else NO_MEMORY
 
 
 cdef bint _has_surrogate(const uint8_t* text, size_t size) noexcept nogil:
@@ -468,7 +477,7 @@ cdef int _put_slowly(Builder* builder, Column* column, const Node* node) noexcep
         else:
             status = _put_elements(builder, column, node)
     elif column.storage == REAL:
-        status = _put_real(builder.forest, column, node)
+        status = _put_real(builder, column, node)
     elif column.storage == BOOLEAN:
         column.values[column.length] = node.kind == TRUE_VALUE
         status = OK if node.kind == TRUE_VALUE or node.kind == FALSE_VALUE else WRONG_KIND
@@ -517,7 +526,7 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
             if size < 16:
                 real = parse_float(text, size)
                 (<double*>column.values)[row] = real
-                if likely(not isinf(real)):
+                if likely(not isinf(real) and is_surely_kept(size, real)):
                     column.length = row + 1
                     return OK
         elif node.kind == OBJECT and column.storage == STRUCT:
@@ -538,12 +547,13 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
 
 
 cdef int add_record(Builder* builder, const Node* record) noexcept nogil:
-    cdef size_t rows = builder.columns.length
+    cdef size_t rows = builder.columns.length, rounded = builder.rounded.size
     cdef int status
     builder.faulty = NULL
     status = _put_slowly(builder, builder.columns, record)
     if status > 0:
         _truncate(builder.columns, rows)
+        builder.rounded.size = rounded
     return _blame(builder, record, status)
 
 

@@ -38,21 +38,13 @@ from phon._native.base.nodes cimport (
     span_of,
     stored_key_length,
 )
-from phon._native.base.numbers cimport (
-    EXACT,
-    Decimal,
-    Integer,
-    decompose,
-    is_integer_text,
-    parse_float,
-    parse_integer,
-    write_float,
-)
+from phon._native.base.numbers cimport EXACT, Integer, is_integer_text, parse_float, parse_integer
+from phon._native.base.rounding cimport is_kept
 from phon._native.base.text cimport has_format, write_quoted
 from phon._native.base.vector cimport copy_padded
 from phon._native.edit.key_cache cimport recall, remember
 from phon._native.edit.reshape cimport APPLIED
-from phon._native.expr.arithmetic cimport MOST_PLACES, PRINTED_ROOM, print_real
+from phon._native.expr.arithmetic cimport PRINTED_ROOM, print_real
 from phon._native.expr.formatting cimport to_string
 from phon._native.expr.machine cimport evaluate
 from phon._native.expr.values cimport (
@@ -98,39 +90,18 @@ cdef bint _is_decimal(const Value* text) noexcept nogil:
     return at == text.size
 
 
-cdef bint _has_value(Decimal number, const uint8_t* text, size_t size) noexcept nogil:
-    cdef Decimal other = decompose(text, size)
-    if number.digits != other.digits or number.exponent != other.exponent:
-        return False
-    for _ in range(number.digits):
-        number.first += number.first[0] == c'.'
-        other.first += other.first[0] == c'.'
-        if number.first[0] != other.first[0]:
-            return False
-        number.first, other.first = number.first + 1, other.first + 1
-    return True
-
-
 cdef int _to_real(const Value* text, bint single, Value* out) noexcept nogil:
     cdef uint8_t spelt[PRINTED_ROOM]
     cdef double real = parse_float(text.data, text.size)
-    cdef Decimal number = decompose(text.data, text.size)
     cdef double nearest = <double><float>real if single else real
     cdef size_t size
-    if not isfinite(nearest):
+    if not (isfinite(nearest) and is_kept(text.data, text.size, nearest, single)):
         return INEXACT_CAST
-    size = write_float(nearest, single, spelt) - spelt
-    if is_integer_text(text.data, text.size):
-        if fabs(real) >= 1 << 24 and not _has_value(
-            number, spelt, print_real(nearest, 0, c'f', spelt)
-        ):
+    if is_integer_text(text.data, text.size) and fabs(real) >= 1 << 24:
+        # Its zeros count too.
+        size = print_real(fabs(nearest), 0, c'f', spelt)
+        if size > text.size or memcmp(spelt, text.data + text.size - size, size):
             return INEXACT_CAST
-    elif not _has_value(number, spelt, size) and not (
-        # More digits than needed are fine, if they are the float's own.
-        number.digits <= MOST_PLACES
-        and _has_value(number, spelt, print_real(nearest, number.digits - 1, c'e', spelt))
-    ):
-        return INEXACT_CAST
     return set_real(out, real)
 
 

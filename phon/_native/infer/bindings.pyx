@@ -4,13 +4,20 @@ phon.schema.importers.summary is the plain reference, and says what the counts m
 """
 
 cimport cython
-from libc.stdint cimport SIZE_MAX, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport SIZE_MAX, int64_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
 from phon._core cimport Buffer, check_status
 from phon._native.base.equality cimport hash_bytes
 from phon._native.base.memory cimport NO_MEMORY, OK, Bytes, append, ensure, release, room
-from phon._native.base.numbers cimport TOO_WIDE, Integer, is_below, parse_integer
+from phon._native.base.numbers cimport (
+    TOO_WIDE,
+    Decimal,
+    Integer,
+    decompose,
+    is_below,
+    parse_integer,
+)
 from phon._native.base.scan cimport (
     Scanner,
     continues_number,
@@ -22,7 +29,7 @@ from phon._native.base.scan cimport (
     starts_number,
 )
 from phon._native.base.text cimport unescape
-from phon._native.base.vector cimport BASELINE, likely, same_prefix, uint128_t, unlikely
+from phon._native.base.vector cimport BASELINE, digits_end, likely, same_prefix, uint128_t, unlikely
 
 
 # The bits of Position.kinds.
@@ -41,6 +48,8 @@ cdef enum:
     REPEATED_KEY = 1
     MALFORMED = 2
     EXACT_DIGITS = 15  # Of a shorter integer only the sign can matter to its type.
+    FLOAT_DIGITS = 17
+    MOST_DIGITS = 99
 
 # How a position hangs on its parent.
 cpdef enum Link:
@@ -55,6 +64,9 @@ cdef struct Counts:
     uint64_t objects
     uint64_t filled_objects
     uint32_t kinds
+    uint8_t whole_digits
+    uint8_t places
+    uint8_t is_long
     Integer least
     Integer greatest
 
@@ -253,6 +265,36 @@ cdef void _note_integer(Counts* counts, const uint8_t* text, size_t size) noexce
         counts.greatest = value
 
 
+cdef void _note_fraction(Counts* counts, const uint8_t* text, size_t size) noexcept nogil:
+    cdef Decimal number = decompose(text, size)
+    cdef int64_t whole = <int64_t>number.digits + number.exponent
+    if number.digits and number.first[0] > c'9':  # NaN or an infinity.
+        whole = MOST_DIGITS
+    counts.whole_digits = min(max(whole, counts.whole_digits), MOST_DIGITS)
+    counts.places = min(max(-number.exponent, counts.places), MOST_DIGITS)
+    counts.is_long |= number.digits > FLOAT_DIGITS
+
+
+cdef inline const uint8_t* _fraction(Census* census, Counts* counts, const uint8_t* p,
+                                     const uint8_t* point) noexcept nogil:
+    cdef const uint8_t* end
+    cdef const uint8_t* first = p + (p[0] == c'-')
+    first += first[0] == c'0'
+    if likely(point[0] == c'.'):
+        end = digits_end(point + 1, BASELINE)
+        if likely(
+            0 < end - point - 1 <= counts.places
+            and point - first <= counts.whole_digits
+            and end - first - 1 <= FLOAT_DIGITS
+            and end[0] | 0x20 != c'e'
+        ):
+            return end
+    end = skip_fraction(&census.scanner, point, BASELINE)
+    if end != NULL:
+        _note_fraction(counts, p, end - p)
+    return end
+
+
 cdef inline const uint8_t* _value(Census* census, uint32_t at, const uint8_t* p, int levels) \
         noexcept nogil:
     # Returns the value's end, or NULL with the fault in the census.
@@ -273,7 +315,7 @@ cdef inline const uint8_t* _value(Census* census, uint32_t at, const uint8_t* p,
         end = skip_integer(&census.scanner, p, BASELINE)
         if end == NULL or continues_number(end[0]) or p[1] == c'I':
             counts.kinds |= FLOAT_SEEN
-            return end if end == NULL else skip_fraction(&census.scanner, end, BASELINE)
+            return end if end == NULL else _fraction(census, counts, p, end)
         counts.kinds |= INTEGER_SEEN
         if unlikely(end - p > EXACT_DIGITS) or p[0] == c'-' and p[1] != c'0':
             _note_integer(counts, p, end - p)
@@ -281,6 +323,8 @@ cdef inline const uint8_t* _value(Census* census, uint32_t at, const uint8_t* p,
     if p[0] == c'{' or p[0] == c'[':
         return _container(census, at, p, levels)
     counts.kinds |= NULL_SEEN if p[0] == c'n' else BOOL_SEEN if p[0] > c'Z' else FLOAT_SEEN
+    if p[0] == c'N' or p[0] == c'I':
+        counts.whole_digits = MOST_DIGITS
     return skip_word(&census.scanner, p, &kind)
 
 
@@ -360,5 +404,6 @@ cdef class Counter:
                 _python_int(each.counts.greatest),
                 each.counts.objects,
                 each.counts.filled_objects,
+                (each.counts.whole_digits, each.counts.places, each.counts.is_long),
             ))
         return rows

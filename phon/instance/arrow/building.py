@@ -27,6 +27,7 @@ from phon.instance.batches import size_of
 from phon.instance.interrupts import interruptible
 from phon.limits import usable_cores
 from phon.schema.schema import Schema
+from phon.text.notices import note_rounded
 
 _NODES_IN_A_BATCH: Final = 200_000
 
@@ -150,7 +151,7 @@ def _paths_with_rest(layout: Layout, batch: Any) -> list[str]:
 
 
 def _build(layout: Layout, batch: Batch) -> Any:
-    own = threading.local()
+    own, rounded = threading.local(), set[str]()
 
     def build(run: tuple[int, int]) -> Any:
         if not hasattr(own, "builder"):
@@ -161,6 +162,7 @@ def _build(layout: Layout, batch: Batch) -> Any:
         for record, error in worded(batch, faults[:1]):
             error.line = record + 1
             raise error
+        rounded.update(own.builder.rounded())
         return layout.export(own.builder)
 
     runs = cut_records(batch, _NODES_IN_A_BATCH)
@@ -171,4 +173,5 @@ def _build(layout: Layout, batch: Batch) -> Any:
         batches = list(map(build, runs))
     if any(each is None for each in batches):
         return _build(layout, interruptible(size_of(batch), batch.expanded))
+    note_rounded(rounded)
     return pa.Table.from_batches(batches, layout.schema)

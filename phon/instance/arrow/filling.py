@@ -10,6 +10,7 @@ from phon._core import Batch
 from phon._native.columns.bindings import Builder
 from phon.errors import EncodeError, PhonError, PhonWarning
 from phon.instance.json_faults import shortened_path
+from phon.text.notices import note_rounded
 from phon.text.wording import first_few
 
 UNKNOWN_FIELD: Final = "unknown-field"
@@ -38,6 +39,7 @@ def fill(builder: Builder, batch: Batch) -> Refused:
     """Refill the columns. Returns the index and fault of each record that was left out."""
     while (faults := builder.build(batch)) is None:
         batch = batch.expanded()
+    note_rounded(builder.rounded())
     return worded(batch, faults)
 
 

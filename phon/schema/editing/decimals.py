@@ -37,6 +37,10 @@ def decimal_form(table: TypeTable, type: t.Type) -> DecimalForm | None:
     return DecimalForm(scale, table.resolve(type) == _TEXT)
 
 
+def number_key(scale: int) -> str:
+    return f"arrow.decimal128({PRECISION}, {scale}) as number"
+
+
 def decimal_type(table: TypeTable, form: DecimalForm) -> t.Type:
     primitive, suffix = (_TEXT, "") if form.is_text else (_NUMBER, " as number")
     named = None

@@ -12,6 +12,7 @@ from typing import Any, Final
 from phon.errors import UsageError
 from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
+from phon.schema.editing.decimals import PRECISION, number_key
 from phon.schema.importers.summary import MAX_FIELDS, Summary
 from phon.schema.schema import Schema
 from phon.schema.unify import integer_type, union_of
@@ -93,6 +94,9 @@ class _Typer:
             cases.append(("list", t.List(self.type(seen.elements, f"{path}[]", name))))
         if seen.objects:
             cases.append(("object", self._object(seen, path, name)))
+        if cases == [("f64", t.Primitive("f64"))] and _needs_a_decimal(seen):
+            key = number_key(seen.digits.places)
+            self.types[key], cases = cases[0][1], [("f64", t.Ref(key))]
         found = (
             cases[0][1] if len(cases) == 1 else union_of(self._namer.take(f"{name}Union"), cases)
         )
@@ -132,6 +136,14 @@ def _primitives(seen: Summary) -> list[t.Primitive]:
     if "string" in seen.kinds:
         found.append(t.Primitive("string"))
     return found
+
+
+def _needs_a_decimal(seen: Summary) -> bool:
+    """Whether no float would keep the digits of its numbers, but a decimal does."""
+    whole, places, is_long = seen.digits
+    if "integer" in seen.kinds:
+        whole = max(whole, len(str(_EXACT_IN_F64)))
+    return is_long and 0 < places <= PRECISION - whole
 
 
 def _is_map(seen: Summary) -> bool:

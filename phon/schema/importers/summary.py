@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import chain
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from phon._typed import cached
 from phon.errors import UsageError
@@ -32,9 +32,37 @@ _KINDS: Final = {
 }
 
 
+_FLOAT_DIGITS: Final = 17
+_MOST_DIGITS: Final = 99
+
+
+class Digits(NamedTuple):
+    """The most that any fraction needs, before its point and after it."""
+
+    whole: int = 0
+    places: int = 0
+    is_long: bool = False
+    """One has more digits than it takes to write any float."""
+
+    @classmethod
+    def of(cls, number: float | Decimal) -> Digits:
+        _, digits, exponent = Decimal(str(number)).as_tuple()
+        if not isinstance(exponent, int):
+            return cls(_MOST_DIGITS)
+        if not (count := len(bytes(digits).rstrip(b"\0"))):
+            return cls()
+        whole = len(digits) + exponent
+        sizes = (min(max(each, 0), _MOST_DIGITS) for each in (whole, count - whole))
+        return cls(next(sizes), next(sizes), count > _FLOAT_DIGITS)
+
+    def widened(self, *others: Digits) -> Digits:
+        return Digits(*map(max, self, *others))
+
+
 class Summary:
     __slots__ = (
         "count",
+        "digits",
         "elements",
         "fields",
         "filled_objects",
@@ -54,6 +82,7 @@ class Summary:
         """For a field: the sum of its positions in its objects."""
         self.kinds: set[str] = set()
         self.least = self.greatest = 0
+        self.digits = Digits()
         self.objects = self.filled_objects = 0
         self.elements: Summary | None = None
         self.fields: dict[str, Summary] = {}
@@ -66,7 +95,7 @@ class Summary:
         for cls in classes:
             kind = _kind_of(cls)
             self.kinds.add(kind)
-            if kind not in ("integer", "list", "object"):
+            if kind not in ("integer", "float", "list", "object"):
                 continue
             alike: Sequence[Any] = values
             if len(classes) > 1:
@@ -74,6 +103,8 @@ class Summary:
             if kind == "integer":
                 self.least = min(self.least, min(alike))
                 self.greatest = max(self.greatest, max(alike))
+            elif kind == "float":
+                self.digits = self.digits.widened(*map(Digits.of, alike))
             elif self.levels_left and kind == "list":
                 self.elements = self.elements or self._child()
                 self.elements.add(list(chain.from_iterable(alike)))
@@ -87,6 +118,7 @@ class Summary:
         self.kinds |= other.kinds
         self.least = min(self.least, other.least)
         self.greatest = max(self.greatest, other.greatest)
+        self.digits = self.digits.widened(other.digits)
         self.objects += other.objects
         self.filled_objects += other.filled_objects
         if other.elements:
