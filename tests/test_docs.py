@@ -5,17 +5,16 @@
 | `python` | run in the page's one namespace |
 | `pycon` | run there as a doctest |
 | `sh` | run by the shell; every command must succeed |
-| `console` | the lines after `$ ` are run, and must print the others; `...` stands for any text |
+| `console` | the commands after `$ ` are run, and must print the rest; `...` stands for any text |
 | after a line that ends in "`NAME.EXT`:" | saved as that file |
 | other `text`, `toml` and `json` | only shown |
 
-`SETUP` and `NEEDS_A_SERVER` say what is left out.
+Commands that match `SETUP` are left out. `s3://archive` is a bucket of moto's, on loopback.
 """
 
 import doctest
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,19 +24,21 @@ from typing import NamedTuple
 import pytest
 
 import phon
+from benchmarks.s3_server import S3Server
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 SETUP = re.compile(r"(?m)^(?:pip|make) .*$")
 """Such a command installs or builds, so it is skipped."""
-NEEDS_A_SERVER = re.compile(r"--scheduler|Client\(|client=|(?:tcp|s3|gs|az)://")
-"""Such a block would connect to an address, so all of it is skipped."""
+CONNECTS = re.compile(r"--scheduler|Client\(|client=|(?:tcp|gs|az)://")
+"""No example may do that, since tests reach no other host."""
 
 FENCE = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 CAPTION = re.compile(r"`([\w.-]+\.\w+)`:\n\n\Z")
+COMMAND = re.compile(r"(?m)^\$ ((?:.*\\\n)*.*\n)")
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 class Block(NamedTuple):
@@ -55,7 +56,7 @@ def blocks_of(page):
     text = page.read_text(encoding="utf-8")
     for fence in FENCE.finditer(text):
         before = text[: fence.start()]
-        caption = CAPTION.search(before) if fence[1] in ("text", "toml", "json") else None
+        caption = CAPTION.search(before) if fence[1] not in ("sh", "console") else None
         yield Block(page, before.count("\n") + 1, fence[1], fence[2], caption and caption[1])
 
 
@@ -76,9 +77,8 @@ def shell(script, *options):
 
 
 def run_session(block):
-    lines = block.text.splitlines(keepends=True)
-    printed = shell("".join(line[2:] for line in lines if line.startswith("$ "))).stdout
-    shown = "".join(line for line in lines if not line.startswith("$ "))
+    printed = shell("".join(COMMAND.findall(block.text))).stdout
+    shown = COMMAND.sub("", block.text)
     fits = doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
     assert fits, f"{block} printed:\n{printed}"
 
@@ -108,13 +108,28 @@ def run(block, namespace):
         assert block.language in ("text", "toml", "json"), f"{block} has no known language"
 
 
+@pytest.fixture
+def archive(monkeypatch):
+    import boto3
+
+    server = S3Server()
+    for name, value in server.environment().items():
+        monkeypatch.setenv(name, value)
+    boto3.client("s3", endpoint_url=server.url).create_bucket(Bucket="archive")
+    yield
+    server.close()
+
+
 @each_page
 @pytest.mark.filterwarnings("ignore::phon.PhonWarning")
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    blocks = [block for block in blocks_of(page) if not NEEDS_A_SERVER.search(block.text)]
-    if any("examples/" in block.text for block in blocks):
-        shutil.copytree(ROOT / "examples", "examples")
+    # The examples that use git must not depend on the user's settings.
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", os.devnull)
+    blocks = list(blocks_of(page))
+    assert [str(block) for block in blocks if CONNECTS.search(block.text)] == []
+    if any("s3://" in block.text for block in blocks):
+        request.getfixturevalue("archive")
     # Dataclasses and pydantic look a class's module up by its name.
     module = ModuleType("manual")
     monkeypatch.setitem(sys.modules, module.__name__, module)
@@ -159,12 +174,14 @@ def test_the_links_lead_somewhere(page):
     assert [link for link in links_of(page) if not works(link)] == []
 
 
-def test_the_readme_leads_to_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} - set(links_of(PAGES[0])) == set()
+def test_the_index_leads_to_every_page():
+    index = ROOT / "docs" / "README.md"
+    assert {*PAGES[1:]} - {index.parent / link for link in links_of(index)} == {index}
 
 
-def test_the_files_that_the_architecture_names_exist():
-    prose = prose_of(ROOT / "docs" / "architecture.md")
+@pytest.mark.parametrize("name", ["architecture.md", "extending.md"])
+def test_the_files_that_the_internals_name_exist(name):
+    prose = prose_of(ROOT / "docs" / "internals" / name)
     names = re.findall(r"`(\w+/[\w/]*(?:\.\w+)?)`", prose)
     assert names
     assert [n for n in names if not (ROOT / n).exists() and not (ROOT / "phon" / n).exists()] == []
@@ -173,5 +190,5 @@ def test_the_files_that_the_architecture_names_exist():
 def test_every_code_of_a_wire_fault_is_listed():
     sources = "".join(path.read_text() for path in Path(phon.wire.__file__).parent.rglob("*.py"))
     codes = set(re.findall(r'(?:fault|Diagnostic)\(\s*"([a-z-]+)"', sources))
-    page = prose_of(ROOT / "docs" / "pipelines.md")
+    page = prose_of(ROOT / "docs" / "reference" / "pipelines.md")
     assert {code for code in codes if f"`{code}`" not in page} == {"nested-product", "not-linear"}

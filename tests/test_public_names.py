@@ -162,7 +162,7 @@ def test_the_manual_lists_every_command_and_flag():
     lines = list(describe_command("phon", commands))
     names = {line.split()[-1] for line in lines if line.startswith("command")}
     flags = {word for line in lines for word in line.split() if word.startswith("-")}
-    assert (names | flags) - words_in_code("command-line.md") == set()
+    assert (names | flags) - words_in_code("reference/command-line.md") == set()
 
 
 def test_every_error_class_is_exported():

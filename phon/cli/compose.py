@@ -11,6 +11,7 @@ import click
 
 from phon.cli import options
 from phon.cli.console import Result, inert, say, show
+from phon.cli.help import Command
 from phon.compose import Model, export, load_jpipe
 from phon.compose.jpipe.export import FORMATS
 from phon.errors import UsageError
@@ -21,7 +22,14 @@ from phon.text.wording import counted
 _BY_EXTENSION: Final = {".dot": "dot", ".gv": "dot", ".svg": "svg", ".txt": "symbols"}
 
 
-@click.command("compose")
+@click.command(
+    "compose",
+    cls=Command,
+    examples={
+        "Check every model of a file": "phon compose release.jd",
+        "Draw one for Graphviz": "phon compose release.jd --model ready -o ready.dot",
+    },
+)
 @click.argument("file", metavar="FILE.jd")
 @click.option("--model", "name", metavar="NAME", help="The model to export.")
 @click.option(

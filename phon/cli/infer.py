@@ -9,12 +9,20 @@ import click
 
 from phon.cli import options
 from phon.cli.console import Result, inert, say
+from phon.cli.help import Command
 from phon.cli.progress import pace, progress_bar
 from phon.schema.importers.inference import OVERRIDES
 from phon.text.wording import counted
 
 
-@click.command("infer")
+@click.command(
+    "infer",
+    cls=Command,
+    examples={
+        "Save the schema of a file": "phon infer in.jsonl -o schema.json",
+        "Take the keys of one object as data": "phon infer in.jsonl --treat stock map",
+    },
+)
 @options.inputs
 @options.output("Where the schema goes.  [default: standard output]")
 @click.option(

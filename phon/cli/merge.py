@@ -10,13 +10,21 @@ import click
 
 from phon.cli import options
 from phon.cli.console import Result, say
+from phon.cli.help import Command
 from phon.compose.schemas.merging import merge
 from phon.errors import UsageError
 from phon.text.files import check_toml_keys, parse_json, read_text
 from phon.text.wording import counted
 
 
-@click.command("merge")
+@click.command(
+    "merge",
+    cls=Command,
+    examples={
+        "Merge two schemas": "phon merge v1.json v2.json -o merged",
+        "Match two fields": "phon merge v1.json v3.json --same v1:mail email -o merged",
+    },
+)
 @click.argument("sources", metavar="S1 S2...", nargs=-1, required=True)
 @click.option(
     "-o",
@@ -42,8 +50,14 @@ from phon.text.wording import counted
     show_default=True,
     help="What becomes of a field whose types differ.",
 )
-@click.option("--refine", metavar="PATH", help="Put S2 in the place of this dynamic field of S1.")
-@click.option("--assemble", metavar="TAG", help="Make a union of the sources, told by a new field.")
+@click.option(
+    "--refine", metavar="PATH", help="Make S2 the type of this untyped (dynamic) field of S1."
+)
+@click.option(
+    "--assemble",
+    metavar="TAG",
+    help="Keep the sources apart, and tell them by a new field of this name.",
+)
 @options.code_page
 @options.as_json
 def command(

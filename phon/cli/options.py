@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from phon._typed import choices
+from phon.cli.help import GENERAL, OUTPUT, READING, RUNNING, SCHEMAS, STEPS, WRITING, option
 from phon.formats.base import STANDARD_STREAM, Layout
 from phon.formats.registry import FORMAT_OPTIONS
 from phon.text.files import falling_back_on
@@ -24,34 +25,35 @@ def _all(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _collect(context: click.Context, option: click.Parameter, value: object) -> None:
+def _collect(context: click.Context, flag: click.Parameter, value: object) -> None:
     if value is not None and value is not False:
-        context.params.setdefault("format_options", {})[option.name] = value
+        context.params.setdefault("format_options", {})[flag.name] = value
 
 
 def _format_options(*, for_output: bool) -> Callable[[Command], Command]:
     """Flags that arrive together, as `format_options`."""
     return _all(
         *(
-            click.option(
+            option(
+                WRITING if for_output else READING,
                 f"--{name.replace('_', '-')}",
-                metavar=option.metavar,
-                type=option.metavar and option.type,
-                is_flag=option.metavar is None,
+                metavar=each.metavar,
+                type=each.metavar and each.type,
+                is_flag=each.metavar is None,
                 expose_value=False,
                 callback=_collect,
-                help=option.help,
+                help=each.help,
             )
-            for name, option in FORMAT_OPTIONS.items()
-            if option.for_output == for_output
+            for name, each in FORMAT_OPTIONS.items()
+            if each.for_output == for_output
         )
     )
 
 
 inputs = click.argument("inputs", metavar="IN...", nargs=-1, required=True)
 
-as_json = click.option(
-    "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
+as_json = option(
+    GENERAL, "--json", "as_json", is_flag=True, help="Print the report as JSON on standard output."
 )
 
 
@@ -60,7 +62,8 @@ def _fall_back_on(context: click.Context, _: click.Parameter, name: str | None) 
     return name
 
 
-code_page = click.option(
+code_page = option(
+    GENERAL,
     "--encoding",
     metavar="NAME",
     expose_value=False,
@@ -69,38 +72,51 @@ code_page = click.option(
 )
 
 text = _all(
-    click.option(
+    option(
+        READING,
         "--layout",
         type=click.Choice(choices(Layout)),
         help="How the records lie in JSON input.  [default: detected]",
     ),
-    click.option(
-        "--records", metavar="PATH", help="Where the records lie in a JSON document: features[]."
+    option(
+        READING,
+        "--records",
+        metavar="PATH",
+        help="Where the records lie in a JSON document, such as features[].",
     ),
-    click.option(
+    option(
+        READING,
         "--encoding",
         metavar="NAME",
         callback=_fall_back_on,
         help="The text encoding, such as cp1252, of the input and of a schema or migration that "
         "is not Unicode.  [default: UTF-8, -16 or -32]",
     ),
-    click.option(
-        "--allow-nan", is_flag=True, help="Read and write NaN and Infinity as Python's json does."
+    option(
+        READING,
+        "--allow-nan",
+        is_flag=True,
+        help="Read and write NaN and Infinity as Python's json does.",
     ),
     _format_options(for_output=False),
 )
 
 reading = _all(
-    click.option("--schema", metavar="FILE", help="Check the input against this schema."),
-    click.option(
+    option(SCHEMAS, "--schema", metavar="FILE", help="Check the input against this schema."),
+    option(
+        SCHEMAS,
         "--unknown",
         type=click.Choice(["keep", "reject", "drop"]),
         help="What to do with fields that the schema lacks.  "
-        "[default: keep, unless it closes the object]",
+        "[default: keep, unless the schema forbids them]",
     ),
     text,
-    click.option(
-        "--threads", type=int, metavar="N", help="Use this many threads.  [default: all cores]"
+    option(
+        RUNNING,
+        "--threads",
+        type=int,
+        metavar="N",
+        help="Use this many threads. The result is the same for any N.  [default: all cores]",
     ),
 )
 
@@ -129,40 +145,48 @@ def _load_functions(_: click.Context, __: click.Parameter, sources: tuple[str, .
 
 
 environment = _all(
-    click.option(
+    option(
+        STEPS,
         "--param",
         "params",
         metavar="NAME=TEXT|@FILE",
         multiple=True,
         callback=_load_parameters,
-        help="The value of param(NAME): text, or a file of JSON or a CSV table.",
+        help="The value of param(NAME) in expressions: text, or a file of JSON or a CSV table.",
     ),
-    click.option(
+    option(
+        STEPS,
         "--functions",
         metavar="FILE.py|MODULE",
         multiple=True,
         callback=_load_functions,
-        help="Let expressions call these Python functions.",
+        help="Let expressions call the Python functions defined there.",
     ),
 )
 
-rules = click.option(
+rules = option(
+    SCHEMAS,
     "--rules",
     type=click.Choice(["phon", "json", "avro"]),
-    help="The compatibility rules.  [default: those of the schemas' language]",
+    help="The rules by which schemas are compared.  [default: those of the schemas' language]",
 )
 
-sync = click.option("--sync", is_flag=True, help="Wait until the output is on the disk.")
+sync = option(OUTPUT, "--sync", is_flag=True, help="Wait until the output is on the disk.")
 
 writing = _all(
-    click.option("--rejects", metavar="FILE", help="Put bad records here and go on."),
+    option(
+        OUTPUT,
+        "--rejects",
+        metavar="FILE",
+        help="Put bad records here and go on. Without it, the first one ends the run.",
+    ),
     sync,
     _format_options(for_output=True),
 )
 
 
 def output(help: str, *, required: bool = False) -> Callable[[Command], Command]:
-    return click.option("-o", "--output", metavar="FILE", required=required, help=help)
+    return option(OUTPUT, "-o", "--output", metavar="FILE", required=required, help=help)
 
 
 def check_stdout_is_free(as_json: bool, *outputs: str | None) -> None:

@@ -10,6 +10,7 @@ import click
 
 from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, show
+from phon.cli.help import Command
 from phon.errors import UsageError
 from phon.text.jsonvalue import json_text
 from phon.text.paths import quote_key
@@ -20,7 +21,15 @@ if TYPE_CHECKING:
     from phon.migration.steps import Step
 
 
-@click.command("show")
+@click.command(
+    "show",
+    cls=Command,
+    examples={
+        "Count the records of a file, and see their fields": "phon show in.jsonl",
+        "Describe them as a JSON Schema": "phon show in.jsonl --format json-schema",
+        "List the steps of a migration": "phon show steps.toml",
+    },
+)
 @click.argument("file", metavar="FILE")
 @click.option(
     "--format",

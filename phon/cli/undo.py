@@ -6,11 +6,18 @@ import click
 
 from phon.cli import options
 from phon.cli.console import Result, say
+from phon.cli.help import Command
 from phon.cli.progress import pace
 from phon.text.wording import counted
 
 
-@click.command("undo")
+@click.command(
+    "undo",
+    cls=Command,
+    examples={
+        "Get the input back": "phon undo out.jsonl --undo out.undo -o restored.jsonl",
+    },
+)
 @click.argument("migrated", metavar="OUT")
 @click.option("--undo", metavar="FILE", required=True, help="The undo file that came with OUT.")
 @options.output("Where the restored input goes.", required=True)

@@ -8,12 +8,20 @@ import click
 
 from phon.cli import options
 from phon.cli.console import CHECK_FAILED, Result, say
+from phon.cli.help import Command
 from phon.cli.progress import pace, progress_bar
 from phon.errors import Violation
 from phon.text.wording import counted
 
 
-@click.command("validate")
+@click.command(
+    "validate",
+    cls=Command,
+    examples={
+        "Check every record against a schema": "phon validate in.jsonl --schema v1.json",
+        "Check that all files of a folder are well-formed": "phon validate logs/",
+    },
+)
 @options.inputs
 @options.reading
 @options.as_json

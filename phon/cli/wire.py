@@ -11,6 +11,7 @@ import click
 
 from phon.cli import options
 from phon.cli.console import FINISHED_WITH_REJECTS, Result, say, show
+from phon.cli.help import RUNNING, SCHEMAS, Group, option
 from phon.cli.progress import pace, progress_bar
 from phon.errors import PhonError, PhonWarning
 from phon.formats.base import STANDARD_STREAM
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
     from phon.wire import Graph
 
 
-def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+def _pairs(_: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     if not all("=" in pair for pair in given):
-        raise click.BadParameter(f"expected {option.metavar}.")
+        raise click.BadParameter(f"expected {flag.metavar}.")
     return dict(pair.split("=", 1) for pair in given)
 
 
@@ -44,7 +45,7 @@ def _program(command: Callable[..., Result]) -> Callable[..., Result]:
             metavar="NAME=VALUE",
             multiple=True,
             callback=_pairs,
-            help="Replace the value of a let.",
+            help="Replace the value of a top-level let: as text if that is a string, else as JSON.",
         ),
         click.argument("file", metavar="FILE.wire"),
     ):
@@ -52,13 +53,14 @@ def _program(command: Callable[..., Result]) -> Callable[..., Result]:
     return command
 
 
-_schemas = click.option(
+_schemas = option(
+    SCHEMAS,
     "--schema",
     "schemas",
     metavar="CONTRACT=FILE",
     multiple=True,
     callback=_pairs,
-    help="Bind a contract to a schema.",
+    help="Give the records at ports of this contract a schema.",
 )
 
 
@@ -75,16 +77,28 @@ def _load(
     return graph
 
 
-@click.group("wire")
+@click.group(
+    "wire",
+    cls=Group,
+    examples={"Check a pipeline": "phon wire check flow.wire", "Run it": "phon wire run flow.wire"},
+)
 def command() -> None:
     """A pipeline is a graph of stages in which every batch is consumed exactly once."""
 
 
-@command.command("check")
+@command.command(
+    "check",
+    examples={
+        "Check the wiring": "phon wire check flow.wire",
+        "Check the steps against a schema too": "phon wire check flow.wire --schema Order=v1.json",
+    },
+)
 @_program
 @_schemas
 @options.environment
-@click.option("--print", "prints", is_flag=True, help="Print the elaborated program.")
+@click.option(
+    "--print", "prints", is_flag=True, help="Print the program with every node written out."
+)
 def check(
     schemas: dict[str, str],
     params: Any,
@@ -116,15 +130,28 @@ def check(
     return Result({**report, "errors": []})
 
 
-@command.command("run")
+@command.command(
+    "run",
+    examples={
+        "Run a pipeline": "phon wire run flow.wire",
+        "Change its `let input`": "phon wire run flow.wire --set input=logs/a.jsonl",
+    },
+)
 @_program
 @_schemas
 @options.environment
-@click.option(
-    "--threads", type=int, metavar="N", help="Threads, or local workers.  [default: all cores]"
+@option(
+    RUNNING,
+    "--threads",
+    type=int,
+    metavar="N",
+    help="Threads, or local workers.  [default: all cores]",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster; local starts one.")
-@click.option(
+@option(
+    RUNNING, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster; local starts one."
+)
+@option(
+    SCHEMAS,
     "--strict",
     is_flag=True,
     help="Enforce every keyword of the schemas, and fail if a step or a name matches nothing.",
@@ -175,7 +202,9 @@ def _as_json(value: Any) -> Any:
         return f"<{type(value).__name__}>"
 
 
-@command.command("draw")
+@command.command(
+    "draw", examples={"Draw a pipeline for Graphviz": "phon wire draw flow.wire -o flow.dot"}
+)
 @_program
 @_schemas
 @click.option(
@@ -187,7 +216,7 @@ def _as_json(value: Any) -> Any:
 def draw(
     schemas: dict[str, str], format: str | None, output: str | None, as_json: bool, **program: Any
 ) -> Result:
-    """Draw the elaborated graph."""
+    """Draw the nodes of a pipeline, and how they are joined."""
     from phon.schema.importers.loading import split_root
     from phon.storage.outputs import Outputs
     from phon.text.dot import render

@@ -73,7 +73,7 @@ def check_files(
     *,
     require: Requirement = "backward",
     waive: Sequence[str] = (),
-    migrations: Sequence[str] = (),
+    migrations: Sequence[Migration | str] = (),
     root: str | None = None,
     params: Mapping[str, Any] | None = None,
     functions: Mapping[str, Callable[..., Any]] | None = None,
@@ -97,9 +97,10 @@ def check_files(
         result = compatibility(older, newest, waive=waive, rules=rules)
         if migrations:
             from phon.expressions.environment import Environment
+            from phon.jobs.planning import loaded
             from phon.migration.migration import Migration, bound
 
-            steps = reduce(Migration.then, map(Migration.load, migrations))
+            steps = reduce(Migration.then, map(loaded, migrations))
             steps = bound(steps, Environment.of(params, functions))
             result = _after_steps(older, newest, chosen, steps, result, waive)
         drafts = {}

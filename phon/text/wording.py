@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 
@@ -23,3 +24,10 @@ def abridged(text: str) -> str:
     """Text as one short line that is safe to print."""
     text = " ".join(line.strip() for line in text.strip().split("\n"))
     return printable(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def with_roles(reason: str, *, writer: str, reader: str) -> str:
+    """A rule's reason with "the old schema" for "the writer", and so on. Quoted values stay."""
+    names = {"writer": f"the {writer} schema", "reader": f"the {reader} schema"}
+    quoted_or_role = r'"(?:[^"\\]|\\.)*"|\bthe (writer|reader)\b'
+    return re.sub(quoted_or_role, lambda found: names.get(found[1], found[0]), reason)

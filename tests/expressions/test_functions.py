@@ -1,44 +1,12 @@
-"""Each function's entry agrees with its kernel, its reference and the manual."""
-
-import re
-from pathlib import Path
+"""Each function's entry agrees with its kernel and its reference."""
 
 import pytest
 
 import phon
-from phon.expressions.functions import FAMILIES, FUNCTIONS
+from phon.expressions.functions import FUNCTIONS
 from tests.reference import expressions as reference
 
-MANUAL = Path(__file__).parents[2] / "docs" / "expressions.md"
-TABLES = re.compile(r"(?s)(?<=test_functions -->\n).*(?=<!-- End of the functions)")
 EXAMPLES = [pair for entry in FUNCTIONS.values() for pair in entry.examples.items()]
-
-
-def row_of(entry):
-    text = ""
-    for each in entry.parameters:
-        name = ", " + "*" * each.repeats + each.name + "=" * each.is_keyword
-        text += name if each.is_required or each.repeats else f"[{name}]"
-    cells = [
-        f"`{entry.name}({text.replace(', ', '', 1)})`" + " †" * entry.method,
-        " ".join(entry.definition.__doc__.split()),
-        "`{}` is `{!r}`".format(*next(iter(entry.examples.items()))),
-    ]
-    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
-
-
-def tables():
-    text = ""
-    for family in FAMILIES:
-        title, _, notes = family.__doc__.partition("\n")
-        rows = [row_of(x) for x in FUNCTIONS.values() if x.definition.__module__ == family.__name__]
-        text += f"\n### {title}\n{notes}\n| Function | Result | Example |\n| --- | --- | --- |\n"
-        text += "".join(rows)
-    return text + "\n"
-
-
-def test_the_manual_has_the_tables_of_the_entries():
-    assert TABLES.search(MANUAL.read_text())[0] == tables(), f"run python -m {__name__}"
 
 
 def test_each_entry_has_a_reference_and_an_example():
@@ -75,7 +43,3 @@ def test_strip_of_many_characters():
     compiled = phon.Migration().compute("r", "[strip(a, b), rstrip(a, 'è' * 99)]").compile()
     [found] = compiled.restrict(phon.Tree.from_python([record])).to_python()
     assert found["r"] == ["𝄞xÿ", record["a"][:-99]]
-
-
-if __name__ == "__main__":
-    MANUAL.write_text(TABLES.sub(lambda _: tables(), MANUAL.read_text()))

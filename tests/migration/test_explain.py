@@ -9,10 +9,10 @@ SCHEMA = Schema(t.Struct("T", (t.Field("a", t.Primitive("u8")),)))
 def test_the_plan_and_the_schema_change():
     assert Migration().drop("a").add("version", 2).compile(SCHEMA).explain().splitlines() == [
         "Plan: 2 steps in one pass",
-        "  1. drop a           (graph mapping, opaque)",
+        "  1. drop a           can lose data (opaque)",
         "     ! loses the dropped values",
-        "  2. add version = 2  (field transform, retraction)",
-        "Coercion: opaque; what is marked ! loses information, which only an undo file keeps",
+        "  2. add version = 2  loses nothing (retraction)",
+        "In all: can lose data (opaque); an undo file (--undo) keeps what is marked !",
         "Schema change:",
         "  - $.a: u8",
         "  + $.version: i64",
@@ -22,7 +22,7 @@ def test_the_plan_and_the_schema_change():
 def test_no_steps_and_no_schema():
     assert Migration().compile(SCHEMA).explain().splitlines() == [
         "Plan: records pass unchanged",
-        "Coercion: iso; nothing is lost",
+        "In all: loses nothing (iso)",
         "Schema change: none",
     ]
     assert "No schema" in Migration().drop("a").compile().explain()

@@ -49,7 +49,7 @@ def test_expand_is_all_that_a_derived_step_needs(swap):
     schema = phon.Schema.from_dict({"root": {"kind": "struct", "name": "R", "fields": fields}})
     compiled = migration.compile(schema)
     assert [field.name for field in compiled.target.root.fields] == ["b", "a"]
-    assert "1. swap a  (field transform, iso)" in compiled.explain()
+    assert "1. swap a  loses nothing (iso)" in compiled.explain()
     result = compiled.restrict(phon.Tree.from_python([{"a": 1, "b": "x"}], schema))
     assert result.to_json() == b'{"b":1,"a":"x"}\n'
     back = migration.inverse(schema).compile(compiled.target)

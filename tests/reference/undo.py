@@ -1,4 +1,4 @@
-"""Applying the delta and the spacing of an undo file, as docs/undo.md describes it."""
+"""Applying the delta and the spacing of an undo file, as docs/internals/layouts.md describes it."""
 
 import io
 import re

@@ -1,4 +1,5 @@
-# The delta of an undo file: how to make a source text from an output. docs/undo.md has its format.
+# The delta of an undo file: how to make a source text from an output.
+# docs/internals/layouts.md has its format.
 from libc.stdint cimport uint32_t, uint8_t
 
 from phon._native.base.memory cimport Bytes

@@ -1,5 +1,5 @@
 # Parts any text into a compact one, without whitespace beside JSON's punctuation, and a spacing
-# that puts the whitespace back. docs/undo.md has the format.
+# that puts the whitespace back. docs/internals/layouts.md has the format.
 from libc.stdint cimport uint32_t, uint64_t, uint8_t
 
 from phon._native.base.masks cimport BLOCK, count_bits

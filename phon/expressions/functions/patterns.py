@@ -1,9 +1,9 @@
 r"""Patterns
 
 A `pattern` is a literal in the syntax of Python's `re`, with any flags inside it: `(?i)`.
-Matching counts as [work](#limits), so a pattern that backtracks without end fails the record.
-PCRE2 does the matching, so `\w` and `\d` may know newer characters than Python does, and a repeated
-group that can match nothing may capture otherwise.
+Matching counts as [work](limits.md#fixed-limits), so a pattern that backtracks without end fails
+the record. PCRE2 does the matching, so `\w` and `\d` may know newer characters than Python does,
+and a repeated group that can match nothing may capture otherwise.
 """
 
 from __future__ import annotations

@@ -32,6 +32,7 @@ from phon.schema.schema import Schema
 from phon.schema.units import spellings_of, unit_of
 from phon.schema.values import check_value
 from phon.text.paths import enclosing_paths, quote_key
+from phon.text.wording import with_roles
 
 _MOST_LISTED: Final = 20
 
@@ -99,11 +100,15 @@ def _fails_some(found: Finding | Obstacle) -> bool:
 
 def _refuse(found: Sequence[Finding | Obstacle], *, has_steps: bool = False) -> None:
     if found:
+        writer = "migrated" if has_steps else "old"
         lines = [
             "the steps do not lead to the new schema:"
             if has_steps
             else "the rules give no way to the new schema; `phon check` drafts steps for it:",
-            *(f"  {finding.path}: {finding.reason}" for finding in found[:_MOST_LISTED]),
+            *(
+                f"  {each.path}: {with_roles(each.reason, writer=writer, reader='new')}"
+                for each in found[:_MOST_LISTED]
+            ),
         ]
         lines += [f"  and {len(found) - _MOST_LISTED} more"] * (len(found) > _MOST_LISTED)
         if any(finding.rule == "unit" for finding in found):

@@ -15,11 +15,11 @@ from phon.schema.schema import Schema
 from phon.text.wording import abridged, counted
 
 _WIDEST: Final = 200
-_SUMMARIES: Final = {
-    Coercion.ISO: "nothing is lost",
-    Coercion.RETRACTION: "nothing is lost",
-    Coercion.PROJECTION: "nothing is lost, and fields are derived",
-    Coercion.OPAQUE: "what is marked ! loses information, which only an undo file keeps",
+_IN_WORDS: Final = {
+    Coercion.ISO: "loses nothing",
+    Coercion.RETRACTION: "loses nothing",
+    Coercion.PROJECTION: "adds derived data",
+    Coercion.OPAQUE: "can lose data",
 }
 
 
@@ -44,8 +44,13 @@ def explain(passes: Sequence[Pass]) -> str:
         lines += [f"  ! loses {verdict.loss}"] if verdict.loss else []
         worst = worst.then(verdict.coercion)
     lines = lines or ["Plan: records pass unchanged"]
-    lines.append(f"Coercion: {worst}; {_SUMMARIES[worst]}")
+    remedy = "; an undo file (--undo) keeps what is marked !" * (worst is Coercion.OPAQUE)
+    lines.append(f"In all: {_described(worst)}{remedy}")
     return "\n".join([*lines, *_schema_change(passes[0].source, passes[-1].target)])
+
+
+def _described(coercion: Coercion) -> str:
+    return f"{_IN_WORDS[coercion]} ({coercion})"
 
 
 def _plan_of_steps(title: str, stage: Pass, verdicts: list[Verdict]) -> list[str]:
@@ -56,8 +61,9 @@ def _plan_of_steps(title: str, stage: Pass, verdicts: list[Verdict]) -> list[str
     indent = " " * (number_width + 4)
     lines = [f"{title}: {counted(len(texts), 'step')} in one pass"]
     for index, (text, verdict) in enumerate(zip(texts, verdicts, strict=True)):
-        how = "graph mapping" if index in stage.fused_steps else "field transform"
-        lines.append(f"  {index + 1:>{number_width}}. {text:<{width}}  ({how}, {verdict.coercion})")
+        lines.append(
+            f"  {index + 1:>{number_width}}. {text:<{width}}  {_described(verdict.coercion)}"
+        )
         lines += branch_lines(stage.steps[index], indent)
         lines += [f"{indent}! loses {verdict.loss}"] if verdict.loss else []
     return lines
@@ -73,7 +79,9 @@ def branch_lines(step: Step, indent: str) -> Iterator[str]:
 
 def _schema_change(source: object, target: object) -> list[str]:
     if source is None:
-        return ["No schema: paths and collisions are checked on the records only."]
+        return [
+            "No schema: names are checked only as records are read. --schema checks them first."
+        ]
     if not (isinstance(source, Schema) and isinstance(target, Schema)):
         return []
     if changes := schema_changes(source, target):

@@ -17,5 +17,6 @@ def inverse_steps(steps: Sequence[Step], schema: Schema | None) -> list[Step]:
     for number, (step, verdict) in enumerate(zip(steps, verdicts, strict=True)):
         if verdict.loss:
             with blaming(number, step):
-                raise MigrationError(f"there is no inverse: it loses {verdict.loss}", code="lossy")
+                message = f"there is no inverse: it loses {verdict.loss} ({verdict.coercion})"
+                raise MigrationError(message, code="lossy")
     return [step for verdict in reversed(verdicts) for step in verdict.inverse]

@@ -69,7 +69,7 @@ class Flatten(Step):
     def loss(self, known: KnownFields) -> Verdict:
         inner, parent = known.at(self.path).objects, self.path.parent
         if not known.is_object(self.path) or not all(vertex.closed for vertex in inner):
-            return loses("which fields were inside; only a closed struct, never null, tells that")
+            return loses("which fields were inside, unless a schema forbids other keys and null")
         members = [known.members(vertex) for vertex in inner]
         if not all(any(edge.required for edge in edges) for edges in members):
             return loses("whether the object was empty or absent")

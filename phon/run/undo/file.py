@@ -1,4 +1,4 @@
-"""The frames of an undo file. docs/undo.md has the layout."""
+"""The frames of an undo file. docs/internals/layouts.md has the layout."""
 
 from __future__ import annotations
 
