@@ -29,5 +29,8 @@ cdef int check_status(int status) except -1
 # A buffer or batch that may be overwritten: the one given, unless somebody still depends on it.
 cdef Buffer writable_buffer(Buffer buffer)
 cdef Batch writable_batch(Batch batch)
+# Text that kernels can read: the Window that it is a view of, or else a copy in `spare`, if that
+# is writable and large enough.
+cdef Buffer padded_text(object text, Buffer spare)
 # `index`, if it is at least `least` and below `limit`. For tables that kernels will trust.
 cdef long long checked(long long index, long long limit, long long least=*) except? -2

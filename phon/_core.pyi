@@ -5,14 +5,23 @@ from typing import Any, Self, final, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Buffer as _BytesLike
+from typing_extensions import disjoint_base
 
-@final
+TEXT_PADDING: int
+
+@disjoint_base
 class Buffer:
     if sys.version_info >= (3, 12):
         def __buffer__(self, flags: int, /) -> memoryview: ...
     else:
         @type_check_only
         def __buffer__(self, flags: int, /) -> memoryview: ...
+
+@final
+class Window(Buffer):
+    def __new__(cls, memory: _BytesLike, start: int, end: int) -> Self: ...
+    @property
+    def is_in_use(self) -> bool: ...
 
 @final
 class Batch:

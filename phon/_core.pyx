@@ -8,7 +8,13 @@ from bisect import bisect_right
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_Resize
-from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.buffer cimport (
+    PyBUF_SIMPLE,
+    PyBUF_WRITABLE,
+    PyBuffer_FillInfo,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
@@ -58,7 +64,6 @@ cdef long long checked(long long index, long long limit, long long least=0) exce
     return index
 
 
-@cython.final
 cdef class Buffer:
     """Bytes followed by padding, readable through the buffer protocol."""
 
@@ -91,8 +96,61 @@ cdef class Buffer:
         self.exports -= 1
 
 
+@cython.final
+cdef class Window(Buffer):
+    """A part of somebody else's memory, so that text is parsed where it was read to.
+
+    It zeroes the TEXT_PADDING bytes that follow. The memory must not change while it `is_in_use`.
+    """
+
+    cdef Py_buffer memory
+
+    def __cinit__(self, memory, Py_ssize_t start, Py_ssize_t end):
+        PyObject_GetBuffer(memory, &self.memory, PyBUF_WRITABLE)
+        checked(start, checked(end, self.memory.len - PADDING + 1) + 1)
+        release(self.bytes.data)
+        self.bytes = Bytes(<uint8_t*>self.memory.buf + start, end - start, 0)
+        memset(self.bytes.data + self.bytes.size, 0, PADDING)
+
+    def __dealloc__(self):
+        if self.bytes.capacity == 0:
+            self.bytes.data = NULL
+        PyBuffer_Release(&self.memory)
+
+    @property
+    def is_in_use(self):
+        return self.frozen or self.exports != 0
+
+
+TEXT_PADDING = PADDING
+
+
 cdef Buffer writable_buffer(Buffer buffer):
-    return Buffer() if buffer is None or buffer.frozen or buffer.exports else buffer
+    return buffer if type(buffer) is Buffer and not (buffer.frozen or buffer.exports) else Buffer()
+
+
+cdef Buffer padded_text(object text, Buffer spare):
+    cdef Py_buffer view
+    cdef uint8_t* copy
+    PyObject_GetBuffer(text, &view, PyBUF_SIMPLE)
+    try:
+        if view.len > MAX_OFFSET:
+            check_status(TOO_LARGE)
+        if type(text) is memoryview and type(text.obj) is Window:
+            if (<Buffer>text.obj).bytes.size == <size_t>view.len:
+                return text.obj
+        spare = writable_buffer(spare)
+        if <size_t>view.len >= spare.bytes.capacity:
+            # Batches that borrow the old text keep it alive, so it must not move under them.
+            spare = Buffer()
+            spare.allocate(view.len + view.len // 8)
+        copy = spare.allocate(view.len)
+        if view.len:
+            with nogil:
+                memcpy(copy, view.buf, view.len)
+        return spare
+    finally:
+        PyBuffer_Release(&view)
 
 
 cdef Batch writable_batch(Batch batch):

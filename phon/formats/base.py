@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from phon._core import Batch
     from phon.codec.plans import Plan
     from phon.instance.graphs.graph import Graph
-    from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+    from phon.instance.json_text import BadRecord, Framing, Parsed, ReadPlan
     from phon.instance.tables.table import Table
     from phon.migration.plan.compiled import CompiledMigration
     from phon.migration.steps import Step
@@ -115,6 +115,10 @@ class Decoder(ABC, Generic[Chunk]):
         """The chunk as it is, if the format is binary and the chunk is sound."""
         return None
 
+    def json_text(self, chunk: Chunk) -> JsonText | None:
+        """The chunk as it is, if it is JSON Lines or the elements of an array, within limits."""
+        return None
+
     @abstractmethod
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
         """Give their text and position to bad records of the last chunk, which come in order."""
@@ -130,6 +134,15 @@ class Messages(NamedTuple):
     plan: Plan
     data: Bytes
     records: int
+
+
+class JsonText(NamedTuple):
+    text: Bytes
+    framing: Framing
+    newlines_before: int = 0
+    """Between the previous chunk's text and this."""
+    counts_lines: bool = True
+    """Whether the lines of the next chunk are numbered on from these."""
 
 
 class Source(ABC, Generic[Chunk]):
@@ -173,6 +186,11 @@ class Origin(NamedTuple):
 class Encoder(ABC, Generic[Block]):
     """Used by one thread at a time. A block is valid until the encoder's next call."""
 
+    passes_on = False
+    """Whether `pass_on` ever gives a block."""
+    framing: Framing | None = None
+    """How `encode_text` takes records, if it does."""
+
     @abstractmethod
     def encode(self, batch: Batch) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
         """The block, and the index and fault of each record that had to be left out of it."""
@@ -182,6 +200,10 @@ class Encoder(ABC, Generic[Block]):
     ) -> tuple[Block, Sequence[tuple[int, PhonError]]]:
         """As `encode`, for an encoder that takes what no step touches from the chunk itself."""
         return self.encode(batch)
+
+    def encode_text(self, text: Bytes, count: int, chunk: Any) -> Block:
+        """The block for all results of a chunk, which are JSON without whitespace."""
+        raise NotImplementedError
 
     def pass_on(self, chunk: Any) -> tuple[Block, int, int] | None:
         """The block and the chunk's numbers of records and lines, if it needs no nodes at all."""

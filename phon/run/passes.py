@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Final, NamedTuple
 from phon.errors import PhonError
 from phon.formats.base import Decoder, Encoder, Origin, Reject, Source
 from phon.instance.checking import Checks
-from phon.instance.json_text import BadRecord, Parsed, ReadPlan
+from phon.instance.json_text import BadRecord, Framing, Parsed, ReadPlan
 from phon.migration.plan.running import Check, Part, PassRunner
+from phon.migration.plan.templates import Templates
 from phon.run.numbering import Numbering
 
 if TYPE_CHECKING:
@@ -101,6 +102,8 @@ class PassWorker:
             self._runner.allow_copied_spans()
         self._may_transcode = False
         self._may_pass_on = self._observer is None
+        self._may_rewrite = self._observer is None and work.is_final and not work.plan.unknown
+        self._templates: dict[Framing, Templates] = {}
         self._decoder: Decoder[Any]
 
     @property
@@ -127,6 +130,10 @@ class PassWorker:
             whole := (self._may_pass_on and self._passed_on(chunk))
             or (self._may_transcode and self._transcoded(chunk))
         ):
+            yield whole
+            return
+        is_surveyed = self._runner is not None and self._runner.is_survey_due()
+        if is_plain and self._may_rewrite and not is_surveyed and (whole := self._rewritten(chunk)):
             yield whole
             return
         parsed = self._decoder.decode(chunk, self.work.keep_going)
@@ -184,7 +191,7 @@ class PassWorker:
                 None if indexes is None else _kept(indexes, self._origins(count), refused),
                 part.exploded,
             )
-        if self._runner is not None:
+        if self._runner is not None and is_surveyed:
             self._runner.survey(parsed.batch)
 
     def _origins(self, count: int) -> Sequence[int]:
@@ -200,7 +207,7 @@ class PassWorker:
         encoder, release = self._encoder()
         if (passed := encoder.pass_on(chunk)) is None:
             release()
-            self._may_pass_on = type(encoder).pass_on is not Encoder.pass_on
+            self._may_pass_on = encoder.passes_on
             return None
         block, count, lines = passed
         return Stretch(block, release, count, 0, (), None, True, count, 0, lines)
@@ -216,6 +223,28 @@ class PassWorker:
             self._may_transcode = encoder.takes_messages
             return None
         return Stretch(block, release, messages.records, 0, (), None, True, messages.records, 0, 0)
+
+    def _rewritten(self, chunk: Any) -> Stretch | None:
+        """JSON to JSON by templates. Faults are left for the three stages here too."""
+        passes = self.work.migration.passes if self.work.migration else ()
+        entered = passes[0].entered_keys() if len(passes) == 1 else None
+        encoder, release = self._encoder()
+        if entered is None or encoder.framing is None or self._runner is None:
+            self._may_rewrite = False
+        elif not any(map(Templates.is_resting, self._templates.values())) and (
+            source := self._decoder.json_text(chunk)
+        ):
+            if source.framing not in self._templates:
+                framings = source.framing, encoder.framing
+                templates = Templates(self._runner, self.work.plan, entered, framings)
+                self._templates[source.framing] = templates
+            if rewritten := self._templates[source.framing].rewrite(source.text):
+                text, count, newlines = rewritten
+                block = encoder.encode_text(text, count, chunk)
+                newlines = (source.newlines_before + newlines) * source.counts_lines
+                return Stretch(block, release, count, 0, (), None, True, count, 0, newlines)
+        release()
+        return None
 
     def _whole_plan(self, reading: Plan, output: Schema) -> Plan | None:
         if (migration := self.work.migration) is None:

@@ -209,9 +209,11 @@ def test_boundaries_are_where_the_reference_finds_them():
         b'"\\\\"',
         b'"' + b"x," * 40 + b'"',
     ]
-    for _ in range(1500):
+    for number in range(1500):
         text = b"".join(generator.choices(pieces, k=generator.randrange(40)))
         text = text[: generator.randrange(len(text) + 1)]
+        if number % 100 == 0:  # Far from the end, brackets are only counted.
+            text = b'{"a":[1,"]"]},\n' * 20 + text + generator.choice([b"[1],\n", b"[1]"]) * 12_000
         assert count_newlines(text) == text.count(b"\n")
         for depth in (0, 1):
             assert find_boundary(text, depth) == boundary(text, depth)

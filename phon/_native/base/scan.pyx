@@ -5,6 +5,7 @@ from phon._native.base.masks cimport (
     Strings,
     bits_above_highest,
     block_at,
+    count_bits,
     count_byte,
     inside_strings,
     lowest_bit,
@@ -59,10 +60,16 @@ cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil:
     return count_byte(text, size, c'\n')
 
 
+cdef enum:
+    # The last boundary is nearly always this near the end, so brackets before it are only counted.
+    LIKELY_TAIL = 32 * 1024
+
+
 cdef struct Search:
     const uint8_t* text
     size_t size
     bint in_array
+    size_t sought_from
     size_t boundary
 
 
@@ -75,8 +82,11 @@ cdef extern from "vector.h" nogil:
 
 cdef size_t find_boundary(const uint8_t* text, size_t size, bint in_array, bint* closed) \
         noexcept nogil:
-    cdef Search search = Search(text, size, in_array, 0)
+    cdef Search search = Search(text, size, in_array, size - min(size, <size_t>LIKELY_TAIL), 0)
     closed[0] = search_boundary(&search, best_level())
+    if not closed[0] and search.boundary <= search.sought_from > 0:
+        search.sought_from = search.boundary = 0
+        closed[0] = search_boundary(&search, best_level())
     return search.boundary
 
 
@@ -89,12 +99,18 @@ cdef int _search_boundary "phon_search_boundary_body"(void* state, int simd) noe
     cdef uint8_t spare[BLOCK]
     cdef Strings strings = Strings(0, 0)
     cdef size_t base = 0, depth = 0, at
-    cdef uint64_t outside, brackets, level, bit
+    cdef uint64_t outside, openers, brackets, level, bit
     cdef const uint8_t* p
     while base < size:
         p = block_at(text, base, size, spare)
         outside = ~inside_strings(&strings, p, simd)
-        brackets = mask_of_brackets(p, simd) & outside
+        openers = mask_of_brackets(p, c'{', simd) & outside
+        brackets = mask_of_brackets(p, c'}', simd) & outside
+        if base + BLOCK <= search.sought_from and count_bits(brackets) <= depth:
+            depth += count_bits(openers) - count_bits(brackets)
+            base += BLOCK
+            continue
+        brackets |= openers
         level = 0 if depth else ~0ULL  # The bytes that lie in no value.
         while brackets:
             at, bit = lowest_bit(brackets), brackets & -brackets

@@ -5,7 +5,7 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.unicode cimport PyUnicode_DecodeASCII
 from libc.stdint cimport int32_t, uint64_t, uint8_t
 from libc.stdlib cimport qsort
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memchr, memset
 
 cimport phon._native.json.anchoring as anchoring
 cimport phon._native.json.document as document
@@ -16,12 +16,13 @@ from phon._core cimport (
     Buffer,
     check_status,
     checked,
+    padded_text,
     simd_level,
     writable_batch,
     writable_buffer,
 )
 from phon._native.base.equality cimport Comparer, fingerprint, order_fingerprints, release_comparer
-from phon._native.base.memory cimport OK, PADDING, TOO_LARGE, Bytes, release
+from phon._native.base.memory cimport OK, PADDING, Bytes, release
 from phon._native.base.nodes cimport MAX_OFFSET, UNKNOWN, Forest, Node, Quoted
 from phon._native.base.numbers cimport Integer, decompose
 from phon._native.base.scan cimport FINITE_ONLY, Scanner, opens_container, skip_value, starts_number
@@ -243,26 +244,16 @@ cdef class Reader:
         json_read.close_reader(&self.reader)
         release_diagnosis(&self.diagnosis)
 
-    def read(self, const uint8_t[::1] data not None, int framing, bint keep_going):
+    def read(self, data, int framing, bint keep_going):
         """Returns the batch, an `entry` for each bad record, and the counts of newlines and
         dropped fields."""
-        cdef size_t size = data.shape[0], at
-        cdef Batch batch = writable_batch(self.batch)
-        cdef Buffer source = writable_buffer(batch.source)
-        cdef int status
         checked(framing, json_read.ELEMENTS + 1)
-        if size > MAX_OFFSET:
-            check_status(TOO_LARGE)
-        if size >= source.bytes.capacity:
-            # Batches that borrow the old text keep it alive, so it must not move under them.
-            source = Buffer()
-            source.allocate(size + size // 8)
-        cdef uint8_t* text = source.allocate(size)
-        batch.borrow(source)
+        cdef Batch batch = writable_batch(self.batch)
+        batch.borrow(padded_text(data, batch.source))
         self.batch = batch
+        cdef size_t size = batch.source.bytes.size, at
+        cdef int status
         with nogil:
-            if size:
-                memcpy(text, &data[0], size)
             status = json_read.read_records(
                 &self.reader, &batch.forest, size, <json_read.Framing>framing, keep_going
             )

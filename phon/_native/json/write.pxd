@@ -1,4 +1,6 @@
 # Nodes to JSON text without whitespace. What came from JSON keeps its spelling.
+from libc.stdint cimport uint8_t
+
 from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Forest, Node
 
@@ -13,6 +15,9 @@ cdef struct Writer:
     const Node* faulty
     bint allow_nan  # Spell such floats as Python does.
 
+
+# Copies whole tokens, which padding follows, and returns the end of the copy.
+cdef uint8_t* write_without_spaces(const uint8_t* p, size_t length, uint8_t* out) noexcept nogil
 
 # These append to `out` and return OK, NO_MEMORY, or NOT_FINITE with writer.faulty set.
 # The value of `node` and its descendants, which follow it. Its own key is left out.

@@ -4,6 +4,14 @@ from libc.math cimport isfinite, isnan
 from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport memcpy
 
+from phon._native.base.masks cimport (
+    BLOCK,
+    Strings,
+    first_bits,
+    inside_strings,
+    lowest_bit,
+    mask_below,
+)
 from phon._native.base.memory cimport NO_MEMORY, OK, ensure, room
 from phon._native.base.nodes cimport (
     BYTES,
@@ -26,7 +34,7 @@ from phon._native.base.nodes cimport (
 )
 from phon._native.base.numbers cimport NUMBER_ROOM, write_float, write_integer
 from phon._native.base.text cimport write_base64, write_quoted
-from phon._native.base.vector cimport BASELINE, copy_padded, is_plain, likely, plain_end, unlikely
+from phon._native.base.vector cimport BASELINE, copy_padded, is_plain, likely, unlikely
 
 
 cdef struct Open:
@@ -34,21 +42,21 @@ cdef struct Open:
     uint8_t closer
 
 
-cdef uint8_t* _write_without_spaces(const uint8_t* p, size_t length, uint8_t* out) noexcept nogil:
+cdef uint8_t* write_without_spaces(const uint8_t* p, size_t length, uint8_t* out) noexcept nogil:
     cdef const uint8_t* end = p + length
-    cdef const uint8_t* start
+    cdef Strings strings = Strings(0, 0)
+    cdef uint64_t kept, after
+    cdef uint8_t start, stop
     while p < end:
-        if p[0] == c'"':
-            start = p
-            p = plain_end(p + 1, BASELINE)
-            while p[0] != c'"':
-                p = plain_end(p + 2 if p[0] == c'\\' else p + 1, BASELINE)
-            p += 1
-            out = copy_padded(out, start, p - start)
-        else:
-            out[0] = p[0]
-            out += p[0] > c' '
-            p += 1
+        kept = ~mask_below(p, c'!', BASELINE) | inside_strings(&strings, p, BASELINE)
+        kept &= first_bits(end - p)
+        while kept:
+            # The carry runs through the first stretch of ones.
+            start, after = lowest_bit(kept), kept + (kept & -kept)
+            stop = lowest_bit(after) if after else BLOCK
+            out = copy_padded(out, p + start, <uint8_t>(stop - start))
+            kept &= after
+        p += BLOCK
     return out
 
 
@@ -137,7 +145,7 @@ cdef inline int _write(Writer* writer, const Forest* texts, const Node* node, By
                     to += 1
                 if likely(spelt):
                     if unlikely(node.flags & SPACED):
-                        to = _write_without_spaces(span_of(texts, node), length, to)
+                        to = write_without_spaces(span_of(texts, node), length, to)
                     else:
                         to = copy_padded(to, span_of(texts, node), length)
                 elif node.kind > LIST:

@@ -162,6 +162,8 @@ class _PieceDecoder(Decoder[Piece]):
 
 
 class _PieceEncoder(Encoder[Block]):
+    passes_on = True
+
     def __init__(self, plan: TablePlan) -> None:
         self._plan = plan
 

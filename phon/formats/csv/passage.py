@@ -171,6 +171,8 @@ class _KeepingSink(CsvSink):
 
 
 class _KeepingEncoder(RowEncoder):
+    passes_on = True
+
     def __init__(
         self,
         builder: Builder,

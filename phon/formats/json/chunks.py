@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
-from phon._core import count_newlines, find_boundary
+from phon._core import TEXT_PADDING, Window, count_newlines, find_boundary
 from phon.errors import DecodeError
 from phon.formats.base import CHUNK_BYTES, Bytes
 from phon.formats.json.layout import is_beyond_repair, skip_blank
@@ -29,6 +29,12 @@ class Piece(NamedTuple):
     """`before` without whitespace, if it is part of a document's envelope."""
     recoded: tuple[Recoded, ...] = ()
     """The blocks in another encoding that were read since the previous piece."""
+
+
+def padded(text: bytearray) -> memoryview:
+    """The text, in a form that the reader need not copy. It must not change afterwards."""
+    text += bytes(TEXT_PADDING)
+    return memoryview(Window(text, 0, len(text) - TEXT_PADDING))
 
 
 class _Window:
@@ -79,7 +85,7 @@ def split_records(
             if not end and window.is_hopeless(framing):
                 end = len(window.text)
         if end:
-            yield Piece(window.take(end))
+            yield Piece(padded(window.take(end)))
         elif len(window.text) > record_bytes:
             yield Piece(window.text, is_cut_short=True)
             return
@@ -104,7 +110,7 @@ class PlacedWindow(_Window):
 
     def take_piece(self, count: int) -> Piece:
         column, before, self.passed = self.column, self.passed, b""
-        return Piece(self.take(count), column, before=before)
+        return Piece(padded(self.take(count)), column, before=before)
 
     def pass_mark(self) -> None:
         self.passed += self.take(1)

@@ -9,7 +9,8 @@ from itertools import accumulate, groupby
 from typing import Any, Final
 
 from phon._native.json.bindings import locate_records
-from phon.formats.base import Decoder, ReadOptions, Reject, Source
+from phon.formats.base import Decoder, JsonText, ReadOptions, Reject, Source
+from phon.formats.json.chunks import padded
 from phon.formats.json.layout import detect_layout
 from phon.formats.json.source import hints_for
 from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
@@ -90,7 +91,11 @@ class _JoinedDecoder(Decoder[Files]):
 
     def _read(self, files: Files, keep_going: bool) -> Parsed:
         self._files = files
-        return self._reader.read(b"".join([text for _, text in files]), keep_going=keep_going)
+        return self._reader.read(self.json_text(files).text, keep_going=keep_going)
+
+    def json_text(self, chunk: Files) -> JsonText:
+        text = padded(bytearray().join([text for _, text in chunk]))
+        return JsonText(text, Framing.LINES, counts_lines=False)
 
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
         starts = [0, *accumulate(len(text) for _, text in self._files)]

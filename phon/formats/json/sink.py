@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from phon._core import Batch
 from phon._native.json.bindings import Indenter
@@ -12,7 +12,7 @@ from phon.formats.base import Bytes, Encoder, Origin, Sink, Write, WriteOptions
 from phon.formats.compression import Packed, packer_for
 from phon.formats.json.chunks import Piece
 from phon.formats.json.shape import Shape
-from phon.instance.json_text import JsonWriter
+from phon.instance.json_text import Framing, JsonWriter
 
 Refused = list[tuple[int, PhonError]]
 
@@ -25,6 +25,10 @@ class LinesEncoder(Encoder[Packed]):
     ) -> None:
         self._writer = JsonWriter(allow_nan=allow_nan, as_elements=as_elements)
         self._pack = pack
+        self.framing = Framing.ELEMENTS if as_elements else Framing.LINES
+
+    def encode_text(self, text: Bytes, count: int, chunk: Any) -> Packed:
+        return self._pack(text)
 
     def encode(self, batch: Batch) -> tuple[Packed, Refused]:
         lines, refused = self._writer.write_possible(batch)
@@ -67,6 +71,7 @@ class _Arranging(Encoder[Arranged]):
             self._lines = LinesEncoder(lambda lines: pack(indenter.indent(lines[:-1])), allow_nan)
         else:  # A document of one record has no comma to write.
             self._lines = LinesEncoder(pack, allow_nan, as_elements=True)
+        self.framing = self._lines.framing
 
     def encode(self, batch: Batch) -> tuple[Arranged, Refused]:
         records, refused = self._lines.encode(batch)
@@ -74,9 +79,15 @@ class _Arranging(Encoder[Arranged]):
 
     def encode_from(self, batch: Batch, origin: Origin) -> tuple[Arranged, Refused]:
         block, refused = self.encode(batch)
-        if self._keeps_envelope and isinstance(origin.chunk, Piece):
-            block = block._replace(envelope=origin.chunk.envelope)
-        return block, refused
+        return block._replace(envelope=self._envelope_of(origin.chunk)), refused
+
+    def encode_text(self, text: Bytes, count: int, chunk: Any) -> Arranged:
+        return Arranged(
+            self._envelope_of(chunk), self._lines.encode_text(text, count, chunk), count
+        )
+
+    def _envelope_of(self, chunk: Any) -> bytes:
+        return chunk.envelope if self._keeps_envelope and isinstance(chunk, Piece) else b""
 
 
 class ShapedSink(Sink[Arranged]):

@@ -7,9 +7,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Final
 
+from phon._core import TEXT_PADDING, Window
 from phon._native.json.bindings import locate_records
 from phon.errors import DecodeError, PhonError, PhonWarning
-from phon.formats.base import Bytes, Decoder, Layout, ReadOptions, Reject, Source
+from phon.formats.base import Bytes, Decoder, JsonText, Layout, ReadOptions, Reject, Source
 from phon.formats.json.chunks import Piece, split_array, split_records
 from phon.formats.json.envelope import records_path, split_document
 from phon.formats.json.layout import count_values, detect_layout, skip_blank
@@ -138,9 +139,13 @@ class _LineReader:
     def __init__(self, source: TextInput, text: range, chunk_bytes: int) -> None:
         self._source = source
         self._text = text
-        self._buffer = mmap.mmap(-1, chunk_bytes + _OVERLAP_BYTES, flags=mmap.MAP_PRIVATE)
+        self._usual_bytes = chunk_bytes + _OVERLAP_BYTES
+        self._buffer = _new_buffer(self._usual_bytes)
+        self._lent: Window | None = None
 
     def read(self, owned: range, record_bytes: int) -> Piece:
+        if self._lent is not None and self._lent.is_in_use:
+            self._buffer, self._lent = _new_buffer(self._usual_bytes), None
         size, available = len(owned), self._text.stop - owned.start
         filled = self._fill(owned.start, 0, min(size + _OVERLAP_BYTES, available))
         start = self._text.start
@@ -155,16 +160,21 @@ class _LineReader:
             searched = filled
             filled = self._fill(owned.start, filled, min(2 * filled - size, available))
             end = self._buffer.find(b"\n", searched, filled) + 1
-        return Piece(memoryview(self._buffer)[start : end or filled])
+        self._lent = Window(self._buffer, start, end or filled)
+        return Piece(memoryview(self._lent))
 
     def _fill(self, base: int, filled: int, wanted: int) -> int:
         """Make the buffer hold `wanted` bytes from offset `base`, of which it has `filled`."""
-        if wanted > len(self._buffer):
-            larger = mmap.mmap(-1, wanted, flags=mmap.MAP_PRIVATE)
+        if wanted + TEXT_PADDING > len(self._buffer):
+            larger = _new_buffer(wanted)
             larger[:filled] = memoryview(self._buffer)[:filled]
             self._buffer = larger
         self._source.file.read_into(memoryview(self._buffer)[filled:wanted], base + filled)
         return wanted
+
+
+def _new_buffer(size: int) -> mmap.mmap:
+    return mmap.mmap(-1, size + TEXT_PADDING, flags=mmap.MAP_PRIVATE)
 
 
 class _JsonDecoder(Decoder[Piece | range]):
@@ -180,12 +190,25 @@ class _JsonDecoder(Decoder[Piece | range]):
         self._text: Bytes = b""
         self._column = 0
 
+    def _piece(self, chunk: Piece | range) -> Piece:
+        if not isinstance(chunk, range):
+            return chunk
+        if self._lines is None:
+            assert self._source.text_range is not None
+            self._lines = _LineReader(self._source, self._source.text_range, len(chunk))
+        self._text = b""  # While that view lasts, the buffer is in use.
+        return self._lines.read(chunk, self._record_bytes)
+
+    def json_text(self, chunk: Piece | range) -> JsonText | None:
+        if self._framing not in (Framing.LINES, Framing.ELEMENTS):
+            return None
+        piece = self._piece(chunk)
+        if piece.is_cut_short or len(piece.text) > self._record_bytes:
+            return None
+        return JsonText(piece.text, self._framing, piece.before.count(b"\n"))
+
     def decode(self, chunk: Piece | range, keep_going: bool) -> Parsed:
-        if isinstance(chunk, range):
-            if self._lines is None:
-                assert self._source.text_range is not None
-                self._lines = _LineReader(self._source, self._source.text_range, len(chunk))
-            chunk = self._lines.read(chunk, self._record_bytes)
+        chunk = self._piece(chunk)
         self._text, self._column = chunk.text, chunk.column
         if chunk.is_cut_short:
             return self._refuse_from(self._last_start(), keep_going)

@@ -134,18 +134,21 @@ class PassRunner:
             counts[f"{KEY}[{keys.decode(errors='replace')}]"] = 1
         return counts
 
+    def is_survey_due(self) -> bool:
+        """Asked once for each batch. It is ever more seldom, so a long run pays next to nothing."""
+        self._batches += 1
+        return self._batches.bit_count() == 1 and any(self._unmatched)
+
     def survey(self, batch: Batch) -> None:
         """Note the keys of a batch that has run, if something has not matched yet."""
-        self._batches += 1
-        if self._batches.bit_count() > 1:  # Ever fewer, so a long run pays next to nothing.
-            return
+        is_missed = False
         for watches, runner in zip(self._unmatched, self._runners, strict=True):
             hits = runner.hits if watches else []
             watches[:] = [each for each in watches if not hits[each.counter]]
-            if any(each.tried is None or hits[each.tried] for each in watches):
-                self._survey = self._survey or KeySurvey()
-                self._survey.add(batch)
-                return
+            is_missed |= any(each.tried is None or hits[each.tried] for each in watches)
+        if is_missed:
+            self._survey = self._survey or KeySurvey()
+            self._survey.add(batch)
 
     def withdrawn(self, part: Part, failed: Failed) -> Part:
         """The last part, less all that came of these source records, which fail as well."""

@@ -84,6 +84,10 @@ class Pass(ABC):
     def read_plan(self, unknown: Unknown, max_depth: int) -> ReadPlan:
         return ReadPlan(self.mapping.source_graph, unknown=unknown, max_depth=max_depth)
 
+    def entered_keys(self) -> frozenset[bytes] | None:
+        """If templates can do the pass's work, the keys whose values they must tell apart."""
+        return None
+
     def codec_plan(self) -> Plan | None:
         return None
 

@@ -24,6 +24,7 @@ from phon.migration.plan.fusion import fuse
 from phon.migration.plan.passes.anchored import AnchoredPass
 from phon.migration.plan.passes.base import Pass, run_on_tree
 from phon.migration.plan.running import Program
+from phon.migration.plan.templates import entered_keys
 from phon.migration.steps import Step
 from phon.migration.tabular.row_steps import RowSteps
 from phon.schema.editing.decimals import has_decimal_key
@@ -95,6 +96,18 @@ class StepsPass(Pass):
 
     def verdicts(self) -> list[Verdict]:
         return verdicts_of(self.steps, self.source)
+
+    def entered_keys(self) -> frozenset[bytes] | None:
+        return self._entered_keys
+
+    @cached_property
+    def _entered_keys(self) -> frozenset[bytes] | None:
+        if self.source is not None:  # Templates check no types.
+            return None
+        lowering = Lowering(self._graph, len(self.steps))
+        for number, step in enumerate(self.steps):
+            lowering.add(number, step)
+        return entered_keys(lowering.operations)
 
     def codec_plan(self) -> Plan | None:
         return self._codec_plan
