@@ -66,6 +66,23 @@ class Reader(ABC):
         return data
 
 
+class BytesReader(Reader):
+    """A file in memory."""
+
+    def __init__(self, name: str, data: bytes | bytearray | memoryview) -> None:
+        self._data = memoryview(data).cast("B")
+        super().__init__(name, len(self._data))
+
+    def read(self, most: int) -> bytes:
+        raise NotImplementedError("it is read in ranges")
+
+    def read_into(self, view: memoryview, offset: int) -> None:
+        view[:] = self._data[offset : offset + len(view)]
+
+    def close(self) -> None:
+        pass
+
+
 class Location(ABC):
     """A file, folder or stream to read. It holds nothing open, and can be pickled."""
 

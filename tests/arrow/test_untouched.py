@@ -515,3 +515,15 @@ def test_a_run_that_builds_every_column_says_so():
         phon.wire.run(phon.wire.parse(pipeline % ("in", "own")))
     phon.wire.run(phon.wire.parse(pipeline % ("own", "out")))
     assert pq.read_table("out.parquet")["id"].to_pylist() == ["a"]
+
+
+def test_views_in_structs_and_dictionaries_go_to_parquet():
+    frame = pl.concat([polars_frame()] * 400).with_columns(s=pl.struct(a=pl.lit("x"), b="id"))
+    frame.write_ipc("in.arrow")
+    phon.migrate("in.arrow", "out.parquet", RENAME)
+    found, expected = pl.read_parquet("out.parquet"), frame.rename({"id": "key"})
+    assert (found.schema, found.rows()) == (expected.schema, expected.rows())
+    texts = pa.array([{"a": "x"}, None] * 600, pa.struct([("a", pa.string_view())]))
+    upper = M().compute("s.a", "upper(a)")
+    result = migrated(pa.table({"s": texts}), upper, write_batch_size=2000)
+    assert result["s"].to_pylist() == [{"a": "X"}, None] * 600

@@ -119,9 +119,10 @@ class ArrowFile(Columnar):
         return with_united_columns(IpcSource(location, options), options)
 
     def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
+        from phon.formats.arrow.wide_integers import ipc_writer
         from phon.formats.arrow.writers import IpcFileWriter
 
-        return IpcFileWriter(write, options, columns)
+        return ipc_writer(IpcFileWriter, write, options, columns)
 
     def extents(self, location: Location) -> list[range]:
         from phon.formats.arrow.messages import buffer_extents
@@ -134,9 +135,10 @@ class ArrowStream(ArrowFile):
     magic = rb"\xff\xff\xff\xff...\0"
 
     def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
+        from phon.formats.arrow.wide_integers import ipc_writer
         from phon.formats.arrow.writers import IpcStreamWriter
 
-        return IpcStreamWriter(write, options, columns)
+        return ipc_writer(IpcStreamWriter, write, options, columns)
 
 
 FORMATS = (ArrowFile(), ArrowStream())

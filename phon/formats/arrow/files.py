@@ -6,17 +6,19 @@ import os
 from typing import Any
 
 from phon.errors import UsageError
+from phon.formats.arrow.wide_integers import Patches, patch
 from phon.instance.arrow.library import pa
 from phon.storage.location import Location, Reader
 
 
-def open_file(location: Location, what: str) -> Any:
+def open_file(location: Location, what: str, patches: Patches | None = None) -> Any:
+    """With `patches`, pyarrow sees those bytes in place of the file's."""
     reader = location.open()
     if reader.size is None:
         reader.close()
         raise UsageError(f"a {what} cannot be read from a stream; save it first", file=reader.name)
-    if location.local_path is None:
-        return pa.PythonFile(_RangedFile(reader, reader.size), "r")
+    if location.local_path is None or patches:
+        return pa.PythonFile(_RangedFile(reader, reader.size, patches or {}), "r")
     reader.close()
     return pa.OSFile(os.fsencode(location.local_path))
 
@@ -24,8 +26,9 @@ def open_file(location: Location, what: str) -> Any:
 class _RangedFile:
     closed = False
 
-    def __init__(self, reader: Reader, size: int) -> None:
+    def __init__(self, reader: Reader, size: int, patches: Patches) -> None:
         self._reader = reader
+        self._patches = patches
         self._size = size
         self._position = 0
 
@@ -38,7 +41,9 @@ class _RangedFile:
     def read(self, size: int) -> bytearray:
         size = max(0, min(size, self._size - self._position))
         self._position += size
-        return self._reader.read_range(self._position - size, size)
+        data = self._reader.read_range(self._position - size, size)
+        patch(data, self._patches, self._position - size)
+        return data
 
     def close(self) -> None:
         self.closed = True

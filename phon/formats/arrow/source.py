@@ -5,12 +5,14 @@ from __future__ import annotations
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from functools import cached_property
 from typing import Any, ClassVar, Final
 
 from phon.errors import DecodeError, PhonWarning, UsageError
 from phon.formats.arrow.files import open_file
 from phon.formats.arrow.messages import FILE_MAGIC, codec_of
+from phon.formats.arrow.wide_integers import Places, reading_patches, retyped, with_types
 from phon.formats.base import Decoder, ReadOptions, Reject, Source
 from phon.formats.compression import COMPRESSIONS
 from phon.instance.arrow.library import pa
@@ -96,13 +98,25 @@ class IpcSource(ArrowSource):
     def _open(self) -> Any:
         self._is_stream = self._file.read(len(FILE_MAGIC)) != FILE_MAGIC
         self._file.seek(0)
-        self._reader = (pa.ipc.open_stream if self._is_stream else pa.ipc.open_file)(self._file)
-        return self._reader.schema
+        open_reader = pa.ipc.open_stream if self._is_stream else pa.ipc.open_file
+        self._wide: Places = {}
+        try:
+            self._reader = open_reader(self._file)
+        except pa.ArrowNotImplementedError:
+            with closing(self.location.open()) as reader:
+                patches, self._wide = reading_patches(reader)
+            self._file.close()
+            self._file = open_file(self.location, self.what, patches)
+            self._reader = open_reader(self._file)
+        return with_types(self._reader.schema, self._wide)
 
     def codec(self) -> str:
         return codec_of(self.location)
 
     def batches(self, *, microseconds: bool) -> Iterator[Any]:
+        return (retyped(each, self._columns) if self._wide else each for each in self._stored())
+
+    def _stored(self) -> Iterator[Any]:
         if not self._is_stream:
             count = self._reader.num_record_batches
             for at in range(count):

@@ -27,8 +27,15 @@ class Parquet(Columnar):
         return with_united_columns(ParquetSource(location, options), options)
 
     def writer(self, write: Write, options: WriteOptions, columns: Any) -> BatchWriter:
+        from phon.formats.arrow.wide_integers import places_in
+        from phon.formats.parquet.views import CastingWriter, without_views
+        from phon.formats.parquet.wide_integers import WideWriter
         from phon.formats.parquet.writer import ParquetWriter
 
+        if (plain := without_views(columns)) != columns:
+            return CastingWriter(self.writer(write, options, plain), plain)
+        if places_in(columns):
+            return WideWriter(ParquetWriter, write, options, columns)
         return ParquetWriter(write, options, columns)
 
     def passage(

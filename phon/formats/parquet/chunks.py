@@ -23,29 +23,13 @@ from phon.formats.parquet.footer import (
     first_page,
     read_range,
 )
+from phon.storage.location import BytesReader as BytesReader
 from phon.storage.location import Reader
 
 _WINDOW_BYTES: Final = 1 << 20
 _HEADER_BYTES: Final = 256
 
 _Item = TypeVar("_Item")
-
-
-class BytesReader(Reader):
-    """A file in memory."""
-
-    def __init__(self, name: str, data: Bytes) -> None:
-        self._data = memoryview(data).cast("B")
-        super().__init__(name, len(self._data))
-
-    def read(self, most: int) -> bytes:
-        raise NotImplementedError("Parquet is read in ranges")
-
-    def read_into(self, view: memoryview, offset: int) -> None:
-        view[:] = self._data[offset : offset + len(view)]
-
-    def close(self) -> None:
-        pass
 
 
 class PageReader:

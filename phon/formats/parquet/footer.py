@@ -11,6 +11,7 @@ from phon.errors import DecodeError, PhonError, UsageError
 from phon.storage.location import Location, Reader
 
 MAGIC: Final = b"PAR1"
+ARROW_SCHEMA: Final = b"ARROW:schema"
 _ENCRYPTED_MAGIC: Final = b"PARE"
 _TAIL_BYTES: Final = 8
 

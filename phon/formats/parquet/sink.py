@@ -10,10 +10,12 @@ from contextlib import closing
 from typing import Any, Final, NamedTuple
 
 from phon.formats.arrow.passage import PassageSink
+from phon.formats.arrow.wide_integers import read_schema, serialised
 from phon.formats.arrow.writers import chosen_codec
 from phon.formats.base import Write, WriteOptions
 from phon.formats.parquet.chunks import ChunkWriter, Stored, indexes_of
 from phon.formats.parquet.footer import (
+    ARROW_SCHEMA,
     CODECS,
     TYPE_ORDER,
     Chunk,
@@ -32,6 +34,8 @@ from phon.formats.parquet.leaves import Encoded, encode, encode_like, read_leaf,
 from phon.formats.parquet.library import pa
 from phon.formats.parquet.pages import rewritten
 from phon.formats.parquet.schema import REPEATED, Binding, schema_tree
+from phon.formats.parquet.views import without_views
+from phon.formats.parquet.wide_integers import wide_leaves
 from phon.formats.parquet.writer import ParquetWriter
 from phon.instance.arrow import schemas
 from phon.instance.arrow.lineage import Fate, Lineage, field_at, with_fields
@@ -41,7 +45,6 @@ from phon.migration.columnar.planning import TablePlan
 from phon.migration.columnar.running import Made, made_batches, rows_kept
 from phon.storage.location import Location, Reader
 
-ARROW_SCHEMA: Final = b"ARROW:schema"
 _MOST_ORDINAL: Final = 2**15 - 1
 _GROUPS_AHEAD: Final = 2
 _REWRITTEN: Final = (File.METADATA, File.COLUMN_ORDERS)
@@ -83,6 +86,8 @@ class ChunkSink(PassageSink):
             for place, bound in binding.places.items()
             if place and pa.types.is_dictionary(field_at(plan.source, place).type)
         }
+        self._made_columns = without_views(plan.made_schema)
+        self._wide = wide_leaves(binding, plan.source)
         self._orders: list[Struct] | None = footer.get(File.COLUMN_ORDERS)
         if self._orders is not None and len(self._orders) != len(binding.root.leaves):
             self._orders = None
@@ -111,6 +116,8 @@ class ChunkSink(PassageSink):
                 recoded[leaf.number] = self._pool.submit(self._recode, group, leaf, rows)
         if self._plan.made is not None:
             table = pa.Table.from_batches(made_batches(self._plan, parts))
+            if table.schema != self._made_columns:
+                table = table.cast(self._made_columns)
             has_index = Chunk.OFFSET_INDEX in chunks[0]
             codec = self._codec_for(chunks[0]) or ParquetWriter.codecs[0]
             made = self._pool.submit(encode, table, codec, write_page_index=has_index)
@@ -141,7 +148,8 @@ class ChunkSink(PassageSink):
                 chunk,
                 leaf.source,
                 self._codec_for(chunk) or ParquetWriter.codecs[0],
-                is_ordered=self._orders is None or self._orders[leaf.number] == TYPE_ORDER,
+                is_ordered=leaf.number not in self._wide
+                and (self._orders is None or self._orders[leaf.number] == TYPE_ORDER),
             )
             new, old = _stored_in(encoded, 0), chunk[Chunk.META]
             kept = [Meta.TYPE, Meta.METADATA]
@@ -225,7 +233,7 @@ class ChunkSink(PassageSink):
             return new
         stored = plan.source
         if encoded := old.get(ARROW_SCHEMA):
-            stored = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded)))
+            stored = read_schema(base64.b64decode(encoded))
         inner = stored.metadata or {}
         own = {key: text for key, text in inner.items() if old.get(key) != text}
         own = followed(own, plan.source, plan.root, self._has_same_rows)
@@ -236,7 +244,7 @@ class ChunkSink(PassageSink):
         noted = (schemas.SCHEMA_KEY, schemas.OUTLINE_KEY) if plan.stored_schema else ()
         new |= {key: columns.metadata[key] for key in noted}
         if ARROW_SCHEMA not in old or not columns.equals(stored, check_metadata=True):
-            new[ARROW_SCHEMA] = base64.b64encode(columns.serialize())
+            new[ARROW_SCHEMA] = base64.b64encode(serialised(columns))
         return new
 
 

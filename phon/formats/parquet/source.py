@@ -27,6 +27,7 @@ from phon.formats.parquet.footer import (
 from phon.formats.parquet.leaves import read_leaf
 from phon.formats.parquet.library import pa, pq
 from phon.formats.parquet.schema import INT96, Node, leaves_of, schema_tree
+from phon.formats.parquet.wide_integers import metadata_for_pyarrow
 from phon.instance.arrow.reading import arrow_faults, weight_of
 from phon.migration.columnar.running import MOST_ROWS_AT_ONCE
 
@@ -44,7 +45,13 @@ class ParquetSource(ArrowSource):
         with closing(self.location.open()) as reader:
             self.footer = read_footer(reader)
         self._metadata = None
-        reader = self._new_reader(False)
+        try:
+            reader = self._new_reader(False)
+        except pa.ArrowNotImplementedError as error:
+            if "Integers with more than 64 bits" not in str(error):
+                raise
+            self._metadata = metadata_for_pyarrow(self.footer)
+            reader = self._new_reader(False)
         self._metadata = reader.metadata
         return reader.schema_arrow
 

@@ -226,6 +226,8 @@ def _scalars(array: Any, type: Any, path: str) -> tuple[Form, Any]:
         return Form.JSON_TEXT, array.cast(pa.large_string())
     if isinstance(type, pa.UuidType):
         return Form.UUID_TEXT, array.cast(pa.large_binary())
+    if schemas.is_wide_integer(type):
+        return Form.NUMBER_TEXT, _wide_integers(array, type == schemas.INT128)
     if schemas.is_bytes(type):
         return Form.BASE64_TEXT, array.cast(pa.large_binary())
     if is_a.is_decimal(type):
@@ -249,6 +251,17 @@ def _decimals(array: Any) -> Any:
     odd = texts.filter(has_exponent).dictionary_encode()
     spelt = pa.array([f"{Decimal(text):f}" for text in odd.dictionary.to_pylist()], texts.type)
     return pc.replace_with_mask(texts, has_exponent, spelt.take(odd.indices))
+
+
+def _wide_integers(array: Any, is_signed: bool) -> Any:
+    """As text, by way of a decimal that has room for their 39 digits."""
+    halves = np.frombuffer(array.buffers()[1], np.int64, 2 * len(array), 16 * array.offset)
+    words = np.zeros((len(array), 4), np.int64)
+    words[:, :2] = halves.reshape(-1, 2)
+    if is_signed:
+        words[:, 2:] = words[:, 1:2] >> 63
+    buffers = [array.is_valid().buffers()[1], pa.py_buffer(words)]
+    return pa.Array.from_buffers(pa.decimal256(39, 0), len(array), buffers).cast(pa.large_string())
 
 
 def _timestamps(array: Any, type: Any) -> Any:

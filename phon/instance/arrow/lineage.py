@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum
+from itertools import count
 from typing import Any, NamedTuple
 
 from phon.instance.arrow.library import pa
@@ -57,6 +58,27 @@ def with_fields(type: Any, fields: list[Any]) -> Any:
     if pa.types.is_struct(type):
         return pa.struct(fields)
     return (pa.large_list if pa.types.is_large_list(type) else pa.list_)(fields[0])
+
+
+def with_new_types(columns: Any, new_type: Callable[[int, Any], Any]) -> Any:
+    """`new_type` gets each field's number, depth first, and its type. None keeps that."""
+    numbers = count()
+
+    def mapped(field: Any) -> Any:
+        number, type = next(numbers), field.type
+        if (new := new_type(number, type)) is not None:
+            return field.with_type(new)
+        inner = getattr(type, "storage_type", type)
+        inner = inner.value_type if pa.types.is_dictionary(inner) else inner
+        old = [inner.field(at) for at in range(inner.num_fields)]
+        if (children := [*map(mapped, old)]) == old:
+            return field
+        if pa.types.is_fixed_size_list(type):
+            return field.with_type(pa.list_(children[0], type.list_size))
+        is_plain = isinstance(type, pa.StructType | pa.ListType | pa.LargeListType | pa.MapType)
+        return field.with_type(with_fields(type, children)) if is_plain else field
+
+    return pa.schema(map(mapped, columns), columns.metadata)
 
 
 def made_fields(parent: Lineage) -> list[Any]:

@@ -33,6 +33,9 @@ RECORD: Final = b"phon.record"
 
 SCHEMA_KEY: Final = b"phon.schema"
 OUTLINE_KEY: Final = b"phon.outline"
+# Polars has these, and Arrow does not. The bytes are little-endian.
+INT128: Final = pa.opaque(pa.binary(16), "Int128", "polars")
+UINT128: Final = pa.opaque(pa.binary(16), "UInt128", "polars")
 _WRAPPERS: Final = (pa.DictionaryType, pa.RunEndEncodedType, pa.BaseExtensionType)
 _MAX_DEPTH: Final = 64
 _COLUMNS_PER_CHUNK: Final = 200
@@ -129,7 +132,7 @@ def value_type(type: Any) -> Any:
             type = type.value_type
         elif isinstance(type, pa.Bool8Type):
             return pa.bool_()
-        elif isinstance(type, pa.JsonType | pa.UuidType):
+        elif isinstance(type, pa.JsonType | pa.UuidType) or is_wide_integer(type):
             return type
         else:
             type = type.storage_type
@@ -142,6 +145,10 @@ def chunk_factor(columns: Any) -> int:
     for type in types:
         types += (type.field(at).type for at in range(type.num_fields))
     return min(1 + len(types) // _COLUMNS_PER_CHUNK, _MAX_CHUNK_FACTOR)
+
+
+def is_wide_integer(type: Any) -> bool:
+    return isinstance(type, pa.OpaqueType) and type in (INT128, UINT128)
 
 
 def is_list(type: Any) -> bool:
@@ -295,6 +302,8 @@ class _Typer:
             return t.Dynamic()
         if is_a.is_integer(type):
             return t.Primitive(f"{'i' if is_a.is_signed_integer(type) else 'u'}{type.bit_width}")
+        if is_wide_integer(type):
+            return t.Primitive("i128" if type == INT128 else "u128")
         if is_a.is_floating(type):
             return t.Primitive("f64" if type.bit_width == 64 else "f32")
         if is_a.is_decimal(type):
