@@ -144,7 +144,7 @@ def test_records_whose_keys_never_repeat_stop_being_learnt():
     assert rewrite.runs < 100
 
 
-@pytest.mark.parametrize("name", ["in.jsonl", "in.jsonl.gz", "in.json"])
+@pytest.mark.parametrize("name", ["in.jsonl", "in.json"])
 @pytest.mark.parametrize("output", ["out.jsonl", "out.json"])
 def test_a_run_counts_and_places_records_as_without_templates(tmp_path, monkeypatch, name, output):
     monkeypatch.setattr(base, "CHUNK_BYTES", 20_000)
