@@ -1,9 +1,10 @@
 """Projecting lists. One that is still JSON text is read in one pass, and gets no nodes."""
 
-from libc.stdint cimport int32_t, uint32_t, uint8_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memcmp, memcpy
 
 from phon._native.base.cells cimport NONE, Cell, Editor, new_cell
+from phon._native.base.masks cimport BLOCK, Strings, inside_strings, lowest_bit, mask_of
 from phon._native.base.memory cimport NO_MEMORY, OK, room
 from phon._native.base.nodes cimport RAW_LIST, SPACED, UNKNOWN, VALUE_POOLED, Node
 from phon._native.base.scan cimport Scanner, opens_container, skip_scalar, skip_string
@@ -26,47 +27,8 @@ from phon._native.expr.values cimport (
 
 cdef extern from "vector.h" nogil:
     """
-    #if defined(__x86_64__)
-    /* A bit for each of the 32 bytes at p that is this one. */
-    PHON_TARGET_AVX2 static inline uint32_t phon_places_avx2(const uint8_t *p, uint8_t byte) {
-        return _mm256_movemask_epi8(_mm256_cmpeq_epi8(PHON_LOAD32(p), _mm256_set1_epi8(byte)));
-    }
-    #endif
-
-    /* The end of the well-formed object or list at p. Only its own kind of bracket counts. */
-    static inline const uint8_t *phon_container_end(const uint8_t *p, int level) {
-        const uint8_t opener = *p, closer = *p + 2, backslash = 0x5C;
-        size_t depth = 0;
-        uint32_t in_string = 0; /* All ones or none. */
-        for (;;) {
-    #if defined(__x86_64__)
-            if (level == PHON_AVX2 && !phon_places_avx2(p, backslash)) {
-                uint32_t inside = phon_places_avx2(p, '"'), opening = phon_places_avx2(p, opener);
-                uint32_t brackets = opening | phon_places_avx2(p, closer);
-                /* Each bit becomes the parity of the quotes up to it. */
-                inside ^= inside << 1, inside ^= inside << 2, inside ^= inside << 4;
-                inside ^= inside << 8, inside ^= inside << 16, inside ^= in_string;
-                for (brackets &= ~inside; brackets; brackets &= brackets - 1) {
-                    int at = __builtin_ctz(brackets);
-                    depth += 2 * (size_t)(opening >> at & 1) - 1;
-                    if (depth == 0) return p + at + 1;
-                }
-                in_string = 0 - (inside >> 31), p += 32;
-                continue;
-            }
-    #endif
-            for (const uint8_t *stop = p + 32; p < stop; p++) {
-                if (*p == backslash) p++;
-                else if (*p == '"') in_string = ~in_string;
-                else if (!in_string && *p == opener) depth++;
-                else if (!in_string && *p == closer && --depth == 0) return p + 1;
-            }
-        }
-    }
-
     PHON_SPECIALISE(phon_project_text, phon_project_text_body)
     """
-    const uint8_t* container_end "phon_container_end"(const uint8_t* p, int level)
     int project_text "phon_project_text"(void* projection, int level)
 
 
@@ -99,11 +61,30 @@ cdef inline const uint8_t* _next_token(const uint8_t* p) noexcept nogil:
     return p
 
 
+cdef inline const uint8_t* _container_end(const uint8_t* p, int level) noexcept nogil:
+    # Of a well-formed object or list that is not empty. Only its own kind of bracket counts.
+    cdef Strings strings = Strings(0, 0)
+    cdef uint8_t opener = p[0]
+    cdef uint64_t openers, closers, empty, brackets
+    cdef size_t at, depth = 0
+    while True:
+        openers, closers = mask_of(p, opener, level), mask_of(p, opener + 2, level)
+        empty = openers & closers >> 1
+        brackets = (openers | closers) & ~(empty | empty << 1 | inside_strings(&strings, p, level))
+        while brackets:
+            at = lowest_bit(brackets)
+            depth += 2 * (openers >> at & 1) - 1
+            if depth == 0:
+                return p + at + 1
+            brackets &= brackets - 1
+        p += BLOCK
+
+
 cdef inline const uint8_t* _value_end(Scanner* scanner, const uint8_t* p, int level) \
         noexcept nogil:
     if not opens_container(p[0]):
         return skip_scalar(scanner, p, level)
-    return p + 2 if p[1] == p[0] + 2 else container_end(p, level)
+    return p + 2 if p[1] == p[0] + 2 else _container_end(p, level)
 
 
 cdef int _take_container(Editor* editor, int32_t origin, Value* field) noexcept nogil:
