@@ -87,6 +87,15 @@ class WriteOptions(NamedTuple):
     """Options that only some formats know."""
     allow_nan: bool = False
     passage: Passage | None = None
+    is_guessed: bool = False
+    """The schema is that of the first records only. See `Format.takes_guesses`."""
+
+
+class WrongGuess(Exception):
+    """A sink could not write all records under a guessed schema. It has inferred theirs."""
+
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
 
 
 class Reject(NamedTuple):
@@ -269,6 +278,9 @@ class Format(ABC):
     options: Mapping[str, FormatOption] = MappingProxyType({})
     needs_schema = False
     """The sink cannot write without one."""
+    takes_guesses = False
+    """Under a guessed schema its sink writes what it would under that of all records, or else its
+    `finish` raises `WrongGuess`."""
     schema_is_header = False
     """A file's own schema only names its columns, which another schema may give types."""
     splittable: Literal["ranges", "blocks"] | None = None

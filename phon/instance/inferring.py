@@ -37,7 +37,10 @@ class BatchCounter:
         self._counter = Counter(LEVELS, MAX_FIELDS)
 
     def add(self, batch: Batch) -> None:
-        lines = self._writer.write(batch)
+        self.add_lines(self._writer.write(batch))
+
+    def add_lines(self, lines: memoryview) -> None:
+        """They are all that a JsonWriter gave."""
         if not self._counter.add(cast(Buffer, lines.obj)):
             with self._lock:  # Python's reader knows which of two equal keys counts.
                 self._inferrer.add(map(_parse, bytes(lines).splitlines()))

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Final, Unpack, cast
 
 from phon._core import Batch
-from phon.formats.base import Encoder, Sink
+from phon.formats.base import Bytes, Encoder, Sink
 from phon.instance.inferring import BatchCounter
+from phon.instance.json_text import Framing
 from phon.run.execution import Run
 from phon.run.inputs import Decoding, FilePaths, Found, Inputs, Progress, check_inputs
 from phon.run.plan import InMemory, one_pass
 from phon.run.report import Report
+from phon.run.threads import ThreadRun
 from phon.schema.importers.inference import Inferrer
 from phon.schema.schema import Schema
 from phon.text.arguments import expect_mapping
@@ -20,8 +22,15 @@ from phon.text.arguments import expect_mapping
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
 
+_SAMPLE_CHUNKS: Final = 3
+
 
 class _CountingEncoder(BatchCounter, Encoder[None]):
+    framing = Framing.LINES
+
+    def encode_text(self, text: Bytes, count: int, chunk: Any) -> None:
+        self.add_lines(cast(memoryview, text))
+
     def encode(self, batch: Batch) -> tuple[None, tuple[()]]:
         self.add(batch)
         return None, ()
@@ -90,3 +99,12 @@ def infer_inputs(
     totals = run.look(plan, inputs.threads, is_last=is_last)
     sink.finish()
     return inferrer.schema(), totals.report(run.seconds)._replace(written=0)
+
+
+def guess_schema(inputs: Inputs, migration: CompiledMigration | None, *, skip_bad: bool) -> Schema:
+    """As `infer_inputs`, but of the first chunks only."""
+    sink = _InferringSink(inferrer := Inferrer())
+    with ThreadRun(one_pass(inputs, migration, InMemory(sink), keep_going=skip_bad), 1) as running:
+        running.advance(_SAMPLE_CHUNKS)
+    sink.finish()
+    return inferrer.schema()

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
 from phon.errors import MigrationError, UsageError
-from phon.formats.base import WriteOptions
+from phon.formats.base import WriteOptions, WrongGuess
 from phon.formats.registry import format_of, input_format, known_files, output_format, passage_to
 from phon.run.execution import Run
 from phon.run.inputs import FilePath, Inputs, as_path
-from phon.run.plan import RecordsFile, RejectsFile, UndoFile, one_pass
+from phon.run.partitions import Values
+from phon.run.plan import Plan, RecordsFile, RejectsFile, UndoFile, one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
+from phon.storage.files import is_stream
 from phon.storage.location import name_of
+from phon.text.urls import is_url
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
+
+_LEAST_CHUNKS_TO_GUESS: Final = 4
 
 
 def transfer(
@@ -34,14 +40,76 @@ def transfer(
 ) -> Report:
     """`schema` is that of the results, if it has been inferred already."""
     path = as_path(dst, "the output", "dst")
-    format_name = name_of(path).rstrip(os.sep)
-    bad = None if rejects is None else RejectsFile(as_path(rejects, "the rejects file", "rejects"))
+    bad = None if rejects is None else as_path(rejects, "the rejects file", "rejects")
     undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
     partitions = inputs.partitions.values if inputs.partitions else ()
-    inputs, migration = _with_passage(inputs, format_name, migration)
-    options = _write_options(run, inputs, format_name, migration, schema, skip_bad=bad is not None)
+    inputs, migration = _with_passage(inputs, _format_name(path), migration)
+    target = inputs.options.schema if migration is None else migration.target
+    schema = target if isinstance(target, Schema) else schema
+
+    def write(schema: Schema | None, *, is_guessed: bool = False) -> Report:
+        plan = plan_transfer(
+            inputs, path, migration, schema, bad, undo_path, partitions, is_guessed
+        )
+        return run.execute(plan, inputs.threads, client).report(run.seconds)
+
+    if schema is None and format_of(_format_name(path)).needs_schema:
+        from phon.jobs.infer import guess_schema, infer_inputs
+
+        if inputs.size is None:
+            raise UsageError(
+                "this format needs a schema, and a stream cannot be read twice to infer one; "
+                "give --schema",
+                file=_format_name(path),
+            )
+        skip_bad = bad is not None
+        if client is None and undo is None and _is_worth_a_guess(inputs, path, bad):
+            try:
+                return write(guess_schema(inputs, migration, skip_bad=skip_bad), is_guessed=True)
+            except WrongGuess as wrong:
+                schema = wrong.schema
+                run.start_again(inputs.size)
+        else:
+            schema, _ = infer_inputs(
+                run, inputs, migration=migration, skip_bad=skip_bad, is_last=False
+            )
+    return write(schema)
+
+
+def _format_name(path: str) -> str:
+    return name_of(path).rstrip(os.sep)
+
+
+def _is_worth_a_guess(inputs: Inputs, path: str, rejects: str | None) -> bool:
+    """What has gone to a stream cannot be taken back if the guess is wrong."""
+    return (
+        format_of(_format_name(path)).takes_guesses
+        and (inputs.size or 0) > _LEAST_CHUNKS_TO_GUESS * inputs.options.chunk_bytes
+        and not any(each and not is_url(each) and is_stream(each) for each in (path, rejects))
+    )
+
+
+def plan_transfer(
+    inputs: Inputs,
+    path: str,
+    migration: CompiledMigration | None,
+    schema: Schema | None,
+    rejects: str | None,
+    undo: str | None = None,
+    partitions: Sequence[Values] = (),
+    is_guessed: bool = False,
+) -> Plan:
+    """`schema` is that of the results, and `partitions` are those of the inputs."""
+    format_name, bad = _format_name(path), None if rejects is None else RejectsFile(rejects)
+    explodes = migration is not None and any(step.multiplies for step in migration.steps)
+    extra = format_of(format_name).output_options(
+        inputs.paths, inputs.options, input_format, explodes
+    )
+    options = WriteOptions(
+        schema, None, inputs.threads, extra, inputs.allow_nan, inputs.options.passage, is_guessed
+    )
     output = RecordsFile(path, options)
-    if undo_path is None:
+    if undo is None:
         plan = one_pass(inputs, migration, output, rejects=bad)
     elif (files := known_files(inputs.paths)) and all(each.has_extents for each, _ in files):
         from phon.run.undo.copies import CopySpec
@@ -50,15 +118,15 @@ def transfer(
             files, output_format(format_name, inputs.paths), inputs.options, partitions
         )
         plan = one_pass(inputs, migration, output, rejects=bad)
-        plan.add(UndoFile(undo_path, copies, output=0))
+        plan.add(UndoFile(undo, copies, output=0))
     else:
         from phon.run.undo.observing import PassObserver
         from phon.run.undo.recording import UndoSpec
 
         spec = UndoSpec(inputs, format_name, options)
-        watch = partial(PassObserver, spec), UndoFile(undo_path, spec, output=0)
+        watch = partial(PassObserver, spec), UndoFile(undo, spec, output=0)
         plan = one_pass(inputs, migration, output, rejects=bad, watch=watch, adapt=spec.as_text)
-    return run.execute(plan, inputs.threads, client).report(run.seconds)
+    return plan
 
 
 def _with_passage(
@@ -76,32 +144,3 @@ def _with_passage(
             typed = of_passes(with_source(migration.passes, schema))
     passage = passage_to(dst, inputs.paths, inputs.passage_options, typed)
     return (inputs, migration) if passage is None else (inputs.through(passage), typed)
-
-
-def _write_options(
-    run: Run,
-    inputs: Inputs,
-    dst: str,
-    migration: CompiledMigration | None,
-    schema: Schema | None,
-    *,
-    skip_bad: bool,
-) -> WriteOptions:
-    """Where the output needs a schema and the run has none, a first pass infers one."""
-    target = inputs.options.schema if migration is None else migration.target
-    schema = target if isinstance(target, Schema) else schema
-    if schema is None and format_of(dst).needs_schema:
-        from phon.jobs.infer import infer_inputs
-
-        if inputs.size is None:
-            raise UsageError(
-                "this format needs a schema, and a stream cannot be read twice to infer one; "
-                "give --schema",
-                file=dst,
-            )
-        schema, _ = infer_inputs(run, inputs, migration=migration, skip_bad=skip_bad, is_last=False)
-    explodes = migration is not None and any(step.multiplies for step in migration.steps)
-    extra = format_of(dst).output_options(inputs.paths, inputs.options, input_format, explodes)
-    return WriteOptions(
-        schema, None, inputs.threads, extra, inputs.allow_nan, inputs.options.passage
-    )

@@ -50,6 +50,7 @@ class Run:
         self._progress = progress
         self.inputs = InputWatch()
         self._bytes_before = 0
+        self._has_doubted = False
 
     @property
     def seconds(self) -> float:
@@ -69,7 +70,8 @@ class Run:
 
         With a `client` it runs on Dask; "local" starts a cluster of `threads` processes.
         """
-        self.review_steps(plan)
+        if not self._has_doubted:
+            self.review_steps(plan)
         _warn_of_rebuilt_columns(plan)
         self.inputs.add(plan.input_paths)
         with self.outputs() as outputs:
@@ -81,6 +83,11 @@ class Run:
                 totals = run_on_dask(plan, outputs, client, threads, self.meter())
             self.review(plan, totals)
         return totals
+
+    def start_again(self, bytes_read: int) -> None:
+        """After an `execute` that has turned out to be only a first pass."""
+        self._bytes_before += bytes_read
+        self._has_doubted = True
 
     def outputs(self) -> Outputs:
         return Outputs(self.inputs, sync=self.sync, storage_options=self.storage_options)

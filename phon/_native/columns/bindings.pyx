@@ -13,7 +13,9 @@ from phon._native.base.memory cimport OK, PADDING, release, room
 from phon._native.base.nodes cimport FLOAT, LIST, NUMBER, OBJECT, VERBATIM, Node, set_float, span_of
 from phon._native.base.numbers cimport parse_float
 from phon._native.base.rounding cimport first_rounded
-from phon._native.columns.build cimport ArrowArray, Column, export_columns
+from phon._native.columns.build cimport Column
+from phon._native.columns.export cimport ArrowArray, export_columns
+from phon._native.columns.from_lines cimport add_lines
 from phon._native.columns.render cimport Array
 
 
@@ -90,6 +92,7 @@ cdef class Builder:
             column.skips_unknown = bool(member.skips_unknown)
             name = member.name.encode(errors="surrogatepass")
             column.name, column.name_length = _keep(self.kept, name), len(name)
+            column.is_plain = not member.is_rest and b'"' not in name and b"\\" not in name
             column.name_mask = (1ULL << column.name_length) - 1 if column.name_length <= 32 else 0
             column.children = column.opener = columns + <size_t>first
             column.next, column.child_count = column, count
@@ -139,6 +142,17 @@ cdef class Builder:
         sites = first_rounded(&self.state.rounded, NULL)
         members = _breadth_first(self.root) if sites else ()
         return [members[<Column*><size_t>site - self.state.columns][0].path for site in sites]
+
+    def build_from_lines(self, Buffer lines not None):
+        """Refill the columns with a JsonWriter's lines. False if only `build` can judge them."""
+        cdef bint is_whole
+        self.is_complete = False
+        check_status(arrow_build.clear_columns(&self.state))
+        with nogil:
+            is_whole = add_lines(&self.state, lines.bytes.data, lines.bytes.size)
+            is_whole = is_whole and arrow_build.complete_columns(&self.state) == OK
+        self.is_complete = is_whole
+        return is_whole
 
     def export(self, bint wrap, take):
         """What `take` makes of the address of an ArrowArray, which it may move away."""

@@ -2,10 +2,11 @@
 #
 # A column is filled with nulls only when a later row reaches it, so an absent field costs nothing.
 # The functions recurse over the columns, whose depth is limited, and not over the data.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uint8_t
+from libc.string cimport memcpy
 
-from phon._native.base.memory cimport Bytes
-from phon._native.base.nodes cimport Forest, Node
+from phon._native.base.memory cimport Bytes, ensure
+from phon._native.base.nodes cimport Forest, Node, Quoted
 from phon._native.json.write cimport Writer
 
 
@@ -55,6 +56,7 @@ cdef struct Column:
     uint8_t width  # Of a value or an offset.
     uint8_t required
     uint8_t skips_unknown  # Members that no child takes are left out, and are no fault.
+    uint8_t is_plain  # A key that is spelt as the name is this column's.
     uint32_t name_mask  # For same_prefix; 0 if the name is empty or too long for it.
     const uint8_t* name  # UTF-8, followed by padding.
     size_t name_length
@@ -91,6 +93,15 @@ cdef int add_record(Builder* builder, const Node* record) noexcept nogil
 # Gives the children of every struct its length.
 cdef int complete_columns(Builder* builder) noexcept nogil
 
+# The parts of add_record. After a fault the columns must be cleared.
+cdef int put_value(Builder* builder, Column* column, const Node* node) noexcept nogil
+cdef int put_key(const Forest* forest, Column* column, const Node* member) noexcept nogil
+cdef int spill(Builder* builder, Column* rest, const Node* node, size_t row) noexcept nogil
+cdef int fill_with_nulls(Column* column, size_t length) noexcept nogil
+# `found` is NULL for a key that no child has.
+cdef int find_child(Builder* builder, const Column* parent, Quoted key, Column** found) \
+    noexcept nogil
+
 
 cdef inline bint has_offsets(const Column* column) noexcept nogil:
     return UTF8 <= column.storage <= MAPPING
@@ -104,24 +115,22 @@ cdef inline bint is_null_at(const Column* column, uint64_t row) noexcept nogil:
     return row // 8 < column.nulls.size and column.nulls.data[row // 8] >> row % 8 & 1
 
 
-# Built columns as an array of Arrow's C data interface.
+cdef inline bint reserve_rows(Column* column, size_t rows) noexcept nogil:
+    return ensure(&column.values, &column.capacity, rows + 1, column.width)
 
 
-# The interface fixes this layout.
-cdef struct ArrowArray:
-    int64_t length
-    int64_t null_count
-    int64_t offset
-    int64_t n_buffers
-    int64_t n_children
-    const void** buffers
-    ArrowArray** children
-    ArrowArray* dictionary
-    void (*release)(ArrowArray*) noexcept nogil
-    void* private_data
+cdef inline uint64_t _eight_digits(uint64_t word) noexcept nogil:
+    # Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
+    word = (word & 0x0F0F0F0F0F0F0F0FULL) * (10 * 256 + 1) >> 8
+    word = (word & 0x00FF00FF00FF00FFULL) * (100 * 65536 + 1) >> 16
+    return (word & 0x0000FFFF0000FFFFULL) * (10000ULL << 32 | 1) >> 32
 
 
-# Copies the completed columns into one block, which `out.release` frees. `out` is a struct array:
-# column 0 itself, or with `wrap` one that has column 0 as its field. Its children must not be
-# moved out of it. Returns OK, NO_MEMORY or TOO_LARGE.
-cdef int export_columns(const Builder* builder, bint wrap, ArrowArray* out) noexcept nogil
+cdef inline uint64_t digits_value(const uint8_t* text, size_t size) noexcept nogil:
+    # Of 1 to 16 digits.
+    cdef uint64_t head = 0, tail = 0
+    memcpy(&head, text, 8)
+    if size <= 8:
+        return _eight_digits(head << 8 * (8 - size))
+    memcpy(&tail, text + size - 8, 8)
+    return _eight_digits(head << 8 * (16 - size)) * 100_000_000 + _eight_digits(tail)

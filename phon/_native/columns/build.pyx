@@ -1,10 +1,10 @@
-"""Sorting the nodes of records into columns, and exporting those to Arrow."""
+"""Sorting the nodes of records into columns."""
 
 from libc.math cimport fabs, isinf
-from libc.stdint cimport INT32_MAX, int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
-from phon._native.base.memory cimport NO_MEMORY, OK, TOO_LARGE, append, ensure, grow, release, room
+from phon._native.base.memory cimport NO_MEMORY, OK, append, release, room
 from phon._native.base.nodes cimport (
     BYTES,
     ESCAPED,
@@ -69,10 +69,6 @@ cdef void release_builder(Builder* builder) noexcept nogil:
     release(builder.rounded.data)
 
 
-cdef inline bint _reserve(Column* column, size_t rows) noexcept nogil:
-    return ensure(&column.values, &column.capacity, rows + 1, column.width)
-
-
 cdef int clear_columns(Builder* builder) noexcept nogil:
     cdef Column* column
     cdef size_t at
@@ -80,16 +76,16 @@ cdef int clear_columns(Builder* builder) noexcept nogil:
     for at in range(builder.column_count):
         column = &builder.columns[at]
         column.length = column.data.size = column.nulls.size = 0
-        if not _reserve(column, 0) or room(&column.data, 0) == NULL:
+        if not reserve_rows(column, 0) or room(&column.data, 0) == NULL:
             return NO_MEMORY
         offsets_of(column)[0] = 0
     return OK
 
 
-cdef int _fill_with_nulls(Column* column, size_t length) noexcept nogil:
+cdef int fill_with_nulls(Column* column, size_t length) noexcept nogil:
     cdef uint32_t end
     cdef size_t row, first = column.length, more = (length + 7) // 8 - column.nulls.size
-    if not _reserve(column, length):
+    if not reserve_rows(column, length):
         return NO_MEMORY
     if more:
         if room(&column.nulls, more) == NULL:
@@ -121,7 +117,7 @@ cdef int complete_columns(Builder* builder) noexcept nogil:
             continue
         for child in range(column.child_count):
             if column.children[child].length < column.length:
-                if _fill_with_nulls(&column.children[child], column.length) != OK:
+                if fill_with_nulls(&column.children[child], column.length) != OK:
                     return NO_MEMORY
     return OK
 
@@ -137,23 +133,6 @@ cdef void _truncate(Column* column, size_t length) noexcept nogil:
         column.data.size = 0 if column.child_count else length
     for at in range(column.child_count):
         _truncate(&column.children[at], length)
-
-
-cdef inline uint64_t _eight_digits(uint64_t word) noexcept nogil:
-    # Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
-    word = (word & 0x0F0F0F0F0F0F0F0FULL) * (10 * 256 + 1) >> 8
-    word = (word & 0x00FF00FF00FF00FFULL) * (100 * 65536 + 1) >> 16
-    return (word & 0x0000FFFF0000FFFFULL) * (10000ULL << 32 | 1) >> 32
-
-
-cdef inline uint64_t _digits_value(const uint8_t* text, size_t size) noexcept nogil:
-    # Of 1 to 16 digits.
-    cdef uint64_t head = 0, tail = 0
-    memcpy(&head, text, 8)
-    if size <= 8:
-        return _eight_digits(head << 8 * (8 - size))
-    memcpy(&tail, text + size - 8, 8)
-    return _eight_digits(head << 8 * (16 - size)) * 100_000_000 + _eight_digits(tail)
 
 
 cdef int _whole_value(const Forest* forest, const Node* node, Integer* value) noexcept nogil:
@@ -310,15 +289,15 @@ cdef inline int _append_json(Builder* builder, Bytes* out, const Node* node) noe
     return UNSPELLABLE if status > 0 else status
 
 
-cdef int _spill(Builder* builder, Column* rest, const Node* node, size_t row) noexcept nogil:
+cdef int spill(Builder* builder, Column* rest, const Node* node, size_t row) noexcept nogil:
     # The row's object is closed after every member, and opened again for the next.
     cdef Quoted key = key_of(builder.forest, node)
     cdef int status
     if rest.length > row:
         rest.data.data[rest.data.size - 1] = c','
     elif (
-        _fill_with_nulls(rest, row) != OK
-        or not _reserve(rest, row + 1)
+        fill_with_nulls(rest, row) != OK
+        or not reserve_rows(rest, row + 1)
         or not append(&rest.data, <const char*>b"{", 1)
     ):
         return NO_MEMORY
@@ -332,7 +311,7 @@ cdef int _spill(Builder* builder, Column* rest, const Node* node, size_t row) no
     return status
 
 
-cdef int _find_child(Builder* builder, const Column* parent, Quoted key, Column** found) \
+cdef int find_child(Builder* builder, const Column* parent, Quoted key, Column** found) \
         noexcept nogil:
     cdef size_t low = 0, high = parent.child_count - (parent.rest != NULL), middle, size
     cdef Column* child
@@ -384,7 +363,7 @@ cdef int _put_members(Builder* builder, Column* column, const Node* node) noexce
         if unlikely(not _is_named(child, key_of(forest, member))):
             if member.kind == RUN:
                 return MET_SPAN
-            if _find_child(builder, column, key_of(forest, member), &found) != OK:
+            if find_child(builder, column, key_of(forest, member), &found) != OK:
                 return NO_MEMORY
             child = found
             if child != NULL:
@@ -392,16 +371,16 @@ cdef int _put_members(Builder* builder, Column* column, const Node* node) noexce
         if unlikely(child == NULL):
             status = OK if column.skips_unknown else UNKNOWN_FIELD
             if column.rest != NULL:
-                status = _spill(builder, column.rest, member, row)
+                status = spill(builder, column.rest, member, row)
         else:
             expected = &child.next
             required += child.required
             if unlikely(child.length != row):
-                status = REPEATED_KEY if child.length > row else _fill_with_nulls(child, row)
+                status = REPEATED_KEY if child.length > row else fill_with_nulls(child, row)
                 if status != OK:
                     return _blame(builder, member, status)
             if unlikely(child.on_null == SPILL_NULL) and member.kind == NULL_VALUE:
-                status = _spill(builder, column.rest, member, row)
+                status = spill(builder, column.rest, member, row)
             else:
                 status = _put(builder, child, member)
         if unlikely(status != OK):
@@ -410,13 +389,13 @@ cdef int _put_members(Builder* builder, Column* column, const Node* node) noexce
     return OK if required == column.required_count else MISSING_FIELD
 
 
-cdef int _put_key(const Forest* forest, Column* column, const Node* member) noexcept nogil:
+cdef int put_key(const Forest* forest, Column* column, const Node* member) noexcept nogil:
     cdef Quoted key = key_of(forest, member)
     cdef const uint8_t* text
     cdef Integer value
     cdef size_t size
     cdef int status = _append_text(&column.data, key.text + 1, key.length - 2, key.escaped)
-    if status != OK or not _reserve(column, column.length + 1):
+    if status != OK or not reserve_rows(column, column.length + 1):
         return status or NO_MEMORY
     if column.storage == UTF8:
         offsets_of(column)[column.length + 1] = column.data.size
@@ -441,7 +420,7 @@ cdef int _put_elements(Builder* builder, Column* column, const Node* node) noexc
         if column.storage == MAPPING:
             if member.kind == RUN:
                 return MET_SPAN
-            status = _put_key(builder.forest, &column.children.children[0], member)
+            status = put_key(builder.forest, &column.children.children[0], member)
             child = &column.children.children[1]
             column.children.length += 1
         elif column.storage == TUPLE:
@@ -449,7 +428,7 @@ cdef int _put_elements(Builder* builder, Column* column, const Node* node) noexc
                 return WRONG_KIND
             child = &column.children[count]
             count += 1
-            status = _fill_with_nulls(child, column.length)
+            status = fill_with_nulls(child, column.length)
         if likely(status == OK):
             status = _put(builder, child, member)
         if unlikely(status != OK):
@@ -461,13 +440,13 @@ cdef int _put_elements(Builder* builder, Column* column, const Node* node) noexc
     return OK
 
 
-cdef int _put_slowly(Builder* builder, Column* column, const Node* node) noexcept nogil:
+cdef int put_value(Builder* builder, Column* column, const Node* node) noexcept nogil:
     cdef int status
     if node.kind == NULL_VALUE and column.on_null != SPELL_NULL:
         if column.on_null != STORE_NULL:
             return WRONG_KIND
-        return _fill_with_nulls(column, column.length + 1)
-    if unlikely(not _reserve(column, column.length + 1)):
+        return fill_with_nulls(column, column.length + 1)
+    if unlikely(not reserve_rows(column, column.length + 1)):
         return NO_MEMORY
     if column.storage >= SEQUENCE:
         if node.kind != (OBJECT if column.storage in (STRUCT, MAPPING) else LIST):
@@ -517,7 +496,7 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
             text = span_of(builder.forest, node)
             negative = text[0] == c'-'
             if size < 16 and digits_end(text + negative, BASELINE) == text + size:
-                magnitude = _digits_value(text + negative, size - negative)
+                magnitude = digits_value(text + negative, size - negative)
                 (<uint64_t*>column.values)[row] = -magnitude if negative else magnitude
                 column.length = row + 1
                 return OK
@@ -534,7 +513,7 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
             column.length = row + (status == OK)
             return status
         elif node.kind == NULL_VALUE and column.on_null == STORE_NULL:
-            return _fill_with_nulls(column, row + 1)
+            return fill_with_nulls(column, row + 1)
         elif FALSE_VALUE <= node.kind <= TRUE_VALUE and column.storage == BOOLEAN:
             column.values[row] = node.kind == TRUE_VALUE
             column.length = row + 1
@@ -543,117 +522,15 @@ cdef inline int _put(Builder* builder, Column* column, const Node* node) noexcep
             offsets_of(column)[row + 1] = offsets_of(column)[row]
             column.length = row + 1
             return OK
-    return _put_slowly(builder, column, node)
+    return put_value(builder, column, node)
 
 
 cdef int add_record(Builder* builder, const Node* record) noexcept nogil:
     cdef size_t rows = builder.columns.length, rounded = builder.rounded.size
     cdef int status
     builder.faulty = NULL
-    status = _put_slowly(builder, builder.columns, record)
+    status = put_value(builder, builder.columns, record)
     if status > 0:
         _truncate(builder.columns, rows)
         builder.rounded.size = rounded
     return _blame(builder, record, status)
-
-
-# Handing columns over to Arrow.
-
-
-cdef enum:
-    ALIGNMENT = 64
-
-
-cdef struct Exported:
-    ArrowArray array
-    const void* buffers[3]
-
-
-cdef void _release(ArrowArray* array) noexcept nogil:
-    release(array.private_data)
-    array.release = NULL
-
-
-cdef inline size_t _aligned(size_t size) noexcept nogil:
-    return (size + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
-
-
-cdef inline size_t _bitmap_size(const Column* column) noexcept nogil:
-    return (column.length + 7) // 8
-
-
-cdef size_t _values_size(const Column* column) noexcept nogil:
-    if column.storage == BOOLEAN:
-        return _bitmap_size(column)
-    return 0 if column.storage >= STRUCT else (column.length + has_offsets(column)) * column.width
-
-
-cdef inline uint8_t* _pad(uint8_t* buffer, size_t size) noexcept nogil:
-    # Writers of files may copy the padding too, so it must not hold stale memory.
-    memset(buffer + size, 0, _aligned(size) - size)
-    return buffer + _aligned(size)
-
-
-cdef uint8_t* _export(const Column* column, Exported* out, uint8_t* to) noexcept nogil:
-    cdef size_t at
-    cdef uint8_t nulls
-    out.array.length = column.length
-    out.array.n_buffers = 1 + (column.storage < STRUCT) + (UTF8 <= column.storage <= JSON)
-    if column.nulls.size:
-        out.buffers[0] = to
-        memset(to, 0xFF, _bitmap_size(column))
-        for at in range(column.nulls.size):
-            nulls = column.nulls.data[at]
-            to[at] = ~nulls
-            while nulls:
-                nulls &= nulls - 1
-                out.array.null_count += 1
-        to = _pad(to, _bitmap_size(column))
-    out.buffers[1] = to
-    if column.storage == BOOLEAN:
-        memset(to, 0, _bitmap_size(column))
-        for at in range(column.length):
-            to[at // 8] |= column.values[at] << at % 8
-    else:
-        memcpy(to, column.values, _values_size(column))
-    to = _pad(to, _values_size(column))
-    out.buffers[2] = to
-    memcpy(to, column.data.data, column.data.size)
-    return _pad(to, column.data.size)
-
-
-cdef int export_columns(const Builder* builder, bint wrap, ArrowArray* out) noexcept nogil:
-    cdef size_t count = builder.column_count, at, capacity = 0
-    # One more than there are columns, for the wrapper.
-    cdef size_t header = (count + 1) * (sizeof(Exported) + sizeof(ArrowArray*))
-    cdef size_t size = header + ALIGNMENT
-    cdef const Column* column
-    cdef uint8_t* block = NULL
-    for at in range(count):
-        column = &builder.columns[at]
-        if max(column.length, column.data.size) > <size_t>INT32_MAX:
-            return TOO_LARGE
-        size += _aligned(_values_size(column)) + _aligned(column.data.size)
-        size += _aligned(_bitmap_size(column)) if column.nulls.size else 0
-    if not grow(&block, &capacity, size, 1):
-        return NO_MEMORY
-    memset(block, 0, header)
-    cdef Exported* exported = <Exported*>block
-    cdef ArrowArray** pointers = <ArrowArray**>(exported + count + 1)
-    cdef uint8_t* to = <uint8_t*>_aligned(<size_t>block + header)
-    for at in range(count + 1):
-        pointers[at] = &exported[at].array
-        pointers[at].buffers = exported[at].buffers
-        pointers[at].release = _release
-    for at in range(count):
-        column = &builder.columns[at]
-        to = _export(column, &exported[at], to)
-        if column.child_count:
-            pointers[at].n_children = column.child_count
-            pointers[at].children = pointers + (column.children - builder.columns)
-    pointers[count].length = builder.columns.length
-    pointers[count].n_buffers = pointers[count].n_children = 1
-    pointers[count].children = pointers
-    out[0] = pointers[count if wrap else 0][0]
-    out.private_data = block
-    return OK

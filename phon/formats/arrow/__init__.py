@@ -33,6 +33,7 @@ class Columnar(Format):
 
     options = KEEP_UNKNOWN | COMPRESSION
     needs_schema = True
+    takes_guesses = True
     splittable = "blocks"
     passes_partitions = True
     has_extents = True
@@ -48,9 +49,11 @@ class Columnar(Format):
         return isinstance(other, Columnar) and type(other).source is type(self).source
 
     def sink(self, write: Write, options: WriteOptions) -> Sink[Any]:
+        from phon.formats.arrow.guessing import GuessingSink
         from phon.formats.arrow.sink import RecordBatchSink
 
-        return RecordBatchSink(options, partial(self.writer, write, options))
+        sink = GuessingSink if options.is_guessed else RecordBatchSink
+        return sink(options, partial(self.writer, write, options))
 
     def schema_of(self, location: Location, options: ReadOptions) -> Schema:
         with closing(self.source(location, options)) as source:

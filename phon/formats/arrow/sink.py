@@ -12,7 +12,7 @@ from phon.instance.arrow.building import BatchBuilder, layout_of
 from phon.instance.arrow.columns import EVERYWHERE
 
 
-class _RecordBatchEncoder(BatchBuilder, Encoder[Any]):
+class RecordBatchEncoder(BatchBuilder, Encoder[Any]):
     pass
 
 
@@ -23,10 +23,11 @@ class RecordBatchSink(Sink[Any]):
         keep_unknown = EVERYWHERE if options.extra.get("keep_unknown") else ()
         self.layout = layout_of(options.schema, keep_unknown)
         self._writer = open_writer(self.layout.schema)
-        self.layout.warn()
+        if not options.is_guessed:
+            self.layout.warn()
 
-    def encoder(self) -> Encoder[Any]:
-        return _RecordBatchEncoder(self.layout)
+    def encoder(self) -> RecordBatchEncoder:
+        return RecordBatchEncoder(self.layout)
 
     def append(self, block: Any) -> None:
         if block.num_rows:

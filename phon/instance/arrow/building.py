@@ -5,9 +5,9 @@ from __future__ import annotations
 import threading
 from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Final
+from typing import Any, Final, cast
 
-from phon._core import Batch
+from phon._core import Batch, Buffer
 from phon._native.columns.bindings import Builder, cut_records
 from phon._typed import cached
 from phon.errors import EncodeError
@@ -111,6 +111,13 @@ class BatchBuilder:
         """A record batch, and the index and fault of each record that was left out of it."""
         refused = fill(self._builder, batch)
         return self._layout.export(self._builder), refused
+
+    def encode_lines(self, lines: memoryview) -> Any:
+        """The record batch for a JsonWriter's lines. None if one may not fit the columns."""
+        if not self._builder.build_from_lines(cast(Buffer, lines.obj)):
+            return None
+        note_rounded(self._builder.rounded())
+        return self._layout.export(self._builder)
 
 
 def table_of(batch: Batch, schema: Schema | None) -> Any:
