@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from phon.migration.steps import Step
     from phon.schema.schema import Schema
 
-_MAGIC_BYTES: Final = 16
+HEAD_BYTES: Final = 16
 _UNREAD_FORMATS: Final = {"Avro": rb"Obj\x01", "ORC": rb"ORC.*[\0-\x08]"}
 
 
@@ -45,6 +45,10 @@ def _found() -> Iterator[Format | InstanceFormat]:
 
 _ALL: Final = tuple(_found())
 _OF_RECORDS: Final = [format for format in _ALL if isinstance(format, Format)]
+_ANY_MAGIC: Final = re.compile(
+    b"|".join([*filter(None, (each.magic for each in _OF_RECORDS)), *_UNREAD_FORMATS.values()]),
+    re.DOTALL,
+)
 
 FORMATS: Final = {extension: format for format in _OF_RECORDS for extension in format.extensions}
 # In the order of --help, where the options that formats share come last.
@@ -64,7 +68,13 @@ def format_of(path: PathOrLocation) -> Format:
 def input_format(path: PathOrLocation) -> Format:
     """The format in which an input is read. Its first bytes count for more than its name."""
     location = locate(path)
-    named, head = format_of(location), location.head(_MAGIC_BYTES)
+    return format_starting_with(location.head(HEAD_BYTES), format_of(location), location)
+
+
+def format_starting_with(head: bytes, named: Format, location: Location) -> Format:
+    """`named` is the one that the input's name asks for."""
+    if not _ANY_MAGIC.match(head):
+        return named
     for format in (named, *_OF_RECORDS):
         if format.magic and re.match(format.magic, head, re.DOTALL):
             return format
@@ -124,7 +134,7 @@ def known_files(paths: Sequence[PathOrLocation]) -> list[tuple[Format, Location]
 def open_source(path: PathOrLocation, options: ReadOptions) -> Source[Any]:
     location = locate(path)
     if location.is_stream:
-        location = PeekedStream(location, _MAGIC_BYTES)
+        location = PeekedStream(location, HEAD_BYTES)
     return (options.passage or input_format(location)).source(location, options)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -11,20 +12,21 @@ from itertools import repeat
 from typing import Any, Final, NamedTuple
 
 from phon.errors import MigrationError, PhonError, UsageError
-from phon.formats.compression import COMPRESSIONS, MAGIC_BYTES, split_extensions
-from phon.formats.registry import FORMATS, format_of, input_format, open_source
+from phon.formats.compression import COMPRESSIONS, split_extensions
+from phon.formats.registry import FORMATS, HEAD_BYTES, format_of, format_starting_with, open_source
 from phon.instance.json_text import ReadPlan
 from phon.jobs.infer import infer_inputs
 from phon.jobs.planning import plan_migration
-from phon.jobs.transfer import transfer
+from phon.jobs.transfer import plan_transfer, transfer
 from phon.migration.migration import Migration
 from phon.migration.plan.compiled import CompiledMigration
 from phon.run.execution import Run
+from phon.run.file_tasks import REJECTS, UNDO, FileTask
 from phon.run.fingerprints import digest
 from phon.run.inputs import FilePath, Inputs, as_path
-from phon.run.mirror import REJECTS, UNDO, FileTask, Mirror
+from phon.run.mirror import Mirror
 from phon.run.partitions import Values, fields_of, keys_in, without_fields
-from phon.run.plan import one_pass
+from phon.run.plan import Plan, one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
 from phon.storage.datasets import Entry
@@ -51,22 +53,36 @@ def output_folder(dst: str, options: StorageOptions) -> OutputFolder:
 
 
 class _Transfer(NamedTuple):
+    """`inputs` say how to read, and have no file."""
+
     inputs: Inputs
     format_name: str
     migration: CompiledMigration | None
     schema: Schema | None
     sides: Collection[str]
 
-    def __call__(self, run: Run, threads: int) -> None:
+    def __call__(self, run: Run, task: FileTask, threads: int) -> None:
+        file = task.source
         transfer(
             run,
-            self.inputs._replace(threads=threads),
+            self.inputs._replace(
+                paths=(file,), size=file.size(), threads=threads, first_index=task.first_index
+            ),
             self.format_name,
             self.migration,
             rejects=REJECTS if REJECTS in self.sides else None,
             undo=UNDO if UNDO in self.sides else None,
             schema=self.schema,
         )
+
+    def shared_plan(self) -> Plan | None:
+        """The plan, if it is the same for every file."""
+        if UNDO in self.sides or format_of(self.format_name) != FORMATS[".jsonl"]:
+            return None
+        rejects = REJECTS if REJECTS in self.sides else None
+        inputs = self.inputs._replace(threads=1)
+        plan = plan_transfer(inputs, self.format_name, self.migration, None, rejects)
+        return None if plan.uses_record_index else plan
 
 
 def mirror(
@@ -87,25 +103,25 @@ def mirror(
     names = _output_names(entries, dst, sides.values())
     variants = _Variants(inputs, migration, compile_for, keys_in(entries))
     schema = None
-    if inputs.options.schema is None and any(format_of(name).needs_schema for _, name in names):
+    if inputs.options.schema is None and any(
+        format_of(name).needs_schema for name in {name for _, name in names}
+    ):
         schema = variants.inferred(run, skip_bad=rejects is not None)
     run.review_steps(whole := one_pass(inputs, migration, None))
     starts = _first_indexes(inputs) if whole.uses_record_index else repeat(0)
-    tasks, digests = [], dict[int, str | None]()
+    tasks, jobs = [], dict[object, tuple[_Transfer, Plan | None, str | None]]()
     for at, (entry, (relative, format_name)) in enumerate(zip(entries, names, strict=True)):
         file = entry.location if client is None else entry.location.portable()
         template, steps = variant = variants.of(at)
-        if id(variant) not in digests:
-            work = template._replace(threads=0), steps, schema, sorted(sides)
-            digests[id(variant)] = None if whole.calls_python else digest(work)
-        own = template._replace(paths=(file,), size=file.size(), first_index=next(starts))
-        job = _Transfer(own, format_name, steps, schema, (*sides,))
-        work_digest, stamp = digests[id(variant)], entry.location.first_stamp()
-        fingerprint = work_digest and digest(
-            [work_digest, file.name, stamp, relative, own.first_index]
-        )
+        if (key := (id(variant), format_name)) not in jobs:
+            job = _Transfer(template._replace(threads=0), format_name, steps, schema, sorted(sides))
+            plan = job.shared_plan() if client is None else None
+            jobs[key] = job, plan, None if whole.calls_python else digest(job)
+        (job, plan, job_digest), first = jobs[key], next(starts)
+        facts = repr((job_digest, file.name, entry.location.first_stamp(), relative, first))
+        fingerprint = job_digest and hashlib.sha256(facts.encode()).hexdigest()
         restored = entry.relative or "", _format_name(entry.location) if undo else ""
-        tasks.append(FileTask(file, relative, job, fingerprint, restored))
+        tasks.append(FileTask(file, relative, job, fingerprint, restored, first, plan))
     review = partial(run.review, one_pass(inputs, variants.of(0)[1], None))
     folder = output_folder(dst, run.storage_options)
     return (
@@ -126,9 +142,9 @@ def _first_indexes(inputs: Inputs) -> Iterator[int]:
 
 def _format_name(file: Location) -> str:
     """A name whose extensions tell what the file is, whatever its own say."""
-    head, format = file.head(MAGIC_BYTES), input_format(file)
+    head, (extension, named) = file.head(HEAD_BYTES), split_extensions(file)
+    format = format_starting_with(head, FORMATS.get(extension) or format_of(file), file)
     packed = next((key for key, each in COMPRESSIONS.items() if each.magic.match(head)), None)
-    extension, named = split_extensions(file)
     extension = extension if FORMATS.get(extension) == format else format.extensions[0]
     return f"part{extension}{packed or named or ''}"
 

@@ -21,8 +21,9 @@ from phon.jobs.transfer import transfer
 from phon.limits import get_limits, usable_cores
 from phon.run.accounts import Totals, count_name
 from phon.run.execution import Run
+from phon.run.file_tasks import FileTask
 from phon.run.inputs import FilePath, Inputs, as_path, check_inputs, refuse_overwriting
-from phon.run.mirror import FileTask, Mirror
+from phon.run.mirror import Mirror
 from phon.run.plan import Plan
 from phon.run.report import Report
 from phon.run.undo import folder_file
@@ -112,7 +113,7 @@ def _restore_folder(
         raise DecodeError(message, code="undo-mismatch", file=undo_file.name)
 
     def task(part: Location, member: folder_file.Member, stretch: Location) -> FileTask:
-        def job(own: Run, threads: int) -> None:
+        def job(own: Run, task: FileTask, threads: int) -> None:
             count = _restore(stretch, part.name, [part], member.format_name, own)
             own.review(Plan(), Totals(count, Counter({count_name("", "written"): count}), 0))
 

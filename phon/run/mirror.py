@@ -1,138 +1,34 @@
-"""A job that makes a file of a folder from each input, on threads or on a cluster.
-
-Each file is an ordinary job of its own, whose outputs wait in the folder for one commit of all.
-"""
+"""A job that makes a file of a folder from each input, on threads or on a cluster."""
 
 from __future__ import annotations
 
 import os
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
-from itertools import islice
-from typing import Any, Final, NamedTuple, Protocol, Self
+from itertools import groupby, islice
+from typing import Any, Final
 
+from phon.errors import PhonError
 from phon.formats.base import CHUNK_BYTES
-from phon.run.accounts import Totals, count_name
+from phon.run.accounts import Totals
 from phon.run.execution import Run
-from phon.run.inputs import Progress
-from phon.run.plan import Plan
+from phon.run.file_tasks import REJECTS, UNDO, FileTask, Receipt, SmallFiles, do_file
 from phon.run.rejects import RejectsWriter, copy_rejects
 from phon.run.threads import SpareWorkers
 from phon.run.undo.folder_file import Member, write_index
-from phon.storage.folders import NewFile, OutputFolder, Stored
-from phon.storage.location import Location
+from phon.storage.folders import OutputFolder, Stored
 from phon.storage.outputs import Outputs
 
-REJECTS: Final = "<rejects>"
-UNDO: Final = "<undo>"
-"""The paths under which a file's job asks for its share of those outputs."""
 _AHEAD_PER_THREAD: Final = 4
+_SMALL_BYTES: Final = CHUNK_BYTES // 4
+_MOST_IN_A_BATCH: Final = 256
 
-
-class FileJob(Protocol):
-    def __call__(self, run: Run, threads: int, /) -> object: ...
-
-
-class FileTask(NamedTuple):
-    """It can be pickled."""
-
-    source: Location
-    relative: str
-    """Of the file that it makes."""
-    job: FileJob
-    fingerprint: str | None
-    """Equal for two tasks only if they make the same files; None if that cannot be told."""
-    restored_as: tuple[str, str] = ("", "")
-    """For undo: the input's path in its folder, and a name that tells its format."""
-
-
-class Receipt(NamedTuple):
-    records: int
-    counts: dict[str, int]
-    files: dict[str, Stored]
-    """By REJECTS, UNDO, or for the part its path."""
-
-
-class _PieceOutputs:
-    """Stands in for `Outputs` in a file's job."""
-
-    def __init__(
-        self, folder: OutputFolder, relative: str, sides: Mapping[str, str], sync: bool
-    ) -> None:
-        self.sync = sync
-        self.stored: dict[str, Stored] = {}
-        self._folder = folder
-        self._relative = relative
-        self._sides = sides
-        self._files: dict[str, tuple[str, NewFile]] = {}
-
-    def open(
-        self, path: str, *, may_replace_input: bool = False, read_back: bool = False
-    ) -> NewFile:
-        name = os.urandom(10).hex()
-        if path in self._sides:
-            file = self._folder.new_piece(name, self._sides[path])
-        else:
-            path = self._relative
-            file = self._folder.new_part(name, path, read_back=read_back)
-        self._files[path] = name, file
-        file.open()
-        return file
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, failure: object, *details: object) -> None:
-        with ExitStack() as cleanup:
-            for _, file in self._files.values():
-                cleanup.callback(file.discard)
-            if failure is None:
-                for path, (name, file) in self._files.items():
-                    self.stored[path] = Stored(name, *file.finish(self.sync))
-
-
-class _FileRun(Run):
-    """The run of the whole folder watches the inputs, and judges the counts."""
-
-    def __init__(
-        self, pieces: _PieceOutputs, progress: Progress | None, spare: SpareWorkers
-    ) -> None:
-        super().__init__(sync=pieces.sync, progress=progress, spare=spare)
-        self._pieces = pieces
-        self.totals = Totals(0, Counter(), 0)
-
-    def outputs(self) -> Any:
-        return self._pieces
-
-    def review_steps(self, plan: Plan) -> None:
-        pass
-
-    def review(self, plan: Plan, totals: Totals) -> None:
-        self.totals = totals
-
-
-_kept: Final = threading.local()
-
-
-def do_file(
-    task: FileTask,
-    folder: OutputFolder,
-    sides: Mapping[str, str],
-    sync: bool,
-    threads: int = 1,
-    progress: Progress | None = None,
-) -> Receipt:
-    """It may be run any number of times, also at once: each attempt writes files of its own."""
-    pieces = _PieceOutputs(folder, task.relative, sides, sync)
-    run = _FileRun(pieces, progress, getattr(_kept, "workers", None) or SpareWorkers())
-    task.job(run, threads)
-    counts, files = run.totals.counts, pieces.stored
-    files[task.relative] = files[task.relative]._replace(records=counts[count_name("", "written")])
-    return Receipt(run.totals.records, {**+counts}, files)
+Submit = Callable[[Sequence[int], list[Receipt]], Callable[[], object]]
+"""Starts tasks, whose receipts are to go to the list in order, and gives a way to wait for them."""
 
 
 class Mirror:
@@ -164,7 +60,7 @@ class Mirror:
                 is_started = True
                 files = {side: outputs.open(path) for side, path in self._sides.items()}
                 with self._submitter(outputs, threads, client) as (submit, ahead):
-                    receipts = list(self._receipts(submit, ahead))
+                    receipts = self._receipts(submit, ahead)
                 for side, file in files.items():
                     (self._join_rejects if side == REJECTS else self._join_undo)(receipts, file)
                 totals = self._totals(receipts)
@@ -179,8 +75,8 @@ class Mirror:
     @contextmanager
     def _submitter(
         self, outputs: Outputs, threads: int, client: Any
-    ) -> Iterator[tuple[Callable[[int], Callable[[], Receipt]], int]]:
-        """What starts a task and gives a way to wait for it, and how many to have under way."""
+    ) -> Iterator[tuple[Submit, int]]:
+        """With the number of batches to have under way."""
         sides = {side: os.path.realpath(path) for side, path in self._sides.items()}
         shared = self._folder, sides, outputs.sync
         if client is not None:
@@ -188,32 +84,41 @@ class Mirror:
 
             with cluster_of(client, threads, waits=self._folder.shows_parts_early) as cluster:
 
-                def to_cluster(at: int) -> Callable[[], Receipt]:
+                def to_cluster(batch: Sequence[int], done: list[Receipt]) -> Callable[[], None]:
+                    (at,) = batch
                     future = cluster.submit(do_file, self._tasks[at], *shared, priority=-at)
                     self._under_way[at] = future
-                    return lambda: result_of(self._under_way.pop(at))
+                    return lambda: done.append(result_of(self._under_way.pop(at)))
 
                 yield to_cluster, cluster.ahead
             return
+        own = threading.local()
 
-        def to_thread(at: int) -> Callable[[], Receipt]:
+        def start_thread() -> None:
+            own.spare, own.small_files = SpareWorkers(), SmallFiles(*shared, self._check)
+
+        def work(batch: Sequence[int], done: list[Receipt]) -> None:
+            if self._is_small(at := batch[0]):
+                own.small_files.do([self._tasks[at] for at in batch], done)
+                return
             # A file that would keep one thread busy after the others are done gets them all.
             share = threads if 2 * threads * self._sizes[at] > self._size else 1
             meter = partial(self._note_progress, at)
-            return pool.submit(do_file, self._tasks[at], *shared, share, meter).result
+            done.append(do_file(self._tasks[at], *shared, share, meter, own.spare))
 
-        pool = ThreadPoolExecutor(
-            threads, "phon", lambda: setattr(_kept, "workers", SpareWorkers())
-        )
+        pool = ThreadPoolExecutor(threads, "phon", start_thread)
         try:
-            yield to_thread, _AHEAD_PER_THREAD * threads
+            yield lambda *given: pool.submit(work, *given).result, _AHEAD_PER_THREAD * threads
         finally:
             self._is_over = True
             pool.shutdown(cancel_futures=True)
 
-    def _note_progress(self, at: int, done: int, _: object = None) -> None:
+    def _check(self) -> None:
         if self._is_over:
             raise InterruptedError
+
+    def _note_progress(self, at: int, done: int, _: object = None) -> None:
+        self._check()
         if self._progress is not None:
             with self._lock:
                 if (more := min(done, self._sizes[at]) - self._done[at]) > 0:
@@ -221,30 +126,63 @@ class Mirror:
                     self._all_done += more
                     self._progress(self._all_done, self._size)
 
-    def _receipts(
-        self, submit: Callable[[int], Callable[[], Receipt]], ahead: int
-    ) -> Iterator[Receipt]:
-        """In the order of the tasks, so that the first fault is the one that is raised."""
-        earlier = self._folder.receipts()
-        started = (
-            self._finished(task, earlier) or submit(at) for at, task in enumerate(self._tasks)
-        )
+    def _receipts(self, submit: Submit, ahead: int) -> list[Receipt]:
+        """It waits for tasks in their order, so that the first fault is the one that is raised."""
+        earlier, receipts = self._folder.receipts(), dict[int, Receipt]()
+        for at, task in enumerate(self._tasks if earlier else ()):
+            if (receipt := self._finished(task, earlier)) is not None:
+                receipts[at] = receipt
+                self._note_progress(at, self._sizes[at])
+        due = [at for at in range(len(self._tasks)) if at not in receipts]
+        batches = ((batch, list[Receipt]()) for batch in self._batches(due, ahead))
+        started = ((batch, done, submit(batch, done)) for batch, done in batches)
         window = deque(islice(started, ahead))
-        for at, task in enumerate(self._tasks):
-            if not isinstance(receipt := window.popleft(), Receipt):
-                receipt = receipt()
-                if task.fingerprint is not None:
-                    self._folder.save_receipt(task.fingerprint, receipt)
+        while window:
+            batch, done, wait = window.popleft()
+            try:
+                wait()
+            except PhonError:
+                with suppress(PhonError):
+                    self._save(zip(batch, done, strict=False))
+                raise
+            self._save(zip(batch, done, strict=True))
             window.extend(islice(started, 1))
-            self._note_progress(at, self._sizes[at])
-            yield receipt
+            receipts.update(zip(batch, done, strict=True))
+            for at in batch:
+                self._note_progress(at, self._sizes[at])
+        return [receipts[at] for at in range(len(self._tasks))]
+
+    def _is_small(self, at: int) -> bool:
+        task = self._tasks[at]
+        return bool(task.plan and task.source.local_path and self._sizes[at] <= _SMALL_BYTES)
+
+    def _batches(self, due: Sequence[int], fewest: int) -> Iterator[list[int]]:
+        """Runs of small files that make about a chunk, and each other file by itself."""
+        most = min(_MOST_IN_A_BATCH, len(due) // fewest)
+        for are_small, run in groupby(due, self._is_small):
+            batch, size = [], 0
+            for at in run:
+                batch.append(at)
+                if (
+                    not are_small
+                    or len(batch) >= most
+                    or (size := size + self._sizes[at]) >= CHUNK_BYTES
+                ):
+                    yield batch
+                    batch, size = [], 0
+            if batch:
+                yield batch
+
+    def _save(self, done: Iterable[tuple[int, Receipt]]) -> None:
+        if known := {key: each for at, each in done if (key := self._tasks[at].fingerprint)}:
+            self._folder.save_receipts(known)
 
     def _finished(self, task: FileTask, earlier: Mapping[str, Any]) -> Receipt | None:
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             records, counts, files = earlier[task.fingerprint or ""]
             stored = {path: Stored(*files[path]) for path in (task.relative, *self._sides)}
             part = stored[task.relative]
-            pieces = (stored[side] for side in self._sides)
+            pieces = (stored[side] for side in self._sides if stored[side].size)
             if self._folder.holds(part, task.relative) and all(map(self._folder.holds, pieces)):
                 return Receipt(records, counts, stored)
         return None

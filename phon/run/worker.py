@@ -43,7 +43,6 @@ class PlanWorker:
         self._may_pause = not any(isinstance(s, Apply) and len(s.inputs) > 1 for s in plan.stages)
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._idle: defaultdict[object, list[PassWorker]] = defaultdict(list)
-        self._counted: Counter[str] = Counter()
         self._noted: Counter[str] = Counter()
         self._migrators: list[PassWorker] = []
         self._checks: dict[tuple[int, int], Pass | None] = {}
@@ -65,25 +64,27 @@ class PlanWorker:
         return result
 
     def new_counts(self) -> Counter[str]:
-        """What it has counted since it was last asked."""
-        before, self._counted = self._counted, self._all_counts()
-        return self._counted - before
+        return Counter(self.new_tallies()) + self.matches()
 
-    def _all_counts(self) -> Counter[str]:
-        counts = Counter(
-            {
-                count_name(node, what): n
-                for node, of in self._counts.items()
-                for what, n in of.items()
-            }
-        )
+    def new_tallies(self) -> dict[str, int]:
+        """What has become of the records since it was last asked."""
+        counts, self._counts = self._counts, defaultdict(Counter)
+        noted = dict(self._noted)
+        self._noted.clear()
+        return noted | {
+            count_name(node, what): n for node in counts for what, n in counts[node].items() if n
+        }
+
+    def matches(self) -> Counter[str]:
+        """Where the steps have matched in all its chunks. Only whether a count is 0 matters."""
+        counts: Counter[str] = Counter()
         places = {id(each): number for number, each in enumerate(self._plan.migrations)}
         for worker in self._migrators:
             place = places[id(worker.work.migration)]
             counts.update(
                 {f"{match_prefix(place)}{name}": n for name, n in worker.counts().items()}
             )
-        return counts + self._noted
+        return counts
 
     def _rest(self, task: Task) -> Iterator[ChunkResult]:
         while self._paused:

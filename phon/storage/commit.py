@@ -170,7 +170,8 @@ def _clear_up(path: str, journal: int, changes: Sequence[Change]) -> None:
 
 def _remove_spares(changes: Sequence[Change]) -> None:
     for change in changes:
-        for spare in (change.backup, None if change.is_reusable else change.staged):
+        backup = None if change.old is None else change.backup
+        for spare in (backup, None if change.is_reusable else change.staged):
             if spare is not None:
                 with suppress(OSError):
                     os.unlink(spare)
@@ -179,7 +180,12 @@ def _remove_spares(changes: Sequence[Change]) -> None:
 def _write_journal(path: str, journal: int, changes: Sequence[Change], sync: bool) -> None:
     """Its names are relative, so that it stays true in a folder that has been moved."""
     folder = os.path.dirname(path)
-    entries = [_renamed(change, lambda name: os.path.relpath(name, folder)) for change in changes]
+    inside = os.path.join(folder, "")
+
+    def relative(name: str) -> str:
+        return name[len(inside) :] if name.startswith(inside) else os.path.relpath(name, folder)
+
+    entries = [_renamed(change, relative) for change in changes]
     text = json.dumps({"version": 1, "changes": entries}).encode()
     done = 0
     while done < len(text):
@@ -203,11 +209,8 @@ def _read_journal(path: str, journal: int) -> list[Change]:
 
 
 def _renamed(change: Change, new_name: Callable[[str], str]) -> Change:
-    return change._replace(
-        target=new_name(change.target),
-        backup=new_name(change.backup),
-        staged=change.staged and new_name(change.staged),
-    )
+    target, backup, staged = change[:3]
+    return Change(new_name(target), new_name(backup), staged and new_name(staged), *change[3:])
 
 
 def _settle_earlier(path: str, journal: int) -> Recovery:

@@ -61,6 +61,17 @@ class _ListedFile(LocalFile):
     def first_stamp(self) -> Stamp | None:
         return self._listed[0]
 
+    def head(self, size: int) -> bytes:
+        """Without a Reader, which costs more than the reading where files are many."""
+        try:
+            descriptor = os.open(self._path, os.O_RDONLY)
+            try:
+                return os.read(descriptor, size)
+            finally:
+                os.close(descriptor)
+        except OSError:
+            return b""
+
 
 def is_glob(path: str) -> bool:
     return bool(_MAGIC.search(path)) and not os.path.lexists(path)

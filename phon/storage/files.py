@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import errno
+import io
 import os
 import select
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Final
 
 from phon.errors import OutputError, UsageError
@@ -208,3 +210,41 @@ class Piece(Replacement):
         with writing(self.path):
             status = os.stat(self.target)
         return status.st_size, status.st_mtime_ns
+
+
+class SmallPiece(Output):
+    """As a Piece, in the fewest system calls: it has its name from the start, and reserves no room.
+
+    No receipt names it until it is whole, so what a killed run leaves of it is only swept away.
+    """
+
+    def __init__(self, path: str, stands_for: str, model: str | None) -> None:
+        super().__init__(path)
+        self._stands_for = stands_for
+        self._model = model
+        self._is_whole = False
+
+    def open(self) -> None:
+        try:
+            mode = first_mode(self._stands_for, self._model)
+            self._file = io.FileIO(self.path, "x", opener=partial(os.open, mode=mode))
+            copy_permissions(self._stands_for, self._file.fileno(), to_fill=True)
+        except OSError as error:
+            raise write_failed(self.path, error) from None
+
+    def finish(self, sync: bool) -> tuple[int, int]:
+        try:
+            if sync:
+                os.fsync(self._file.fileno())
+            self._file.close()
+            status = os.stat(self.path)
+        except OSError as error:
+            raise write_failed(self.path, error) from None
+        self._is_whole = True
+        return status.st_size, status.st_mtime_ns
+
+    def discard(self) -> None:
+        if self._file is not None and not self._is_whole:
+            super().discard()
+            with suppress(OSError):
+                os.unlink(self.path)

@@ -14,7 +14,7 @@ from typing import Any, Final, NamedTuple, Protocol
 from phon.errors import UsageError
 from phon.storage.commit import Change, identity_of, recover
 from phon.storage.datasets import MANIFEST, WORK_FOLDER, find_file
-from phon.storage.files import Piece, writing
+from phon.storage.files import Piece, SmallPiece, writing
 from phon.storage.location import LocalFile, Location
 from phon.storage.outputs import Outputs
 from phon.storage.permissions import copy_permissions
@@ -93,6 +93,10 @@ class OutputFolder(ABC):
     def new_part(self, name: str, relative: str, *, read_back: bool) -> NewFile:
         """`name` is one that no other attempt has."""
 
+    def new_small_part(self, name: str, relative: str) -> NewFile:
+        """One of many, whose making may cost more than its bytes."""
+        return self.new_part(name, relative, read_back=False)
+
     @abstractmethod
     def new_piece(self, name: str, stands_for: str) -> NewFile:
         """A file that is to be joined into another output."""
@@ -109,7 +113,7 @@ class OutputFolder(ABC):
         """What earlier runs saved, by fingerprint."""
 
     @abstractmethod
-    def save_receipt(self, fingerprint: str, receipt: Any) -> None: ...
+    def save_receipts(self, receipts: Mapping[str, Any]) -> None: ...
 
     @abstractmethod
     def hand_over(
@@ -178,10 +182,13 @@ class LocalFolder(OutputFolder):
         return inside != path and (is_part or not is_safe(inside))
 
     def part(self, relative: str) -> str:
-        return os.path.join(self.path, relative)
+        return f"{self.path}/{relative}"
 
     def new_part(self, name: str, relative: str, *, read_back: bool) -> NewFile:
         return self.new_piece(name, self.part(relative))
+
+    def new_small_part(self, name: str, relative: str) -> NewFile:
+        return SmallPiece(f"{self.work}/{name}", self.part(relative), self.model)
 
     def new_piece(self, name: str, stands_for: str) -> NewFile:
         return Piece(os.path.join(self.work, name), stands_for, self.model)
@@ -191,7 +198,7 @@ class LocalFolder(OutputFolder):
 
     def find(self, stored: Stored, relative: str | None = None) -> str:
         """Where a file is: waiting, or in its place since an earlier run."""
-        waiting = os.path.join(self.work, stored.name)
+        waiting = f"{self.work}/{stored.name}"
         if (
             relative is None
             or os.path.exists(waiting)
@@ -211,8 +218,8 @@ class LocalFolder(OutputFolder):
                     fingerprint, found[fingerprint] = json.loads(line)
         return found
 
-    def save_receipt(self, fingerprint: str, receipt: Any) -> None:
-        self._write_receipts({fingerprint: receipt}, "ab")
+    def save_receipts(self, receipts: Mapping[str, Any]) -> None:
+        self._write_receipts(receipts, "ab")
 
     def _write_receipts(self, receipts: Mapping[str, Any], mode: str) -> None:
         path, private = os.path.join(self.work, _RECEIPTS), partial(os.open, mode=0o600)
@@ -234,7 +241,7 @@ class LocalFolder(OutputFolder):
     def _changes(self, parts: Mapping[str, Stored]) -> Iterator[Change]:
         """The manifest goes first, so that there is none while old and new parts are mixed."""
         token = os.urandom(8).hex()
-        backups = (os.path.join(self.work, f"{n}.phon-{token}.old") for n in range(1 << 62))
+        backups = (f"{self.work}/{n}.phon-{token}.old" for n in range(1 << 62))
         for stale in (MANIFEST, *(name for name in self._earlier if name not in parts)):
             if os.path.realpath(self.part(stale)).startswith(self.path + os.sep):
                 yield Change(self.part(stale), next(backups))
@@ -242,10 +249,11 @@ class LocalFolder(OutputFolder):
             os.makedirs(self.part(folder), exist_ok=True)
         for relative, stored in parts.items():
             if (waiting := self.find(stored, relative)) != (target := self.part(relative)):
-                if relative not in self._earlier and os.path.lexists(target):
+                if relative in self._earlier:
+                    copy_permissions(target, waiting)
+                elif os.path.lexists(target):
                     message = "the manifest does not list this file, so it is not replaced"
                     raise UsageError(message, file=target)
-                copy_permissions(target, waiting)
                 yield Change(target, next(backups), waiting, identity_of(waiting), is_reusable=True)
 
     def _sweep(

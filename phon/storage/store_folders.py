@@ -91,8 +91,9 @@ class StoreFolder(OutputFolder):
                     found[key[len(self.work) : -len(".json")]] = json.loads(text)
         return found
 
-    def save_receipt(self, fingerprint: str, receipt: Any) -> None:
-        self._put(f"{self.work}{fingerprint}.json", json.dumps(receipt).encode())
+    def save_receipts(self, receipts: Mapping[str, Any]) -> None:
+        for fingerprint, receipt in receipts.items():
+            self._put(f"{self.work}{fingerprint}.json", json.dumps(receipt).encode())
 
     def hand_over(
         self,

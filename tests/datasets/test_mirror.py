@@ -14,7 +14,8 @@ import pytest
 
 import phon
 from phon.cli import main
-from phon.run import worker
+from phon.run import mirror, worker
+from phon.storage.files import SmallPiece
 from tests.datasets.building import RENAME, lines, tree, write
 
 LOGS = {
@@ -236,3 +237,48 @@ def test_schemas_may_count_the_partitions_among_the_fields(capsys):
     assert tree("derived") == {"y=1/a.jsonl": b'{"id":1}\n'}
     assert main(["show", "undo"]) == 0
     assert "files: 1" in capsys.readouterr().out
+
+
+def test_small_files_are_made_as_large_ones_are(monkeypatch):
+    files = {f"d/{n:02}.jsonl": lines(*range(n % 5), x=[n] * (n % 3)) for n in range(40)}
+    files |= {
+        "d/17.jsonl": lines(1) + b"oops\n" + lines(2, x=[]),
+        "d/e.jsonl": '{"id":\n7,"x":[1]}',
+    }
+    write({**files, "d/f.jsonl.gz": gzip.compress(lines(3, x=[1, 2])), "d/g.json": '[{"id":9}]'})
+    steps = RENAME.filter("$", "key != 2").explode("x")
+    small = phon.migrate("d", "small/", steps, rejects="small.bad", threads=2)
+    monkeypatch.setattr(mirror, "_SMALL_BYTES", -1)
+    assert small[:6] == phon.migrate("d", "large/", steps, rejects="large.bad")[:6]
+    assert tree("small") == tree("large")
+    for name in ("{}.bad", "{}/_manifest.json"):
+        assert Path(name.format("small")).read_bytes() == Path(name.format("large")).read_bytes()
+
+
+def test_small_files_before_a_fault_are_not_made_again(monkeypatch):
+    write({f"d/{n:02}.jsonl": lines(n) for n in range(40)} | {"d/37.jsonl": "{"})
+    with pytest.raises(phon.DecodeError, match=r"d/37\.jsonl, line 1"):
+        phon.migrate("d", "out/", RENAME, threads=1)
+    assert len(os.listdir("out/.phon-parts")) == 37 + 1
+    made, start = [], SmallPiece.open
+    monkeypatch.setattr(SmallPiece, "open", lambda piece: made.append(start(piece)))
+    write({"d/37.jsonl": lines(37)})
+    assert phon.migrate("d", "out/", RENAME).written == 40
+    assert len(made) == 3
+
+
+def test_a_rerun_of_some_files_knows_that_the_steps_have_matched():
+    write({f"d/{n:02}.jsonl": lines(n) for n in range(20)})
+    phon.migrate("d", "out/", RENAME, threads=1)
+    for n in range(19):
+        os.unlink(f"d/{n:02}.jsonl")
+    assert phon.migrate("d", "out/", RENAME, strict=True).written == 1
+
+
+def test_a_new_small_part_is_as_private_as_the_one_that_it_replaces():
+    write({"d/a.jsonl": lines(1)})
+    phon.migrate("d", "out/", RENAME)
+    os.chmod("out/a.jsonl", 0o600)
+    write({"d/a.jsonl": lines(2), "d/b.jsonl": lines(3)})
+    phon.migrate("d", "out/", RENAME)
+    assert [Path("out", name).stat().st_mode & 0o777 for name in tree("out")] == [0o600, 0o600]

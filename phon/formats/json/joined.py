@@ -41,7 +41,7 @@ def join_files(
         taken.append((file.name, text if text[-1] == 10 else text + b"\n"))
         if (total := total + size) >= options.chunk_bytes:
             break
-    return (len(taken), _JoinedSource(taken, total, options)) if len(taken) > 1 else None
+    return (len(taken), _JoinedSource(taken, total, options)) if taken else None
 
 
 def _text_of(path: str, size: int) -> bytes:

@@ -146,7 +146,7 @@ class _Run:
                 if isinstance(receipt, PhonError):
                     raise moved_down(receipt, origin.lines)
                 if self._resumable is not None:
-                    self._resumable.save_receipt(f"{self._fingerprint}-{number}", receipt)
+                    self._resumable.save_receipts({f"{self._fingerprint}-{number}": receipt})
             for output, stored in zip(self._each, receipt.files, strict=True):
                 output.add(stored, origin, submit)
             self._kept[f"{self._fingerprint}-{number}"] = receipt
