@@ -178,7 +178,9 @@ def test_the_migrate_suite_runs_and_phon_is_exact(shared_data, tmp_path):
         assert not any(score["latitude"] for score in result["scores"] if score["role"] == "phon")
 
 
-@pytest.mark.parametrize("suite", ["messages", "codec", "arrow", "parquet", "text", "graph"])
+@pytest.mark.parametrize(
+    "suite", ["messages", "codec", "arrow", "parquet", "text", "graph", "datasets"]
+)
 def test_the_other_suites_run_on_generated_records(suite):
     command = [sys.executable, "-m", "benchmarks", suite, "--generated", "--rounds", "1"]
     done = subprocess.run(

@@ -1,7 +1,7 @@
 """The quakes workload from any input to any output, in each peer.
 
 Each compresses at the level that phon does, where it can be told to. All are given the columns,
-but for Parquet output: there everybody has to infer them.
+but for Parquet output: there everybody has to infer them, and keeps the codec that is its default.
 """
 
 from __future__ import annotations
@@ -14,18 +14,16 @@ from pathlib import Path
 from typing import IO, Any
 
 import duckdb
-import msgspec
 import polars as pl
 import zstandard
 from isal import igzip
 
-from benchmarks.migrate import with_duckdb, with_msgspec, with_polars
+from benchmarks.migrate import with_clickhouse, with_dicts, with_duckdb, with_msgspec, with_polars
 from benchmarks.migrate.processes import on_each_process
 from benchmarks.migrate.workloads import Run, Task
 
 _BLOCK_BYTES = 1 << 16
 _PACKED_BYTES = 1 << 20
-_CLICKHOUSE_TYPES = {"DOUBLE": "Float64", "BIGINT": "Int64", "VARCHAR": "String", "JSON": "String"}
 
 
 def _pattern(task: Task) -> str:
@@ -48,27 +46,16 @@ def in_duckdb(task: Task) -> Run:
 def in_clickhouse(task: Task) -> Run:
     from chdb import session
 
-    sample = task.sample.records()
-    kept = with_duckdb.columns_of(
-        sample, with_duckdb.sql_type, "properties", drop=["url", "detail"]
-    )
-    typed = ", ".join(f"{key} Nullable({_CLICKHOUSE_TYPES[kind]})" for key, kind in kept.items())
-    renamed = typed.replace("mag N", "magnitude N")
-    point = "Tuple(coordinates Array(Float64))"
-    given = f"type String, properties Tuple({typed}), geometry {point}, id String"
-    values = ", ".join(f"properties.{key}" for key in kept)
-    source = f"file('{_pattern(task)}', JSONEachRow{'' if _infers(task) else f', {given!r}'})"
-    form = "Parquet" if _infers(task) else "JSONEachRow"
-    inner = f"type, CAST(tuple({values}), 'Tuple({renamed})') AS new, geometry, id FROM {source}"
+    structure, selection = with_clickhouse.query_of(task)
+    given, form = ("", "Parquet") if _infers(task) else (f", '{structure}'", "JSONEachRow")
     query = (
-        f"INSERT INTO FUNCTION file('{task.target}', {form}) SELECT type, new AS properties,"
-        f" geometry.coordinates AS coordinates, id, 2 AS version FROM (SELECT {inner})"
+        f"INSERT INTO FUNCTION file('{task.target}', {form}) SELECT {selection}"
+        f" FROM file('{_pattern(task)}', JSONEachRow{given})"
     )
     connection = session.Session()
     for setting in (
         f"max_threads = {task.threads}",
-        "output_format_json_quote_64bit_integers = 0",
-        "output_format_json_escape_forward_slashes = 0",
+        *with_clickhouse.SETTINGS,
         f"output_format_compression_level = {2 if task.target.suffix == '.gz' else 1}",
         "schema_inference_use_cache_for_file = 0",
         # With small files, setting up its threads for each takes far longer than parsing.
@@ -103,14 +90,8 @@ def in_polars(task: Task) -> Run:
 
 def in_a_loop(task: Task, *, is_typed: bool) -> Run:
     """Each process takes every other file, or unpacks all and takes every other block."""
-    record_type, edit = (
-        with_msgspec._quakes(task.sample.records(), with_msgspec._Structs(raw_scalars=True))
-        if is_typed
-        else (Any, _edit_dicts)
-    )
-    decode, encode = (
-        msgspec.json.Decoder(record_type).decode_lines,
-        msgspec.json.Encoder().encode_lines,
+    convert = (
+        with_msgspec.converter(task, raw_scalars=True) if is_typed else with_dicts.converter(task)
     )
     pack: Callable[[bytes], bytes] = {
         ".gz": lambda data: igzip.compress(data, 2),
@@ -121,23 +102,22 @@ def in_a_loop(task: Task, *, is_typed: bool) -> Run:
         pending = bytearray()
         with task.target.open("ab", buffering=0) as target:
             for block in _blocks(task.source, number, task.threads):
-                edit(records := decode(block))
-                pending += encode(records)
+                pending += convert(block)
                 if len(pending) >= _PACKED_BYTES:
                     target.write(pack(pending))
                     pending.clear()
             target.write(pack(pending))
 
-    return lambda: on_each_process(work, task.threads)
+    def mirror(number: int) -> None:
+        task.target.mkdir(exist_ok=True)
+        for name in sorted(os.listdir(task.source))[number :: task.threads]:
+            with (
+                open(f"{task.source}/{name}", "rb", 0) as file,
+                open(f"{task.target}/{name}", "wb", 0) as target,
+            ):
+                target.write(convert(file.read()))
 
-
-def _edit_dicts(records: list[Any]) -> None:
-    for record in records:
-        properties = record["properties"]
-        del properties["url"], properties["detail"]
-        properties["magnitude"] = properties.pop("mag")
-        record["coordinates"] = record.pop("geometry")["coordinates"]
-        record["version"] = 2
+    return lambda: on_each_process(work if task.target.suffix else mirror, task.threads)
 
 
 def _blocks(source: Path, number: int, count: int) -> Iterator[bytes]:

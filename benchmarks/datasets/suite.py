@@ -6,6 +6,7 @@ import gzip
 import json
 import os
 import shutil
+import subprocess
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -31,6 +32,7 @@ ROUTES = {
     "zstd": ("in.jsonl.zst", "out.jsonl.zst"),
     "to-parquet": ("in.jsonl", "out.parquet"),
     "small-files": ("small", "out.jsonl"),
+    "mirror": ("parts", "mirrored"),
 }
 _SMALL_FILES = 5000
 _RECORDS_IN_EACH = 20
@@ -70,7 +72,12 @@ def _stage(task: Task, plain: Path, write_plain: Callable[[], None]) -> Iterator
             sizes = [(task.source / f"{at:05}.jsonl").write_bytes(text) for at, text in numbered]
             size, description = sum(sizes), f"{len(sizes):,} files of {_RECORDS_IN_EACH} records"
     os.sync()
-    reset = partial(task.target.unlink, missing_ok=True)
+
+    def reset() -> None:
+        if task.target.is_dir():
+            shutil.rmtree(task.target)
+        task.target.unlink(missing_ok=True)
+
     yield Stage(f"{size / 1e6:.0f} MB, {description}", size / 1e6, "MB", reset)
 
 
@@ -81,13 +88,21 @@ def _contenders(task: Task) -> list[Contender]:
     def digest(path: Path) -> object:
         """Of every value, in any order of the records."""
         is_parquet = path.suffix == ".parquet"
-        rows = f"'{path}'" if is_parquet else f"read_ndjson('{path}', columns = {columns})"
+        files = path / "*.jsonl" if path.is_dir() else path
+        rows = f"'{path}'" if is_parquet else f"read_ndjson('{files}', columns = {columns})"
         cast = ", ".join(f'"{name}"::{kind}' for name, kind in columns.items())
         return duckdb.sql(f"SELECT count(*), sum(hash({cast})) FROM {rows}").fetchall()
 
+    path = task.target.with_name("expected.jsonl")
+
+    @cache
+    def size_of_gzip() -> int:
+        return len(
+            subprocess.run(["gzip", "-6", "-n", "-c", path], capture_output=True, check=True).stdout
+        )
+
     @cache
     def expected() -> object:
-        path = task.target.with_name("expected.jsonl")
         files = sorted(task.source.iterdir()) if task.source.is_dir() else [task.source]
         with path.open("wb") as lines:
             for file in files:
@@ -97,37 +112,41 @@ def _contenders(task: Task) -> list[Contender]:
         return digest(path)
 
     def check(_: object) -> Collection[str]:
+        files = sorted(task.target.glob("*.jsonl")) if task.target.is_dir() else [task.target]
         if task.target.suffix == ".parquet":
             first = pq.ParquetFile(task.target).read_row_group(0).slice(0, 1).to_pylist()[0]
         else:
-            with peers.unpacked(task.target) as file:
+            with peers.unpacked(files[0]) as file:
                 first = json.loads(file.readline())
         has_keys = [set(first), set(first["properties"])] == [{*columns}, {*model[0]["properties"]}]
         if not has_keys or digest(task.target) != expected():
             raise WrongOutputError("the records differ from those that the steps should give")
-        return [f"{task.target.stat().st_size / 1e6:.1f} MB written"]
+        size = sum(file.stat().st_size for file in files)
+        share = f" ({size / size_of_gzip():.2f} of gzip -6)" if task.target.suffix == ".gz" else ""
+        return [f"{size / 1e6:.1f} MB written{share}"]
 
     def contender(name: str, role: Role, build: Callable[[Task], Run]) -> Contender:
         return Contender(name, role, lambda: Job(build(task), check))
 
-    others = {
-        "DuckDB": peers.in_duckdb,
-        "ClickHouse": peers.in_clickhouse,
-        "Polars": peers.in_polars,
-    }
+    contenders = [contender("phon", "phon", _phon)]
+    if task.target.suffix:  # No engine writes a file for each file.
+        engines = {
+            "DuckDB": peers.in_duckdb,
+            "ClickHouse": peers.in_clickhouse,
+            "Polars": peers.in_polars,
+        }
+        contenders += [contender(name, "peer", build) for name, build in engines.items()]
     if task.target.suffix != ".parquet":
-        others["msgspec loop, untyped"] = partial(peers.in_a_loop, is_typed=False)
-        others["msgspec loop, typed"] = partial(peers.in_a_loop, is_typed=True)
-    ours = [contender("phon", "phon", _phon)]
-    if task.target.suffix == ".gz":
-        ours.append(contender("phon, level 6", "phon", partial(_phon, level=6)))
-    return [*ours, *(contender(name, "peer", build) for name, build in others.items())]
+        contenders += [
+            contender("msgspec, dicts", "peer", partial(peers.in_a_loop, is_typed=False)),
+            contender("typed loop", "typed", partial(peers.in_a_loop, is_typed=True)),
+        ]
+    return contenders
 
 
-def _phon(task: Task, **format_options: object) -> Run:
+def _phon(task: Task) -> Run:
     steps = phon.Migration.from_dict({"steps": QUAKES.steps})
-    options = {"threads": task.threads, "format_options": format_options}
-    return partial(phon.migrate, task.source, task.target, steps, **options)
+    return partial(phon.migrate, task.source, task.target, steps, threads=task.threads)
 
 
 def _inferring(task: Task) -> list[Contender]:
