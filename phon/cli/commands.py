@@ -50,9 +50,11 @@ class _LazyGroup(Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
-            return None
+            from phon.text.names import did_you_mean
+
+            ctx.fail(f"There is no command {cmd_name!r}{did_you_mean(cmd_name, COMMANDS) or '.'}")
         command: click.Command = import_module(f"phon.cli.{cmd_name}").command
         if not (command.help or "").startswith(COMMANDS[cmd_name]):
             command.help = f"{COMMANDS[cmd_name]}\n\n{cleandoc(command.help or '')}"

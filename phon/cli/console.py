@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -24,6 +23,8 @@ def inert(text: str) -> str:
     """The text with control and invisible characters as JSON escapes, so that JSON stays equal."""
     if text.isprintable():
         return text
+    import json
+
     return "".join(
         char if char.isprintable() or char == "\n" else json.dumps(char)[1:-1] for char in text
     )

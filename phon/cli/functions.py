@@ -10,9 +10,11 @@ import click
 from phon.cli import options
 from phon.cli.console import Result, show
 from phon.cli.help import Command
-from phon.cli.reference import check_name, paragraph, plain
+from phon.cli.reference import paragraph, plain
+from phon.errors import UsageError
 from phon.expressions.functions import FAMILIES, FUNCTIONS
 from phon.expressions.functions.entry import Function
+from phon.text.names import did_you_mean
 
 
 class Entry(NamedTuple):
@@ -62,7 +64,9 @@ def _entry_of(function: Function) -> Entry:
 @options.as_json
 def command(name: str | None, as_json: bool) -> Result:
     """With a NAME, that function is shown with its examples."""
-    check_name("function", name, FUNCTIONS)
+    if name is not None and name not in FUNCTIONS:
+        advice = did_you_mean(name, FUNCTIONS) or "; `phon functions` lists them"
+        raise UsageError(f"there is no function {name!r}{advice}")
     found = [(family, x) for family in families() for x in family.entries if name in (None, x.name)]
     if not as_json:
         show("\n".join(_in_full(*found[0]) if name else _overview()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Final
 import click
 
 from phon.cli.help import STEPS, Command, option
-from phon.errors import MigrationError
+from phon.errors import MigrationError, UsageError
 from phon.migration.catalogue import VERBS
 from phon.text.files import check_toml_keys, parse_json
 from phon.text.wording import abridged
@@ -58,9 +59,15 @@ class CommandWithSteps(Command):
             if name == "steps":
                 migrations.append(_migration_of([next(texts) for _ in run]))
             else:
-                migrations += (next(paths) for _ in run)
+                migrations += (_file(next(paths)) for _ in run)
         ctx.params["migrations"] = migrations
         return rest
+
+
+def _file(path: str) -> str:
+    if re.match(r"[{\s]*\w+\s*=\s*[\"'\[]", path) and not os.path.exists(path):
+        raise UsageError(f"-m takes a file; give a step as -s '{abridged(path)}'")
+    return path
 
 
 def _migration_of(texts: Sequence[str]) -> Migration:

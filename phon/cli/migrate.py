@@ -10,6 +10,7 @@ from phon.cli import given_steps, options
 from phon.cli.console import Result, say, show
 from phon.cli.help import OUTPUT, PREVIEW, READING, RUNNING, SCHEMAS, option
 from phon.cli.progress import close_transfer, progress_bar
+from phon.errors import RestrictError
 
 if TYPE_CHECKING:
     from phon.migration.migration import Migration
@@ -99,7 +100,7 @@ def command(
     if not migrations and settings["to"] is None:
         raise click.UsageError("Give steps with -s or -m, or a schema to arrive at with --to.")
     if output is None and not (explain or dry_run):
-        raise click.UsageError("Missing option '-o' / '--output'.")
+        raise click.UsageError("Say where the records go with -o FILE, or print them with -o -.")
     outputs = output, settings["rejects"], settings["undo"]
     options.check_stdout_is_free(as_json, *outputs)
     shown = {}
@@ -110,7 +111,12 @@ def command(
             (say if as_json or "-" in outputs else show)(text.rstrip("\n"))
     if output is None or dry_run:
         return Result(shown)
-    with progress_bar() as progress:
-        report = migrate(inputs, output, migrations, progress=progress, **settings)
+    try:
+        with progress_bar() as progress:
+            report = migrate(inputs, output, migrations, progress=progress, **settings)
+    except RestrictError as error:
+        if error.line is not None and settings["rejects"] is None:
+            error.add_note("note: --rejects FILE sets such records aside, and goes on")
+        raise
     result = close_transfer(report, settings["rejects"])
     return result._replace(report={**result.report, **shown})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import signal
 import sys
 import threading
@@ -45,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (Exception, KeyboardInterrupt) as error:
             result = _failure(error)
         if wants_json:
+            import json
+
             ok = result.status == 0
             report = {"ok": ok, **dict.fromkeys(_COUNTS, 0), "warnings": said, **result.report}
             try:
@@ -84,7 +85,7 @@ def _failure(cause: BaseException) -> Result:
     if error.code == "closed-pipe":
         status = _KILLED_BY + _SIGPIPE  # `phon ... | head` is no cause for a message.
     else:
-        say(f"error: {error}")
+        say("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
     return Result({"error": error.to_dict()}, status or error.exit_status)
 
 

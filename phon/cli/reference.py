@@ -4,11 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Collection
 from typing import Final
-
-from phon.errors import UsageError
-from phon.text.names import did_you_mean
 
 _WIDTH: Final = 79
 
@@ -28,9 +24,3 @@ def paragraph(markdown: str, indent: int = 0, lead: str = "") -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
-
-
-def check_name(noun: str, name: str | None, known: Collection[str]) -> None:
-    if name is not None and name not in known:
-        advice = did_you_mean(name, known) or f"; `phon {noun}s` lists them"
-        raise UsageError(f"there is no {noun} {name!r}{advice}")

@@ -10,8 +10,9 @@ import click
 from phon.cli import options
 from phon.cli.console import Result, show
 from phon.cli.help import Command
-from phon.cli.reference import check_name, paragraph
-from phon.migration.catalogue import FORMS, PATHS, VERBS, Form
+from phon.cli.reference import paragraph
+from phon.errors import UsageError
+from phon.migration.catalogue import FORMS, PATHS, Form, advice_on_verb
 
 
 @click.command(
@@ -23,8 +24,9 @@ from phon.migration.catalogue import FORMS, PATHS, VERBS, Form
 @options.as_json
 def command(name: str | None, as_json: bool) -> Result:
     """With a NAME, that step is shown with an example."""
-    check_name("step", name, VERBS)
     forms = [form for form in FORMS if name in (None, form.verb)]
+    if name is not None and not forms:
+        raise UsageError(f"there is no step {name!r}{advice_on_verb(name)}")
     if not as_json:
         show("\n\n".join(map(_with_example, forms)) if name else "\n".join(_overview()))
     return Result({"steps": [{"name": form.verb, **form._asdict()} for form in forms]})

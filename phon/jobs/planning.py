@@ -37,7 +37,10 @@ def plan_migration(
     if goal is None:
         return compiled
     if not isinstance(compiled.target, Schema):
-        raise UsageError("to migrate to a schema, give the schema that the records have now")
+        raise UsageError(
+            "to migrate to a schema, give the schema that the records have now with --schema; "
+            "`phon infer` can work it out"
+        )
     from phon.migration.derive.derivation import arriving_at
 
     return arriving_at(compiled, goal, rules)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Final, NamedTuple
 
+from phon.text.names import did_you_mean
+
 
 class Form(NamedTuple):
     """One way to write a step, and an example that the tests run."""
@@ -148,3 +150,20 @@ PATHS: Final = {
     '"a.b"': 'One key that holds `.`, `[`, `]`, `*` or `"`, is `$`, or starts with `@`.',
     "@User.a": "The field `a` in every value of the schema's type `User`.",
 }
+
+# What other tools call the steps. By spelling alone, `remove` would be taken for `move`.
+_KNOWN_AS: Final = {
+    **dict.fromkeys(("remove", "delete", "del", "unset", "omit"), "drop"),
+    **dict.fromkeys(("select", "pick", "project"), "keep"),
+    **dict.fromkeys(("set", "copy", "map"), "compute"),
+    **dict.fromkeys(("unwind", "unnest"), "explode"),
+    "convert": "cast",
+    "default": "add",
+    "replace": "remap",
+}
+
+
+def advice_on_verb(wrong: str) -> str:
+    """The end of a message about a step that does not exist."""
+    nearest = did_you_mean(_KNOWN_AS.get(wrong, wrong), VERBS)
+    return nearest or f"; the steps are {', '.join(VERBS)}"

@@ -12,6 +12,7 @@ from typing import Any, Final
 
 from phon.errors import MigrationError, OutputError, UsageError
 from phon.expressions.faults import StepError, blaming, suggest
+from phon.migration.catalogue import FORMS, advice_on_verb
 from phon.migration.model.constants import exact_number, from_json, to_json
 from phon.migration.steps import MAX_CASE_DEPTH, STEP_CLASSES, Branch, Case, Step, step_class
 from phon.schema.paths import Path
@@ -172,10 +173,15 @@ def build_step(table: object, depth: int = 0) -> Step:
             )
     for key, default in defaults.items():
         if default is MISSING and key not in given:
-            raise MigrationError(f"{verb} needs {key!r}")
+            raise MigrationError(f"{verb} needs {key!r}{_as_in(verb, key)}")
     if verb == Case.verb:
         given["branches"] = build_branches(given["branches"], depth + 1)
     return kind(table[verb], **given)
+
+
+def _as_in(verb: str, key: str) -> str:
+    examples = (x.example for x in FORMS if x.verb == verb and f" {key} = " in x.example)
+    return next((f", as in {example}" for example in examples), "")
 
 
 def _verb_of(table: Mapping[str, object]) -> str:
@@ -187,9 +193,7 @@ def _verb_of(table: Mapping[str, object]) -> str:
             name for kinds in STEP_CLASSES.values() for kind in kinds for name in _arguments(kind)
         }
         wrong = min(table, key=arguments.__contains__)
-        raise MigrationError(
-            f"there is no step {quote_key(wrong)}{suggest(wrong, sorted(STEP_CLASSES))}"
-        )
+        raise MigrationError(f"there is no step {quote_key(wrong)}{advice_on_verb(wrong)}")
     return verbs[0]
 
 

@@ -45,7 +45,9 @@ def test_steps_and_files_run_in_the_order_given(migrate):
         ("steps.toml", "name a file with -m"),
         ("", "a step is a table"),
         ('dorp = "a"', "did you mean 'drop'?"),
-        ('rename = "a"', "rename needs 'to'"),
+        ('remove = "a"', "did you mean 'drop'?"),
+        ('zzz = "a"', "the steps are rename, drop, "),
+        ('keep = ["a"]', """keep needs 'fields', as in keep = "$", fields = ["id", """),
         ('drop = "a", drop = "b"', "an -s of its own"),
         ('drop = "a" }\nother = { x = 1', "not valid TOML"),
         ('drop = "a" } # to = "b"', "not valid TOML"),
@@ -70,6 +72,16 @@ def test_a_step_that_is_nested_too_deeply(migrate):
 def test_later_faults_name_the_step_by_its_number_and_text(migrate):
     done = migrate("-s", 'drop = "a"', "-s", 'cast = "b", to = "int"')
     assert "step 2 (cast b to i64)" in done.err
+
+
+def test_a_step_in_the_place_of_a_file(migrate):
+    assert """give a step as -s 'drop = "a"'""" in migrate("-m", 'drop = "a"').err
+
+
+def test_a_record_that_fails_a_step_points_to_rejects(migrate):
+    step = "-s", 'cast = "b", to = "int"'
+    assert "\nnote: --rejects FILE" in migrate(*step).err
+    assert migrate(*step, "--rejects", "bad.jsonl").status == 3
 
 
 def test_check_takes_steps_and_says_which_schema_is_which(run):

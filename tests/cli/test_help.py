@@ -69,3 +69,7 @@ def test_the_options_of_migrate_come_in_small_groups(run):
     assert max(map(len, flags.values())) <= 12
     assert flags["Before you run"] == ["--explain", "--dry-run"]
     assert set(STEP_CLASSES) <= set(re.findall(r"\w+", groups["Steps"]))
+
+
+def test_a_misspelt_command(run):
+    assert "There is no command 'migrat'; did you mean 'migrate'?" in run("migrat").err

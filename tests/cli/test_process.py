@@ -98,7 +98,7 @@ def test_a_terminal_gets_a_progress_bar(start):
 @pytest.mark.parametrize(
     ("line", "absent"),
     [
-        ("--help", {"phon._core", "phon.cli.migrate", "numpy", "rich"}),
+        ("--help", {"phon._core", "phon.cli.migrate", "json", "numpy", "rich"}),
         (f"{MIGRATE} in.jsonl -o out.jsonl", {"numpy", "rich", "zstandard"}),
     ],
 )

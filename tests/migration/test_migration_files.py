@@ -95,7 +95,7 @@ def test_a_save_that_cannot_work_says_why(tmp_path):
     ("step", "message"),
     [
         ('{ to = "b", renmae = "a" }', "no step renmae; did you mean 'rename'"),
-        ('{ zap = "a" }', "the choice is add, case"),
+        ('{ zap = "a" }', "the steps are rename, drop"),
         ('{ flatten = "a", perfix = "b" }', "takes no perfix; did you mean 'prefix'"),
         ('{ rename = "a" }', "rename needs 'to'"),
         ('{ rename = "a", to = 3 }', "'to' must be a string"),
