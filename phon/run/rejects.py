@@ -5,9 +5,9 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Iterable, Sequence
-from json.encoder import encode_basestring_ascii as quoted
 from typing import Any, Final, NamedTuple
 
+from phon._native.rejects.bindings import spell_rejects
 from phon.errors import PhonError
 from phon.formats.base import CHUNK_BYTES, Reject, Write
 from phon.formats.compression import open_packer
@@ -16,6 +16,7 @@ from phon.formats.registry import split_extensions
 Rejects = Sequence[tuple[int | None, Reject]]
 """Each with its record's index, where that is known."""
 
+_SPELT_AT_ONCE: Final = 512  # Their text stays in the cache.
 _PLACE_FIELDS: Final = ("code", "line", "column", "block", "offset", "path")
 
 
@@ -33,35 +34,13 @@ class RejectsWriter:
         self._pending = bytearray()
 
     def append(self, placed: PlacedRejects) -> None:
-        # Spelt out by hand, since json.dumps alone would cost more than all else about a reject.
         rejects, records, lines = placed
-        entries = []
-        last: tuple[str | None, ...] = ()
-        for index, (raw, _, error, _) in rejects:
-            # Many bad records tend to share one kind of fault.
-            if (fault := (error.file, error.path, error.code)) != last:
-                file, path, code = last = fault
-                head = f'{{"file":{"null" if file is None else quoted(file)},"line":'
-                why = f',"path":{"null" if path is None else quoted(path)},"code":{quoted(code)}'
-            line, column, place = error.line, error.column, ""
-            if error.block is not None:
-                place = f',"block":{error.block},"offset":{json.dumps(error.offset)}'
-            try:
-                text = quoted(raw.decode())
-            except UnicodeDecodeError:
-                exact = base64.b64encode(raw).decode()
-                text = f'{quoted(raw.decode(errors="replace"))},"raw_base64":"{exact}"'
-            entries.append(
-                f"{head}{'null' if line is None else line + lines}"
-                f',"column":{"null" if column is None else column}'
-                f',"record":{"null" if index is None else index + records}'
-                f'{why},"reason":{quoted(error.message)}{place},"raw":{text}}}\n'
-            )
-        self._pending += "".join(entries).encode()
-        # Cut by size alone, so that compressed bytes do not depend on how the rejects came.
-        while len(self._pending) >= CHUNK_BYTES:
-            self._packer.write(self._pending[:CHUNK_BYTES])
-            del self._pending[:CHUNK_BYTES]
+        for at in range(0, len(rejects), _SPELT_AT_ONCE):
+            self._pending += spell_rejects(rejects[at : at + _SPELT_AT_ONCE], records, lines)
+            # Cut by size alone, so that compressed bytes do not depend on how the rejects came.
+            while len(self._pending) >= CHUNK_BYTES:
+                self._packer.write(self._pending[:CHUNK_BYTES])
+                del self._pending[:CHUNK_BYTES]
 
     def finish(self) -> None:
         self._packer.write(self._pending)

@@ -1,13 +1,9 @@
-from collections.abc import Iterable
 from enum import IntEnum
-from typing import Any, Self, TypeVar, final
+from typing import Any, Self, final
 
 from typing_extensions import Buffer
 
 from phon._core import Batch
-from phon.errors import PhonError
-
-_Entry = TypeVar("_Entry", bound=tuple[Any, ...])
 
 @final
 class LoadedShape:
@@ -34,16 +30,6 @@ class Reader:
     def read(
         self, data: Buffer, framing: int, keep_going: bool
     ) -> tuple[Batch, list[Any], int, int]: ...
-
-def locate_records(
-    text: bytes,
-    records: Iterable[tuple[int, int, PhonError, bool]],
-    column: int,
-    whole_lines: bool,
-    file: str,
-    hints: dict[str, tuple[type[PhonError], str]],
-    entry: type[_Entry],
-) -> list[_Entry]: ...
 
 @final
 class Anchorer:

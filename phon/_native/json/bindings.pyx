@@ -308,57 +308,6 @@ cdef class Reader:
         return error
 
 
-def locate_records(bytes text not None, records, Py_ssize_t column, bint whole_lines, str file,
-                   dict hints not None, type entry):
-    """An `entry` of text, line, error and fatality for each bad record, which come in order.
-
-    `column` bytes of the first line come before `text`. Each error gets its file, its line and
-    column in place of an offset, and the hint for its class and code.
-    """
-    cdef const char* data = text
-    cdef const char* newline
-    cdef Py_ssize_t size = len(text), start, end
-    cdef Place place = Place(0, 1, -column)
-    located = []
-    for start, end, error, fatal in records:
-        checked(start, checked(end, size + 1) + 1)
-        _move(&place, data, start)
-        line = place.line
-        if whole_lines:
-            newline = <const char*>memchr(data + end, c'\n', size - end)
-            start, end = max(place.line_start, 0), size if newline == NULL else newline - data
-        error.file = file
-        offset = error.offset
-        if offset is None:
-            error.line = line
-        else:
-            _move(&place, data, checked(offset, size + 1))
-            error.line, error.column = place.line, <Py_ssize_t>offset - place.line_start + 1
-            error.offset = None
-        hint = hints.get(error.code)
-        if hint is not None and isinstance(error, hint[0]):
-            error.message += hint[1]
-        located.append(_new_tuple(entry, (data[start:end], line, error, fatal)))
-    return located
-
-
-cdef struct Place:
-    Py_ssize_t offset
-    Py_ssize_t line
-    Py_ssize_t line_start
-
-
-cdef void _move(Place* place, const char* text, Py_ssize_t offset) noexcept:
-    cdef const char* newline
-    while place.offset < offset:
-        newline = <const char*>memchr(text + place.offset, c'\n', offset - place.offset)
-        if newline == NULL:
-            place.offset = offset
-        else:
-            place.offset = place.line_start = newline - text + 1
-            place.line += 1
-
-
 @cython.final
 cdef class Anchorer:
     """Gives nodes the anchors of a shape. `names_key` tells which of their edges are fields."""

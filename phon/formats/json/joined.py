@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from typing import Any, Final
 
-from phon._native.json.bindings import locate_records
+from phon._native.rejects.bindings import locate_records
 from phon.formats.base import Decoder, JsonText, ReadOptions, Reject, Source
 from phon.formats.json.chunks import padded
 from phon.formats.json.layout import detect_layout

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from phon._core import TEXT_PADDING, Window
-from phon._native.json.bindings import locate_records
+from phon._native.rejects.bindings import locate_records
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import Bytes, Decoder, JsonText, Layout, ReadOptions, Reject, Source
 from phon.formats.json.chunks import Piece, split_array, split_records
