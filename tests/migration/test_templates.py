@@ -118,6 +118,14 @@ def test_elements_need_one_comma_between_them(text):
     assert rewrite(text) is None
 
 
+@pytest.mark.parametrize("record", [b'{"c":1}', b'{"c":\n1}', b'{"c":[\n1]}', b'{"a":[1,\n2]}'])
+def test_newlines_are_counted_wherever_they_lie(record):
+    templates = Rewriting(NESTED, (Framing.ELEMENTS, Framing.LINES)).templates
+    templates.rewrite(record.replace(b"\n1]", b"1]").replace(b"\n2", b"2"))
+    text = b"\n%b\n,\n%b\n" % (record, record)
+    assert templates.rewrite(text)[1:] == (2, text.count(b"\n"))
+
+
 @pytest.mark.parametrize(
     "migration",
     [M.drop("*.a"), M.drop("**.a"), M.cast("a", "i64"), M.filter("$", "a"), M.drop("a[]")],

@@ -13,7 +13,7 @@ from phon._native.base.masks cimport (
     mask_of_brackets,
 )
 from phon._native.base.text cimport hex_value, utf8_length
-from phon._native.base.vector cimport BASELINE, best_level
+from phon._native.base.vector cimport BASELINE, best_level, prefetch
 
 
 cdef const uint8_t* finish_string(Scanner* scanner, const uint8_t* p) noexcept nogil:
@@ -63,6 +63,7 @@ cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil:
 cdef enum:
     # The last boundary is nearly always this near the end, so brackets before it are only counted.
     LIKELY_TAIL = 32 * 1024
+    PREFETCHED = 2048
 
 
 cdef struct Search:
@@ -103,6 +104,7 @@ cdef int _search_boundary "phon_search_boundary_body"(void* state, int simd) noe
     cdef const uint8_t* p
     while base < size:
         p = block_at(text, base, size, spare)
+        prefetch(<const void*>(<size_t>p + PREFETCHED))
         outside = ~inside_strings(&strings, p, simd)
         openers = mask_of_brackets(p, c'{', simd) & outside
         brackets = mask_of_brackets(p, c'}', simd) & outside

@@ -108,6 +108,7 @@ cdef class Rewriter:
     cdef dict heads
     cdef list outputs
     cdef Buffer source
+    cdef bint has_long_records  # A skeleton may span lines.
     cdef public Py_ssize_t lessons
     """How many more records it may learn from."""
 
@@ -144,7 +145,7 @@ cdef class Rewriter:
         for at in range(MOST_LEVELS):
             self.state.levels[at].spaced_end = 0
         self.state.scanner.last_space = NULL
-        self.state.records = self.state.newlines = 0
+        self.state.records = self.state.newlines = self.state.has_inner_space = 0
         self.state.end = self.source.bytes.data + self.source.bytes.size
         kernel.skip_blank(&self.state, self.source.bytes.data)
         results[0], output.bytes = output.bytes, results[0]
@@ -157,7 +158,7 @@ cdef class Rewriter:
         if self.state.as_elements and self.state.records:
             output.bytes.size -= 2
         memset(output.bytes.data + output.bytes.size, 0, PADDING)
-        if self.state.framing == ELEMENTS:
+        if self.state.framing == ELEMENTS and (self.state.has_inner_space or self.has_long_records):
             with nogil:
                 self.state.newlines = count_newlines(self.source.bytes.data, self.source.bytes.size)
         return memoryview(output), self.state.records, self.state.newlines
@@ -182,6 +183,7 @@ cdef class Rewriter:
             result = None if end == NULL else self.migrate(_bytes(self.state.at, end))
             if result is None:
                 return False
+            self.has_long_records |= memchr(self.state.at, c'\n', end - self.state.at) != NULL
             most_unknown -= end - self.state.at > LARGEST_LESSON or not self._learn_record()
             _appended(&self.state.levels[0].results, <const char*>result, len(result))
             if most_unknown < 0 or self.state.levels[0].results.size > self.state.most_bytes:

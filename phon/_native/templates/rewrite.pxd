@@ -76,7 +76,8 @@ cdef struct Rewriter:
     const uint8_t* at  # The next record,
     const uint8_t* end  # and the end of the text, which padding follows.
     size_t records
-    size_t newlines  # Between LINES.
+    size_t newlines  # Between records.
+    bint has_inner_space  # Some record has, outside its skeleton.
     size_t most_bytes  # Of the results at any level.
     bint as_elements  # Results end with a comma and a newline, not a newline alone.
 

@@ -4,6 +4,7 @@ from libc.string cimport memcmp
 
 from phon._native.base.memory cimport NO_MEMORY, OK, room
 from phon._native.base.scan cimport (
+    is_space,
     opens_container,
     skip_container,
     skip_fraction,
@@ -32,10 +33,9 @@ cdef int rewrite(Rewriter* rewriter) noexcept nogil:
 
 
 cdef void skip_blank(Rewriter* rewriter, const uint8_t* p) noexcept nogil:
-    p = skip_space(&rewriter.scanner, p)
-    while p[0] == c'\n':
-        rewriter.newlines += 1
-        p = skip_space(&rewriter.scanner, p + 1)
+    while p[0] == c'\n' or is_space(&rewriter.scanner, p[0]):
+        rewriter.newlines += p[0] == c'\n'
+        p += 1
     rewriter.at = p
 
 
@@ -48,12 +48,14 @@ cdef int finish_record(Rewriter* rewriter, const uint8_t* p) noexcept nogil:
     out[rewriter.as_elements] = c'\n'
     results.size += 1 + rewriter.as_elements
     rewriter.records += 1
-    rewriter.at = p = skip_space(&rewriter.scanner, p)
+    rewriter.has_inner_space |= rewriter.scanner.last_space > rewriter.at
+    cdef size_t newlines = rewriter.newlines
+    skip_blank(rewriter, p)
+    p = rewriter.at
     if p == rewriter.end:
         return OK
     if rewriter.framing != ELEMENTS:
-        skip_blank(rewriter, p)
-        return OK if p[0] == c'\n' else IRREGULAR
+        return OK if rewriter.newlines > newlines else IRREGULAR
     skip_blank(rewriter, p + 1)
     return OK if p[0] == c',' and rewriter.at != rewriter.end else IRREGULAR
 
