@@ -2,20 +2,24 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
-COMPILED := .venv/.compiled
+# Python byte-compiles a module when it is first imported, and most never are.
+INSTALL := PHON_BUILD=none $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+REQUIRED := .venv/.required
+TOOLS := .venv/.tools
+QUICK := .venv/.quick
+OPTIMISED := .venv/.optimised
 CYTHON_SOURCES := $(shell find phon -name '*.pyx' -o -name '*.pxd')
-COMMA := ,
-HEADERS := $(shell find phon -name '*.h')
+NATIVE_SOURCES := setup.py $(CYTHON_SOURCES) $(shell find phon -name '*.h')
 
-.PHONY: build demo test lint bench asv asv-quick sanitize fuzz wheel
+.PHONY: build demo test lint bench asv asv-quick checked sanitize fuzz wheel
 
-# A second make, because this one would not see that installing has just compiled.
-build: $(INSTALLED)
-	@$(MAKE) --silent $(COMPILED)
+build: $(TOOLS) $(OPTIMISED)
 
-demo: build
+# A quick build never replaces an optimised one.
+demo: $(or $(wildcard $(OPTIMISED)),$(QUICK))
 	@$(BIN)/python examples/demo.py
+	@test -e $(OPTIMISED) || printf '\n%s\n' \
+		'This build is unoptimised. `pip install .` and `make build` give the fast one.'
 
 test: build
 	$(BIN)/pytest -n 2 $(ARGS)
@@ -28,14 +32,15 @@ lint: build
 	$(BIN)/python -m mypy.stubtest phon --mypy-config-file pyproject.toml \
 		--allowlist .ci/stubtest-allowlist
 
-SUITE ?= migrate
+SUITE ?= routes
 bench: build
 	$(BIN)/python -m benchmarks $(SUITE) $(ARGS)
 
 # The wheel is built from the sdist, so it shows that the sdist is complete.
-wheel: $(INSTALLED)
+wheel: $(TOOLS)
 	rm -rf dist
 	$(BIN)/python -m build --quiet
+	if [ "$$(uname)" = Linux ]; then $(BIN)/auditwheel show dist/*.whl; fi
 	.ci/check-install "$(CURDIR)"/dist/*.whl
 
 # asv keeps its description of the machine in the home folder, so it gets a home of its own.
@@ -49,38 +54,54 @@ asv: build
 asv-quick:
 	PHON_BENCH_SMALL=1 $(MAKE) asv ARGS=--quick
 
-# The checked builds live in build/, and leave the ordinary one alone.
-define checked_build
-	$(1) $(BIN)/python setup.py --quiet build --build-lib build/$(2) --build-temp build/$(2)-objects
-endef
+# One build with sanitizers and coverage serves `sanitize` and `fuzz`. It needs Clang and its
+# sanitizer runtime, and leaves the ordinary build alone.
+checked: $(TOOLS)
+	@$(BIN)/python -c 'import atheris' 2> /dev/null || $(INSTALL) atheris
+	CC=clang PHON_BUILD=checked $(BIN)/python setup.py --quiet build \
+		--build-lib build/checked --build-temp build/checked-objects
+
 CHECKED := ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=16 \
-	PYTHONMALLOC=malloc PYTHONSAFEPATH=1
+	PYTHONMALLOC=malloc PYTHONSAFEPATH=1 PYTHONPATH="$(CURDIR)/build/checked:$(CURDIR)" \
+	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
 
-sanitize: $(INSTALLED)
-	$(call checked_build,CC=gcc PHON_SANITIZE=address$(COMMA)undefined,sanitized)
-	$(CHECKED) PYTHONPATH="$(CURDIR)/build/sanitized:$(CURDIR)" \
-	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	$(BIN)/pytest -n 2 -o pythonpath= $(ARGS)
+# The others are about plain Python, or start processes, which is slow under a sanitizer.
+NATIVE_TESTS := $(addprefix tests/,arrow batch codec expressions formats instance migration shapes \
+	datasets/test_compression.py schema/test_inference_kernel.py test_fuzz_findings.py \
+	test_page_boundary.py test_wrong_arguments.py)
 
-# Needs clang and its sanitizer runtime. What it finds lands in tests/findings.
+sanitize: checked
+	$(CHECKED) $(BIN)/pytest -n 2 -o pythonpath= -o testpaths='$(NATIVE_TESTS)' $(ARGS)
+
+# SECONDS are of CPU time. What it finds lands in tests/findings.
 SECONDS ?= 600
-fuzz: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris
-	$(call checked_build,CC=clang PHON_SANITIZE=address$(COMMA)undefined$(COMMA)fuzzer-no-link,fuzzed)
-	$(CHECKED) PYTHONPATH="$(CURDIR)/build/fuzzed:$(CURDIR)" \
-	LD_PRELOAD="$$($(BIN)/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so" \
-	$(BIN)/python -m fuzz $(TARGET) -max_total_time=$(SECONDS) $(ARGS)
+fuzz: checked
+	$(CHECKED) $(BIN)/python -m fuzz $(TARGET) $(SECONDS) $(ARGS)
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@echo 'Making a virtual environment in .venv'
+	@$(PYTHON) -m venv .venv
 
-# Installing compiles too. Cython does not notice changed directives, so its old output goes.
-$(INSTALLED): pyproject.toml setup.py | $(BIN)/python
-	rm -rf build/generated
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@touch $@ $(COMPILED)
+BUILD_REQUIRES := import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
-$(COMPILED): $(CYTHON_SOURCES) $(HEADERS)
-	@echo Compiling the extensions
-	$(BIN)/python setup.py --quiet build_ext --inplace
+$(REQUIRED): pyproject.toml | $(BIN)/python
+	@echo 'Installing the packages that phon needs to build and to run'
+	@$(INSTALL) $$($(BIN)/python -c '$(BUILD_REQUIRES)')
+	@$(INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+$(TOOLS): $(REQUIRED)
+	@echo 'Installing the packages for tests, linters and benchmarks'
+	@$(INSTALL) --no-build-isolation --editable '.[dev]'
+	@touch $@
+
+$(QUICK): $(NATIVE_SOURCES) | $(REQUIRED)
+	@echo 'Compiling the extensions without optimisation, which takes about a minute'
+	@PHON_BUILD=quick $(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+$(OPTIMISED): $(NATIVE_SOURCES) | $(REQUIRED)
+	@echo 'Compiling the extensions, which takes a few minutes the first time'
+	@PHON_BUILD=release $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
