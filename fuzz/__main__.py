@@ -1,32 +1,55 @@
-"""python -m fuzz TARGET [libFuzzer's options]"""
+"""python -m fuzz TARGET SECONDS [libFuzzer's options]"""
 
 import sys
+import time
 import warnings
 from pathlib import Path
+from random import Random
 
 import atheris
 
-# Coverage of Python code guides the parsers that are written in it. The kernels report their own.
-with atheris.instrument_imports(
-    include=["phon.codec", "phon.formats", "phon.migration", "phon.run", "phon.jobs"]
-):
-    from fuzz.targets import TARGETS
+from fuzz.targets import NAMES, load
 
-_DEFAULTS = ("-timeout=30", "-detect_leaks=0", "-len_control=20")
+_DEFAULTS = (
+    "-timeout=60",
+    "-detect_leaks=0",
+    "-len_control=20",
+    "-entropic_scale_per_exec_time=1",
+)
 
 
 def main() -> None:
-    if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
-        sys.exit(f"name a target: {', '.join(TARGETS)}")
-    name, *options = sys.argv[1:]
+    if len(sys.argv) < 3 or sys.argv[1] not in NAMES:
+        sys.exit(f"name a target: {', '.join(NAMES)}")
+    name, seconds, *options = sys.argv[1:]
     corpus = Path("build/fuzz", name)
     for folder in (corpus, Path("tests/findings")):
         folder.mkdir(parents=True, exist_ok=True)
-    for number, seed in enumerate(TARGETS[name].seeds()):
-        (corpus / f"seed-{number}").write_bytes(seed)
     warnings.simplefilter("ignore")
-    findings = f"-artifact_prefix=tests/findings/{name}-"
-    atheris.Setup([name, str(corpus), findings, *_DEFAULTS, *options], TARGETS[name].run)
+    # Coverage of Python code guides the parsers that are written in it; the kernels report their
+    # own. phon imports lazily, so the seeds run here.
+    with atheris.instrument_imports(include=["phon"]):
+        target = load(name)
+        for number, seed in enumerate(target.seeds()):
+            (corpus / f"seed-{number}").write_bytes(seed)
+            target.run(seed)
+    start = time.process_time()
+    runs = 0
+
+    def run(data: bytes) -> None:
+        nonlocal runs
+        if (spent := time.process_time() - start) > float(seconds):
+            print(f"{runs:,} inputs in {spent:.0f} s of CPU time", flush=True)
+            sys.exit(0)
+        runs += 1
+        target.run(data)
+
+    def mutate(data: bytes, most: int, seed: int) -> bytes:
+        return target.mutate(data, Random(seed), lambda x: atheris.Mutate(x, len(x) + 8))[:most]
+
+    arguments = [name, str(corpus), f"-artifact_prefix=tests/findings/{name}-", *_DEFAULTS]
+    mutator = {"custom_mutator": mutate} if hasattr(target, "mutate") else {}
+    atheris.Setup([*arguments, *options], run, **mutator)
     atheris.Fuzz()
 
 

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from fuzz.targets import TARGETS
+from fuzz.targets import NAMES, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 
 FINDINGS = Path(__file__).parent / "findings"
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", NAMES)
 def test_seeds_and_findings_pass(name):
-    inputs = [*TARGETS[name].seeds(), *map(Path.read_bytes, FINDINGS.glob(f"{name}-*"))]
+    inputs = [*load(name).seeds(), *map(Path.read_bytes, FINDINGS.glob(f"{name}-*"))]
     assert inputs
     for data in inputs:
-        TARGETS[name].run(data)
+        load(name).run(data)
