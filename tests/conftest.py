@@ -1,5 +1,6 @@
 """Fixtures for the data kept beside the repository, and the settings of property tests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -25,6 +26,11 @@ settings.load_profile("quick")
 def pytest_make_parametrize_id(val, argname):
     # Compressed bytes hold the time, and parallel workers must agree on the names of tests.
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_collection_finish():
+    # Otherwise each full collection would walk all that the tests have imported, to no end.
+    gc.freeze()
 
 
 def shared_folder(name):

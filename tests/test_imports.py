@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -41,6 +42,10 @@ LAYERS = [
 CYTHON_IMPORT = re.compile(r"^ *(?:from (\S+) c?import (\w*)|c?import (\S+))", re.MULTILINE)
 
 
+def name_of(function):
+    return getattr(function, "id", None) or getattr(function, "attr", None)
+
+
 def imported_names(path):
     text = path.read_text()
     if path.suffix != ".py":
@@ -53,10 +58,11 @@ def imported_names(path):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+        elif isinstance(node, ast.Call) and name_of(node.func) == "import_module":
             yield from (each.value for each in node.args if isinstance(each, ast.Constant))
 
 
+@cache
 def import_graph(root):
     files = [path for kind in ("py", "pyx", "pxd") for path in root.glob(f"phon/**/*.{kind}")]
     names = {
