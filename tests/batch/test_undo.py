@@ -21,7 +21,6 @@ from tests.strategies.steps import records, step_lists
 pytestmark = pytest.mark.filterwarnings("ignore::phon.PhonWarning")
 
 GOLDEN = Path(__file__).parent.parent / "golden"
-STORED = Path(__file__).parent / "undo_files"
 STEPS = phon.Migration().rename("a", "alpha").drop("b.x").move("c", "b.c").add("v", 2)
 MIXED = (
     b'{"a":1.50,"b":{"x":"gone","y":[1,2]},"c":"caf\\u00e9"}\r\n'
@@ -249,12 +248,12 @@ def test_an_undo_file_of_version_1_still_opens(tmp_path):
 
 
 def test_an_array_from_an_undo_file_of_version_1_gets_its_punctuation(tmp_path):
-    phon.undo(STORED / "v1-array.jsonl", STORED / "v1-array.undo", tmp_path / "back.json")
+    phon.undo(GOLDEN / "v1-array.jsonl", GOLDEN / "v1-array.undo", tmp_path / "back.json")
     assert json.loads((tmp_path / "back.json").read_bytes()) == VALUES
 
 
 def test_an_undo_file_of_version_2_still_opens(tmp_path):
-    phon.undo(STORED / "v1-array.jsonl", STORED / "v2.undo", tmp_path / "back.json")
+    phon.undo(GOLDEN / "v1-array.jsonl", GOLDEN / "v2.undo", tmp_path / "back.json")
     assert (tmp_path / "back.json").read_bytes() == TEXTS["an indented array"].encode("utf-16")
 
 
