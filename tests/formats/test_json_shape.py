@@ -195,6 +195,23 @@ def test_the_envelope_is_checked_as_python_checks_it(tmp_path, monkeypatch):
     assert 100 < good < 1400
 
 
+@pytest.mark.parametrize(
+    "element",
+    [
+        b'{"a":[{"b":1},{"c":"],{"}],"d":{"e":"\\"[\\\\"}}',
+        b'\n {"a": "%s\\n,{"}' % (b"x" * 150),
+        b'[{"a":1},{"a":2}]',
+        b'{"a":[%s{}]}' % (b"{}," * 12_000),
+    ],
+    ids=len,
+)
+@pytest.mark.parametrize("end", [b"", b'{"a":[{},{},', b'1],"b":[{},{},{'])
+def test_boundaries_in_long_arrays_are_there_too(element, end):
+    text = (element + b",") * (70_000 // len(element) + 1) + end
+    assert find_boundary(text, 1) == boundary(text, 1)
+    assert find_boundary(b"1]," + text, 1) == (1, True)
+
+
 def test_boundaries_are_where_the_reference_finds_them():
     generator = random.Random(2)
     pieces = [
@@ -209,11 +226,9 @@ def test_boundaries_are_where_the_reference_finds_them():
         b'"\\\\"',
         b'"' + b"x," * 40 + b'"',
     ]
-    for number in range(1500):
+    for _ in range(1500):
         text = b"".join(generator.choices(pieces, k=generator.randrange(40)))
         text = text[: generator.randrange(len(text) + 1)]
-        if number % 100 == 0:  # Far from the end, brackets are only counted.
-            text = b'{"a":[1,"]"]},\n' * 20 + text + generator.choice([b"[1],\n", b"[1]"]) * 12_000
         assert count_newlines(text) == text.count(b"\n")
         for depth in (0, 1):
             assert find_boundary(text, depth) == boundary(text, depth)

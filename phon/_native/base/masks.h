@@ -54,13 +54,14 @@ typedef int8_t phon_wide_vector __attribute__((vector_size(32)));
 PHON_DEFINE_MASK(phon_mask_of_one, bytes == one)
 PHON_DEFINE_MASK(phon_mask_of_either, (bytes == one) | (bytes == other))
 PHON_DEFINE_MASK(phon_mask_of_lower, bytes < one)
+PHON_DEFINE_MASK(phon_mask_of_range, (bytes >= one) & (bytes <= other))
 /* A square bracket differs from the curly one in one bit. */
-PHON_DEFINE_MASK(phon_mask_of_folded, (bytes | 0x20) == one)
+PHON_DEFINE_MASK(phon_mask_of_folded, ((bytes | 0x20) == one) | ((bytes | 0x20) == other))
 
 #define phon_mask_of(p, byte, level) phon_mask_of_one(p, byte, 0, level)
 /* Of the bytes outside ASCII too, which are negative. */
 #define phon_mask_below(p, byte, level) phon_mask_of_lower(p, byte, 0, level)
-#define phon_mask_of_brackets(p, curly, level) phon_mask_of_folded(p, curly, 0, level)
+#define phon_mask_of_brackets(p, level) phon_mask_of_folded(p, '{', '}', level)
 
 static inline size_t phon_count_byte(const uint8_t *p, size_t size, uint8_t byte) {
     size_t count = 0, at;

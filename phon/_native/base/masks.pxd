@@ -8,7 +8,10 @@ cdef extern from "masks.h" nogil:
     uint64_t mask_of_either "phon_mask_of_either"(
         const uint8_t* p, uint8_t one, uint8_t other, int level
     )
-    uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, uint8_t curly, int level)
+    uint64_t mask_of_brackets "phon_mask_of_brackets"(const uint8_t* p, int level)
+    uint64_t mask_of_range "phon_mask_of_range"(
+        const uint8_t* p, uint8_t least, uint8_t greatest, int level
+    )
     uint64_t mask_below "phon_mask_below"(const uint8_t* p, uint8_t byte, int level)
     size_t count_byte "phon_count_byte"(const uint8_t* p, size_t size, uint8_t byte)
     uint64_t running_parity "phon_running_parity"(uint64_t bits)

@@ -11,6 +11,7 @@ from phon._native.base.masks cimport (
     lowest_bit,
     mask_of,
     mask_of_brackets,
+    mask_of_range,
 )
 from phon._native.base.text cimport hex_value, utf8_length
 from phon._native.base.vector cimport BASELINE, best_level, prefetch
@@ -61,8 +62,7 @@ cdef size_t count_newlines(const uint8_t* text, size_t size) noexcept nogil:
 
 
 cdef enum:
-    # The last boundary is nearly always this near the end, so brackets before it are only counted.
-    LIKELY_TAIL = 32 * 1024
+    LIKELY_TAIL = 32 * 1024  # An array's last boundary is nearly always this near the text's end.
     PREFETCHED = 2048
 
 
@@ -70,25 +70,68 @@ cdef struct Search:
     const uint8_t* text
     size_t size
     bint in_array
-    size_t sought_from
     size_t boundary
 
 
 cdef extern from "vector.h" nogil:
     """
     PHON_SPECIALISE(phon_search_boundary, phon_search_boundary_body)
+    PHON_SPECIALISE(phon_skim_elements, phon_skim_elements_body)
     """
+    int skim_elements "phon_skim_elements"(void* search, int level)
     int search_boundary "phon_search_boundary"(void* search, int level)
 
 
 cdef size_t find_boundary(const uint8_t* text, size_t size, bint in_array, bint* closed) \
         noexcept nogil:
-    cdef Search search = Search(text, size, in_array, size - min(size, <size_t>LIKELY_TAIL), 0)
-    closed[0] = search_boundary(&search, best_level())
-    if not closed[0] and search.boundary <= search.sought_from > 0:
-        search.sought_from = search.boundary = 0
+    cdef Search search = Search(text, size, in_array, 0)
+    cdef size_t start
+    if in_array and size > 2 * LIKELY_TAIL and skim_elements(&search, best_level()):
+        start = search.boundary
+        search = Search(text + start, size - start, True, 0)
         closed[0] = search_boundary(&search, best_level())
+        if search.boundary:
+            return start + search.boundary
+    search = Search(text, size, in_array, 0)
+    closed[0] = search_boundary(&search, best_level())
     return search.boundary
+
+
+cdef int _skim_elements "phon_skim_elements_body"(void* state, int simd) noexcept nogil:
+    # Finds an object in the tail that is an element of the array. Curly brackets need no counting:
+    # only in an array does a comma come before one.
+    cdef Search* search = <Search*>state
+    cdef const uint8_t* p = search.text
+    cdef const uint8_t* end = search.text + search.size - BLOCK
+    cdef const uint8_t* before
+    cdef const uint8_t* tail = end - LIKELY_TAIL
+    cdef Strings strings = Strings(0, 0)
+    cdef uint64_t marks
+    cdef size_t at, depth = 0
+    while p < end:
+        prefetch(<const void*>(<size_t>p + PREFETCHED))
+        marks = mask_of_range(p, c'[', c']', simd)  # The backslash lies between the two.
+        if p >= tail:
+            marks |= mask_of(p, c'{', simd)
+        if marks | strings.escaped:
+            marks &= ~inside_strings(&strings, p, simd)
+        else:
+            strings.inside ^= -<uint64_t>(count_bits(mask_of(p, c'"', simd)) & 1)
+        while marks:
+            at = lowest_bit(marks)
+            marks &= marks - 1
+            if p[at] == c']' and depth == 0:
+                return False
+            depth += (p[at] == c'[') - (p[at] == c']')
+            if p[at] == c'{' and depth == 0:
+                before = p + at - 1
+                while before > search.text and before[0] <= c' ':
+                    before -= 1
+                if before[0] == c',':
+                    search.boundary = p + at - search.text
+                    return True
+        p += BLOCK
+    return False
 
 
 cdef int _search_boundary "phon_search_boundary_body"(void* state, int simd) noexcept nogil:
@@ -100,19 +143,12 @@ cdef int _search_boundary "phon_search_boundary_body"(void* state, int simd) noe
     cdef uint8_t spare[BLOCK]
     cdef Strings strings = Strings(0, 0)
     cdef size_t base = 0, depth = 0, at
-    cdef uint64_t outside, openers, brackets, level, bit
+    cdef uint64_t outside, brackets, level, bit
     cdef const uint8_t* p
     while base < size:
         p = block_at(text, base, size, spare)
-        prefetch(<const void*>(<size_t>p + PREFETCHED))
         outside = ~inside_strings(&strings, p, simd)
-        openers = mask_of_brackets(p, c'{', simd) & outside
-        brackets = mask_of_brackets(p, c'}', simd) & outside
-        if base + BLOCK <= search.sought_from and count_bits(brackets) <= depth:
-            depth += count_bits(openers) - count_bits(brackets)
-            base += BLOCK
-            continue
-        brackets |= openers
+        brackets = mask_of_brackets(p, simd) & outside
         level = 0 if depth else ~0ULL  # The bytes that lie in no value.
         while brackets:
             at, bit = lowest_bit(brackets), brackets & -brackets

@@ -71,9 +71,7 @@ cdef inline uint64_t _find_marks(Strings* strings, const uint8_t* p, size_t size
         inside ^= -first
         strings.inside = ~strings.inside
     return first_bits(size) & (ends | ~inside & (
-        mask_of_brackets(p, c'{', BASELINE)
-        | mask_of_brackets(p, c'}', BASELINE)
-        | mask_of_either(p, c',', c':', BASELINE)
+        mask_of_brackets(p, BASELINE) | mask_of_either(p, c',', c':', BASELINE)
     ))
 
 
