@@ -7,12 +7,11 @@ import re
 import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import Any, ClassVar, Final, NamedTuple, cast
+from typing import Any, ClassVar, Final, NamedTuple
 
-from phon.errors import DecodeError, UsageError
-from phon.formats.base import CHUNK_BYTES, Bytes, FormatOption, Write, WriteOptions
-from phon.formats.zstd_frames import ZstdFrames
+from phon.errors import UsageError
+from phon.formats.base import Bytes, FormatOption, Write, WriteOptions
+from phon.formats.unpacking import GzipUnpacker, Unpacker, bunzip2, unxz, unzstd
 from phon.storage.location import PathOrLocation, name_of
 
 LEVEL: Final = {
@@ -24,9 +23,8 @@ LEVEL: Final = {
 _GZIP_HEADER: Final = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"  # deflate; no name, no time
 _LAST_DEFLATE_BLOCK: Final = b"\x03\x00"
 _BEST_ISAL_LEVEL: Final = 3
-_ZSTD_MAX_WINDOW: Final = 1 << 31
 _ZSTD_MAX_THREADS: Final = 4
-_ZSTD_JOB_BYTES: Final = 2 << 20
+_ZSTD_JOB_BYTES: Final = 1 << 20
 _BEST_QUICK_ZSTD_LEVEL: Final = 3
 
 
@@ -35,6 +33,7 @@ class Packed(NamedTuple):
 
     plain: Bytes
     stored: Bytes
+    checksum: int = 0
 
 
 class Packer:
@@ -72,16 +71,19 @@ class _GzipPacker(Packer):
 
         super().__init__(write, threads, level)
         self._library: Any = isal_zlib if level <= _BEST_ISAL_LEVEL else zlib
-        self._crc32 = isal_zlib.crc32
+        self._isal = isal_zlib
         self._checksum = self._length = 0
         write(_GZIP_HEADER)
 
     def pack(self, data: Bytes) -> Packed:
         deflater = self._library.compressobj(self._level, wbits=-zlib.MAX_WBITS)
-        return Packed(data, deflater.compress(data) + deflater.flush(zlib.Z_SYNC_FLUSH))
+        stored = deflater.compress(data) + deflater.flush(zlib.Z_SYNC_FLUSH)
+        return Packed(data, stored, self._isal.crc32(data))
 
     def append(self, packed: Packed) -> None:
-        self._checksum = self._crc32(packed.plain, self._checksum)
+        self._checksum = self._isal.crc32_combine(
+            self._checksum, packed.checksum, len(packed.plain)
+        )
         self._length += len(packed.plain)
         super().append(packed)
 
@@ -140,89 +142,25 @@ class _XzPacker(_StreamPacker):
         return lzma.LZMACompressor(preset=self._level)
 
 
-def _unpack_members(
-    kind: str, new_member: Callable[[], Any], fault: type[Exception], blocks: Iterable[bytes]
-) -> Iterator[bytes]:
-    """`new_member` gives a decompressor like that of the module `bz2`."""
-    member, first = new_member(), b""
-    for data in blocks:
-        first = first or data[:1]
-        while data or not (member.eof or member.needs_input):
-            if member.eof:
-                data = data.lstrip(b"\0")  # Tapes and archives pad with zeros.
-                if not data:
-                    break
-                if not data.startswith(first):
-                    raise _damaged(kind, "other data follows its end")
-                member = new_member()
-            try:
-                unpacked = member.decompress(data, CHUNK_BYTES)
-            except fault as error:
-                raise _damaged(kind, error) from None
-            yield unpacked
-            data = member.unused_data if member.eof else b""
-    if not member.eof:
-        raise _cut_short(kind)
-
-
-def _gunzip(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    from isal import igzip_lib
-
-    new_member = partial(igzip_lib.IgzipDecompressor, flag=igzip_lib.DECOMP_GZIP)
-    return _unpack_members("gzip", new_member, cast(Any, igzip_lib.IsalError), blocks)
-
-
-def _bunzip2(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    import bz2
-
-    return _unpack_members("bzip2", bz2.BZ2Decompressor, OSError, blocks)
-
-
-def _unxz(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    import lzma
-
-    new_member = partial(lzma.LZMADecompressor, lzma.FORMAT_XZ)
-    return _unpack_members("xz", new_member, lzma.LZMAError, blocks)
-
-
-def _unzstd(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    import zstandard
-
-    frames = ZstdFrames(iter(blocks))
-    decompressor = zstandard.ZstdDecompressor(max_window_size=_ZSTD_MAX_WINDOW)
-    reader = decompressor.stream_reader(frames, read_across_frames=True)
-    try:
-        yield from iter(partial(reader.read, CHUNK_BYTES), b"")
-    except zstandard.ZstdError as error:
-        raise _damaged("Zstandard", error) from None
-    if not frames.is_whole:
-        raise _cut_short("Zstandard")
-
-
-def _damaged(kind: str, cause: object) -> DecodeError:
-    return DecodeError(f"the {kind} data is damaged ({cause})", code="compression")
-
-
-def _cut_short(kind: str) -> DecodeError:
-    return DecodeError(f"the {kind} data ends early: the file is truncated", code="truncated")
-
-
 class Compression(NamedTuple):
     magic: re.Pattern[bytes]
-    decompress: Callable[[Iterable[bytes]], Iterator[bytes]]
+    unpacker: Callable[[Iterable[bytes]], Unpacker]
     packer: type[Packer]
+
+    def decompress(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        return self.unpacker(blocks).blocks()
 
 
 MAGIC_BYTES: Final = 10
 COMPRESSIONS: Final = {
-    ".gz": Compression(re.compile(rb"\x1f\x8b"), _gunzip, _GzipPacker),
+    ".gz": Compression(re.compile(rb"\x1f\x8b"), GzipUnpacker, _GzipPacker),
     # A Zstandard file may start with a skippable frame.
     ".zst": Compression(
-        re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), _unzstd, _ZstdPacker
+        re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), unzstd, _ZstdPacker
     ),
     # With the mark of a block or of the end, since text may start with these letters.
-    ".bz2": Compression(re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), _bunzip2, _Bzip2Packer),
-    ".xz": Compression(re.compile(rb"\xfd7zXZ\0"), _unxz, _XzPacker),
+    ".bz2": Compression(re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), bunzip2, _Bzip2Packer),
+    ".xz": Compression(re.compile(rb"\xfd7zXZ\0"), unxz, _XzPacker),
 }
 
 

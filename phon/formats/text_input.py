@@ -13,7 +13,8 @@ from phon._core import lengthen
 from phon.errors import DecodeError, PhonError, PhonWarning
 from phon.formats.base import ReadOptions
 from phon.formats.compression import COMPRESSIONS, MAGIC_BYTES, split_extensions
-from phon.limits import Limits, how_to_raise
+from phon.formats.unpacking import Unpacker
+from phon.limits import how_to_raise
 from phon.storage.location import PathOrLocation, locate
 from phon.storage.location import unreadable as unreadable
 
@@ -51,6 +52,8 @@ class TextInput:
         self._keep_recoded = keep_recoded
         self._chunk_bytes = options.chunk_bytes
         self._is_past_sample = False
+        self._unpacker: Unpacker | None = None
+        self._unpacked, self._most_unpacked = 0, options.limits.decompressed_bytes
         try:
             self._start(options, split_extensions(path)[1])
         except BaseException as error:
@@ -64,7 +67,8 @@ class TextInput:
         compression = _compression_of(head, named_compression)
         blocks = stored
         if compression:
-            blocks = _bounded(COMPRESSIONS[compression].decompress(stored), options.limits)
+            unpacker = COMPRESSIONS[compression].unpacker(stored)
+            blocks = (block for block in unpacker.blocks() if self._count_unpacked(len(block)))
             head, blocks = _peek(blocks, MAGIC_BYTES)
         encoding = _encoding_of(head, options.encoding)
         self.encoding = _with_byte_order(encoding, head)
@@ -85,6 +89,8 @@ class TextInput:
         head, self.blocks = _peek(blocks, SAMPLE_BYTES)
         self.sample = head[:SAMPLE_BYTES]
         self.sample_is_all = len(head) < SAMPLE_BYTES
+        if compression and encoding == "utf-8" and not self.sample_is_all:
+            self._unpacker = unpacker
         size = self.file.size
         # Files that the kernel makes up as they are read have sizes that mean nothing.
         if not compression and encoding == "utf-8" and size and size > options.chunk_bytes:
@@ -92,6 +98,8 @@ class TextInput:
 
     def extend(self, text: bytearray) -> bool:
         """Append the next block, in place of taking it from `blocks`. False at the end."""
+        if self._unpacker is not None and self._is_past_sample:
+            return self._unpack_onto(text, self._unpacker)
         if self.text_range is None or not self._is_past_sample:
             self._is_past_sample = True
             block = next(self.blocks, None)
@@ -104,6 +112,25 @@ class TextInput:
             with memoryview(text) as view:
                 self.file.read_into(view[-count:], self.position)
             self.position += count
+        return count > 0
+
+    def _unpack_onto(self, text: bytearray, unpacker: Unpacker) -> bool:
+        start = len(text)
+        lengthen(text, self._chunk_bytes)
+        with memoryview(text) as view, view[start:] as room:
+            count = unpacker.read_into(room)
+        del text[start + count :]
+        return self._count_unpacked(count)
+
+    def _count_unpacked(self, count: int) -> bool:
+        """Says whether there are any."""
+        self._unpacked += count
+        if self._unpacked > self._most_unpacked:
+            raise DecodeError(
+                f"the file decompresses to more than {self._most_unpacked:,} bytes; "
+                + how_to_raise("decompressed_bytes"),
+                code="limit",
+            )
         return count > 0
 
     def _recode(self, blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
@@ -135,19 +162,6 @@ def _peek(blocks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
             break
     head = b"".join(parts)
     return head, chain([head], blocks)
-
-
-def _bounded(blocks: Iterator[bytes], limits: Limits) -> Iterator[bytes]:
-    size = 0
-    for block in blocks:
-        size += len(block)
-        if size > limits.decompressed_bytes:
-            raise DecodeError(
-                f"the file decompresses to more than {limits.decompressed_bytes:,} bytes; "
-                + how_to_raise("decompressed_bytes"),
-                code="limit",
-            )
-        yield block
 
 
 def _compression_of(head: bytes, named: str | None) -> str | None:

@@ -8,7 +8,7 @@ from phon.formats.base import CHUNK_BYTES
 
 
 class ZstdFrames:
-    """Hands out Zstandard data a header or a block at a time.
+    """Hands out Zstandard data, and notes whether it has ended with a frame.
 
     The one reader of the library that bounds its output takes a file that is cut short for a whole
     one, so the frames' sizes are followed here (RFC 8878, 3.1).
@@ -20,8 +20,14 @@ class ZstdFrames:
         self._block, self._at = b"", 0
         self._pieces = self._each_piece()
 
-    def read(self, _: int = 0) -> bytes:
-        return next(filter(None, self._pieces), b"")
+    def read(self, wanted: int = CHUNK_BYTES) -> bytes:
+        """About so many bytes, since the library takes the GIL for each call."""
+        pieces = []
+        for piece in self._pieces:
+            pieces.append(piece)
+            if (wanted := wanted - len(piece)) <= 0:
+                break
+        return b"".join(pieces)
 
     def _each_piece(self) -> Iterator[bytes]:
         while magic := self._take(4):

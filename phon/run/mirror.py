@@ -7,7 +7,7 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import groupby, islice
 from typing import Any, Final
@@ -25,6 +25,8 @@ from phon.storage.outputs import Outputs
 
 _AHEAD_PER_THREAD: Final = 4
 _SMALL_BYTES: Final = CHUNK_BYTES // 4
+# The work on such files is mostly Python's, and threads that vie for the GIL only slow it down.
+_TINY_BYTES: Final = 32 << 10
 _MOST_IN_A_BATCH: Final = 256
 
 Submit = Callable[[Sequence[int], list[Receipt]], Callable[[], object]]
@@ -92,14 +94,17 @@ class Mirror:
 
                 yield to_cluster, cluster.ahead
             return
-        own = threading.local()
+        own, turn = threading.local(), threading.Lock()
+        waits = outputs.sync or self._folder.shows_parts_early
 
         def start_thread() -> None:
             own.spare, own.small_files = SpareWorkers(), SmallFiles(*shared, self._check)
 
         def work(batch: Sequence[int], done: list[Receipt]) -> None:
             if self._is_small(at := batch[0]):
-                own.small_files.do([self._tasks[at] for at in batch], done)
+                is_tiny = sum(self._sizes[at] for at in batch) <= _TINY_BYTES * len(batch)
+                with turn if is_tiny and not waits else nullcontext():
+                    own.small_files.do([self._tasks[at] for at in batch], done)
                 return
             # A file that would keep one thread busy after the others are done gets them all.
             share = threads if 2 * threads * self._sizes[at] > self._size else 1

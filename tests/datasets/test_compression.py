@@ -10,6 +10,7 @@ import pytest
 import zstandard
 
 import phon
+from phon.formats import text_input, unpacking
 from phon.formats.compression import COMPRESSIONS
 from tests.datasets.building import ids, lines
 
@@ -69,3 +70,16 @@ def test_damage_and_trailing_text_are_refused(suffix):
 def test_a_small_file_unpacks_in_bounded_pieces(suffix):
     sizes = [*map(len, COMPRESSIONS[suffix].decompress([MODULES[suffix].compress(bytes(5 << 20))]))]
     assert (sum(sizes), max(sizes)) == (5 << 20, 1 << 20)
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_text_beyond_the_sample_is_unpacked_in_place_and_checked(suffix, mark, monkeypatch):
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(text_input, "SAMPLE_BYTES", 64)
+    data = MODULES[suffix].compress(mark + TEXT[:9000]) + MODULES[suffix].compress(TEXT[9000:])
+    Path("in").write_bytes(data)
+    phon.convert("in", "out.jsonl")
+    assert Path("out.jsonl").read_bytes() == TEXT
+    Path("in").write_bytes(data[:-3])
+    with pytest.raises(phon.DecodeError, match="truncated"):
+        phon.convert("in", "out.jsonl")

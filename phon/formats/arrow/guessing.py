@@ -34,8 +34,8 @@ class GuessingSink(Sink[Any]):
 
     def encoder(self) -> Encoder[Any]:
         self._counters.append(counter := BatchCounter(self._inferrer, self._lock))
-        sink = self._sink
-        return _GuessingEncoder(counter, sink and sink.encoder(), lambda: self._sink is not None)
+        builder = None if (sink := self._sink) is None else sink.encoder()
+        return _GuessingEncoder(counter, builder, lambda: self._sink is not None)
 
     def append(self, block: Any) -> None:
         if block is None:

@@ -6,8 +6,9 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
+from phon._core import TEXT_PADDING, Window, lengthen
 from phon._native.rejects.bindings import locate_records
 from phon.formats.base import Decoder, JsonText, ReadOptions, Reject, Source
 from phon.formats.json.chunks import padded
@@ -17,9 +18,17 @@ from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, Read
 from phon.storage.location import Location
 
 _FEWEST_IN_A_CHUNK: Final = 4
+_NEWLINE: Final = ord("\n")
 
-Files = Sequence[tuple[str, bytes]]
-"""Each name with its text, which ends with a newline."""
+
+class Files(NamedTuple):
+    text: memoryview
+    names: Sequence[str]
+    starts: Sequence[int]
+    """Of each file's text, which ends with a newline, and then the end of all."""
+
+    def text_of(self, number: int) -> bytes:
+        return bytes(self.text[self.starts[number] : self.starts[number + 1]])
 
 
 def join_files(
@@ -29,41 +38,51 @@ def join_files(
     if options.layout not in (None, "lines") or options.encoding or options.records:
         return None
     largest = min(options.chunk_bytes // _FEWEST_IN_A_CHUNK, options.limits.record_bytes)
-    taken, total = [], 0
+    text, names, starts, total = bytearray(), list[str](), [0], 0
     for at in range(first, len(files)):
         file = files[at]
         size, path = file.size(), file.local_path
         if not (path and size and size <= largest and file.name.endswith(extensions)):
             break
+        if not names:  # Room for a chunk, and for the newlines that its files may lack.
+            is_last = at + 1 == len(files)
+            lengthen(text, size + TEXT_PADDING + (1 if is_last else options.chunk_bytes + largest))
+        start, end = starts[-1], starts[-1] + size
         # Whatever else a file may be starts otherwise, and is left to the source that knows it.
-        if not (text := _text_of(path, size)).startswith(b'{"') or len(text) != size:
+        if _read(path, text, start, end + 1) != size or not text.startswith(b'{"', start, end):
             break
-        taken.append((file.name, text if text[-1] == 10 else text + b"\n"))
-        if (total := total + size) >= options.chunk_bytes:
+        text[end] = _NEWLINE
+        names.append(file.name)
+        starts.append(end + (text[end - 1] != _NEWLINE))
+        total += size
+        if end >= options.chunk_bytes:
             break
-    return (len(taken), _JoinedSource(taken, total, options)) if taken else None
+    if not names:
+        return None
+    joined = Files(memoryview(Window(text, 0, starts[-1])), names, starts)
+    return len(names), _JoinedSource(joined, total, options)
 
 
-def _text_of(path: str, size: int) -> bytes:
+def _read(path: str, into: bytearray, start: int, end: int) -> int:
     try:
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            return os.read(descriptor, size + 1)
+            return os.readv(descriptor, [memoryview(into)[start:end]])
         finally:
             os.close(descriptor)
     except OSError:
-        return b""
+        return 0
 
 
 class _JoinedSource(Source[Files]):
     def __init__(self, files: Files, size: int, options: ReadOptions) -> None:
-        self._files = files
+        self._chunks = [files]
         self._detects = options.layout is None
-        self.name = files[0][0]
+        self.name = files.names[0]
         self.position = size
 
     def chunks(self) -> Iterator[Files]:
-        yield self._files
+        return iter(self._chunks)
 
     @property
     def decoder_key(self) -> object:
@@ -73,35 +92,37 @@ class _JoinedSource(Source[Files]):
         return _JoinedDecoder(plan, self._detects)
 
     def close(self) -> None:
-        self._files = ()
+        self._chunks = []
 
 
 class _JoinedDecoder(Decoder[Files]):
     def __init__(self, plan: ReadPlan, detects: bool) -> None:
         self._reader = JsonReader(plan)
         self._detects = detects
-        self._files: Files = ()
+        self._files: Files
 
     def decode(self, chunk: Files, keep_going: bool) -> Parsed:
         parsed = self._read(chunk, keep_going)
         if self._detects and parsed.rejected:
-            files = [(name, _as_lines(text)) for name, text in chunk]
-            parsed = parsed if files == chunk else self._read(files, keep_going)
+            texts = [_as_lines(chunk.text_of(at)) for at in range(len(chunk.names))]
+            if (text := bytearray().join(texts)) != chunk.text:
+                starts = [0, *accumulate(map(len, texts))]
+                parsed = self._read(Files(padded(text), chunk.names, starts), keep_going)
         return parsed._replace(newlines=0)  # Its lines count from the start of each file.
 
     def _read(self, files: Files, keep_going: bool) -> Parsed:
         self._files = files
-        return self._reader.read(self.json_text(files).text, keep_going=keep_going)
+        return self._reader.read(files.text, keep_going=keep_going)
 
     def json_text(self, chunk: Files) -> JsonText:
-        text = padded(bytearray().join([text for _, text in chunk]))
-        return JsonText(text, Framing.LINES, counts_lines=False)
+        return JsonText(chunk.text, Framing.LINES, counts_lines=False)
 
     def locate(self, records: Sequence[BadRecord]) -> list[Reject]:
-        starts = [0, *accumulate(len(text) for _, text in self._files)]
+        starts = self._files.starts
         rejects = []
         for number, group in groupby(records, lambda bad: bisect_right(starts, bad.start) - 1):
-            (name, text), base, own = self._files[number], starts[number], []
+            name, text = self._files.names[number], self._files.text_of(number)
+            base, own = starts[number], []
             for start, end, error, fatal in group:
                 error.offset = None if error.offset is None else error.offset - base
                 own.append(BadRecord(start - base, end - base, error, fatal))
