@@ -78,10 +78,8 @@ class ObjectStore(_Peak):
         with closing(S3Server()) as server, mock.patch.dict(os.environ, server.environment()):
             s3 = boto3.client("s3", endpoint_url=server.url)
             s3.create_bucket(Bucket="records")
-            s3.upload_file(str(file), "records", "in.jsonl")
-            server.serve_ranges_from(file, s3.head_object(Bucket="records", Key="in.jsonl")["ETag"])
+            server.serve_file(file, "/records/in.jsonl")
             self.migrate("s3://records/in.jsonl", "s3://records/out.jsonl")
-            server.faults.clear()
             with file.open("wb") as copy:
                 body = s3.get_object(Bucket="records", Key="out.jsonl")["Body"]
                 copy.writelines(body.iter_chunks(1 << 20))

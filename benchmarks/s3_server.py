@@ -34,18 +34,23 @@ class S3Server:
                 return body
         return self.moto(request, respond)
 
-    def serve_ranges_from(self, file: Path, etag: str) -> None:
-        """moto itself loads a whole object for each range of it, which a large one cannot bear."""
+    def serve_file(self, file: Path, path: str) -> None:
+        """As the object at "/bucket/key". moto itself loads a whole object for each range of it,
+        which a large one cannot bear."""
+        size = file.stat().st_size
 
         def answer(request: dict[str, Any], respond: Any) -> Iterable[bytes] | None:
-            if "HTTP_RANGE" not in request:
+            if request["PATH_INFO"] != path:
                 return None
+            if request["REQUEST_METHOD"] == "HEAD":
+                respond("200 OK", [("ETag", '"file"'), ("Content-Length", str(size))])
+                return []
             first, last = map(int, request["HTTP_RANGE"].removeprefix("bytes=").split("-"))
             with file.open("rb") as source:
                 source.seek(first)
                 body = source.read(last + 1 - first)
-            span = f"bytes {first}-{first + len(body) - 1}/{file.stat().st_size}"
-            headers = {"ETag": etag, "Content-Length": str(len(body)), "Content-Range": span}
+            span = f"bytes {first}-{first + len(body) - 1}/{size}"
+            headers = {"ETag": '"file"', "Content-Length": str(len(body)), "Content-Range": span}
             respond("206 Partial Content", list(headers.items()))
             return [body]
 
