@@ -9,6 +9,7 @@ cimport phon._native.base.numbers as numbers
 cimport phon._native.codec.ops as ops
 cimport phon._native.codec.reading as reading
 cimport phon._native.codec.writing as writing
+from phon._native.base.base64 cimport read_base64, sextet
 from phon._native.base.equality cimport characters, release_comparer, same_string
 from phon._native.base.memory cimport NO_MEMORY, OK, Bytes, release, room
 from phon._native.base.nodes cimport Quoted, bits_of, key_of, span_of
@@ -123,28 +124,16 @@ cdef inline bint _is_string(const Node* node) noexcept nogil:
     return node.kind == nodes.STRING or node.kind == nodes.TEXT or node.kind == nodes.BYTES
 
 
-cdef inline uint32_t _sextet(uint8_t digit) noexcept nogil:
-    if digit >= c'A':
-        return digit - c'a' + 26 if digit >= c'a' else digit - c'A'
-    return digit - c'0' + 52 if digit >= c'0' else 62 if digit == c'+' else 63
-
-
 cdef int _put_from_base64(Output* out, const uint8_t* text, size_t size) noexcept nogil:
-    cdef uint32_t pending = 0, bits = 0
-    cdef size_t at
     if not has_format(BASE64_FORMAT, text, size):
         return MISMATCH
     while size and text[size - 1] == c'=':
         size -= 1
     if not writing.put_count(out, size * 3 // 4) or room(out.bytes, size) == NULL:
         return NO_MEMORY
-    for at in range(size):
-        pending, bits = pending << 6 | _sextet(text[at]), bits + 6
-        if bits >= 8:
-            bits -= 8
-            out.bytes.data[out.bytes.size] = <uint8_t>(pending >> bits)
-            out.bytes.size += 1
-    return ops.NOT_CANONICAL if pending & ((1U << bits) - 1) else OK
+    out.bytes.size += read_base64(text, size, out.bytes.data + out.bytes.size)
+    # The last digit may have bits that belong to no byte.
+    return ops.NOT_CANONICAL if size and sextet(text[size - 1]) & (1U << size * 6 % 8) - 1 else OK
 
 
 cdef int _string(Encoder* encoder, int code, const Node* node) noexcept nogil:

@@ -13,7 +13,7 @@ from phon._native.base.text cimport write_base64, write_quoted, write_utf8
 from phon._native.base.vector cimport likely, uint128_t, unlikely
 from phon._native.codec.ops cimport COMPACT_ALIGNMENT, WIDTHS, load
 from phon._native.codec.reading cimport fail, fail_in
-from phon._native.codec.transcode cimport check, check_dynamic, find_members
+from phon._native.codec.transcode cimport check, check_dynamic, visit_reordered
 
 
 cdef struct Builder:
@@ -294,24 +294,10 @@ cdef const uint8_t* _run(
     return p
 
 
-cdef const uint8_t* _reordered(Builder* builder, const Op* op, const uint8_t* p, int depth) \
-        noexcept nogil:
-    cdef Cursor* cursor = builder.cursor
-    cdef size_t floor = cursor.stack.size
-    cdef bint trusted = cursor.trusted
-    cdef const uint8_t* end = find_members(cursor, op, p, depth)
-    cdef uint32_t at, position
-    if end == NULL:
-        return NULL
-    cursor.trusted = True
-    for at in range(op.count):
-        position = op.members[at].order
-        if not op.members[position].traits & ops.SKIPPED:
-            p = (<const uint8_t**>(cursor.stack.data + floor))[position]
-            if _run(builder, op.members + position, 1, 1, p, depth, True) == NULL:
-                return NULL
-    cursor.trusted, cursor.stack.size = trusted, floor
-    return end
+cdef const uint8_t* _member(
+    Cursor* cursor, const Op* op, uint32_t position, const uint8_t* p, int depth, void* builder
+) noexcept nogil:
+    return _run(<Builder*>builder, op.members + position, 1, 1, p, depth, True)
 
 
 cdef const uint8_t* _entries(
@@ -462,7 +448,7 @@ cdef const uint8_t* _value(
     if op.code == ops.STRUCT or (keyed and op.members.code == ops.STRING and op.code == ops.MAP):
         builder.forest.nodes[index].flags |= nodes.UNIQUE_KEYS
     if op.traits & ops.REORDERED:
-        p = _reordered(builder, op, p, depth)
+        p = visit_reordered(builder.cursor, op, p, depth, _member, builder)
     elif op.code == ops.STRUCT or op.code == ops.TUPLE:
         p = _run(builder, op.members, 1, op.count, p, depth, True)
     elif op.code == ops.TENSOR:

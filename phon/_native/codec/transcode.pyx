@@ -266,15 +266,27 @@ cdef const uint8_t* check_dynamic(Cursor* cursor, const uint8_t* p, int depth) n
     return _dynamic(cursor, p, depth, NULL)
 
 
-cdef const uint8_t* find_members(Cursor* cursor, const Op* op, const uint8_t* p, int depth) \
-        noexcept nogil:
-    cdef uint32_t at
+cdef const uint8_t* visit_reordered(
+    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Visit visit, void* target
+) noexcept nogil:
+    cdef size_t floor = cursor.stack.size
+    cdef bint trusted = cursor.trusted
+    cdef const uint8_t* start
+    cdef uint32_t at, position
     for at in range(op.count):
         if not append(&cursor.stack, &p, sizeof(p)):
             return fail(cursor, NO_MEMORY, p, 0)
         p = _check(cursor, op.members + at, p, depth, NULL)
         if p == NULL:
             return fail_in(cursor, op.members + at, at)
+    cursor.trusted = True
+    for at in range(op.count):
+        position = op.members[at].order
+        if not op.members[position].traits & ops.SKIPPED:
+            start = (<const uint8_t**>(cursor.stack.data + floor))[position]
+            if visit(cursor, op, position, start, depth, target) == NULL:
+                return NULL
+    cursor.trusted, cursor.stack.size = trusted, floor
     return p
 
 
@@ -357,24 +369,11 @@ cdef const uint8_t* _members(
         member += 1
 
 
-cdef const uint8_t* _reordered(
-    Cursor* cursor, const Op* op, const uint8_t* p, int depth, Output* out
+cdef const uint8_t* _member(
+    Cursor* cursor, const Op* op, uint32_t position, const uint8_t* p, int depth, void* out
 ) noexcept nogil:
-    cdef size_t floor = cursor.stack.size
-    cdef bint trusted = cursor.trusted
-    cdef const uint8_t* end = find_members(cursor, op, p, depth)
-    cdef uint32_t at, position
-    if end == NULL:
-        return NULL
-    cursor.trusted = True
-    for at in range(op.count):
-        position = op.members[at].order
-        if not op.members[position].traits & ops.SKIPPED:
-            p = (<const uint8_t**>(cursor.stack.data + floor))[position]
-            if transcode(cursor, op.members + position, p, depth, out) == NULL:
-                return fail_in(cursor, op.members + position, position)
-    cursor.trusted, cursor.stack.size = trusted, floor
-    return end
+    p = transcode(cursor, op.members + position, p, depth, <Output*>out)
+    return p if p != NULL else fail_in(cursor, op.members + position, position)
 
 
 cdef const uint8_t* _elements(
@@ -444,7 +443,7 @@ cdef const uint8_t* transcode(
     depth += ops.adds_depth(op)
     if op.code == ops.STRUCT or op.code == ops.TUPLE:
         if op.traits & ops.REORDERED:
-            return _reordered(cursor, op, p, depth, out)
+            return visit_reordered(cursor, op, p, depth, _member, out)
         return _members(cursor, op, p, depth, out)
     if op.code == ops.OPTION:
         end = reading.take_flag(cursor, p)

@@ -7,6 +7,7 @@ from libc.math cimport cbrt, sqrt
 from libc.stdint cimport uint32_t, uint64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from phon._native.base.base64 cimport read_base64
 from phon._native.base.memory cimport OK
 from phon._native.base.text cimport BASE64_FORMAT, has_format, write_base64
 from phon._native.expr.values cimport WRONG_VALUE, Call, Heap, Value, is_utf8, new_chars
@@ -158,26 +159,12 @@ cdef api int to_base64(Heap* heap, const Call* call, Value* a, size_t count, Val
     return OK
 
 
-cdef inline uint32_t _sextet(uint8_t digit) noexcept nogil:
-    if digit >= c'A':
-        return digit - c'a' + 26 if digit >= c'a' else digit - c'A'
-    return digit - c'0' + 52 if digit >= c'0' else 62 if digit == c'+' else 63
-
-
 cdef api int from_base64(Heap* heap, const Call* call, Value* a, size_t count, Value* out) \
         noexcept nogil:
-    cdef size_t at = 0, size = 0
-    cdef uint32_t pending = 0, bits = 0
     if not has_format(BASE64_FORMAT, a.data, a.size):
         return WRONG_VALUE
     cdef uint8_t* to = new_chars(heap, out, a.size // 4 * 3)
     if to == NULL:
         return heap.failure
-    while at < a.size and a.data[at] != c'=':
-        pending, bits, at = pending << 6 | _sextet(a.data[at]), bits + 6, at + 1
-        if bits >= 8:
-            bits -= 8
-            to[size] = <uint8_t>(pending >> bits)
-            size += 1
-    out.size = size
+    out.size = read_base64(a.data, a.size, to)
     return OK if is_utf8(out, False) else WRONG_VALUE
