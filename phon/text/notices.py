@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
 from typing import Final
 
@@ -15,20 +15,29 @@ COLLECTED: Final[ContextVar[Counter[str] | None]] = ContextVar("collected", defa
 """A run sets this to counts of its own, and gives the `notices` of them all before it commits."""
 
 _ROUNDED: Final = "rounded "
+_WORDED: Final = "notice "
 _PATHS_SHOWN: Final = 8
 
 
 def note_rounded(paths: Iterable[str]) -> None:
     """At these places a number has lost digits on its way into a float."""
-    names = [_ROUNDED + path for path in paths]
+    _collect([_ROUNDED + path for path in paths])
+
+
+def note(message: str) -> None:
+    _collect([_WORDED + message])
+
+
+def _collect(names: list[str]) -> None:
     if (collected := COLLECTED.get()) is not None:
         collected.update(names)
         return
     for message in notices(names):
-        warnings.warn(message, PhonWarning, stacklevel=3)
+        warnings.warn(message, PhonWarning, stacklevel=4)
 
 
-def notices(counted: Iterable[str]) -> Iterator[str]:
+def notices(counted: Collection[str]) -> Iterator[str]:
+    yield from sorted(name.removeprefix(_WORDED) for name in counted if name.startswith(_WORDED))
     paths = sorted({name.removeprefix(_ROUNDED) for name in counted if name.startswith(_ROUNDED)})
     if paths:
         yield (

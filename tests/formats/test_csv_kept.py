@@ -91,6 +91,10 @@ def test_all_but_the_renamed_name_stays(tmp_path, monkeypatch, content, is_compu
         (b'a,b\n"1",2\n\n"3",4\n5,6', M().filter("$", "b == '4'"), b'a,b\n\n"3",4\n'),
         (b'a,b\n"1",x\n', M().compute("c", "a").drop("a"), b'b,c\nx,"1"\n'),
         (b"a,b\n1,2\n", M().rename("a", "x;y"), b'"x;y",b\n1,2\n'),
+        (b"a,b\n1,2\n", M().rename("a", "\ufeffa"), b'"\xef\xbb\xbfa",b\n1,2\n'),
+        (b"a,b,c\n1,,\n,,\n2, , \n", M().drop("a"), b'b,c\n,""\n,\n ," "\n'),
+        (b"a, b, c\n1, , \n", M().drop("a"), b'b, c\n, ""\n'),
+        (b"a,b\nx,\n", M().compute("a", "''"), b'a,b\n,""\n'),
     ],
 )
 def test_what_steps_make_fits_in(tmp_path, content, steps, expected):
@@ -165,7 +169,11 @@ def test_copying_cells_equals_going_through_nodes(tmp_path, monkeypatch):
         result = migrated(tmp_path, content, steps, format_options={"delimiter": chr(separator[0])})
         if separator != b", " and len(gone) < 3:
             kept = [at for at, name in enumerate("abcd") if name not in gone]
-            lines = (separator.join(row[at] for at in kept) for row in rows)
+            left = ([row[at] for at in kept] for row in rows)
+            lines = (
+                separator.join(cells) + b'""' * (is_blank(cells) and not is_blank(row))
+                for cells, row in zip(left, rows, strict=True)
+            )
             assert result.removesuffix(end) == end.join(lines)
     assert len(copies) >= 40
     assert all(copies)
@@ -250,6 +258,12 @@ def test_a_tab_cannot_go_where_quotes_are_data(tmp_path):
     content, bad = b'id\tt\n1\t"x" y\n2\tz\n', tmp_path / "bad"
     assert migrated(tmp_path, content, steps, "a.tsv", rejects=bad) == b'id\tt\n1\tx"\n'
     assert [(each["line"], each["code"]) for each in records_in(bad)] == [(3, "quote")]
+
+
+def test_a_record_that_tsv_cannot_show_is_reported(tmp_path):
+    with pytest.warns(phon.PhonWarning, match="only empty cells left"):
+        result = migrated(tmp_path, b"a\tb\tc\n1\t\t\n", M().drop("a"), "a.tsv")
+    assert result == b"b\tc\n\t\n"
 
 
 def test_each_result_of_an_exploded_row_copies_its_cells(tmp_path):

@@ -20,6 +20,8 @@ class Parser:
 
 @final
 class Writer:
+    @property
+    def left_blank(self) -> int: ...
     def rows(self, builder: Builder, given: Any) -> memoryview: ...
     def copy(
         self, parser: Parser, columns: list[int], given: Any

@@ -125,6 +125,7 @@ cdef class Writer:
 
     cdef Buffer text
     cdef csv_write.Results state
+    cdef readonly size_t left_blank
 
     def __dealloc__(self):
         release_comparer(&self.state.comparer)
@@ -137,7 +138,7 @@ cdef class Writer:
     def rows(self, Builder builder not None, given):
         """The rows that a builder holds."""
         cdef const build.Column* record = _rows_of(builder)
-        cdef csv_write.Style style = _style(given)
+        cdef csv_write.Style style = _style(given, &self.left_blank)
         cdef Buffer text = self._start()
         cdef int status
         with nogil:
@@ -150,7 +151,7 @@ cdef class Writer:
 
         None if a row is faulty or not UTF-8.
         """
-        cdef csv_write.Style style = _style(given)
+        cdef csv_write.Style style = _style(given, &self.left_blank)
         cdef Buffer table = Buffer(), text = self._start()
         cdef size_t count = checked(len(columns), MAX_OFFSET, 1), at, records = 0
         cdef uint32_t* numbers = <uint32_t*>table.allocate(2 * count * sizeof(uint32_t))
@@ -178,7 +179,7 @@ cdef class Writer:
         or None if the builder left it out. Blank rows are written with the results that follow.
         """
         cdef csv_write.Results* results = &self.state
-        cdef csv_write.Style style = _style(given)
+        cdef csv_write.Style style = _style(given, &self.left_blank)
         cdef Buffer rows = Buffer(), sources = Buffer(), text = self._start()
         cdef size_t at
         cdef int status
@@ -229,13 +230,13 @@ cdef uint32_t* _rows_of_records(const csv_read.Parser* parser, Batch parsed, lis
     return rows
 
 
-cdef csv_write.Style _style(given) except *:
+cdef csv_write.Style _style(given, size_t* left_blank) except *:
     cdef csv_write.Style style
     cdef bytes line_end = given.line_end
     memset(&style, 0, sizeof(style))
     style.delimiter, style.usual_delimiter = given.delimiter, given.usual_delimiter
     style.spaced, style.quotes, style.guard = given.is_spaced, given.quotes, given.guards
-    style.copies, style.ends_rows = given.copies, given.ends_rows
+    style.copies, style.ends_rows, style.left_blank = given.copies, given.ends_rows, left_blank
     style.line_end_length = checked(len(line_end), 3, 1)
     memcpy(style.line_end, <const char*>line_end, style.line_end_length)
     return style

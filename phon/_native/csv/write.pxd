@@ -30,6 +30,7 @@ cdef struct Style:
     uint8_t ends_rows  # The last row gets a line end even if it had none.
     uint8_t line_end_length
     uint8_t line_end[2]
+    size_t* left_blank  # Counts the records that had to be written as blank rows.
 
 
 # The results that steps made of a parser's rows.

@@ -127,22 +127,45 @@ cdef inline bint _copy_cell(const Parser* parser, const Row* row, size_t source,
     return _separate(style, at, source == 0, out) and _copy(parser, start, end, out)
 
 
+cdef inline bint _protect_row(const Style* style, size_t width, size_t start, Bytes* out) \
+        noexcept nogil:
+    # Quotes keep a row from reading as a blank one, and its only cell from reading as several.
+    cdef size_t at = start, last = start
+    if width == 1:
+        return _protect_lone_cell(style, start, out)
+    while at < out.size and (out.data[at] == c' ' or out.data[at] == style.delimiter):
+        at += 1
+        last = at if out.data[at - 1] == style.delimiter else last
+    if at < out.size:
+        return True
+    if style.quotes == NEVER or style.quotes == WHERE_NEEDED:  # Other readers would keep them.
+        style.left_blank[0] += 1
+        return True
+    return _quote_end(min(last + style.spaced, out.size), out)
+
+
 cdef bint _protect_lone_cell(const Style* style, size_t start, Bytes* out) noexcept nogil:
-    # Quotes keep the only cell of a row from reading as a blank line, or as several cells.
-    cdef size_t size = out.size - start, at
+    cdef size_t at
     cdef bint is_blank = True, is_split = False
-    cdef uint8_t* to = room(out, 2 * size + 8)
-    if to == NULL:
-        return False
     for at in range(start, out.size):
         if is_blank and out.data[at] == c'"':
             return True
         is_blank &= out.data[at] == c' '
         is_split |= out.data[at] == style.usual_delimiter
-    if (is_blank or is_split) and style.quotes != NEVER:
-        size = _write_quoted(out.data + start, size, False, to) - to
-        memmove(out.data + start, to, size)
-        out.size = start + size
+    if style.quotes == NEVER:
+        style.left_blank[0] += is_blank
+        return True
+    return not (is_blank or is_split) or _quote_end(start, out)
+
+
+cdef bint _quote_end(size_t start, Bytes* out) noexcept nogil:
+    cdef size_t size = out.size - start
+    cdef uint8_t* to = room(out, 2 * size + 8)
+    if to == NULL:
+        return False
+    size = _write_quoted(out.data + start, size, False, to) - to
+    memmove(out.data + start, to, size)
+    out.size = start + size
     return True
 
 
@@ -195,7 +218,7 @@ cdef int copy_rows(const Parser* parser, const uint32_t* columns, size_t count, 
             ):
                 return NO_MEMORY
             at += runs[at]
-        if count == 1 and not _protect_lone_cell(style, start, out):
+        if not _protect_row(style, count, start, out):
             return NO_MEMORY
         if not _end_row(parser, row, style, True, out):
             return NO_MEMORY
@@ -275,7 +298,7 @@ cdef int _write_result(const Parser* parser, const Row* row, const Results* resu
             status = _write_value(record, at, number, style, is_quoted, is_shown, out)
         if status != OK:
             return status
-    return OK if record.child_count > 1 or _protect_lone_cell(style, start, out) else NO_MEMORY
+    return OK if _protect_row(style, record.child_count, start, out) else NO_MEMORY
 
 
 cdef bint _write_blanks(const Parser* parser, size_t first, size_t stop, size_t width,

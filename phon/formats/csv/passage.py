@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
 from phon._core import Batch
 from phon._native.columns.bindings import Builder
@@ -33,9 +33,15 @@ from phon.instance.tree import Tree
 from phon.migration.steps import Drop, DropAll, Keep, Move, Rename
 from phon.storage.location import Location
 from phon.text.jsonvalue import describe_value
+from phon.text.notices import note
 
 if TYPE_CHECKING:
     from phon.migration.plan.compiled import CompiledMigration
+
+_LEFT_BLANK: Final = (
+    "some rows have only empty cells left, and this file has no quotes to show that they are "
+    "records, so phon will read them as blank rows; write a .csv file to keep them"
+)
 
 
 class CsvPassage(Passage):
@@ -183,6 +189,7 @@ class _KeepingEncoder(RowEncoder):
         super().__init__(builder, passage.style, pack)
         self._first = passage.header
         self._sources = sources
+        self._noted = 0
         self._header: Header | None = None
         self._columns: list[int] | None = None
         self._parser: Parser
@@ -205,7 +212,13 @@ class _KeepingEncoder(RowEncoder):
         lines = self._parser.split(chunk.text, bool(chunk.quotes_are_data))
         if (copied := self._writer.copy(self._parser, self._columns, style)) is None:
             return None
+        self._note_blank_rows()
         return self._pack(copied[0]), copied[1], chunk.lines_before + lines
+
+    def _note_blank_rows(self) -> None:
+        if self._writer.left_blank > self._noted:
+            self._noted = self._writer.left_blank
+            note(_LEFT_BLANK)
 
     def _start(self, header: Header) -> None:
         self._header, self._columns = header, None
@@ -231,5 +244,6 @@ class _KeepingEncoder(RowEncoder):
             origin.is_last,
             style if origin.is_last else style._replace(ends_rows=True),
         )
+        self._note_blank_rows()
         refused += [(at, EncodeError(UNQUOTABLE, code="quote", path="$")) for at in unquotable]
         return self._pack(text), sorted(refused, key=lambda entry: entry[0])

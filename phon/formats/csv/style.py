@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from enum import IntEnum
 from typing import Final, NamedTuple
@@ -55,6 +56,7 @@ class Style(NamedTuple):
             special += b'"' + DELIMITERS * (is_alone or self.delimiter != TAB)
         is_needed = re.search(b"[%s]" % re.escape(special), text)
         is_usual = not text or text != text.strip() or self.quotes == Quotes.ALWAYS
+        is_usual |= text.startswith(codecs.BOM_UTF8)
         if self.guards and text.startswith((b"=", b"+", b"-", b"@", b"\t", b"\r")):
             text = b"'" + text
         if self.quotes == Quotes.NEVER and is_needed:
