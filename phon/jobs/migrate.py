@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack, cast
@@ -35,10 +34,9 @@ from phon.run.report import Report
 from phon.run.slips import report_slips
 from phon.schema.origin import Rules
 from phon.schema.schema import Schema
-from phon.storage.datasets import mirrored
+from phon.storage.datasets import mirrored, refuse_output_among
 from phon.text.arguments import expect_text
 from phon.text.files import falling_back_on
-from phon.text.urls import is_url
 
 
 def migrate(
@@ -126,11 +124,7 @@ def _find(run: Run, paths: Sequence[str], dst: FilePath, client: Any) -> tuple[F
     """The inputs, and whether the output is a folder that mirrors them."""
     found = find_inputs(paths, run.storage_options)
     placed = mirrored(found, path := as_path(dst, "the output", "dst"), client is not None)
-    folders = (os.path.realpath(each) + os.sep for each in paths if os.path.isdir(each))
-    is_inside = not is_url(path) and os.path.realpath(path).startswith(tuple(folders))
-    if is_inside and (placed or os.path.exists(path)):
-        message = "the output lies inside the input, which would then hold its records twice"
-        raise UsageError(message, file=path)
+    refuse_output_among(found, paths, path, is_mirror=placed is not None)
     return Found(placed or found), placed is not None
 
 

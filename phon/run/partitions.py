@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from phon._core import Batch
 from phon.errors import DecodeError, PhonWarning, UsageError
@@ -17,9 +17,8 @@ from phon.instance.json_text import BadRecord, JsonReader, JsonWriter, Parsed, R
 from phon.schema import types as t
 from phon.schema.graph import DYNAMIC_GRAPH
 from phon.schema.schema import Schema
-from phon.storage.datasets import Entry
+from phon.storage.datasets import NULL_PARTITION, Entry, partition_texts
 
-_NULL: Final = "__HIVE_DEFAULT_PARTITION__"
 # Only what is spelt as JSON would spell it, so that month=01 keeps its zero.
 _INTEGER: Final = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -56,23 +55,18 @@ class Partitions(NamedTuple):
 
 
 def keys_in(entries: Sequence[Entry]) -> set[str]:
-    return {
-        key
-        for each in entries
-        if "=" in (each.relative or "")
-        for key in _texts_in(each.relative or "")
-    }
+    return {key for each in entries for key in _texts_in(each)}
 
 
-def _texts_in(path: str) -> dict[str, str]:
-    pairs = (part.partition("=") for part in path.split("/")[:-1])
-    return {unquote(key): value for key, mark, value in pairs if key and mark}
+def _texts_in(entry: Entry) -> dict[str, str | None]:
+    return partition_texts(entry.relative) if entry.relative and "=" in entry.relative else {}
 
 
 def folders_of(values: Values) -> list[str]:
     """The names of folders that give a file these fields."""
     texts = {
-        key: _NULL if value is None else quote(str(value), "") for key, value in values.items()
+        key: NULL_PARTITION if value is None else quote(str(value), "")
+        for key, value in values.items()
     }
     return [f"{quote(key, '')}={text}" for key, text in texts.items()]
 
@@ -82,9 +76,7 @@ def partitions_of(
 ) -> Partitions | None:
     """None if there are none that the files do not hold as columns themselves."""
     _warn_of_named_files(entries, schema if is_own else None)
-    texts = [
-        _texts_in(each.relative or "") if "=" in (each.relative or "") else {} for each in entries
-    ]
+    texts = list(map(_texts_in, entries))
     declared = fields_of(schema)
     keys = {key for each in texts for key in each}.difference(declared if is_own else ())
     if not keys:
@@ -92,15 +84,15 @@ def partitions_of(
     integers = {
         key
         for key in keys
-        if all(_INTEGER.fullmatch(each[key]) for each in texts if each.get(key, _NULL) != _NULL)
+        if all(_INTEGER.fullmatch(text) for each in texts if (text := each.get(key)) is not None)
         and not (key in declared and "string" in declared[key])
     }
 
-    def value(key: str, text: str) -> str | int | None:
-        if text == _NULL:
+    def value(key: str, text: str | None) -> str | int | None:
+        if text is None:
             return None
         is_counted = key in integers or (declared.get(key) == {"integer"} and text.isdecimal())
-        return int(text) if is_counted else unquote(text)
+        return int(text) if is_counted else text
 
     values = tuple({key: value(key, each[key]) for key in each if key in keys} for each in texts)
     return Partitions(values, schema if is_own else without_fields(schema, keys))
@@ -109,7 +101,7 @@ def partitions_of(
 def _warn_of_named_files(entries: Sequence[Entry], schema: Schema | None) -> None:
     """Which of a file's folders are partitions can be told only from a folder or a glob."""
     names = [each.location.name for each in entries if each.relative is None]
-    texts = [_texts_in(name) for name in names if "=" in name]
+    texts = [partition_texts(name) for name in names if "=" in name]
     keys = {key for each in texts for key in each}.difference(fields_of(schema))
     if lost := sorted(key for key in keys if len({each.get(key) for each in texts}) > 1):
         warnings.warn(
@@ -118,6 +110,21 @@ def _warn_of_named_files(entries: Sequence[Entry], schema: Schema | None) -> Non
             PhonWarning,
             stacklevel=1,
         )
+
+
+def warn_of_unfilled(entries: Sequence[Entry], schemas: Sequence[Schema | None]) -> None:
+    """For parts with these schemas, which get no value for a column that they lack."""
+    columns = {schema: fields_of(schema) for schema in set(schemas)}
+    held = {key for each in columns.values() for key in each}
+    for entry, schema in zip(entries, schemas, strict=False):
+        if schema and (keys := held.intersection(_texts_in(entry)).difference(columns[schema])):
+            warnings.warn(
+                f"{entry.location.name}: other parts have the column {min(keys)}, so the records "
+                "of parts without it do not get it from their folders; migrate the two kinds apart",
+                PhonWarning,
+                stacklevel=1,
+            )
+            return
 
 
 def fields_of(schema: Schema | None) -> Mapping[str, Collection[str]]:

@@ -8,7 +8,8 @@ import re
 import stat
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
+from urllib.parse import unquote
 
 from phon.errors import PhonWarning, UsageError
 from phon.storage.location import (
@@ -21,13 +22,14 @@ from phon.storage.location import (
     stamp_in,
     unreadable,
 )
-from phon.storage.stores import StorageOptions, Store
+from phon.storage.stores import StorageOptions, Store, address_of
 from phon.text.urls import is_url, redacted
 from phon.text.wording import first_few
 
 # Readers of a folder of Parquet files pass over names that start with "_" or ".".
 MANIFEST: Final = "_manifest.json"
 WORK_FOLDER: Final = ".phon-parts"
+NULL_PARTITION: Final = "__HIVE_DEFAULT_PARTITION__"
 _MAGIC: Final = re.compile(r"[*?[]")
 _MARKER: Final = re.compile(
     r"\.(?!\.?$)|_(SUCCESS|(common_|spark_)?metadata|temporary|manifest\.json|_MACOSX)$"
@@ -117,7 +119,7 @@ def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
     entries, doubtful = [], dict[str, None]()
     for relative in sorted(found, key=lambda path: path.replace("/", "\0")):
         file, parts = found[relative], relative.split("/")
-        if not (skipped := next(filter(_is_skipped, parts), None)):
+        if not (skipped := next(filter(is_skipped, parts), None)):
             entries.append(Entry(file, relative))
         elif skipped in _TABLE_LOGS:
             message = f"this is a {_TABLE_LOGS[skipped]} table, whose files may hold deleted rows"
@@ -137,7 +139,7 @@ def _data_files(found: dict[str, Location], name: str) -> list[Entry]:
     return entries
 
 
-def _is_skipped(name: str) -> bool:
+def is_skipped(name: str) -> bool:
     return (name.startswith("_") and "=" not in name) or _holds_no_data(name)
 
 
@@ -158,7 +160,7 @@ def _under(
     except OSError as error:
         raise unreadable(folder, error) from None
     for name, path in listed:
-        if _is_skipped(name):
+        if is_skipped(name):
             yield prefix + name, LocalFile(path)
         elif (file := _file_at(path)) is None:
             yield from _under(path, f"{prefix}{name}/", (*above, identity))
@@ -202,25 +204,81 @@ def _in_store(store: Store) -> dict[str, Location] | Location:
     from phon.storage.objects import StoredObject
 
     fs, key, name = store.fs, store.key, store.url.public
-    if store.url.is_web or not _MAGIC.search(key):
+    if store.url.is_web:
+        return StoredObject(store, key, store.read(name, lambda: fs.info(key)))
+    facts, start, is_wanted = None, f"{key.rstrip('/')}/", None
+    # As on a disk, a name that exists is no glob.
+    if not _MAGIC.search(key) or store.read(name, lambda: fs.exists(key)):
         facts = store.read(name, lambda: fs.info(key))
-        if facts["type"] == "file" and (store.url.is_web or not name.endswith("/")):
+        facts = facts if facts["type"] == "file" and not name.endswith("/") else None
+        if facts is not None and facts["size"]:
             return StoredObject(store, key, facts)
-        start, is_wanted = f"{key.rstrip('/')}/", None
     else:
         from fsspec.utils import glob_translate
 
         start = _fixed_start(key)
         # As on a disk, a folder that matches stands for all in it.
         is_wanted = re.compile(f"{glob_translate(key)}|{glob_translate(f'{key}/**')}").match
-    listed = store.read(name, lambda: fs.find(start, detail=True))
-    return {
-        each[len(start) :]: StoredObject(store, each, facts)
-        for each, facts in listed.items()
-        # Consoles mark a folder with an empty object whose name ends in a slash.
-        if each.startswith(start) and not each.endswith("/") and facts["type"] == "file"
-        if is_wanted is None or is_wanted(each)
+    listed = store.read(name, lambda: _objects_under(fs, start, may_fail=facts is not None))
+    # Consoles mark a folder with an empty object whose name ends in a slash, and Hadoop without.
+    folders = {each[: slash.start()] for each in listed for slash in re.finditer("/", each)}
+    found: dict[str, Location] = {
+        each[len(start) :]: StoredObject(store, each, its)
+        for each, its in listed.items()
+        if its["type"] == "file" and not each.endswith("/")
+        if (its["size"] or each not in folders) and (is_wanted is None or is_wanted(each))
     }
+    return found if found or facts is None else StoredObject(store, key, facts)
+
+
+def _objects_under(fs: Any, start: str, *, may_fail: bool) -> dict[str, Any]:
+    try:
+        listed = fs.find(start, detail=True)
+    except PermissionError:  # One who may read an object need not be allowed to list.
+        if not may_fail:
+            raise
+        return {}
+    return {key: facts for key, facts in listed.items() if key.startswith(start)}
+
+
+def _address(path: str) -> str:
+    return address_of(path).rstrip("/") if is_url(path) else os.path.realpath(path)
+
+
+def lies_in(path: str, folder: str) -> bool:
+    return _address(path).startswith(_address(folder).rstrip("/") + "/")
+
+
+def refuse_output_among(
+    entries: Sequence[Entry], named: Sequence[str], dst: str, *, is_mirror: bool
+) -> None:
+    """For the files that were found under the `named` paths."""
+    if is_mirror:
+        is_inside = any(lies_in(dst, path) for path in named)
+    else:
+        parts = (each.location.name for each in entries if each.relative and len(entries) > 1)
+        own = _address(dst) if is_url(dst) or os.path.exists(dst) else None
+        is_inside = own is not None and any(_address(part) == own for part in parts)
+    if is_inside:
+        message = "the output lies inside the input, which would then hold its records twice"
+        raise UsageError(message, file=name_of(dst))
+
+
+def partition_texts(path: str) -> dict[str, str | None]:
+    """The keys and values of the folders named `key=value` on a path."""
+    pairs = (part.partition("=") for part in path.split("/")[:-1])
+    return {
+        _unescaped(key): None if text == NULL_PARTITION else _unescaped(text)
+        for key, mark, text in pairs
+        if key and mark
+    }
+
+
+def _unescaped(text: str) -> str:
+    try:
+        return unquote(text, errors="strict")
+    except UnicodeDecodeError:  # So it was never escaped.
+        return text
 
 
 def mirrored(entries: Sequence[Entry], dst: str, on_cluster: bool) -> list[Entry] | None:

@@ -23,10 +23,10 @@ from phon.storage.location import (
     locate,
 )
 from phon.storage.signals import HeldSignals, held_for_commit
-from phon.storage.stores import StorageOptions, Store
+from phon.storage.stores import StorageOptions, Store, address_of
 from phon.storage.uploads import Upload
 from phon.text.arguments import expect
-from phon.text.urls import is_url
+from phon.text.urls import is_url, redacted
 
 _LOOKS_AT_ONCE: Final = 16
 
@@ -272,10 +272,14 @@ def backups_of(path: str) -> list[str]:
 
 def refuse_same_file(read: Iterable[str], written: Iterable[str]) -> None:
     """Keep outputs off files such as the schema."""
-    kept = {_identity(path, None) for path in read if os.path.isfile(path)}
-    for path in filter(os.path.isfile, written):
+    kept = {_identity(path, None) for path in filter(_may_be_file, read)}
+    for path in filter(_may_be_file, written):
         if _identity(path, None) in kept:
-            raise _overwrites(path)
+            raise _overwrites(redacted(path))
+
+
+def _may_be_file(path: str) -> bool:
+    return is_url(path) or os.path.isfile(path)
 
 
 def _overwrites(path: str) -> UsageError:
@@ -285,7 +289,7 @@ def _overwrites(path: str) -> UsageError:
 def _identity(path: str, standard_stream: Any) -> Hashable:
     """Equal for two names of one file. None for a device, which any number may share."""
     if is_url(path):
-        return path
+        return address_of(path)
     try:
         status = os.fstat(standard_stream.fileno()) if path == STANDARD_STREAM else os.stat(path)
     except (OSError, ValueError, AttributeError):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from phon.errors import PhonError, UsageError
-from phon.storage.datasets import MANIFEST, WORK_FOLDER
+from phon.storage.datasets import MANIFEST, WORK_FOLDER, lies_in
 from phon.storage.folders import NewFile, OutputFolder, Stored, manifest_text
 from phon.storage.location import Location
 from phon.storage.objects import StoredObject, stamp_in
@@ -53,16 +53,16 @@ class StoreFolder(OutputFolder):
 
     def start(self, outputs: Outputs, inputs: Iterable[Location], others: Iterable[str]) -> None:
         self._held = self._listed(self.prefix)
-        started, inside = f"{self.work}started", f"{self.name.rstrip('/')}/"
+        started = f"{self.work}started"
         if self._held and (started not in self._held or self.prefix + MANIFEST in self._held):
             message = "objects have this prefix, and a store cannot swap them all at once"
             raise UsageError(f"{message}; name a new one", file=self.name)
-        if any(each.holder.name.startswith(inside) for each in inputs):
+        if any(lies_in(each.holder.name, self.name) for each in inputs):
             raise UsageError(
                 "this output would overwrite a file that the run reads", file=self.name
             )
         for other in map(redacted, others):
-            if other.startswith(inside):
+            if lies_in(other, self.name):
                 raise UsageError("this name belongs to the folder of parts", file=other)
         self._outputs = outputs
         self._manifest = outputs.add_upload(Upload(self.store, self.prefix + MANIFEST))

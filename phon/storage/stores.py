@@ -20,6 +20,12 @@ _PAUSES: Final = (0.1, 0.5, 2.0)
 _FINAL: Final = (FileNotFoundError, PermissionError)
 
 
+def address_of(url: str) -> str:
+    """Equal for the URLs of one object, whichever name of its scheme and credentials they have."""
+    parts = split_url(url)
+    return f"{_EXTRAS.get(parts.scheme, parts.scheme)}://{parts.rest}"
+
+
 class Store:
     """The file system behind one URL that the user gave. It can be pickled."""
 

@@ -258,5 +258,21 @@ def test_columns_keep_their_types_beside_partitions_and_undo_keeps_the_partition
 def test_an_output_is_not_read_as_a_part_of_its_own_input():
     write({"d/a.jsonl": lines(1)})
     phon.convert("d", "d/all.jsonl")
-    with pytest.raises(phon.UsageError, match="twice"):
-        phon.convert("d", "d/all.jsonl")
+    for source in ("d", "d/*.jsonl"):
+        with pytest.raises(phon.UsageError, match="twice"):
+            phon.convert(source, "d/all.jsonl")
+
+
+@pytest.mark.parametrize("output", ["out.jsonl", "out.parquet"])
+def test_a_partition_fills_a_column_that_only_other_parts_hold(output):
+    write({"d/y=1/a.parquet": {"id": [1], "y": pa.array([1], "int16")}})
+    write({"d/y=2/a.parquet": {"id": [2]}})
+    phon.convert("d", output)
+    assert phon.read(output).to_python() == [{"id": n, "y": n} for n in (1, 2)]
+    phon.migrate("d", "mirror/", phon.Migration().compute("z", "y * 10"))
+    assert [each["z"] for each in phon.read("mirror").to_python()] == [10, 20]
+
+
+def test_a_partition_that_was_never_escaped_keeps_its_text():
+    write({"d/share=5%FF/a.jsonl": lines(1), "d/share=a%2Fb/a.jsonl": lines(2)})
+    assert [each["share"] for each in phon.read("d").to_python()] == ["5%FF", "a/b"]

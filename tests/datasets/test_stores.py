@@ -287,3 +287,27 @@ def test_a_url_inside_a_file_is_not_opened(bucket, server):
     with pytest.raises(phon.SchemaError):
         phon.validate("in.jsonl", "schema.json")
     assert server.requests[start:] == []
+
+
+def test_keys_that_look_like_globs_or_mark_folders(bucket):
+    for key, content in {"a[1].jsonl": lines(1), "t/u": b"", "t/u/a": lines(2), "e": b""}.items():
+        bucket.put(key, content)
+    assert [ids(bucket / key) for key in ("a[1].jsonl", "t/u", "e")] == [[1], [2], []]
+    phon.migrate(bucket / "t", "out/", RENAME)
+    assert tree("out") == {"u/a": b'{"key":2}\n'}
+
+
+def test_no_output_lands_on_or_among_what_is_read(bucket):
+    bucket.put("d/a.jsonl", lines(1))
+    source, undo = bucket / "d/a.jsonl", bucket / "undo"
+    phon.migrate(bucket / "d", bucket / "d/all.jsonl", RENAME, undo=undo)
+    before = {key: bucket.get(key) for key in bucket.keys()}  # noqa: SIM118
+    for job in (
+        partial(phon.convert, bucket / "d", bucket / "d/all.jsonl"),
+        partial(phon.convert, bucket / "d", bucket / "d/v2/"),
+        partial(phon.convert, source, "out.jsonl", rejects=source.replace("s3:", "s3a:")),
+        partial(phon.undo, bucket / "d/all.jsonl", undo, undo),
+    ):
+        with pytest.raises(phon.UsageError, match=r"twice|overwrite"):
+            job()
+    assert {key: bucket.get(key) for key in bucket.keys()} == before  # noqa: SIM118

@@ -63,6 +63,15 @@ class ArrowSource(Source[Any]):
         """The Arrow schema."""
         return self._columns
 
+    @property
+    def stored(self) -> ArrowSource:
+        """The file with just its own columns."""
+        return self
+
+    def lost_types(self) -> dict[str, str]:
+        """By the name of a column, a type in it that Arrow's arrays do not have."""
+        return {}
+
     def needs_microseconds(self) -> bool:
         """Whether some times that the schema has in nanoseconds do not fit that unit."""
         return False

@@ -12,6 +12,7 @@ from phon.instance.arrow.library import pa
 from phon.instance.arrow.lineage import with_fields
 from phon.instance.arrow.reading import arrow_faults
 from phon.instance.arrow.schemas import SCHEMA_KEY, phon_schema
+from phon.storage.datasets import partition_texts
 from phon.text.paths import quote_key
 
 _BITS_EXACT_IN_DOUBLE: Final = 32
@@ -154,6 +155,10 @@ class _UnitedSource(ArrowSource):
     def _open(self) -> Any:
         return self._columns
 
+    @property
+    def stored(self) -> ArrowSource:
+        return self._inner
+
     def codec(self) -> str | None:
         return self._inner.codec()
 
@@ -181,8 +186,11 @@ class _UnitedSource(ArrowSource):
             yield pa.RecordBatch.from_arrays(arrays, schema=columns)
 
     def _filled(self, field: Any, count: int) -> Any:
-        value = self._values.get(field.name)
-        return pa.nulls(count, field.type) if value is None else pa.repeat(value, count)
+        """Some writers keep a partition's column in their files, and others only in the path."""
+        value = self._values.get(field.name, partition_texts(self.name).get(field.name))
+        if value is None:
+            return pa.nulls(count, field.type)
+        return pa.repeat(pa.scalar(value).cast(field.type), count)
 
     def close(self) -> None:
         self._inner.close()
