@@ -527,3 +527,31 @@ def test_views_in_structs_and_dictionaries_go_to_parquet():
     upper = M().compute("s.a", "upper(a)")
     result = migrated(pa.table({"s": texts}), upper, write_batch_size=2000)
     assert result["s"].to_pylist() == [{"a": "X"}, None] * 600
+
+
+def test_a_type_that_arrays_cannot_hold_is_named():
+    Path("in/y=1").mkdir(parents=True)
+    values = "interval 3 day a, '08:00:00+00'::timetz b, {'v': 4::variant} c, time '08:00:00' d"
+    duckdb.sql(f"select 1 id, {values}, interval 1 day gone").write_parquet("in/y=1/a.parquet")
+    for source, output in [("in", "out.parquet"), ("in/y=1/a.parquet", "out.arrow")]:
+        listed = r"type: a \(INTERVAL\), b \(TIME in UTC\), c \(VARIANT\)$"
+        with pytest.warns(phon.PhonWarning, match=listed):
+            phon.migrate(source, output, RENAME.drop("gone"))
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out.arrow"])
+def test_inputs_whose_metadata_differ_are_named(output):
+    for name, crs, box in [("a", "UTM 32", 1), ("b", "UTM 32", 2), ("c", "UTM 33", 1)]:
+        geo = {"primary_column": "g", "columns": {"g": {"crs": crs, "bbox": [box] * 4}}}
+        table = pa.table({"id": [1], "g": [b""]}, metadata={"geo": json.dumps(geo)})
+        pq.write_table(table, f"{name}.parquet")
+    phon.migrate(["a.parquet", "b.parquet"], output, RENAME)
+    with pytest.warns(phon.PhonWarning, match=r"differ in it: geo \(c.parquet\)"):
+        phon.migrate(["a.parquet", "b.parquet", "c.parquet"], output, RENAME)
+
+
+def test_a_file_has_no_unknown_fields_to_keep_under_its_own_schema():
+    pandas_frame().to_parquet("in.parquet")
+    phon.migrate("in.parquet", "plain.parquet", RENAME)
+    phon.migrate("in.parquet", "out.parquet", RENAME, format_options={"keep_unknown": True})
+    assert content("out.parquet") == content("plain.parquet")

@@ -28,10 +28,11 @@ from phon.formats.base import (
     Write,
     WriteOptions,
 )
-from phon.instance.arrow.filling import Refused
-from phon.instance.arrow.lineage import Place
+from phon.instance.arrow.filling import Refused, warn_about
+from phon.instance.arrow.lineage import Fate, Place
+from phon.instance.arrow.metadata import differing_keys
 from phon.instance.arrow.reading import SelectionReader, arrow_faults, evened, spelt_rows
-from phon.instance.arrow.schemas import SCHEMA_KEY
+from phon.instance.arrow.schemas import SCHEMA_KEY, has_phon_schema
 from phon.instance.json_text import BadRecord, Parsed, ReadPlan
 from phon.migration.columnar.planning import TablePlan, plan_table
 from phon.migration.columnar.running import (
@@ -210,6 +211,24 @@ class PassageSink(Sink[Block]):
         warn_of_index(self._plan, self._written)
 
 
+class SharedMetadata:
+    """One output has the metadata of its first input, which may not describe the others."""
+
+    def __init__(self, first: ArrowSource) -> None:
+        self._first = first.stored.columns().metadata or {}
+        self._differing: dict[str, str] = {}
+
+    def compare(self, other: ArrowSource) -> None:
+        for key in differing_keys(self._first, other.stored.columns().metadata or {}):
+            self._differing.setdefault(key, other.name)
+
+    def warn(self) -> None:
+        warn_about(
+            "the output has the first input's metadata, though others differ in it",
+            [f"{key} ({name})" for key, name in self._differing.items()],
+        )
+
+
 def plan_for(
     source: ArrowSource,
     options: ReadOptions,
@@ -219,7 +238,11 @@ def plan_for(
 ) -> TablePlan | None:
     schema = options.schema or source.schema
     passes = () if migration is None else migration.passes
-    if options.extra.get("keep_unknown") or (passes and passes[0].source != schema):
+    # Under its own schema, a file from another tool has no unknown fields.
+    is_plain = schema == source.schema and not has_phon_schema(source.columns())
+    if options.extra.get("keep_unknown") and not is_plain:
+        return None
+    if passes and passes[0].source != schema:
         return None
     target = passes[-1].target if passes else schema
     if not isinstance(target, Schema):
@@ -306,15 +329,25 @@ def plan_passage(
     with closing(open_source(files[0], options)) as first:
         if options.partitions and SCHEMA_KEY in (first.columns().metadata or {}):
             return None  # Nodes keep all that phon's own files hold, and their schema too.
-        microseconds = first.needs_microseconds()
+        microseconds, lost = first.needs_microseconds(), first.stored.lost_types()
+        metadata = SharedMetadata(first)
         for file in files[1:]:
             with closing(open_source(file, options)) as other:
                 if other.schema != first.schema or other.columns() != first.columns():
                     return None
                 microseconds = microseconds or other.needs_microseconds()
+                lost |= other.stored.lost_types()
+                metadata.compare(other)
         plan = plan_for(first, options, migration, microseconds=microseconds)
         codec = first.codec() if keeps_codec else None
     if plan is None:
         return None
     plan.warn()
+    metadata.warn()
+    kept = (each.origin[0] for each in plan.root.walk() if each.fate is Fate.KEPT and each.origin)
+    names = dict.fromkeys(plan.source.field(at).name for at in kept)
+    warn_about(
+        "these columns pass as Arrow arrays, and so lose their Parquet type",
+        [f"{name} ({lost[name]})" for name in names if name in lost],
+    )
     return ArrayPassage(plan, open_source, open_writer, codec, len(files) == 1)

@@ -58,10 +58,13 @@ class Logical:
     MAP = _key(2, _STRUCT)
     LIST = _key(3, _STRUCT)
     DECIMAL = _key(5, _STRUCT)
+    TIME = _key(7, _STRUCT)
     INTEGER = _key(10, _STRUCT)
     FLOAT16 = _key(15, _STRUCT)
     IS_SIGNED = _key(2, _BOOL)
     """Of INTEGER's struct."""
+    IS_UTC = _key(1, _BOOL)
+    """Of TIME's struct."""
 
 
 class Group:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-from phon.formats.arrow.passage import PassageSource, plan_for
+from phon.formats.arrow.passage import PassageSource, SharedMetadata, plan_for
 from phon.formats.base import Passage, ReadOptions, Sink, Source, Write, WriteOptions
 from phon.formats.parquet.footer import File, Group, Struct, parquet_faults
 from phon.formats.parquet.layout import selected_leaves
@@ -77,14 +77,17 @@ def plan_passage(
             return None
         leaves = selected_leaves(binding, plan.source, plan.selection) if plan.needs_nodes else []
         microseconds = first.needs_microseconds(leaves)
+        metadata = SharedMetadata(first)
         for file in files[1:]:
             with closing(ParquetSource(file, options)) as other:
                 if not _has_same_columns(first, other):
                     return None
                 microseconds = microseconds or other.needs_microseconds(leaves)
+                metadata.compare(other)
         if microseconds:
             plan = plan_for(first, options, migration, binding.sealed, microseconds=True) or plan
     plan.warn()
+    metadata.warn()
     return ChunkPassage(plan, first.footer, leaves, len(files) == 1)
 
 

@@ -15,6 +15,9 @@ INT32, INT64, INT96, BYTE_ARRAY, FIXED_BYTES = 1, 2, 3, 6, 7
 # Converted types, the older form of logical ones.
 AS_MAP, AS_MAP_ENTRY, AS_LIST = 1, 2, 3
 _MAX_DEPTH: Final = 200
+# What pyarrow reads as plain bytes or structs, by the numbers of parquet.thrift.
+_LOST_CONVERTED: Final = {4: "ENUM", 20: "BSON", 21: "INTERVAL"}
+_LOST_LOGICAL: Final = {16: "VARIANT", 17: "GEOMETRY", 18: "GEOGRAPHY"}
 
 
 @dataclass(eq=False)
@@ -50,6 +53,18 @@ class Node:
     def levels(self) -> list[Node]:
         """The nodes on the way to it that each take a definition level."""
         return [node for node in self.ancestry() if node.repetition != REQUIRED]
+
+    def lost_type(self) -> str | None:
+        """The name of its type, if an Arrow array cannot tell that."""
+        logical = self.element.get(Element.LOGICAL, {})
+        if self.element.get(Element.TYPE) == INT96:
+            return "INT96"
+        if logical.get(Logical.TIME, {}).get(Logical.IS_UTC):
+            return "TIME in UTC"
+        for key in logical:
+            if key > Logical.FLOAT16:
+                return _LOST_LOGICAL.get(key >> 8, "of a newer Parquet")
+        return _LOST_CONVERTED.get(self.element.get(Element.CONVERTED, -1))
 
     def is_annotated(self, converted: tuple[int, ...], logical: int) -> bool:
         has_logical = logical in self.element.get(Element.LOGICAL, ())

@@ -92,6 +92,10 @@ class ParquetSource(ArrowSource):
         with parquet_faults(self.name):
             return next((CODECS.get(chunk[Chunk.META][Meta.CODEC]) for chunk in chunks), None)
 
+    def lost_types(self) -> dict[str, str]:
+        found = ((top, node.lost_type()) for top in self.tree.children for node in top.walk())
+        return {top.name.decode(errors="replace"): type for top, type in found if type}
+
     def needs_microseconds(self, among: Sequence[int] | None = None) -> bool:
         """It decodes the INT96 columns, or those `among` some, to find out."""
         leaves = [leaf for leaf in leaves_of(self.tree) if leaf.element[Element.TYPE] == INT96]

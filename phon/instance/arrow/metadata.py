@@ -101,6 +101,24 @@ def followed(
     return result
 
 
+def differing_keys(one: Mapping[bytes, bytes], other: Mapping[bytes, bytes]) -> list[str]:
+    """Apart from the schemas that only describe the columns, and from what is dropped anyway."""
+    keys = (key for key in {**one, **other} if one.get(key) != other.get(key))
+    return [
+        key.decode(errors="replace")
+        for key in keys
+        if (key not in _FOLLOWERS and not key.startswith((b"phon.", b"ARROW:")))
+        or (key == b"geo" and _without_boxes(one.get(key)) != _without_boxes(other.get(key)))
+    ]
+
+
+def _without_boxes(geo: bytes | None) -> object:
+    try:
+        return json.loads(geo or b"", object_hook=lambda members: members | {"bbox": None})
+    except (ValueError, RecursionError):
+        return geo
+
+
 def lost_range_index(metadata: Mapping[bytes, Any], rows: int) -> bool:
     """Whether pandas noted an index worth having that readers will ignore for so many rows."""
     try:
