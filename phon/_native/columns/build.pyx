@@ -4,6 +4,7 @@ from libc.math cimport fabs, isinf
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
+from phon._native.base.base64 cimport read_base64
 from phon._native.base.memory cimport NO_MEMORY, OK, append, release, room
 from phon._native.base.nodes cimport (
     BYTES,
@@ -255,15 +256,8 @@ cdef int _append_string(const Forest* forest, Bytes* out, const Node* node) noex
     return OK
 
 
-cdef inline uint32_t _base64_digit(uint8_t letter) noexcept nogil:
-    if letter >= c'A':
-        return letter - c'a' + 26 if letter >= c'a' else letter - c'A'
-    return letter - c'0' + 52 if letter >= c'0' else 62 + (letter == c'/')
-
-
 cdef int _append_binary(const Forest* forest, Bytes* out, const Node* node) noexcept nogil:
-    cdef size_t start = out.size, end, at
-    cdef uint32_t pending = 0, bits = 0
+    cdef size_t start = out.size
     cdef int status
     if node.kind == BYTES:
         return OK if append(out, span_of(forest, node), node.length) else NO_MEMORY
@@ -272,15 +266,7 @@ cdef int _append_binary(const Forest* forest, Bytes* out, const Node* node) noex
         return status
     if not has_format(BASE64_FORMAT, out.data + start, out.size - start):
         return WRONG_KIND
-    end, out.size = out.size, start
-    for at in range(start, end):
-        if out.data[at] != c'=':
-            pending = pending << 6 | _base64_digit(out.data[at])
-            bits += 6
-            if bits >= 8:
-                bits -= 8
-                out.data[out.size] = <uint8_t>(pending >> bits)
-                out.size += 1
+    out.size = start + read_base64(out.data + start, out.size - start, out.data + start)
     return OK
 
 

@@ -23,7 +23,6 @@ from phon.formats.parquet.footer import (
     first_page,
     read_range,
 )
-from phon.storage.location import BytesReader as BytesReader
 from phon.storage.location import Reader
 
 _WINDOW_BYTES: Final = 1 << 20

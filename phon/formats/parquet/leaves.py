@@ -12,7 +12,7 @@ from typing import Any, Final, NamedTuple
 
 from phon.errors import EncodeError
 from phon.formats.arrow.writers import writing_faults
-from phon.formats.parquet.chunks import BytesReader, PageReader, moved
+from phon.formats.parquet.chunks import PageReader, moved
 from phon.formats.parquet.footer import (
     MAGIC,
     Chunk,
@@ -40,7 +40,7 @@ from phon.formats.parquet.schema import (
     Node,
 )
 from phon.instance.arrow.assembly import with_values
-from phon.storage.location import Reader
+from phon.storage.location import BytesReader, Reader
 
 _AS_DECIMAL, _AS_INTERVAL = 5, 21
 _AS_UNSIGNED: Final = {11: INT32, 12: INT32, 13: INT32, 14: INT64}

@@ -13,7 +13,7 @@ from typing import Any, Final
 
 from phon._native.parquet.bindings import map_levels, read_struct, write_struct
 from phon.formats.base import Bytes
-from phon.formats.parquet.chunks import BytesReader, Indexes, PageReader, Stored, indexes_of
+from phon.formats.parquet.chunks import Indexes, PageReader, Stored, indexes_of
 from phon.formats.parquet.footer import (
     MAGIC,
     Chunk,
@@ -26,7 +26,7 @@ from phon.formats.parquet.footer import (
 )
 from phon.formats.parquet.leaves import Levels
 from phon.formats.parquet.library import pa
-from phon.storage.location import Reader
+from phon.storage.location import BytesReader, Reader
 
 _RLE: Final = 3
 _LENGTH_BYTES: Final = 4
