@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -20,6 +21,16 @@ from phon.storage.location import unreadable as unreadable
 
 SAMPLE_BYTES: Final = 256 * 1024
 _ZIP_MAGIC: Final = b"PK\x03\x04"
+# With a rejects file, each line of these would be set aside, or a part of them pass for records.
+_NO_TEXT: Final = re.compile(
+    rb"(?P<columns>PAR1[\0-\x08\x0e-\x1f]|ARROW1\0\0)|(?P<lz4>\x04\x22\x4d\x18)"
+    rb"|(?P<tar>(?s:.{257})ustar(?:\0|  \0))"
+)
+_WHAT_IT_IS: Final = {
+    "columns": "a compressed Parquet or Arrow file must be unpacked first",
+    "lz4": "this is an LZ4 file, which must be unpacked first",
+    "tar": "this is a tar archive; unpack it, and name the folder",
+}
 _BYTE_ORDER_MARKS: Final = (
     codecs.BOM_UTF8,
     codecs.BOM_UTF16_LE,
@@ -87,6 +98,8 @@ class TextInput:
         if encoding != "utf-8":
             blocks = self._recode(blocks, encoding)
         head, self.blocks = _peek(blocks, SAMPLE_BYTES)
+        if found := _NO_TEXT.match(head):
+            raise DecodeError(_WHAT_IT_IS[found.lastgroup or ""], code="compression")
         self.sample = head[:SAMPLE_BYTES]
         self.sample_is_all = len(head) < SAMPLE_BYTES
         if compression and encoding == "utf-8" and not self.sample_is_all:
