@@ -71,6 +71,8 @@ class ReadOptions(NamedTuple):
     """The path of the records in a JSON document."""
     checks_unknown: bool = False
     """Fields that the schema lacks are to be refused or dropped."""
+    checks_values: bool = False
+    """Every value is to be validated, also one that no step reads."""
     passage: Passage | None = None
     columns: Any = None
     """The Arrow schema of a dataset whose parts differ in theirs."""
@@ -303,10 +305,6 @@ class Format(ABC):
         """The schema that a file carries."""
         return None
 
-    def has_foreign_types(self, location: Location, options: ReadOptions) -> bool:
-        """Whether a file may have types and metadata that only a passage keeps."""
-        return False
-
     def writes_lines(self, options: WriteOptions) -> bool:
         """The sink writes a line of JSON for each record and no more, so outputs can be joined."""
         return False
@@ -320,7 +318,7 @@ class Format(ABC):
     ) -> Mapping[str, Any]:
         """The format options of a run's output, with those that it takes from the inputs.
 
-        `explodes` says that a record may give several.
+        It warns of what it cannot take. `explodes` says that a record may give several.
         """
         return options.extra
 
@@ -331,7 +329,8 @@ class Format(ABC):
 
         By default the first one's schema stands for all.
         """
-        return options._replace(schema=self.schema_of(files[0], options)), ()
+        schemas = [self.schema_of(file, options) for file in files]
+        return options._replace(schema=schemas[0]), schemas
 
     def passage(
         self,

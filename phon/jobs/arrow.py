@@ -46,9 +46,10 @@ def read_arrow(
         if inputs.size is None:
             raise UsageError("a pipe cannot be read twice to infer its schema; give one")
         inputs = inputs.with_schema(infer_inputs(run, inputs, is_last=False)[0])
-    table, files = TableWriter(), None if inputs.checks() else known_files(inputs.paths)
+    table, files = TableWriter(), known_files(inputs.paths)
     written = WriteOptions(inputs.options.schema, extra=inputs.options.extra)
-    if files and (passage := array_passage(files, inputs.passage_options, None, table.open)):
+    options = inputs.passage_options._replace(checks_values=inputs.checks() is not None)
+    if files and (passage := array_passage(files, options, None, table.open)):
         sink, inputs = passage.sink(len, written), inputs.through(passage)
     else:
         sink = built = RecordBatchSink(written, partial(table.open, len, written))

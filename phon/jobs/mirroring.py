@@ -13,7 +13,14 @@ from typing import Any, Final, NamedTuple
 
 from phon.errors import MigrationError, PhonError, UsageError
 from phon.formats.compression import COMPRESSIONS, split_extensions
-from phon.formats.registry import FORMATS, HEAD_BYTES, format_of, format_starting_with, open_source
+from phon.formats.registry import (
+    FORMATS,
+    HEAD_BYTES,
+    format_of,
+    format_starting_with,
+    open_source,
+    own_schema,
+)
 from phon.instance.json_text import ReadPlan
 from phon.jobs.infer import infer_inputs
 from phon.jobs.planning import plan_migration
@@ -29,7 +36,7 @@ from phon.run.partitions import Values, fields_of, keys_in, without_fields
 from phon.run.plan import Plan, one_pass
 from phon.run.report import Report
 from phon.schema.schema import Schema
-from phon.storage.datasets import Entry
+from phon.storage.datasets import Entry, is_skipped, lies_in
 from phon.storage.folders import LocalFolder, OutputFolder, is_safe
 from phon.storage.location import Location, name_of
 from phon.storage.stores import StorageOptions, Store
@@ -101,11 +108,11 @@ def mirror(
     dst, given = os.fsdecode(output), ((REJECTS, rejects, "rejects"), (UNDO, undo, "undo"))
     sides = {side: as_path(p, f"the {n} file", n) for side, p, n in given if p is not None}
     names = _output_names(entries, dst, sides.values())
+    inputs = _with_own_schemas(inputs, names)
     variants = _Variants(inputs, migration, compile_for, keys_in(entries))
     schema = None
-    if inputs.options.schema is None and any(
-        format_of(name).needs_schema for name in {name for _, name in names}
-    ):
+    is_untyped = inputs.options.schema is None and not inputs.own_schemas
+    if is_untyped and any(format_of(name).needs_schema for name in {name for _, name in names}):
         schema = variants.inferred(run, skip_bad=rejects is not None)
     run.review_steps(whole := one_pass(inputs, migration, None))
     starts = _first_indexes(inputs) if whole.uses_record_index else repeat(0)
@@ -131,6 +138,16 @@ def mirror(
     )
 
 
+def _with_own_schemas(inputs: Inputs, names: Sequence[tuple[str, str]]) -> Inputs:
+    """Where the formats differ, or the first part has no schema, nothing has united them."""
+    formats, options = {format_of(name) for name in {name for _, name in names}}, inputs.options
+    is_united = options.schema is not None and len(formats) == 1
+    if is_united or not options.schema_is_own or all(each.keeps_text for each in formats):
+        return inputs
+    schemas = [own_schema(file, inputs.options) for file in inputs.paths]
+    return inputs._replace(own_schemas=schemas) if any(schemas) else inputs
+
+
 def _first_indexes(inputs: Inputs) -> Iterator[int]:
     """For `record_index()`, a first pass counts the records of each file."""
     total = 0
@@ -146,7 +163,8 @@ def _format_name(file: Location) -> str:
     format = format_starting_with(head, FORMATS.get(extension) or format_of(file), file)
     packed = next((key for key, each in COMPRESSIONS.items() if each.magic.match(head)), None)
     extension = extension if FORMATS.get(extension) == format else format.extensions[0]
-    return f"part{extension}{packed or named or ''}"
+    # A name such as a.parquet.gz tells the codec inside the file.
+    return f"part{extension}{packed or (not format.magic and named) or ''}"
 
 
 def _output_names(
@@ -154,8 +172,11 @@ def _output_names(
 ) -> list[tuple[str, str]]:
     """For each input its path in the folder, and a name that tells the format to write."""
     extension, compression = split_extensions(name_of(dst).rstrip("/"))
-    folder = os.path.realpath(dst)
-    taken = {os.path.relpath(os.path.realpath(path), folder): name_of(path) for path in others}
+    taken: dict[str, str] = {}
+    for other in others:
+        if lies_in(other, dst) and not is_skipped(os.path.basename(other)):
+            message = "in the output folder this would be read as a part; put it elsewhere"
+            raise UsageError(message, file=name_of(other))
     names = []
     for file, relative in entries:
         assert relative is not None
@@ -243,7 +264,7 @@ class _Variants:
         before, after = _around(values)
         if self._is_bridged:
             return template.with_schema(self._stored), self._bridged(before[0], values)
-        if own is not None:
+        if own is not None or self._inputs.own_schemas:
             try:
                 options = template.options._replace(schema=own, columns=None)
                 return template._replace(options=options), self._compile(own, before, after)

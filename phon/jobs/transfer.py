@@ -43,7 +43,7 @@ def transfer(
     bad = None if rejects is None else as_path(rejects, "the rejects file", "rejects")
     undo_path = None if undo is None else as_path(undo, "the undo file", "undo")
     partitions = inputs.partitions.values if inputs.partitions else ()
-    inputs, migration = _with_passage(inputs, _format_name(path), migration)
+    inputs, migration = with_passage(inputs, _format_name(path), migration)
     target = inputs.options.schema if migration is None else migration.target
     schema = target if isinstance(target, Schema) else schema
 
@@ -129,12 +129,10 @@ def plan_transfer(
     return plan
 
 
-def _with_passage(
+def with_passage(
     inputs: Inputs, dst: str, migration: CompiledMigration | None
 ) -> tuple[Inputs, CompiledMigration | None]:
     """A passage goes by a schema, so steps that were compiled without one get the input's."""
-    if inputs.checks():
-        return inputs, migration  # Validation needs every value.
     typed, schema = migration, inputs.options.schema
     if migration is not None and migration.source is None and schema is not None:
         from phon.migration.plan.compiled import of_passes
@@ -142,5 +140,6 @@ def _with_passage(
 
         with suppress(MigrationError):
             typed = of_passes(with_source(migration.passes, schema))
-    passage = passage_to(dst, inputs.paths, inputs.passage_options, typed)
+    options = inputs.passage_options._replace(checks_values=inputs.checks() is not None)
+    passage = passage_to(dst, inputs.paths, options, typed)
     return (inputs, migration) if passage is None else (inputs.through(passage), typed)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from phon.errors import PhonWarning
-from phon.formats.registry import format_of, known_files, open_sink
+from phon.formats.registry import format_of, open_sink
 from phon.run.accounts import Totals
 from phon.run.inputs import Progress
 from phon.run.plan import Plan, RecordsFile, RejectsFile, UndoFile
@@ -72,7 +70,6 @@ class Run:
         """
         if not self._has_doubted:
             self.review_steps(plan)
-        _warn_of_rebuilt_columns(plan)
         self.inputs.add(plan.input_paths)
         with self.outputs() as outputs:
             if client is None:
@@ -106,23 +103,6 @@ class Run:
         return lambda done, size: progress(
             before + done, None if size is None else before + size * passes_left
         )
-
-
-def _warn_of_rebuilt_columns(plan: Plan) -> None:
-    outputs = (file for file in plan.files.values() if isinstance(file, RecordsFile))
-    rebuilt = (file.path.rstrip("/") for file in outputs if file.options.passage is None)
-    if not any(format_of(path).has_extents for path in rebuilt):
-        return
-    for read in plan.reads:
-        for format, location in known_files(read.inputs.paths[:1]) or ():
-            if format.has_foreign_types(location, read.inputs.options):
-                warnings.warn(
-                    "this run builds every column anew, so the output keeps the input's values "
-                    "but not its metadata, and types such as dictionaries may change",
-                    PhonWarning,
-                    stacklevel=1,
-                )
-                return
 
 
 def _on_threads(

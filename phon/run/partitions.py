@@ -112,21 +112,6 @@ def _warn_of_named_files(entries: Sequence[Entry], schema: Schema | None) -> Non
         )
 
 
-def warn_of_unfilled(entries: Sequence[Entry], schemas: Sequence[Schema | None]) -> None:
-    """For parts with these schemas, which get no value for a column that they lack."""
-    columns = {schema: fields_of(schema) for schema in set(schemas)}
-    held = {key for each in columns.values() for key in each}
-    for entry, schema in zip(entries, schemas, strict=False):
-        if schema and (keys := held.intersection(_texts_in(entry)).difference(columns[schema])):
-            warnings.warn(
-                f"{entry.location.name}: other parts have the column {min(keys)}, so the records "
-                "of parts without it do not get it from their folders; migrate the two kinds apart",
-                PhonWarning,
-                stacklevel=1,
-            )
-            return
-
-
 def fields_of(schema: Schema | None) -> Mapping[str, Collection[str]]:
     """The kinds of value that each field of the root may have, apart from null."""
     graph = DYNAMIC_GRAPH if schema is None else schema.graph

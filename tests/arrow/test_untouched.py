@@ -505,16 +505,34 @@ def test_parts_in_partitions_keep_their_types():
 
 def test_a_run_that_builds_every_column_says_so():
     pipeline = """
-        use phon.{@read, @write};
+        use phon.{@read, @concat, @write};
         node source -> rows: Row = @read { path = "%s.parquet"; } ({});
+        node copy <- rows: Row; -> rows: Row; = @concat {} ([rows]);
         node save <- rows: Row; = @write { path = "%s.parquet"; } (rows);
-        source => save
+        source => copy => save
     """
     pq.write_table(pa.table({"id": pa.array(["a"]).dictionary_encode()}), "in.parquet")
     with pytest.warns(phon.PhonWarning, match="builds every column anew"):
         phon.wire.run(phon.wire.parse(pipeline % ("in", "own")))
     phon.wire.run(phon.wire.parse(pipeline % ("own", "out")))
     assert pq.read_table("out.parquet")["id"].to_pylist() == ["a"]
+
+
+@pytest.mark.parametrize("is_own", [False, True])
+def test_columns_that_are_validated_still_pass(is_own):
+    fields = {"id": {"type": "integer"}, "size": {"type": "string", "maxLength": 1}}
+    put("s.json", json.dumps({"type": "object", "properties": fields}).encode())
+    table = pa.table({"id": [1, 2], "size": pa.array(["s", "xl"]).dictionary_encode()})
+    pq.write_table(table.replace_schema_metadata({"unit": "cm"}), "in.parquet")
+    if is_own:
+        with warnings.catch_warnings(action="ignore"):
+            phon.convert("in.parquet", "in.parquet", "s.json")
+    report = phon.migrate("in.parquet", "out.parquet", RENAME, "s.json", rejects="bad", strict=True)
+    result = pq.read_table("out.parquet")
+    assert (report.rejected, result.to_pylist()) == (1, [{"key": 1, "size": "s"}])
+    assert (result["size"].type, result.schema.metadata[b"unit"]) == (table["size"].type, b"cm")
+    with pytest.raises(phon.DecodeError, match="size"):
+        phon.read_arrow("in.parquet", "s.json", strict=True)
 
 
 def test_views_in_structs_and_dictionaries_go_to_parquet():
@@ -531,7 +549,7 @@ def test_views_in_structs_and_dictionaries_go_to_parquet():
 
 def test_a_type_that_arrays_cannot_hold_is_named():
     Path("in/y=1").mkdir(parents=True)
-    values = "interval 3 day a, '08:00:00+00'::timetz b, {'v': 4::variant} c, time '08:00:00' d"
+    values = "interval 3 day a, '08:00:00+00'::timetz b, 4::variant c, time '08:00:00' d"
     duckdb.sql(f"select 1 id, {values}, interval 1 day gone").write_parquet("in/y=1/a.parquet")
     for source, output in [("in", "out.parquet"), ("in/y=1/a.parquet", "out.arrow")]:
         listed = r"type: a \(INTERVAL\), b \(TIME in UTC\), c \(VARIANT\)$"

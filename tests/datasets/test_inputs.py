@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import tarfile
 import zipfile
 from decimal import Decimal
 from pathlib import Path
@@ -276,3 +277,28 @@ def test_a_partition_fills_a_column_that_only_other_parts_hold(output):
 def test_a_partition_that_was_never_escaped_keeps_its_text():
     write({"d/share=5%FF/a.jsonl": lines(1), "d/share=a%2Fb/a.jsonl": lines(2)})
     assert [each["share"] for each in phon.read("d").to_python()] == ["5%FF", "a/b"]
+
+
+def test_csv_keeps_its_dialect_where_partitions_become_columns():
+    write({"d/y=1/a.csv": "id;a\r\n1;1,5\r\n"})
+    phon.migrate("d", "out.csv", RENAME, undo="undo")
+    assert Path("out.csv").read_bytes() == b"key;a;y\r\n1;1,5;1\r\n"
+    phon.undo("out.csv", "undo", "back.jsonl")
+    assert phon.read("back.jsonl").to_python() == [{"id": "1", "a": "1,5", "y": 1}]
+
+
+def test_a_partition_that_csv_parts_do_not_get_is_reported():
+    write({"d/y=1/a.csv": "id,y\n1,1\n", "d/y=2/a.csv": "id\n2\n"})
+    with pytest.warns(phon.PhonWarning, match="y=2/a.csv: other parts have the column y"):
+        phon.read("d")
+
+
+def test_archives_that_are_not_read_are_named_and_not_set_aside_by_the_line():
+    write({"a.jsonl": lines(1, 2, 3), "a.parquet": {"id": [1]}})
+    with tarfile.open("a.tar.gz", "w:gz") as archive:
+        archive.add("a.jsonl")
+    write({"p.gz": gzip.compress(Path("a.parquet").read_bytes())})
+    write({"a.lz4": pa.compress(lines(1), "lz4", asbytes=True)})
+    for name, words in [("a.tar.gz", "tar"), ("p.gz", "Parquet"), ("a.lz4", "LZ4")]:
+        with pytest.raises(phon.DecodeError, match=f"{name}: .*{words}"):
+            phon.convert(name, "out.jsonl", rejects="bad")

@@ -156,7 +156,7 @@ def test_a_rerun_does_what_has_changed_and_a_failed_one_nothing(where):
         ("d", "d/", {}, "holds other files"),
         ("d", "d/new/", {}, "inside"),
         (["d", "e"], "out/", {}, "would both be a.jsonl"),
-        ("d", "out/", {"rejects": "out/a.jsonl"}, "would both be"),
+        ("d", "out/", {"rejects": "out/bad.jsonl"}, "read as a part"),
     ],
 )
 def test_clashing_names_are_refused(src, dst, options, words):
@@ -282,3 +282,21 @@ def test_a_new_small_part_is_as_private_as_the_one_that_it_replaces():
     write({"d/a.jsonl": lines(2), "d/b.jsonl": lines(3)})
     phon.migrate("d", "out/", RENAME)
     assert [Path("out", name).stat().st_mode & 0o777 for name in tree("out")] == [0o600, 0o600]
+
+
+@pytest.mark.filterwarnings("error::phon.PhonWarning")
+@pytest.mark.parametrize("first", ["a.jsonl", "z.jsonl"])
+def test_each_part_of_mixed_formats_keeps_its_own_columns(first):
+    write({f"d/{first}": '{"id":2.50}\n', "d/b.parquet.gz": {"id": [1], "n": [b"\xff"]}})
+    write({"d/c.csv": "", "d/d.csv": "id;x\r\n3;\r\n"})
+    for name, record in [("e", {"id": 4}), ("f", {"id": 5, "new": True})]:
+        phon.write(phon.Tree.from_python([record]), f"d/{name}.phon")
+    phon.migrate("d", "out/", RENAME, shape="tree", rejects="out/_bad.jsonl")
+    found = tree("out")
+    assert [found[name] for name in (first, "c.csv", "d.csv")] == [
+        b'{"key":2.50}\n',
+        b"",
+        b"key;x\r\n3;\r\n",
+    ]
+    assert pq.read_table("out/b.parquet.gz").to_pylist() == [{"key": 1, "n": b"\xff"}]
+    assert phon.read("out/f.phon").to_python() == [{"key": 5, "new": True}]

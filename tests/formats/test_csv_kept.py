@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import random
 import warnings
 
@@ -270,3 +271,14 @@ def test_each_result_of_an_exploded_row_copies_its_cells(tmp_path):
     steps = M().compute("t", "t.split('|')").explode("t")
     result = migrated(tmp_path, b'id;t\r\n"1";a|b\r\n\r\n2;c|d', steps)
     assert result == b'id;t\r\n"1";a\r\n"1";b\r\n\r\n2;c\r\n2;d'
+
+
+@pytest.mark.parametrize("where", ["schema", "to"])
+def test_validated_cells_are_still_copied(tmp_path, where):
+    fields = {"a": {"type": "string", "maxLength": 1}, "b": {"type": "string"}}
+    fields |= {"c": {"type": "string"}} if where == "schema" else {}
+    schema = put(tmp_path, "s.json", json.dumps({"properties": fields, "type": "object"}).encode())
+    options = {where: schema, "strict": True, "rejects": tmp_path / "bad"}
+    content = b'a;b;c\r\n"1";"";x\r\n22;;y\r\n'
+    result = migrated(tmp_path, content, M().drop("c"), **options)
+    assert result == b'a;b\r\n"1";""\r\n'

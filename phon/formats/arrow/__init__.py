@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
+from phon.errors import PhonWarning
 from phon.formats.base import (
     COMPRESSION,
     KEEP_UNKNOWN,
@@ -26,6 +28,11 @@ if TYPE_CHECKING:
     from phon.formats.arrow.writers import BatchWriter, OpenWriter
     from phon.migration.plan.compiled import CompiledMigration
     from phon.schema.schema import Schema
+
+_REBUILT: Final = (
+    "this run builds every column anew, so the output keeps the input's values but not its "
+    "metadata, and types such as dictionaries may change"
+)
 
 
 class Columnar(Format):
@@ -59,11 +66,21 @@ class Columnar(Format):
         with closing(self.source(location, options)) as source:
             return source.schema
 
-    def has_foreign_types(self, location: Location, options: ReadOptions) -> bool:
-        from phon.instance.arrow.schemas import has_phon_schema
+    def output_options(
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
+        explodes: bool,
+    ) -> Mapping[str, Any]:
+        first = inputs[0] if inputs and options.passage is None else None
+        if first and not first.is_stream and isinstance(format := format_of(first), Columnar):
+            from phon.instance.arrow.schemas import has_phon_schema
 
-        with closing(self.source(location, options)) as source:
-            return not has_phon_schema(source.columns())
+            with closing(format.source(first, options)) as source:
+                if not has_phon_schema(source.columns()):
+                    warnings.warn(_REBUILT, PhonWarning, stacklevel=1)
+        return options.extra
 
     def united(
         self, files: Sequence[Location], options: ReadOptions

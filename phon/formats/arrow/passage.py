@@ -255,6 +255,7 @@ def plan_for(
         own_schema=source.schema,
         sealed=sealed,
         checks_unknown=options.checks_unknown,
+        checks_values=options.checks_values,
         microseconds=microseconds,
     )
     return plan if plan is None or migration is None else with_constants(plan, migration.restrictor)

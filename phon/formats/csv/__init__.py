@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Final
 
 from phon.formats.base import (
@@ -74,8 +74,6 @@ class Delimited(Format):
     ) -> Passage | None:
         if options.schema is None or any(format != self for format, _ in inputs):
             return None
-        if migration and any(each.checks() for each in migration.passes):
-            return None  # Validation needs every value.
         from phon.formats.csv.dialect import as_delimiter
         from phon.formats.csv.passage import CsvPassage
 
@@ -88,12 +86,32 @@ class Delimited(Format):
 
         return header_schema(location, options)
 
+    def output_options(
+        self,
+        inputs: Sequence[Location],
+        options: ReadOptions,
+        format_of: Callable[[Location], Format],
+        explodes: bool,
+    ) -> Mapping[str, Any]:
+        """Where no cells are copied, the dialect still is that of the first such input."""
+        alike = (each for each in inputs if not each.is_stream and format_of(each) == self)
+        if (
+            options.passage is not None
+            or options.schema is None
+            or not (first := next(alike, None))
+        ):
+            return options.extra
+        from phon.formats.csv.text import dialect_options
+
+        return dialect_options(first, options) | {k: v for k, v in options.extra.items() if v}
+
     def united(
         self, files: Sequence[Location], options: ReadOptions
     ) -> tuple[ReadOptions, Sequence[Schema | None]]:
-        from phon.formats.csv.columns import united_headers
+        from phon.formats.csv.columns import united_headers, warn_of_unfilled
 
         schemas = [self.schema_of(file, options) for file in files]
+        warn_of_unfilled(files, schemas)
         return options._replace(schema=united_headers(schemas)), schemas
 
     def read_back_options(self, written: WriteOptions) -> ReadOptions:

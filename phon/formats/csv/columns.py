@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from phon.errors import PhonWarning
 from phon.instance.arrow.columns import Column, Storage, plan_columns
 from phon.schema import types as t
 from phon.schema.schema import Schema
+from phon.storage.datasets import partition_texts
+from phon.storage.location import Location
 
 
 def cell_columns(schema: Schema | None) -> list[Column]:
@@ -53,3 +57,19 @@ def united_headers(schemas: Sequence[Schema | None]) -> Schema | None:
         for field, count in counts.items()
     )
     return Schema(t.Struct("Record", tuple(fields))) if roots else None
+
+
+def warn_of_unfilled(files: Sequence[Location], schemas: Sequence[Schema | None]) -> None:
+    """Some writers keep a partition's column in their files, and others only in the path."""
+    roots = {each: each.root for each in set(schemas) if each and isinstance(each.root, t.Struct)}
+    names = {each: {field.name for field in root.fields} for each, root in roots.items()}
+    held = set[str]().union(*names.values())
+    for file, schema in zip(files, schemas, strict=True):
+        if schema and (keys := (partition_texts(file.name).keys() & held) - names[schema]):
+            warnings.warn(
+                f"{file.name}: other parts have the column {min(keys)}, so the records of parts "
+                "without it do not get it from their folders; migrate the two kinds apart",
+                PhonWarning,
+                stacklevel=1,
+            )
+            return

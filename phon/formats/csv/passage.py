@@ -142,7 +142,9 @@ def _selection(names: Sequence[str], migration: CompiledMigration | None) -> dic
     record = {name: name for name in names}
     if migration is None:
         return record
-    if migration.source is None or not all(each.steps for each in migration.passes):
+    if migration.source is None or any(
+        each.checks() or not each.steps for each in migration.passes
+    ):
         return None
     if not all(map(_ignores_values, migration.steps)):
         return None

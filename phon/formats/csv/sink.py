@@ -29,7 +29,8 @@ def columns_of(options: WriteOptions) -> list[Column]:
 
 def plain_style(options: WriteOptions, usual: str) -> Style:
     delimiter = as_delimiter(options.extra.get("output_delimiter") or usual)
-    return Style(delimiter, as_delimiter(usual), bool(options.extra.get("guard_formulas")))
+    guards, line_end = options.extra.get("guard_formulas"), options.extra.get("line_end") or "\n"
+    return Style(delimiter, as_delimiter(usual), bool(guards), line_end=line_end.encode())
 
 
 class CsvSink(Sink[Packed]):

@@ -228,6 +228,16 @@ class CsvInput:
         self.text.close()
 
 
+def dialect_options(location: Location, options: ReadOptions) -> dict[str, Any]:
+    """The options of an output in UTF-8 that is laid out as this file is."""
+    with closing(CsvInput(location, options)) as file:
+        header, has_mark = file.header, file.text.has_any_mark
+    if not header.names:
+        return {}
+    line_end = header.line_end.decode()
+    return {"output_delimiter": chr(header.delimiter), "bom": has_mark, "line_end": line_end}
+
+
 def _is_quoted(cell: bytes) -> bool:
     return cell.lstrip(b" ").startswith(b'"')
 

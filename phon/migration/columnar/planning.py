@@ -80,6 +80,7 @@ def plan_table(
     own_schema: Schema | None = None,
     sealed: Collection[Place] = (),
     checks_unknown: bool = False,
+    checks_values: bool = False,
     microseconds: bool = False,
 ) -> TablePlan | None:
     """None if the records of the input or of the result are not simply its rows.
@@ -93,7 +94,8 @@ def plan_table(
     result = columns_of(target, merge_nulls=not is_ours)
     if schemas.record_field(source) is not None or any(map(schemas.is_wrapped, (wanted, result))):
         return None
-    checks = schema != own_schema or (checks_unknown and any(c.is_rest for c in stored.walk()))
+    has_unknown = checks_unknown and any(column.is_rest for column in stored.walk())
+    checks = checks_values or has_unknown or schema != own_schema
     rows = pa.field("", pa.struct(list(source)), nullable=False)
     tracer = Tracer(InputColumn(rows, (), None, stored, wanted, sealed))
     for each in passes:

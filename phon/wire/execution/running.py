@@ -19,6 +19,7 @@ from phon.text.arguments import expect, expect_mapping
 from phon.wire.bodies import refuse_idle_bindings
 from phon.wire.building import Schemas, loaded
 from phon.wire.execution.built_in import BUILT_IN, Workshop
+from phon.wire.execution.outputs import fit_outputs
 from phon.wire.execution.planning import Planner, check_runnable
 from phon.wire.execution.registry import Executor, Registry
 from phon.wire.graph import Graph
@@ -117,6 +118,7 @@ def prepare(
     refuse_overwriting([*shop.files, *programs, *(schemas or {}).values()], written)
     if shop.plan.input_paths.count(locate(STANDARD_STREAM)) > 1:
         raise UsageError("standard input can be read only once")
+    fit_outputs(shop.plan)
     return Prepared(graph, shop.plan, values, started)
 
 
