@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from phon._typed import cached
-from phon.instance.read_plan import ReadPlan
+from phon.instance.read_plan import ReadPlan, Spared
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
 from phon.schema.schema import Schema
 from phon.schema.values import Unknown
@@ -31,10 +31,16 @@ def full_plan(graph: SchemaGraph, unknown: Unknown = None) -> ReadPlan:
 
 def spared_keys(
     graph: SchemaGraph, schema: object, unknown: Unknown, *, is_own: bool = True
-) -> dict[str, set[str]]:
-    """By vertex, the keys without an edge that are not dropped, since the schema declares them."""
+) -> Spared:
+    """The keys without an edge that are not dropped, since the schema declares them.
+
+    A closed object refuses those of its own schema. Another is one that records migrate to.
+    """
     if expect_text("unknown", unknown, optional=True) != "drop" or not isinstance(schema, Schema):
         return {}
     from phon.schema.declared import declared_elsewhere
 
-    return declared_elsewhere(graph, schema, is_own=is_own)
+    return {
+        name: dict.fromkeys(keys, not (is_own and graph.vertex(name).closed))
+        for name, keys in declared_elsewhere(graph, schema, may_move=not is_own).items()
+    }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from phon._core import Batch
@@ -10,6 +9,7 @@ from phon.instance.anchoring import full_plan
 from phon.instance.interrupts import interruptible
 from phon.instance.json_text import Framing, JsonReader, JsonWriter
 from phon.instance.layout import NODE_BYTES, NODE_FIELDS
+from phon.instance.read_plan import Spared
 from phon.schema.graph import DYNAMIC_GRAPH, SchemaGraph
 from phon.schema.values import Unknown
 from phon.text.arguments import expect_text, wrong
@@ -25,7 +25,7 @@ def read_json(
     unknown: Unknown = None,
     *,
     allow_nan: bool = False,
-    spared: Mapping[str, Collection[str]] | None = None,
+    spared: Spared | None = None,
 ) -> Batch:
     """The frozen batch of JSON values that each start on a new line."""
     text = data.encode(errors="surrogatepass") if isinstance(data, str) else byte_view(data, "text")

@@ -78,7 +78,7 @@ class Wording:
     ) -> DecodeError:
         """The error for a fault at offset `at` of a record's text. The caller adds the position."""
         count = 1
-        if fault == _MISFIT and (violations := _violations(self._plan, record)):
+        if fault == _MISFIT and (violations := _violations(self._plan, record, path)):
             first, count = violations[0], len(violations)
             more = f" (and {count - 1} more in this record)" if count > 1 else ""
             error = DecodeError(first.message + more, code=first.code, path=first.path)
@@ -124,9 +124,12 @@ def parse_exactly(text: bytes) -> Any:
     return json.loads(text.decode(), parse_float=Decimal, parse_int=Decimal)
 
 
-def _violations(plan: ReadPlan, record: bytes) -> list[Violation]:
+def _violations(plan: ReadPlan, record: bytes, path: str) -> list[Violation]:
     try:
-        return check_value(plan.graph, parse_exactly(record), plan.unknown)
+        found = check_value(plan.graph, value := parse_exactly(record), plan.unknown)
+        if not found and plan.spared:  # A closed object has a key that may not be dropped.
+            found = [x for x in check_value(plan.graph, value) if is_within(path, x.path)]
+        return found
     except (RecursionError, ArithmeticError):
         return []
 

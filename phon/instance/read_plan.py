@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -36,6 +36,9 @@ _NO_SIZE: Final = 2**64 - 1
 _MOST_NAMED: Final = 256
 
 _Link = tuple[int, int, int, int, int, bool, bool, bool]
+Spared = dict[str, dict[str | None, bool]]
+"""By vertex, keys that are never dropped as unknown, each with whether it is kept or else refused.
+None stands for all others."""
 
 
 class ReadPlan:
@@ -44,7 +47,7 @@ class ReadPlan:
     With `opened` None there is a node for every value that the graph describes. Otherwise only
     the members of the `opened` vertices get nodes, and neighbouring members that are neither
     opened nor `named` share one, except in `itemised` vertices. A `lenient` graph says where to
-    look, not what must be there. The keys that are `spared`, by vertex, are not dropped as unknown.
+    look, not what must be there.
     """
 
     def __init__(
@@ -55,7 +58,7 @@ class ReadPlan:
         opened: Collection[str] | None = None,
         named: Iterable[str] = (),
         itemised: Iterable[str] = (),
-        spared: Mapping[str, Collection[str]] | None = None,
+        spared: Spared | None = None,
         lenient: bool = False,
         max_depth: int = MAX_DEPTH,
         allow_nan: bool = False,
@@ -133,6 +136,8 @@ class _Lowering:
 
     def load(self) -> LoadedShape:
         rows = [self._row(number, vertex) for number, vertex in enumerate(self._graph.vertices)]
+        if not all(kept for keys in self._plan.spared.values() for kept in keys.values()):
+            rows.append(_VertexRow(_KINDS["never"], rows[0].member))  # Refused keys lead there.
         root = self._link(UNKNOWN, Edge("", self._graph.root), emits=True)
         text, depth = bytes(self._text), self._plan.max_depth
         return LoadedShape(rows, self._keys, self._slots, self._choices, text, root, depth)
@@ -235,11 +240,16 @@ class _Lowering:
             return
         row.keys = self._numbers.get(vertex.keys or "", UNKNOWN)
         own_policy = "reject" if vertex.closed else "keep"
-        row.policy = _POLICIES[own_policy if vertex.count else self._plan.unknown or own_policy]
-        spared = set(self._plan.spared.get(vertex.name, ())) - declared
+        policy, spared = self._plan.unknown or own_policy, self._plan.spared.get(vertex.name, {})
+        if None in spared:
+            policy = "keep" if spared[None] else "reject"
+        row.policy = _POLICIES[own_policy if vertex.count else policy]
         is_folded = row.opened and not row.member[-2]
-        for name in spared | (self._plan.named - declared if is_folded else set()):
+        others = {*spared, *(self._plan.named if is_folded else ())} - declared - {None}
+        for name in others:
             link = (*row.member[:-2], True, name in spared)
+            if not spared.get(name, True):
+                link = (UNKNOWN, len(self._numbers), 0, 0, 0, False, True, True)
             self._keys.append((number, self._store(json_text(name)), link))
 
 

@@ -135,7 +135,8 @@ class Inputs(NamedTuple):
             by_hand = (step for each in migration.passes[:-1] for step in each.steps)
             named = named_keys(path for step in by_hand for path in step.footprint())
             wanted = spared_keys(plan.graph, migration.target, self.unknown, is_own=False)
-            spared |= {at: spared.get(at, set()) | (keys - named) for at, keys in wanted.items()}
+            for at, keys in wanted.items():
+                spared[at] = spared.get(at, {}) | dict.fromkeys(keys.keys() - named, True)
         return plan.changed(allow_nan=self.allow_nan, spared=spared, **whole)
 
     def with_schema(self, schema: Schema | None) -> Inputs:

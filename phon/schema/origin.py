@@ -43,12 +43,15 @@ class Origin:
         unenforced: str = "",
         exact: Callable[[], Exact | None] | Exact | None = None,
         avro: AvroNames | None = None,
+        merged: Collection[str | None] = (),
     ) -> None:
         self.rules = rules
         """Those by which its language compares versions."""
         self.unenforced = unenforced
         """A warning for whoever reads records by the types alone."""
         self.avro = avro or AvroNames()
+        self.merged = merged
+        """The names of unions that somewhere are only branches of another."""
         self._exact = exact
 
     @cached_property
@@ -60,12 +63,14 @@ class Origin:
         return {**vars(self), "_exact": self.exact}
 
 
-def unenforced_warning(file: str, what: str, keywords: Collection[str]) -> str:
+def unenforced_warning(
+    file: str, what: str, keywords: Collection[str], *, binding: bool = False
+) -> str:
+    """`format` is an annotation unless the language makes it `binding`."""
     if not keywords:
         return ""
-    unless = (
-        ""
-        if {*keywords} == {"format"}
-        else "validate and --strict check all but `format`; otherwise "
-    )
+    checked = "them" if binding or "format" not in keywords else "all but `format`"
+    unless = f"validate and --strict check {checked}; otherwise "
+    if {*keywords} == {"format"} and not binding:
+        unless = ""
     return f"{file}: {unless}these {what} are not enforced: {', '.join(sorted(keywords))}"

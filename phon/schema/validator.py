@@ -8,6 +8,7 @@ from typing import Any, Final
 
 from phon._typed import cached
 from phon.errors import SchemaError, Violation
+from phon.schema.lexicon_formats import NAME_OF_PATTERN
 from phon.schema.origin import Document
 from phon.text.jsonvalue import describe_value
 from phon.text.paths import format_path
@@ -92,7 +93,9 @@ class Validator:
 def _violation(error: Any) -> Violation:
     keyword = next((part for part in reversed(error.schema_path) if isinstance(part, str)), "")
     message = _first_line(error)
-    if len(message) > _SHOWN_CHARACTERS or not message.isprintable():
+    if keyword == "pattern" and (format := NAME_OF_PATTERN.get(error.kind.pattern)):
+        message = f"expected the format {format}, found {describe_value(error.instance)}"
+    elif len(message) > _SHOWN_CHARACTERS or not message.isprintable():
         message = f"{describe_value(error.instance)} breaks `{keyword}`"
     return Violation("constraint", format_path(error.instance_path), message)
 

@@ -221,3 +221,112 @@ def test_avro_takes_a_default_that_fits_the_underlying_type(sh):
 def test_a_lexicon_unknown_is_an_object(sh):
     done = sh.validate(lexicon({"type": "unknown"}), [{"v": 5}])
     assert done.status or "warning" in done.err
+
+
+# Keys that only another branch declares
+
+
+def variant(tag, others, **properties):
+    return obj(["k"], others, k={"const": tag}, **properties)
+
+
+def reasons(folder):
+    lines = (folder / "bad.jsonl").read_text().splitlines()
+    return [(each["line"], each["path"]) for each in map(json.loads, lines)]
+
+
+def test_to_rejects_rather_than_strips_what_another_variant_declares(sh, tmp_path):
+    other = variant("b", False, y=WHOLE)
+    old = {"oneOf": [variant("a", False, y=WHOLE, gone=WHOLE), other]}
+    new = {"oneOf": [variant("a", False), other]}
+    arguments = "migrate", "in.jsonl", "--schema=old.json", "--to=new.json", "--rejects=bad.jsonl"
+    records = [{"k": "a", "y": 1}, {"k": "a", "gone": 1}]
+    assert sh.run(*arguments, "-o", "-", records=records, old=old, new=new).out == '{"k":"a"}\n'
+    assert reasons(tmp_path) == [(1, "$.y")]
+
+
+@pytest.mark.parametrize(
+    "schema",
+    [
+        {"oneOf": [variant("a", False), variant("b", False, y={})]},
+        variant("a", False) | {"if": obj(["z"]), "then": obj(y={})},
+    ],
+)
+def test_unknown_drop_rejects_a_declared_key_in_a_closed_object(sh, tmp_path, schema):
+    records = [{"k": "a", "y": value} for value in (1, [], {"x": 1})] + [{"k": "a", "junk": 1}]
+    arguments = "convert", "in.jsonl", "--schema=s.json", "--unknown=drop", "--rejects=bad.jsonl"
+    assert sh.run(*arguments, "-o", "-", records=records, s=schema).out == '{"k":"a"}\n'
+    assert reasons(tmp_path) == [(1, "$.y"), (2, "$.y"), (3, "$.y")]
+
+
+def test_unknown_drop_keeps_in_an_open_variant_what_another_declares(sh):
+    schema = {"oneOf": [variant("a", None), variant("b", None, y=WHOLE)]}
+    assert sh.without_unknown(schema, [{"k": "a", "y": 1, "junk": 1}]) == [{"k": "a", "y": 1}]
+
+
+@pytest.mark.parametrize(
+    "new", [obj(others=TEXT, id=WHOLE), obj(id=WHOLE) | {"patternProperties": {"^x-": TEXT}}]
+)
+def test_unknown_drop_keeps_the_keys_of_a_new_map_or_pattern(sh, new):
+    records = [{"id": 1, "x-a": "s"}]
+    assert sh.migrated(obj(id=WHOLE), new, records, "--unknown=drop") == records
+
+
+def test_unknown_drop_keeps_a_new_field_of_an_object_that_steps_move(sh, tmp_path):
+    (tmp_path / "steps.toml").write_text('steps = [{ rename = "u", to = "v" }]')
+    old, new = obj(u=obj(a=WHOLE)), obj(v=obj(a=WHOLE, b=WHOLE))
+    found = sh.migrated(old, new, [{"u": {"b": 2, "junk": 3}}], "--unknown=drop", "-msteps.toml")
+    assert found == [{"v": {"b": 2}}]
+
+
+# What a language makes binding
+
+
+@pytest.mark.parametrize(
+    ("format", "good", "bad"),
+    [
+        ("at-identifier", "ona.example.org", "ona"),
+        ("at-uri", "at://did:web:example.org/org.example.note/3k", "at://example.org/note"),
+        ("cid", "bafkreiaaaaaaaa", "bafk rei"),
+        ("datetime", "2031-05-06T07:08:09.1-01:30", "2031-05-06T07:08:09-00:00"),
+        ("did", "did:web:example.org", "did:web:"),
+        ("handle", "a-1.example", "example.1a"),
+        ("language", "gd-GB", "gaelic"),
+        ("nsid", "org.example.addNote", "org.example.add-note"),
+        ("record-key", "...", ".."),
+        ("tid", "3kabcdefg2345", "zkabcdefg2345"),
+        ("uri", "mailto:ona@example.org", "example.org"),
+    ],
+)
+def test_a_format_of_a_lexicon_is_enforced(sh, format, good, bad):
+    done = sh.validate(lexicon(TEXT | {"format": format}), [{"v": good}, {"v": bad}])
+    said = done.out + done.err
+    assert f"line 2: $.v: expected the format {format}" in said and "line 1" not in said
+
+
+def test_check_compares_the_formats_of_lexicons(sh):
+    did, either = (lexicon(TEXT | {"format": each}) for each in ("did", "at-identifier"))
+    assert not sh.objections(did, either)
+    assert [each["rule"] for each in sh.objections(either, did)] == ["pattern"]
+
+
+@pytest.mark.parametrize(
+    ("value", "status"),
+    [("-19.90", 0), ("1.500", 0), (0.07, 0), ("abc", 1), ("1.234", 1), ("100", 1), (1.234, 1)],
+)
+def test_an_avro_decimal_is_held_to_its_digits(sh, value, status):
+    money = {"type": "bytes", "logicalType": "decimal", "precision": 4, "scale": 2}
+    assert sh.validate(avro(money), [{"v": value}]).status == status
+
+
+def test_a_named_union_is_found_where_it_may_be_null_and_refused_inside_another(sh, tmp_path):
+    pet, defs = {"$ref": "#/$defs/Pet"}, {"$defs": {"Pet": {"oneOf": [obj(pin=WHOLE), TEXT]}}}
+    (tmp_path / "steps.toml").write_text('steps = [{ drop = "@Pet.pin" }]')
+
+    def migrated(other):
+        schema = obj(a=pet, b={"anyOf": [pet, other], "title": "B"}) | defs
+        arguments = "migrate", "in.jsonl", "--schema=s.json", "-msteps.toml", "-o", "-"
+        return sh.run(*arguments, records=[{"a": {"pin": 1}, "b": {"pin": 2}}], s=schema)
+
+    assert migrated({"type": "null"}).out == '{"a":{},"b":{}}\n'
+    assert "Pet is a union inside another union" in migrated(WHOLE).err

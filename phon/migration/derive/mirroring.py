@@ -21,9 +21,9 @@ from phon.schema.inclusion.numbers import given
 from phon.schema.inclusion.objects import named_keys, of_key
 from phon.schema.inclusion.positions import (
     Position,
+    at_any_key,
     at_elements,
     at_key,
-    at_other_keys,
     kinds_of,
     position_of,
     tagged,
@@ -126,10 +126,6 @@ class Mirror:
         return old
 
     def _values(self, old: t.Type, place: _Place, path: str) -> t.Type:
-        def at_any_key(position: Position) -> Position:
-            named = (each for key in named_keys(position) for each in at_key(position, key))
-            return position_of([*at_other_keys(position), *named])
-
         # A map may be empty, so what its values cannot be refuses no record in advance.
         inner = _inside(place, _any_member, at_any_key)._replace(rivals=(old,))
         return self._use(old, inner, f"{path}.*")
@@ -208,6 +204,9 @@ class Mirror:
 
     def _field(self, old: t.Field, key: str, place: _Place, path: str) -> t.Field:
         inner, where = _at_key(place, key), f"{path}.{quote_key(key)}"
+        is_shut_out = all(NOTHING in of_key(way, key) for way in place.ways)
+        if is_shut_out and not any(key in each.get("properties") for each in _common(place)):
+            inner = inner._replace(rivals=(old.type,))  # Only the records that have it fail.
         found = self._old.resolve(old.type)
         if isinstance(found, t.Option) and found.absent:
             type: t.Type = replace(found, element=self._use(found.element, inner, where))
@@ -249,15 +248,15 @@ class Mirror:
 def _is_dropped(key: str, place: _Place) -> bool:
     if any(each.describes(key) for each in place.around):
         return False
+    if any(each.names(key) for each in place.anywhere):
+        return False
     if all(NOTHING in of_key(way, key) for way in place.ways):
         return True
     is_free_form = any(
         _is_free_form(way, place.tag) and NOTHING not in of_key(way, key) for way in place.ways
     )
     is_counted = given(place.around, "minProperties") or given(place.around, "enum")
-    if is_free_form or is_counted or place.is_compared:
-        return False
-    return not any(key in each.get("properties") for each in place.anywhere)
+    return not (is_free_form or is_counted or place.is_compared)
 
 
 def _is_free_form(way: _Way, tag: str | None) -> bool:

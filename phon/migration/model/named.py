@@ -28,20 +28,15 @@ def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: boo
     return _Rewriter(table, name, edit, injective).run()
 
 
-def check_findable(source: TypeTable, name: str) -> None:
-    """Refuse a union that is a case of another: reading notes only the innermost case."""
-    root = source.resolve(source.schema.root)
-    cases: list[t.Type] = []
-    for part in source.parts(root):
-        if isinstance(part, t.Enum) and part.untagged:
-            cases += (source.resolve(variant_payload(variant)) for variant in part.variants)
-    for case in cases:
-        found = source.resolve(some_of(source, case)) if isinstance(case, t.Option) else case
-        if isinstance(found, t.Enum) and found.name == name:
-            raise MigrationError(
-                f"{quote_key(name)} is a union inside another union, so its values cannot be "
-                "found by its name; start the path at the outer union or at a variant's type"
-            )
+def unfindable_names(source: TypeTable) -> set[str | None]:
+    """The unions that are a case of another: reading notes only the innermost case."""
+    names = set(source.schema.origin.merged)
+    for part in source.parts(source.schema.root):
+        for variant in part.variants if isinstance(part, t.Enum) and part.untagged else ():
+            case = source.resolve(variant_payload(variant))
+            found = source.resolve(some_of(source, case)) if isinstance(case, t.Option) else case
+            names.update([found.name] if isinstance(found, t.Enum) else ())
+    return names
 
 
 class _Rewriter:

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Final
 
 from phon.errors import MigrationError, SchemaError
 from phon.expressions.faults import StepError, blaming, suggest
 from phon.expressions.terms import Expression
 from phon.migration.model.arguments import quoting_hint
-from phon.migration.model.named import check_findable, edit_everywhere
+from phon.migration.model.named import edit_everywhere, unfindable_names
 from phon.migration.model.narrowing import Narrowing
 from phon.migration.model.reach import Reach
 from phon.migration.model.step import Step
@@ -104,12 +105,23 @@ class _Retyping:
     def _sought_from(self, index: int) -> set[str]:
         return {name for name, last in self._last_uses.items() if last >= index}
 
+    @cached_property
+    def _unfindable(self) -> set[str | None]:
+        return unfindable_names(self._source)
+
+    def _check_findable(self, name: str) -> None:
+        if name in self._unfindable:
+            raise MigrationError(
+                f"{quote_key(name)} is a union inside another union, so its values cannot be "
+                "found by its name; start the path at the outer union or at a variant's type"
+            )
+
     def apply(self, index: int) -> None:
         step = self._steps[index]
         name, names = step.path.type_name, self._source.names
         with blaming(index, step), _within_limits():
             if name is not None:
-                check_findable(self._source, name)
+                self._check_findable(name)
                 self.table = TypeTable(self.table.finish(self.root, {}), names)
             self.table.sought_names = self._sought_from(index)
             self.table.typed_expressions = self.typed[index] = {}

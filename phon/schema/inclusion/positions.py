@@ -29,6 +29,11 @@ def at_other_keys(position: Position) -> Position:
     return position_of([*given(position, "additionalProperties"), *patterned])
 
 
+def at_any_key(position: Position) -> Position:
+    named = (each for key in named_keys(position) for each in at_key(position, key))
+    return position_of([*at_other_keys(position), *named])
+
+
 def at_elements(position: Position) -> Position:
     leading = (each for listed in given(position, "prefixItems") for each in listed)
     return position_of([*leading, *given(position, "items"), *given(position, "contains")])

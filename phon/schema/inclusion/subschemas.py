@@ -108,9 +108,13 @@ class Subschema:
 
     def describes(self, key: str) -> bool:
         """Whether it names the key, or says what such a key must hold."""
+        return self.is_map or self.names(key)
+
+    def names(self, key: str) -> bool:
+        """By itself or by a pattern."""
         if key in self.get("properties") or key in self.get("required"):
             return True
-        return self.is_map or any(matches(each, key) for each in self.get("patternProperties"))
+        return any(matches(each, key) for each in self.get("patternProperties"))
 
     @property
     def is_map(self) -> bool:

@@ -16,6 +16,7 @@ from phon.schema.inclusion.positions import (
 )
 from phon.schema.inclusion.search import Search
 from phon.schema.inclusion.subschemas import Found, Subschema, load
+from phon.schema.lexicon_formats import NAME_OF_PATTERN
 from phon.schema.origin import Document
 from phon.schema.paths import Segment
 from phon.schema.rules.finding import Finding, Way
@@ -172,6 +173,8 @@ def _reason(found: Break) -> str:
             f"the reader requires this field, but the writer {'may omit' if has_it else 'lacks'} it"
         )
     argument = found.reader.get(keyword)
+    if keyword == "pattern" and argument in NAME_OF_PATTERN:
+        keyword, argument = "format", NAME_OF_PATTERN[argument]
     if _RULE_OF.get(keyword) == "bound":
         argument = int(argument) if argument.denominator == 1 else float(argument)
     shown = f" of {json_text(argument)}" if type(argument) in (int, float, str) else ""

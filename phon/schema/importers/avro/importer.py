@@ -15,7 +15,12 @@ from phon.schema import types as t
 from phon.schema.checks import BUILT_IN_NAMES
 from phon.schema.definitions import Definitions
 from phon.schema.importers.avro.defaults import Defaults, UnspeltError
-from phon.schema.importers.avro.logical import TIME_UNITS, DecimalType, decimal_type
+from phon.schema.importers.avro.logical import (
+    TIME_UNITS,
+    DecimalType,
+    decimal_type,
+    with_digits_checked,
+)
 from phon.schema.importers.json_schema.exporter import export_json_schema
 from phon.schema.origin import AvroNames, Exact, Origin
 from phon.schema.schema import Schema
@@ -64,9 +69,10 @@ def _exact(found: Definitions, sizes: Mapping[str, int]) -> Exact | None:
         for key, size in sizes.items()
         if found.types[key] == t.Primitive("bytes")
     }
-    if not sized:
+    types = {key: with_digits_checked(each) for key, each in {**found.types, **sized}.items()}
+    plain, found = found, Definitions(with_digits_checked(found.root), types)
+    if found == plain:
         return None
-    found = Definitions(found.root, {**found.types, **sized})
     return Exact(
         export_json_schema(found, graph_of(found, found.root)), found, needs_validator=True
     )

@@ -155,9 +155,13 @@ def is_nullable_union(node: Node) -> bool:
     return node.keywords.get("nullable") is True and not combinators.isdisjoint(node.keywords)
 
 
+def is_definition(node: Node) -> bool:
+    return node.path[-2:-1] in (("$defs",), ("definitions",), ("schemas",))
+
+
 def own_name(node: Node) -> str | None:
     """The name of a definition, a title, or the name of a whole file."""
-    if node.path[-2:-1] in (("$defs",), ("definitions",), ("schemas",)):
+    if is_definition(node):
         key = str(node.path[-1])
         return key if key.isidentifier() else type_name_from(key)
     if isinstance(title := node.keywords.get("title"), str) and title:

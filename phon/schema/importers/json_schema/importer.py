@@ -51,10 +51,12 @@ def import_json_schema(
     """The types of a parsed JSON Schema. `root` is a definition's name or a `#/pointer`."""
     references = References(document, file)
     node, expander = _root_node(references, root), Expander(references)
+    importer = _Importer(expander)
     with _within_depth(file):
-        definitions = _Importer(expander).schema(node)
+        definitions = importer.schema(node)
     warning = unenforced_warning(file, "JSON Schema keywords", expander.unenforced)
-    return definitions, Origin("json", unenforced=warning, exact=partial(_exact, references, node))
+    exact = partial(_exact, references, node)
+    return definitions, Origin("json", unenforced=warning, exact=exact, merged=importer.merged)
 
 
 def bundle_of_all(document: Any, file: str) -> Document:
@@ -114,6 +116,7 @@ def _root_node(references: References, root: str | None) -> Node:
 
 class _Importer:
     def __init__(self, expander: Expander) -> None:
+        self.merged: set[str | None] = set()
         self._expander = expander
         self._members = Members()
         self._namer = Namer(BUILT_IN_NAMES)
@@ -144,6 +147,7 @@ class _Importer:
         if key not in self._finished:
             found = Alternatives(cases, self._expander)
             name = found.name()
+            self.merged |= found.union_names() - {name}
             if key in self._unfinished:
                 entry = self._unfinished[key] or self._namer.take(name or hint)
                 self._unfinished[key] = entry

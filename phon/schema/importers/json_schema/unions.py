@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Final
 
 from phon.schema import types as t
-from phon.schema.importers.json_schema.cases import Case, Expander, own_name
+from phon.schema.importers.json_schema.cases import Case, Expander, is_definition, own_name
 from phon.schema.importers.json_schema.constraints import constraints_of
 from phon.text.jsonvalue import json_text, kind_of
 from phon.text.names import Namer
@@ -56,7 +56,23 @@ class Alternatives:
         if len(self._cases) == 1:
             return self._cases[0].name
         choices = self._cases[0].choices if self._cases else ()
-        return own_name(choices[0].owner) if choices else None
+        if not choices:
+            return None
+        # A union that only adds null to a definition is that definition.
+        present = [case for case in self._cases if case.kinds() != {"null"}]
+        for choices_at_depth in zip(*(case.choices for case in present), strict=False):
+            if len({id(each.owner.keywords) for each in choices_at_depth}) > 1:
+                break
+            if is_definition(choices_at_depth[0].owner):
+                return own_name(choices_at_depth[0].owner)
+        return own_name(choices[0].owner)
+
+    def union_names(self) -> set[str | None]:
+        """Of the definitions whose branches are among the cases."""
+        if sum(case.kinds() != {"null"} for case in self._cases) < 2:
+            return set()
+        owners = (choice.owner for case in self._cases for choice in case.choices)
+        return {own_name(owner) for owner in owners if is_definition(owner)}
 
     def takes_only_objects(self) -> bool:
         return self._kinds <= {"object", "null"} and not self._literals

@@ -14,6 +14,7 @@ from phon.schema.definitions import Definitions
 from phon.schema.importers.json_schema.exporter import export_json_schema
 from phon.schema.importers.json_schema.unions import variant_spelt
 from phon.schema.importers.lexicon.catalogue import Catalogue
+from phon.schema.lexicon_formats import CONSTRAINTS_OF_FORMAT
 from phon.schema.origin import Exact, Origin, unenforced_warning
 from phon.schema.schema import Schema
 from phon.schema.unify import union_of
@@ -33,14 +34,14 @@ _UNENFORCED: Final = frozenset(
         *("format", "accept", "maxSize"),
     }
 )
-_FOR_THE_VALIDATOR: Final = ("minGraphemes", "maxGraphemes", "accept")
+_FOR_THE_VALIDATOR: Final = ("minGraphemes", "maxGraphemes", "accept", "format")
 # Each type's constraints, by their names in a bundled JSON Schema.
 _KEYWORDS: Final = {
     "integer": {"minimum": "minimum", "maximum": "maximum"},
     "string": {
         "minLength": "minBytes",
         "maxLength": "maxBytes",
-        **{key: key for key in ("minGraphemes", "maxGraphemes", "format")},
+        **{key: key for key in ("minGraphemes", "maxGraphemes")},
     },
     "array": {"minLength": "minItems", "maxLength": "maxItems"},
     "bytes": {"minLength": "minLength", "maxLength": "maxLength"},
@@ -116,7 +117,7 @@ def _imported(catalogue: Catalogue, root: str, file: str) -> Schema:
         found = importer.schema(root)
     except RecursionError:
         raise SchemaError("the schema is nested too deeply", file=file) from None
-    warning = unenforced_warning(file, "Lexicon constraints", importer.unenforced)
+    warning = unenforced_warning(file, "Lexicon constraints", importer.unenforced, binding=True)
     origin = Origin("json", unenforced=warning, exact=partial(_exact, catalogue, root))
     return Schema(found.root, found.types, origin=origin)
 
@@ -146,7 +147,9 @@ class _Importer:
     def _constraints(self, place: Place) -> t.Constraints:
         keywords = _KEYWORDS.get(place.value["type"], {}) if self._constrained else {}
         given = (key for key in keywords if place.value.get(key) is not None)
-        return tuple((keywords[k], place.get(k, str if k == "format" else int)) for k in given)
+        own = tuple((keywords[k], place.get(k, int)) for k in given)
+        format = place.get("format", str, "") if keywords is _KEYWORDS["string"] else ""
+        return own + CONSTRAINTS_OF_FORMAT.get(format, ())
 
     def _blob(self, place: Place) -> t.Type:
         size: t.Constraints = self._constraints(place)
