@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from phon.expressions.advice import advice_on_call, advice_on_keyword
@@ -102,6 +103,8 @@ class Calls:
         given = self._matched(node, function, arguments)
         if name == "isinstance":
             given[1] = _at(node, ast.Constant(" ".join(self._classes(given[1] or node))))
+        if name == "decimal" and given[0] and (digits := self._digits(given[0])):
+            given[0] = _at(node, ast.Constant(digits))
         if name == "sorted" and given[1:] and (key := given[1]) and given[0]:
             given[:2] = self._keyed(given[0], key), _at(key, ast.Constant(True))
         operands, literals = self._converted(node, function, given)
@@ -124,6 +127,16 @@ class Calls:
             except ValueError as error:
                 raise self._fault(node, str(error)) from None
         return parser.make(node, Op.CALL, *operands, value=call)
+
+    def _digits(self, node: ast.expr) -> str:
+        """Those of a literal that has more than a float keeps."""
+        match node:
+            case ast.UnaryOp(ast.USub(), ast.Constant(float()) as number):
+                return (digits := self._digits(number)) and f"-{digits}"
+            case ast.Constant(float(value)) if self._source.string_span is None:
+                exact = Decimal(self._source.text_of(node))
+                return "" if exact == Decimal(repr(value)) else str(exact)
+        return ""
 
     def _matched(
         self, node: ast.Call, function: Function, arguments: list[ast.expr]

@@ -14,6 +14,7 @@ from phon.expressions.operands import Operands, Types
 from phon.expressions.terms import Op, Term
 from phon.schema import types as t
 from phon.schema.editing.decimals import DecimalForm, decimal_type, widest_scale
+from phon.schema.editing.joining import FLOAT
 from phon.schema.editing.objects import STRING
 
 _READS: Final = (Op.IT, Op.FIELD, Op.VARIABLE, Op.INDEX)
@@ -44,9 +45,10 @@ class DecimalReads:
             if id(operand) not in self._with_integers:
                 if given.term.op in _ON_ELEMENTS and given.term.function != "len":
                     self._note(operand, given, given.elements(types[at]))
-            elif all(x.is_text for x in given.decimals(types[at])) and _wants_text(given, at):
+            elif any(x.is_text for x in given.decimals(types[at])) and _wants_text(given, at):
                 del self._with_integers[id(operand)]
-                types[at] = [STRING, *given.without_decimals(types[at])]
+                plain = (STRING if x.is_text else FLOAT for x in given.decimals(types[at]))
+                types[at] = [*plain, *given.without_decimals(types[at])]
         return replace(given, types=types)
 
     def applied_to(self, root: Term, is_condition: bool) -> Term | None:

@@ -62,18 +62,38 @@ def names_read(expression: Expression, scope: Path) -> list[Path]:
     return list(dict.fromkeys(_Names(scope).inside(expression.root)))
 
 
+def unplaced_keys(expression: Expression) -> dict[int, str]:
+    """By the id of its term, each other key that the text names, as in `from_json(s).id`."""
+    names = _Names(Path(None, ("it",)))
+    for _ in names.inside(expression.root):
+        pass
+    return names.unplaced
+
+
+def _key_of(term: Term) -> str | None:
+    """The key that the term looks up, if that is written out."""
+    if term.function == "get" and term.operands[1].op is Op.CONSTANT:
+        return key if isinstance(key := term.operands[1].value, str) else None
+    return term.value if term.op is Op.FIELD else None
+
+
 class _Names:
     def __init__(self, scope: Path) -> None:
         self._scope = scope
         self._variables: dict[int, Path | None] = {}
+        self.unplaced: dict[int, str] = {}
 
     def inside(self, term: Term) -> Iterator[Path]:
         if term.op is Op.FOR:
             self._bind(term.value, term.operands[0])
         for operand in term.operands:
             yield from self.inside(operand)
-        if term.op is Op.FIELD and (path := self._place(term)):
+        if (key := _key_of(term)) is None:
+            return
+        if path := self._place(term):
             yield path
+        else:
+            self.unplaced[id(term)] = key
 
     def _bind(self, target: Target, iterated: Term) -> None:
         match iterated.function, target:
@@ -97,8 +117,8 @@ class _Names:
         match term.op, term.operands:
             case Op.VARIABLE, _:
                 return self._variables.get(term.value)
-            case Op.FIELD, [owner]:
-                return self._below(owner, term.value)
+            case _, [owner, *_] if (key := _key_of(term)) is not None:
+                return self._below(owner, key)
             case Op.INDEX, [owner, Term(Op.CONSTANT)]:
                 return self._below(owner, Each.ITEM)
             case Op.OR | Op.COALESCE, [first, Term(Op.LIST | Op.END_OBJECT, ())]:

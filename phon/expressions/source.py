@@ -54,6 +54,9 @@ class Source:
             self._offset(node.end_lineno or node.lineno, node.end_col_offset or 0),
         )
 
+    def text_of(self, node: ast.expr) -> str:
+        return self._text[slice(*self.span(node))]
+
     def fault(self, node: ast.expr, problem: str) -> MigrationError:
         return fault_at(self._text, self.span(node), problem)
 

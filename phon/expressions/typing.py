@@ -29,7 +29,7 @@ from phon.expressions.object_types import ObjectBuilder
 from phon.expressions.operands import BOOLEAN, Operands, Types, describe
 from phon.expressions.terms import Expression, Op, Target, Term
 from phon.schema import types as t
-from phon.schema.editing.decimals import has_decimal_key, whole_decimal_type
+from phon.schema.editing.decimals import has_decimal_key, has_either_spelling, whole_decimal_type
 from phon.schema.editing.forms import cases_of, elements_in, shapes_in
 from phon.schema.editing.joining import joined
 from phon.schema.editing.named_types import UNKNOWN_PLACE, TypeTable
@@ -50,9 +50,11 @@ def check_expression(
     root, typer = expression.bound_root(), _Typer(table, expression, it, "value", strict=True)
     types, given = typer.types(root), Operands(table, "value", None, root, ())
     typed = typer.decimals.applied_to(root, is_condition)
-    if mixes_spellings(given, types) and all(
-        mixes_spellings(given, _Typer(table, expression, [x], "value", strict=False).types(root))
-        for x in given.present(it)
+    each_alone = (_Typer(table, expression, [x], "value", strict=False) for x in given.present(it))
+    if (
+        mixes_spellings(given, types)
+        and not has_either_spelling(table, it)
+        and all(mixes_spellings(given, each.types(root)) for each in each_alone)
     ):
         typed = all_quoted(typed or root)
     if typed is not None:
@@ -154,7 +156,7 @@ class _Typer:
         return types
 
     def _outer_field(self, term: Term, function: str) -> Types:
-        """A field of `root()` or `parent()`. Each as a whole is half edited, and so dynamic."""
+        """A field of `root()` or `parent()`. Each as a whole is dynamic."""
         enclosing = self._table.enclosing
         if not enclosing and function == "root":
             return _field(self._given(term, self._it))
@@ -162,7 +164,10 @@ class _Typer:
         place = next((each for each in places if each is not None), None)
         if place is None:
             return [NULL]
-        if place is UNKNOWN_PLACE or place[1] in (term.value, Each.VALUE):
+        # Earlier steps of a branch may have changed what lies on the way to it.
+        if place is UNKNOWN_PLACE or (
+            self._table.is_conditional and place[1] in (term.value, Each.VALUE)
+        ):
             return [t.Dynamic()]
         member = place[0].get(term.value)
         return [NULL] if member is None else [member.type, *[NULL] * member.optional]
@@ -282,7 +287,7 @@ def _operator(given: Operands) -> Types:
 
 
 def _numbers(given: Operands, result: ValueKind) -> Types:
-    if not any(map(has_decimal_key, given.cases(given.every))):
+    if not (given.decimals(given.every) or any(map(has_decimal_key, given.cases(given.every)))):
         return given.scalars(result)
     plain = result_kinds(given.term, [given.kinds(given.without_decimals(x)) for x in given.types])
     if not given.decimals(given.every) and ValueKind.INTEGER in plain:

@@ -6,7 +6,7 @@ import json
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
 from functools import partial
@@ -17,6 +17,7 @@ from phon._core import Batch
 from phon.errors import PhonError, UsageError
 from phon.formats.base import Decoder
 from phon.instance.json_text import JsonWriter, Parsed, ReadPlan
+from phon.migration.plan.secrecy import Secrets
 from phon.run.execution import Run
 from phon.run.inputs import Inputs
 from phon.run.passes import Observed
@@ -32,13 +33,16 @@ _MOST_VALUES: Final = 5_000
 _MOST_LINES: Final = 40
 _WIDEST: Final = 160
 
+_Value = tuple[tuple[str | int, ...], str]
+
 
 def dry_run(inputs: Inputs, compiled: CompiledMigration, count: int = 3) -> str:
     """What the migration does to each of the first `count` records."""
     if not isinstance(count, int) or count < 1:
         raise UsageError(f"a dry run shows a whole number of records from 1 up, not {count!r}")
     texts: list[str] = []
-    describer = partial(_Describer, inputs.plan_for(compiled, spans=True), count, texts)
+    read_plan, secrets = inputs.plan_for(compiled, spans=True), Secrets(compiled.steps)
+    describer = partial(_Describer, read_plan, secrets, count, texts)
     plan = one_pass(inputs, compiled, None, keep_going=True, watch=(describer, InMemory([])))
     with suppress(_EnoughError):
         Run().look(plan, threads=1)
@@ -53,7 +57,8 @@ class _EnoughError(Exception):
 class _Describer:
     """Says what a pass did with its first records."""
 
-    def __init__(self, plan: ReadPlan, count: int, texts: list[str]) -> None:
+    def __init__(self, plan: ReadPlan, secrets: Secrets, count: int, texts: list[str]) -> None:
+        self._secrets = secrets
         self._plan = plan
         self._count = count
         self._texts = texts
@@ -85,7 +90,7 @@ class _Describer:
                 yield "filtered out"
             else:
                 old = before.get(starts[good[index]], results[0]).decode()
-                yield "\n".join(_difference(old, text.decode()) for text in results)
+                yield "\n".join(_difference(old, text.decode(), self._secrets) for text in results)
 
 
 def _texts(batch: Batch) -> list[bytes]:
@@ -101,15 +106,17 @@ def _rejected(error: PhonError) -> str:
     return f"rejected: {PhonError(error.message, path=error.path)}"
 
 
-def _difference(before: str, after: str) -> str:
+def _difference(before: str, after: str, secrets: Secrets) -> str:
     if before == after:
         return "unchanged"
     old, new = (list(islice(_values(text), _MOST_VALUES)) for text in (before, after))
     lines: list[str] = []
     for tag, *ends in SequenceMatcher(None, old, new, autojunk=False).get_opcodes():
         if tag != "equal":
-            lines += (f"  - {_shown(line)}" for line in old[ends[0] : ends[1]])
-            lines += (f"  + {_shown(line)}" for line in new[ends[2] : ends[3]])
+            lines += (f"  - {_shown(*value)}" for value in old[ends[0] : ends[1]])
+            lines += (
+                f"  + {_shown(*_discreet(value, secrets))}" for value in new[ends[2] : ends[3]]
+            )
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"  and {len(lines) - _MOST_LINES} more lines"]
     if _MOST_VALUES in (len(old), len(new)):
@@ -117,8 +124,8 @@ def _difference(before: str, after: str) -> str:
     return "\n".join(["changed", *lines])
 
 
-def _values(text: str) -> Iterator[str]:
-    """A line for each scalar and empty container of compact JSON, spelt as it is there."""
+def _values(text: str) -> Iterator[_Value]:
+    """The way to each scalar and empty container of compact JSON, and its spelling."""
     way: list[str | int] = []
     is_key = False
     for found in _TOKEN.finditer(text):
@@ -136,9 +143,17 @@ def _values(text: str) -> Iterator[str]:
         elif is_key:
             way[-1] = json.loads(token)
         else:
-            yield f"{format_path(way[:_WIDEST])}: {token}"
+            yield tuple(way[:_WIDEST]), token
 
 
-def _shown(line: str) -> str:
+def _discreet(value: _Value, secrets: Secrets) -> _Value:
+    way, token = value
+    if not secrets.covers(way) or token == "null":
+        return value
+    return tuple(secrets.masked(way)), "(hidden: it may come from a parameter)"
+
+
+def _shown(way: Sequence[str | int], token: str) -> str:
+    line = f"{format_path(way)}: {token}"
     cut = line if len(line) <= _WIDEST else f"{line[: _WIDEST - 3]}..."
     return printable(cut)

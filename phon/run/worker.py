@@ -10,14 +10,15 @@ from __future__ import annotations
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
-from phon.errors import PhonError, UsageError
+from phon.errors import EncodeError, PhonError, UsageError
 from phon.formats.base import Encoder, Sink
 from phon.instance.json_text import JsonWriter
 from phon.instance.tree import Tree
 from phon.migration.plan.running import Check, uses_record_index
+from phon.migration.plan.secrecy import Secrets
 from phon.run.accounts import ChunkResult, Task, count_name, match_prefix
 from phon.run.passes import PassWorker, Stretch, Work
 from phon.run.pieces import LINES, AsLines, Encoded, Piece, Records, Rejected, Taking, traced
@@ -105,6 +106,8 @@ class PlanWorker:
                 if any(arrivals):
                     self._run(stage, arrivals)
         except PhonError as error:
+            if isinstance(error, EncodeError):
+                self._secrets.hide_in(error)
             result.failure = result.failure or error
         finally:
             COLLECTED.reset(collecting)
@@ -283,10 +286,24 @@ class PlanWorker:
                 self._result.blocks.append((stage.watch.destination, stretch.observed, 0))
             if is_unread:
                 self._size = stretch.read, stretch.newlines
+            if stretch.rejects:
+                self._hide_secrets(stretch.rejects, of_input=is_unread)
             rejects = stretch.rejects and self._up_to_failure(stage, traced(piece, stretch.rejects))
             self._tally(stage, stretch, len(rejects))
             yield made, rejects, stretch.is_last
         idle.append(worker)
+
+    @cached_property
+    def _secrets(self) -> Secrets:
+        migrations = self._plan.migrations
+        steps = (step for each in migrations for step in each.steps)
+        return Secrets(steps, may_move=len(migrations) > 1)
+
+    def _hide_secrets(self, rejects: Rejects, *, of_input: bool) -> None:
+        """Steps word their own faults with care. Outputs and later stages cannot."""
+        for _, reject in rejects if self._secrets.has_any else ():
+            if not of_input or isinstance(reject.error, EncodeError):
+                self._secrets.hide_in(reject.error)
 
     def _up_to_failure(self, stage: Pass, rejects: Rejects) -> Rejects:
         """Those that the stage can set aside. One that it cannot ends the run."""

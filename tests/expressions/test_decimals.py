@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 import phon
+from tests.expressions import helpers
 from tests.expressions.helpers import migrated
 from tests.expressions.test_machine import assert_agrees, seeds
 
@@ -177,3 +178,33 @@ def test_a_tree_tells_its_decimals_to_steps_without_a_schema():
         phon.Migration().compute("r", "net + tax").compile().restrict(phon.Tree.from_arrow(TABLE))
     )
     assert tree.to_python()[0]["r"] == "20.99"
+
+
+@pytest.mark.parametrize(
+    ("precision", "text", "results"),
+    [
+        (18, "net + tax", ['"20.10"']),
+        (18, "[net + ' EUR', net == '19.99', net > tax, net]", ['["19.99 EUR",true,true,"19.99"]']),
+        (6, "net + tax", ['"20.10"', "0.3"]),
+        (6, "coalesce(net, 0)", ['"19.99"', "0.1"]),
+        (6, "net < 3", ["false", "true"]),
+        (6, "net.split('.')", ['["19","99"]']),
+    ],
+)
+def test_an_avro_decimal_is_a_number_in_either_spelling(tmp_path, precision, text, results):
+    money = {"type": "bytes", "logicalType": "decimal", "precision": precision, "scale": 2}
+    fields = [{"name": name, "type": money} for name in ("net", "tax")]
+    (file := tmp_path / "a.avsc").write_text(
+        json.dumps({"type": "record", "name": "Sale", "fields": fields})
+    )
+    schema, steps = phon.load_schema(file), phon.Migration().compute("net", text)
+    lines = ['{"net":"19.99","tax":"0.11"}', '{"net":0.1,"tax":0.2}'][: len(results)]
+    (source := tmp_path / "in.jsonl").write_text("\n".join(lines))
+    to = schema if text == "net + tax" else None
+    phon.migrate(source, output := tmp_path / "out.jsonl", steps, schema, to=to)
+    assert [x[7 : x.index(',"tax"')] for x in output.read_text().splitlines()] == results
+    phon.read(output, steps.compile(schema).target)
+
+
+def test_a_literal_gives_a_decimal_all_its_digits():
+    assert helpers.text_of("decimal(-0.123_4567890123456789013)") == "-0.1234567890123456789013"

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import sys
 from decimal import Decimal
 
 import pytest
@@ -130,6 +131,44 @@ def test_no_plan_tells_a_parameter_but_other_steps_keep_their_messages():
     assert SECRET not in str(Migration(compiled.steps).to_dict())
     with pytest.raises(RestrictError, match='"x" has no exact value'):
         pickle.loads(pickle.dumps(compiled)).restrict(phon.Tree.from_python([{"a": "x"}]))
+
+
+@pytest.mark.parametrize("flags", [["--dry-run"], ["--schema=old.json", "--to=new.json"]])
+def test_neither_a_dry_run_nor_the_new_schema_tells_a_parameter(folder, capfd, flags):
+    (folder / "old.json").write_text('{"type":"object","properties":{"n":{"type":"integer"}}}')
+    (folder / "new.json").write_text('{"type":"object","additionalProperties":{"type":"integer"}}')
+    steps = M.compute("a", "{param('s'): param('s')}").rename("a", "b").compute("n", "n + 76")
+    run(
+        folder, steps.flatten("b") if flags[1:] else steps, ['{"n":1}'], "--param=s=hunter2", *flags
+    )
+    said = "".join(capfd.readouterr())
+    assert "may come from a parameter" in said and SECRET not in said
+    assert flags[1:] or "+ $.n: 77" in said
+
+
+@pytest.mark.parametrize("flags", [[], ["--rejects=bad.jsonl"]])
+def test_no_fault_of_an_output_tells_a_parameter(folder, capsys, flags):
+    (folder / "in.jsonl").write_text("{}\n")
+    (folder / "s.json").write_text('{"type":"object","properties":{}}')
+    M.compute("n", "int(param('s'))").save(folder / "m.json")
+    secret = "987654321" * 3
+    arguments = "in.jsonl", "-mm.json", "--schema=s.json", "-oout.phon", f"--param=s={secret}"
+    assert main(["migrate", *arguments, *flags]) == (3 if flags else 1)
+    said = capsys.readouterr().err + ((folder / "bad.jsonl").read_text() if flags else "")
+    assert "may come from a parameter is refused (range)" in said and secret not in said
+
+
+def test_a_function_hands_back_digits_that_no_float_holds():
+    line = '{"l":[{"n":0.1234567890123456789012},2.5],"n":12345678901234.567}'
+    functions = {"both": lambda a, b: [*a, b, b * 2]}
+    assert text_of("both(l, n)", line, functions=functions) == (
+        f'[{{"n":0.1234567890123456789012}},2.5,12345678901234.567,{12345678901234.567 * 2}]'
+    )
+
+
+def test_a_function_cannot_end_the_run_as_a_success():
+    with pytest.raises(RestrictError, match="raised SystemExit"):
+        text_of("leave(0)", functions={"leave": sys.exit})
 
 
 def described(*values, by: str | None = "none"):

@@ -325,6 +325,53 @@ def test_the_context(migration, crew, schema):
         assert check_value(migration.compile(schema).target.graph, json.loads(line)) == []
 
 
+def on_each(path, steps):
+    return M.case(path, [{"steps": steps}])
+
+
+SHARE = "it / sum(parent().values())"
+WIDE = {f"k{n}": 1 for n in range(20)}
+
+
+@pytest.mark.parametrize("has_schema", [False, True])
+@pytest.mark.parametrize(
+    ("migration", "before", "after"),
+    [
+        (M.compute("l[]", "it / sum(root().l)"), {"l": [1, 3]}, {"l": [0.25, 0.75]}),
+        (M.compute("*", SHARE), WIDE, dict.fromkeys(WIDE, 0.05)),
+        (M.compute("l[].*", SHARE), {"l": [{"a": 1, "b": 1}]}, {"l": [{"a": 0.5, "b": 0.5}]}),
+        (M.filter("l[]", "it != max(root().l)"), {"l": [3, 2, 1]}, {"l": [2, 1]}),
+        (M.filter("l[]", "it != root().l[key() - 1]"), {"l": [1, 1, 2, 3]}, {"l": [1, 2, 3]}),
+        (
+            M.compute("**.n", "len(it) and root().a.n"),
+            WIDE | {"n": 0, "a": {"n": 7}},
+            WIDE | {"n": 7, "a": {"n": 7}},
+        ),
+        (
+            M.rename("l[].a", expr="f'a{len([x for x in root().l if x.a])}'"),
+            {"l": [{"a": 1}, {"a": 1}]},
+            {"l": [{"a2": 1}, {"a2": 1}]},
+        ),
+        (
+            on_each("l[]", M.compute("n", "n + root().l[0].n").compute("m[]", "parent().n")),
+            {"l": [{"n": 1, "m": [0]}, {"n": 2, "m": [0]}]},
+            {"l": [{"n": 2, "m": [2]}, {"n": 3, "m": [3]}]},
+        ),
+        (
+            on_each("o", M.compute("a", "3").compute("*", "it / sum(root().o.values())")),
+            {"o": {"a": 0, "b": 1}},
+            {"o": {"a": 0.75, "b": 0.25}},
+        ),
+    ],
+)
+def test_all_values_of_a_step_see_the_record_as_it_was(migration, before, after, has_schema):
+    schema = inferred([before]) if has_schema else None
+    lines = migrated(migration, *[json.dumps(before)] * 2, schema=schema)
+    assert [*map(json.loads, lines)] == [after] * 2
+    if schema:
+        assert check_value(migration.compile(schema).target.graph, after) == []
+
+
 def test_the_index_of_a_value_that_is_found_by_its_type():
     [line] = migrated(M.compute("@Hand.id", "[key(), parent().n]"), LINE, schema=SHIP)
     assert [hand["id"] for hand in json.loads(line)["crew"]] == [[0, 1], [1, 1]]

@@ -8,7 +8,7 @@ from phon._native.base.nodes cimport Forest, Name, Node
 from phon._native.edit.key_cache cimport KeyCache
 from phon._native.edit.lookup cimport Probe
 from phon._native.expr.machine cimport Bytecode, Machine, Routine
-from phon._native.expr.values cimport Store
+from phon._native.expr.storing cimport Store
 from phon._native.json.anchoring cimport Anchorer
 
 

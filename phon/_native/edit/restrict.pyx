@@ -55,7 +55,8 @@ from phon._native.edit.lookup cimport has_path
 from phon._native.edit.reshape cimport APPLIED, KEYS_TOO_LONG, TOO_MANY_RESULTS, NameSet
 from phon._native.edit.revalue cimport REMOVED
 from phon._native.expr.machine cimport Machine, is_satisfied
-from phon._native.expr.values cimport RESULT_LIMIT, WRONG_TYPE, Value, release_heap, write_brief
+from phon._native.expr.storing cimport write_brief
+from phon._native.expr.values cimport RESULT_LIMIT, WRONG_TYPE, Value, release_heap
 from phon._native.json.anchoring cimport anchor as anchor_nodes
 
 
@@ -621,6 +622,7 @@ cdef int open_restrictor(Restrictor* restrictor, const Program* program) noexcep
     if not grow(&restrictor.interpreter.hits, &capacity, program.counter_count, sizeof(uint64_t)):
         return NO_MEMORY
     memset(restrictor.interpreter.hits, 0, capacity * sizeof(uint64_t))
+    machine.heap.counters = restrictor.interpreter.hits
     capacity = 0
     if program.cache_count:
         if not grow(

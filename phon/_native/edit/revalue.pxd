@@ -5,7 +5,8 @@ from phon._native.base.memory cimport Bytes
 from phon._native.base.nodes cimport Name
 from phon._native.edit.key_cache cimport KeyCache
 from phon._native.expr.machine cimport Machine, Routine
-from phon._native.expr.values cimport Heap, Store, Value
+from phon._native.expr.storing cimport Store
+from phon._native.expr.values cimport Heap, Value
 
 
 # As phon.migration.steps.CAST_TYPES. Five widths of each sign of integer come first.

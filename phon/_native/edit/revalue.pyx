@@ -45,24 +45,22 @@ from phon._native.base.vector cimport copy_padded
 from phon._native.edit.key_cache cimport recall, remember
 from phon._native.edit.reshape cimport APPLIED
 from phon._native.expr.arithmetic cimport PRINTED_ROOM, print_real
+from phon._native.expr.comparing cimport equal, order
 from phon._native.expr.formatting cimport to_string
 from phon._native.expr.machine cimport evaluate
+from phon._native.expr.storing cimport append_field, overwrite
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
     INEXACT_CAST,
-    NOT_INVERTED,
     NOTHING,
+    NOT_INVERTED,
     RESULT_LIMIT,
     RESULT_TOO_LARGE,
     WRONG_TYPE,
-    append_field,
     as_key,
     clear_heap,
-    equal,
     new_chars,
-    order,
-    overwrite,
     read,
     set_boolean,
     set_cell,

@@ -7,6 +7,7 @@ cimport phon._native.expr.sequences as sequences
 from phon._native.base.cells cimport NONE, Editor, find_member, open_cell, spelling_of
 from phon._native.base.memory cimport NO_MEMORY, OK, room
 from phon._native.base.nodes cimport is_object
+from phon._native.expr.comparing cimport UNDECIDED, UNORDERED, equal, order
 from phon._native.expr.formatting cimport format_value
 from phon._native.expr.projection cimport IRREGULAR, NOT_A_FIELD, collect_fields, project
 from phon._native.expr.values cimport (
@@ -23,8 +24,6 @@ from phon._native.expr.values cimport (
     RESULT_LIMIT,
     RESULT_TOO_LARGE,
     TOO_MUCH_WORK,
-    UNDECIDED,
-    UNORDERED,
     UNREAD,
     WORK_LIMIT,
     WRONG_LENGTH,
@@ -32,13 +31,11 @@ from phon._native.expr.values cimport (
     any_none,
     as_key,
     clear_heap,
-    equal,
     is_number,
     items_of,
     list_members,
     make_object,
     new_items,
-    order,
     read,
     set_boolean,
     set_cell,

@@ -6,14 +6,15 @@ from libc.string cimport memcmp, memcpy
 from phon._native.base.cells cimport NONE, Cell, open_cell
 from phon._native.base.equality cimport hash_bytes
 from phon._native.base.memory cimport OK
+from phon._native.expr.comparing cimport equal
 from phon._native.expr.values cimport (
     CHARS,
     INTEGER,
     ITEMS,
     MEMBERS,
-    NO_SUCH_INDEX,
-    NOT_ITERABLE,
     NOTHING,
+    NOT_ITERABLE,
+    NO_SUCH_INDEX,
     NUMBER_TOO_LARGE,
     REAL,
     RESULT_LIMIT,
@@ -26,7 +27,6 @@ from phon._native.expr.values cimport (
     as_table,
     clamped,
     count_characters,
-    equal,
     find_key,
     is_projected,
     is_whole,

@@ -15,7 +15,7 @@ from phon._native.base.nodes cimport (
     STRING,
     TRUE_VALUE,
     Forest,
-    Name,
+    Node,
 )
 from phon._native.base.text cimport is_continuation, utf8_length
 from phon._native.base.vector cimport likely, uint128_t
@@ -69,11 +69,6 @@ cdef enum:
     # Of one evaluation's work, in instructions, values visited and words of text.
     WORK_LIMIT = 1 << 28
 
-# What `order` finds, besides -1, 0 and 1.
-cdef enum:
-    UNORDERED = 2  # A NaN decides.
-    UNDECIDED = 3  # A None decides.
-
 
 cdef struct Value:
     uint128_t magnitude  # BOOLEAN and INTEGER; the digits of a DECIMAL.
@@ -117,6 +112,7 @@ cdef struct Heap:
     int32_t it
     int32_t first_new_cell  # Earlier ones were there before the evaluation.
     int64_t record_index
+    uint64_t* counters  # Those of the steps, which are borrowed.
     const Value* message  # The one value that `write_brief` does not shorten.
     void* interruption  # Owned.
     # For a kernel's own use.
@@ -146,9 +142,6 @@ cdef uint8_t* allocate_block(Heap* heap, size_t size) noexcept nogil
 
 # These return OK, an EditFault, a ValueFault or NO_MEMORY.
 cdef int read_cell(Heap* heap, Value* value) noexcept nogil
-# Python's ==, and its order of numbers, of strings and of lists.
-cdef int equal(Heap* heap, Value* a, Value* b, bint* result) noexcept nogil
-cdef int order(Heap* heap, Value* a, Value* b, int* result) noexcept nogil
 # Sets the size of an object. Unless it then has `data`, each member has a cell.
 cdef int open_members(Heap* heap, Value* owner) noexcept nogil
 # Gives an object its `data`.
@@ -161,16 +154,14 @@ cdef int make_object(Heap* heap, Value* pairs, size_t count, Value* out) noexcep
 # `key` is CHARS. `out` is None if the object lacks it.
 cdef int find_key(Heap* heap, Value* owner, const Value* key, Value* out, bint* found) \
     noexcept nogil
-# Values that are equal have the same hash.
-cdef int hash_value(Heap* heap, Value* value, int depth, uint64_t* result) noexcept nogil
+# The same in an object that has its `data`. `found` is NULL if it lacks the key.
+cdef int find_listed(Heap* heap, const Value* owner, const Value* key, Value** found) noexcept nogil
 # The type that the value has once it is read.
 cdef int type_of(const Heap* heap, const Value* value) noexcept nogil
 # The value of well-formed JSON text, which must not lie in the pool. It keeps its spelling.
 cdef int read_json(Heap* heap, const uint8_t* text, size_t size, Value* out) noexcept nogil
-# Fills heap.nodes with the value. What this adds to the pool is the caller's to take back.
-cdef int to_nodes(Heap* heap, const Value* value) noexcept nogil
-# Appends a line of JSON that stands for the value in a message.
-cdef int write_brief(Heap* heap, Value* value, Bytes* out) noexcept nogil
+# A node for well-formed JSON text, which it copies into the pool.
+cdef int pool_json(Forest* texts, const uint8_t* text, size_t size, Node* node) noexcept nogil
 
 
 cdef inline uint8_t* allocate(Heap* heap, size_t size) noexcept nogil:
@@ -381,22 +372,3 @@ cdef inline int strip_whitespace(const Value* text, bint left, bint right, Value
     while right and start < end and is_whitespace(previous_character(text, &at)):
         end = at
     return set_sequence(out, CHARS, text.data + start, end - start)
-
-
-# Putting values into the record. Computed ones are spelt as JSON in the pool.
-#
-# Each returns OK, a fault, NO_MEMORY or TOO_LARGE, and changes no linked cell unless it succeeds.
-
-
-cdef struct Store:
-    Editor* editor
-    size_t added  # Bytes, to this record.
-    # A copy of this cell is not of its named type: it lacks the field that is being computed.
-    int32_t unfinished
-
-
-# The cell keeps its id and its key.
-cdef int overwrite(Store* store, int32_t cell, const Value* value) noexcept nogil
-# Links a new member after `previous`.
-cdef int append_field(Store* store, int32_t owner, int32_t previous, Name name,
-                      const Value* value) noexcept nogil

@@ -4,6 +4,8 @@ These tell where the value at hand is, and what the caller has passed. In the ex
 first record, and that is empty.
 """
 
+import struct
+
 from phon.expressions.functions.entry import function
 from phon.expressions.kinds import ValueKind
 from phon.expressions.operands import Operands, Types
@@ -32,7 +34,7 @@ def parent() -> object:
 
 @function(native="root", examples={"root()": {}})
 def root() -> object:
-    """The record. Like `parent()`, it shows what the step has done to earlier values."""
+    """The record. Like `parent()`, it is as it was before the step, or a `case` on many values."""
 
 
 @function(native="record_index", examples={"record_index()": 0})
@@ -43,3 +45,34 @@ def record_index() -> int:
 @function(op=Op.PARAMETER, prepare=lambda name: name, examples={"param('salt')": "pepper"})
 def param(name: str) -> object:
     """The value of a [parameter](#parameters)."""
+
+
+# The compiler's own.
+
+
+@function(native="watched", prepare=lambda counter: struct.pack("I", counter), examples={})
+def watched(x: object, key: str, counter: int) -> object:
+    """Gives `x`. The counter notes that it was an object, and the next one that it had the key."""
+
+
+# For a step that looks at what it changes. See phon.expressions.snapshots.
+
+
+@function(native="copy_record", examples={})
+def copy_record() -> bool:
+    """Takes a snapshot of the record, and is true."""
+
+
+@function(native="copy_value", examples={})
+def copy_value() -> bool:
+    """Takes a snapshot of the value at hand, and is true."""
+
+
+@function(native="copied_parent", examples={})
+def copied_parent() -> object:
+    """`parent()` in the last snapshot that has it."""
+
+
+@function(native="copied_root", examples={})
+def copied_root() -> object:
+    """`root()` in the last snapshot that has it."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Final, get_type_hints
@@ -19,6 +20,28 @@ _NOT_NONE: Final = ANY & ~ValueKind.NONE
 
 class _WrongResultError(Exception):
     pass
+
+
+class _LongFloat(float):
+    """A number that has more digits than a float, and keeps them if it is only handed back."""
+
+    text: str
+
+
+def _fraction(text: str) -> float:
+    if repr(number := float(text)) == text:
+        return number
+    long = _LongFloat(number)
+    long.text = text
+    return long
+
+
+def _parse(text: bytes) -> Any:
+    return json.loads(text, parse_float=_fraction)
+
+
+def _simplify(value: object) -> Any:
+    return value.text.encode() if isinstance(value, _LongFloat) else simplify(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +83,8 @@ class PythonCall:
     def callee(self) -> Callee:
         sure = sure_classes(self.returns)
         function = self._with_keywords if self.keywords else self.function
-        prepared = function, sure, None if object in sure else self._check, simplify, _describe
+        check = None if object in sure else self._check
+        prepared = function, sure, check, _simplify, _describe, _parse
         accepts = [machine_types(kinds) for kinds in self.accepts]
         least = 0 if self.repeats else len(accepts)
         return Callee("python", "call_python", accepts, least, self.repeats, prepared)
@@ -86,7 +110,7 @@ def _hints(function: Callable[..., Any]) -> dict[str, Any]:
         return {}
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     """What follows the call in a message. Only what follows a colon may tell of values."""
     if isinstance(error, _WrongResultError):
         return str(error)

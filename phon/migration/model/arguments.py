@@ -34,10 +34,11 @@ def as_key_path(argument: str, path: object) -> Path:
 
 
 def quoting_hint(path: Path) -> str:
-    """For a path that is only `@Name`, and so may have been meant as a key."""
-    if path.type_name is None or path.segments:
+    """For a path that starts at `@Name`, which may have been meant as a key."""
+    if path.type_name is None:
         return ""
-    return f' (a key that starts with @ is quoted: "{path}")'
+    meant = Path(None, (f"@{path.type_name}", *path.segments))
+    return f" (a key that starts with @ is quoted: {meant})"
 
 
 def as_name(argument: str, name: object) -> str:

@@ -12,7 +12,9 @@ from phon._native.edit.bindings import LoadedProgram
 from phon.errors import MigrationError
 from phon.expressions.bytecode import Instruction, instructions_of
 from phon.expressions.reads import names_read
+from phon.expressions.snapshots import ALWAYS, COPY_RECORD, COPY_VALUE, in_snapshot, may_see
 from phon.expressions.terms import Expression
+from phon.expressions.watching import with_watches
 from phon.migration.model.watches import Watch, Watches
 from phon.schema.graph import SchemaGraph
 from phon.schema.paths import Each, Path
@@ -104,9 +106,21 @@ class Block:
     is_inside: bool = False
     typed: Mapping[int, Expression] = field(default_factory=dict)
     """What runs in the place of the step's expressions, by their ids."""
+    has_snapshot: bool = False
+    """Whether `root()` and `parent()` are to read a copy from before the step."""
 
     def instructions(self, expression: Expression | None) -> list[Instruction]:
-        return instructions_of(self.typed.get(id(expression), expression))
+        if expression is None:
+            return []
+        typed = with_watches(self.typed.get(id(expression), expression), self._counter_for)
+        return instructions_of(in_snapshot(typed) if self.has_snapshot else typed)
+
+    def _counter_for(self, key: str) -> int | None:
+        if not self.watches.wants(path := Path() / key):
+            return None
+        tried = self.watches.new_counters(2)
+        self.watches.add(Watch("key", tried + 1, tried, self.step, self.label, path))
+        return tried
 
     def add(
         self,
@@ -182,8 +196,24 @@ class Block:
         """A step that looks around its value must not meet another one half done."""
         looks_around = any(each.uses_context for each in step.expressions())
         self._seal(looks_around)
-        step.lower(self)
+        step.lower(self._with_snapshot(step) if looks_around else self)
         self._seal(looks_around)
+
+    def _with_snapshot(self, step: Lowerable) -> Block:
+        """If a step has many values, and could see what it has made of the earlier ones."""
+        parts = {part for path in step.written() for part in (*step.path.segments, *path.segments)}
+        keys = {part for part in parts if isinstance(part, str)}
+        is_anywhere = self.has_snapshot or step.path.type_name or parts - keys - {Each.ITEM}
+        if (step.path.is_single and not self.has_snapshot) or not any(
+            may_see(each, None if is_anywhere else keys) for each in step.expressions()
+        ):
+            return self
+        # A first walk opens all that is around the values, so that each of those gets a copy.
+        copying = COPY_RECORD if self.start.is_single else COPY_VALUE
+        for path, condition in ((step.path, ALWAYS), (Path(), copying)):
+            self.part("", None).add(path, Code.FILTER, routine=instructions_of(condition))
+            self._seal(True)
+        return replace(self, has_snapshot=True)
 
     def _seal(self, is_needed: bool) -> None:
         if is_needed and self.operations:
@@ -219,6 +249,7 @@ class Lowerable(Protocol):
     def path(self) -> Path: ...
     def lower(self, block: Block) -> None: ...
     def expressions(self) -> list[Expression]: ...
+    def written(self) -> tuple[Path, ...]: ...
 
 
 class Lowering:

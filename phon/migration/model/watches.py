@@ -11,7 +11,8 @@ from phon.schema.paths import Path
 class Watch(NamedTuple):
     """A counter that stays 0 only if something matched nothing."""
 
-    kind: Literal["step", "branch", "name"]
+    kind: Literal["step", "branch", "name", "key"]
+    """A "key" is a name in an object to which no path leads."""
     counter: int
     tried: int | None
     """The counter of its chances to match. None for a step that every record comes to."""

@@ -14,7 +14,7 @@ from phon.errors import NoEdgeError, PhonError, RestrictError, RootPrunedError
 from phon.expressions.faults import VALUE_FAULTS
 from phon.instance.json_faults import shortened_path
 from phon.migration.model.footprint import named_keys
-from phon.migration.plan.secrecy import secret_steps
+from phon.migration.plan.secrecy import Secrets, secret_steps
 from phon.migration.steps import Rename, Step
 from phon.text.jsonvalue import describe_value, json_text
 from phon.text.wording import printable
@@ -93,6 +93,11 @@ class Wording:
         if named:
             message = f"{' or '.join(named)}: {message}"
         return error_class(message, code=code, path=shortened_path(parts))
+
+    @cached_property
+    def secrets(self) -> Secrets:
+        """Those in the program's results."""
+        return Secrets([*self._earlier, *self._steps])
 
     @cached_property
     def _secret(self) -> dict[int, bool]:

@@ -270,6 +270,8 @@ class PassRunner:
             if (checker := self._checkers[number]) and (
                 faults := checker.faults(result, keep_going)
             ):
+                for _, error in faults:
+                    self._wordings[number].secrets.hide_in(error)
                 failed = _withdraw(runner, faults, program.preface, keep_going)
                 stop, is_last = (stop, is_last) if keep_going else (failed[0][0] + 1, True)
             yield Part(result, failed, filtered, first, stop, is_last)

@@ -44,6 +44,8 @@ def slips(programs: Sequence[Program], counts: Mapping[str, int]) -> Iterator[st
             where = ": ".join(filter(None, [named(at), _shortened(watch.label)]))
             if watch.kind == "branch":
                 yield f"{where} was taken by no record; check its condition"
+            elif watch.kind == "key":
+                yield f"{where}: {watch.path} matched nothing{hints.on_any(str(watch.path.last))}"
             elif watch.kind == "name":
                 yield f"{where}: {watch.path} matched nothing{hints.on(watch.path, at)}"
             else:
@@ -75,7 +77,9 @@ def _causes(missed: Sequence[Watch]) -> Iterator[Watch]:
     }
     for watch in missed:
         path = watch.path
-        if watch.kind == "name":
+        if watch.kind == "key":
+            yield watch
+        elif watch.kind == "name":
             shorter = (Path(path.type_name, path.segments[:n]) for n in range(len(path.segments)))
             if not any((watch.step, watch.label, each) in names for each in shorter):
                 yield watch
@@ -115,12 +119,20 @@ class _Hints:
         made = {key for _, leaf in earlier for each in leaf.written() for key in each.segments}
         everywhere = [node for _, node in self._data.walk()]
         level = [self._data] if path.type_name is None else everywhere
+        for at in range(len(path.segments) - 1):
+            if (dotted := ".".join(map(str, path.segments[at:]))) in self._places:
+                return f"; a key with a dot is quoted: {self._places[dotted]}"
         for prefix in _prefixes(path):
             below = _below(level, prefix.segments[-1])
             if not below and isinstance(key := prefix.last, str) and key not in made:
                 return printable(self._on_key(prefix, level, made))
             level = below or everywhere  # The steps may have put anything there.
         return ""
+
+    def on_any(self, key: str) -> str:
+        """The same for a key that may be anywhere."""
+        self._given += 1
+        return printable(_nearest(key, self._places)) if self._given <= _MOST_HINTS else ""
 
     def _on_key(self, path: Path, parents: Sequence[PathTrie], made: set[Segment]) -> str:
         key = str(path.last)
@@ -151,6 +163,7 @@ def _below(level: Sequence[PathTrie], segment: Segment) -> list[PathTrie]:
 def _nearest(key: str, known: Iterable[Segment]) -> str:
     names = sorted({name for name in known if isinstance(name, str)} - {key})
     alike = [name for name in names if name.casefold() == key.casefold()]
+    alike += (name for name in names if sorted(name) == sorted(key))
     return f"; did you mean {alike[0]!r}?" if alike else did_you_mean(key, names)
 
 

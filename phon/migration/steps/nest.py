@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -54,6 +55,11 @@ class Nest(Step):
 
     def __str__(self) -> str:
         return f"nest {listed(self.fields)} into {self.path / self.into}"
+
+    def doubts(self) -> list[str]:
+        if not re.fullmatch(r"[^.]+(\.[^.]+)+", self.into):
+            return []
+        return [f"'into' is a key and not a path, so the object is named {self.into!r}; nest twice"]
 
     def footprint(self) -> tuple[Path, ...]:
         return tuple(self.path / key for key in (*self.fields, self.into))

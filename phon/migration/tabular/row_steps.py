@@ -8,10 +8,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from phon.errors import MigrationError, PhonError
 from phon.instance.tree import Tree
+from phon.migration.plan.secrecy import Secrets
 from phon.text.jsonvalue import json_text
 
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ class RowSteps:
                 lines = alone(records).to_json(allow_nan=True).splitlines()
             except PhonError as error:
                 error.message = error.message.removeprefix(f"step 1 ({step}): ")
+                steps = (each for _, each in self.numbered)
+                Secrets(takewhile(lambda each: each is not step, steps)).hide_in(error)
                 raise
             return [line[len(opening) : -1] or None for line in lines]
 

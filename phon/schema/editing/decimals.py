@@ -8,11 +8,13 @@ from typing import Final, NamedTuple
 
 from phon.schema import types as t
 from phon.schema.editing.named_types import TypeTable
+from phon.schema.units import unit_of
 
 PRECISION: Final = 38
 
 # A key ends in "as" where JSON has the decimal otherwise than it has that of an Arrow column.
 _KEY: Final = re.compile(r"(?:arrow\.decimal\d+\(\d+, ?(-?\d+)\)|phon\.decimal)(?: as \w+)?")
+_UNIT: Final = re.compile(r"decimal\((\d+),(\d+)\)")  # As an Avro decimal has it.
 _TEXT: Final = t.Primitive("string")
 _NUMBER: Final = t.Primitive("f64")
 _WHOLE: Final = t.Primitive("i128")
@@ -28,8 +30,17 @@ def has_decimal_key(type: t.Type) -> bool:
     return isinstance(type, t.Ref) and bool(_KEY.fullmatch(type.key))
 
 
+def has_either_spelling(table: TypeTable, types: Iterable[t.Type]) -> bool:
+    """Whether one of the types is, or holds, a decimal that may be a string or a number."""
+    parts = (part for type in types for part in table.parts(type))
+    return any(isinstance(x, t.Enum) and _UNIT.fullmatch(unit_of(x) or "") for x in parts)
+
+
 def decimal_form(table: TypeTable, type: t.Type) -> DecimalForm | None:
     """None also for a decimal without places, which is an integer."""
+    if isinstance(type, t.Primitive) and (found := _UNIT.fullmatch(type.unit or "")):
+        is_exact = int(found[1]) <= PRECISION and type.name in ("string", "f64")
+        return DecimalForm(int(found[2]), type.name == "string") if is_exact else None
     found = _KEY.fullmatch(type.key) if isinstance(type, t.Ref) else None
     if found is None or table.resolve(type) not in (_TEXT, _NUMBER):
         return None
@@ -63,7 +74,8 @@ def common_decimal(table: TypeTable, types: Iterable[t.Type]) -> t.Type | None:
     """One type for decimals that are spelt alike, and integers beside those that are numbers."""
     forms, has_decimals = [], False
     for type in types:
-        form, found = decimal_form(table, type), table.resolve(type)
+        form = decimal_form(table, type) if has_decimal_key(type) else None
+        found = table.resolve(type)
         if form is None and not (isinstance(found, t.Primitive) and found.name in t.INTEGER_BOUNDS):
             return None
         forms.append(form or DecimalForm(0))

@@ -9,6 +9,7 @@ from typing import Final, Literal, NamedTuple
 from phon.schema import types as t
 from phon.schema.compare import Comparison, Pair, contents, match_names
 from phon.schema.describe import describe_type
+from phon.schema.editing.decimals import has_decimal_key
 from phon.schema.schema import Schema
 from phon.schema.units import unit_of
 
@@ -111,6 +112,8 @@ def reading_branch(written: Branch, wanted: list[Branch]) -> Branch | None:
     same.sort(key=lambda each: [*map(_short, written.names[:1])] != [*map(_short, each.names[:1])])
     same.sort(key=lambda each: written.names[:1] != each.names[:1])
     promoted = [each for each in wanted if each.kind in _PROMOTIONS.get(written.kind, ())]
+    if has_decimal_key(written.written):  # A step has computed it.
+        same += (each for each in wanted if decimal_digits(each.resolved))
     return next(iter(same + promoted), None)
 
 

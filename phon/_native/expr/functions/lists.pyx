@@ -5,6 +5,7 @@ from libc.string cimport memcpy, memset
 
 from phon._native.base.memory cimport OK
 from phon._native.expr.arithmetic cimport add
+from phon._native.expr.comparing cimport UNDECIDED, equal, hash_value, order
 from phon._native.expr.sequences cimport as_items, truth_of
 from phon._native.expr.values cimport (
     CHARS,
@@ -15,7 +16,6 @@ from phon._native.expr.values cimport (
     RESULT_LIMIT,
     RESULT_TOO_LARGE,
     TOO_MUCH_WORK,
-    UNDECIDED,
     WORK_LIMIT,
     WRONG_TYPE,
     WRONG_VALUE,
@@ -26,13 +26,10 @@ from phon._native.expr.values cimport (
     any_none,
     as_table,
     count_characters,
-    equal,
-    hash_value,
     is_number,
     items_of,
     new_items,
     open_members,
-    order,
     read,
     set_boolean,
     set_integer,

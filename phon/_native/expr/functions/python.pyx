@@ -6,13 +6,16 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport Py_INCREF
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcpy
 
 from phon._native.base.cells cimport NONE
 from phon._native.base.memory cimport OK
-from phon._native.base.nodes cimport BYTES, Forest
+from phon._native.base.nodes cimport BYTES, NUMBER, RAW_OBJECT, RUN, Forest, Node, span_of
+from phon._native.base.numbers cimport parse_float
 from phon._native.base.python_values cimport to_python, write_python
+from phon._native.base.rounding cimport is_kept
 from phon._native.expr.fixed_point cimport FIXED_ROOM, write_fixed
+from phon._native.expr.storing cimport to_nodes
 from phon._native.expr.values cimport (
     BOOLEAN,
     CHARS,
@@ -34,16 +37,55 @@ from phon._native.expr.values cimport (
     set_integer,
     set_none,
     set_real,
-    to_nodes,
     type_of,
 )
+from phon._native.json.write cimport Writer, write_value
 
 
 cdef enum:
     CALL_WORK = 64
 
 
-cdef object _to_python(Heap* heap, Value* value, int* status):
+cdef bint _has_long_fraction(const uint8_t* text, size_t size) noexcept nogil:
+    # It may take digits in a string for one.
+    cdef const uint8_t* end = text + size
+    cdef const uint8_t* point = <const uint8_t*>memchr(text, c'.', size)
+    cdef const uint8_t* first
+    cdef const uint8_t* last
+    while point != NULL:
+        first, last = point, point + 1
+        while first > text and <uint8_t>((first - 1)[0] - c'0') < 10:
+            first -= 1
+        while last < end and <uint8_t>(last[0] - c'0') < 10:
+            last += 1
+        if last - first > 16 and first < point < last - 1:
+            if not is_kept(first, last - first, parse_float(first, last - first), False):
+                return True
+        point = <const uint8_t*>memchr(last, c'.', end - last)
+    return False
+
+
+cdef inline bint _would_round(const Forest* texts, const Node* node) noexcept nogil:
+    if node.kind != NUMBER and not RAW_OBJECT <= node.kind <= RUN:
+        return False
+    return node.length > 16 and _has_long_fraction(span_of(texts, node), node.length)
+
+
+cdef object _from_nodes(Heap* heap, object parse, int* status):
+    cdef Forest* texts = heap.editor.texts
+    cdef Writer writer = Writer(heap.stack, NULL, True)
+    cdef size_t at = 0
+    while at < heap.nodes.count and not _would_round(texts, heap.nodes.nodes + at):
+        at += 1
+    if at == heap.nodes.count:
+        return to_python(texts, heap.nodes.nodes, heap.nodes.count)[0]
+    heap.text.size = 0
+    status[0] = write_value(&writer, texts, heap.nodes.nodes, &heap.text)
+    heap.stack = writer.stack
+    return parse(heap.text.data[:heap.text.size]) if status[0] == OK else None
+
+
+cdef object _to_python(Heap* heap, Value* value, object parse, int* status):
     cdef Forest* texts = heap.editor.texts
     cdef size_t pooled
     cdef uint8_t spelt[FIXED_ROOM]
@@ -53,7 +95,9 @@ cdef object _to_python(Heap* heap, Value* value, int* status):
             return None
         if value.type == CHARS:
             return PyUnicode_DecodeUTF8(<const char*>value.data, value.size, "surrogatepass")
-        if value.type == REAL:
+        if value.type == REAL and not (
+            value.cell != NONE and _would_round(texts, &heap.editor.cells[value.cell].node)
+        ):
             return value.real
         if value.type == DECIMAL:
             return Decimal(spelt[:write_fixed(fixed_of(value), spelt) - spelt].decode())
@@ -63,7 +107,7 @@ cdef object _to_python(Heap* heap, Value* value, int* status):
             return -<int64_t>value.magnitude if value.negative else <int64_t>value.magnitude
     pooled = texts.pool.size
     status[0] = to_nodes(heap, value)
-    found = to_python(texts, heap.nodes.nodes, heap.nodes.count)[0] if status[0] == OK else None
+    found = _from_nodes(heap, parse, status) if status[0] == OK else None
     texts.pool.size = pooled
     return found
 
@@ -98,12 +142,12 @@ cdef int _from_python(Heap* heap, object value, object simplify, Value* out) exc
 
 
 cdef int _call(Heap* heap, tuple prepared, Value* a, size_t count, Value* out) except? -9:
-    function, trusted, check, simplify, _ = prepared
+    function, trusted, check, simplify, _, parse = prepared
     cdef int status = OK
     cdef size_t at
     cdef list arguments = []
     for at in range(count):
-        arguments.append(_to_python(heap, a + at, &status))
+        arguments.append(_to_python(heap, a + at, parse, &status))
         if status != OK:
             return status
     result = function(*arguments)
@@ -126,7 +170,9 @@ cdef api int call_python(Heap* heap, const Call* call, Value* a, size_t count, V
                 return _call(heap, <tuple>call.prepared, a, count, out)
             except MemoryError:
                 raise
-            except Exception as error:
+            except (Exception, SystemExit) as error:
+                if isinstance(error, SystemExit) and error.code:  # Status 0 would claim success.
+                    raise
                 return _from_text(heap, (<tuple>call.prepared)[4](error), out) or RAISED
         except BaseException as error:
             Py_INCREF(error)

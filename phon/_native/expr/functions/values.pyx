@@ -7,6 +7,7 @@ from phon._native.base.memory cimport NO_MEMORY, OK, append
 from phon._native.base.nodes cimport Forest
 from phon._native.base.scan cimport FINITE_ONLY, Scanner, skip_space, skip_value, space_bits
 from phon._native.expr.sequences cimport truth_of
+from phon._native.expr.storing cimport to_nodes
 from phon._native.expr.values cimport (
     NO_JSON_NUMBER,
     REFUSED,
@@ -17,7 +18,6 @@ from phon._native.expr.values cimport (
     new_chars,
     read_json,
     set_boolean,
-    to_nodes,
     type_of,
 )
 from phon._native.json.write cimport NOT_FINITE, Writer, write_value
