@@ -144,7 +144,11 @@ def is_skipped(name: str) -> bool:
 
 
 def _holds_no_data(name: str) -> bool:
-    return bool(name.endswith(_SIDE_FILES) or _MARKER.match(name) or _LEFT_BY_A_KILL.search(name))
+    return bool(
+        name.endswith(_SIDE_FILES)
+        or (name[:1] in "._MS" and _MARKER.match(name))  # Most names are spared the patterns.
+        or (".phon-" in name and _LEFT_BY_A_KILL.search(name))
+    )
 
 
 def _under(

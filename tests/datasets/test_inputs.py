@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phon
+from phon._native.files.bindings import read_lines
 from phon.cli import main
 from phon.formats.json import JsonLines
 from tests.datasets.building import RENAME, ids, lines, write
@@ -302,3 +303,16 @@ def test_archives_that_are_not_read_are_named_and_not_set_aside_by_the_line():
     for name, words in [("a.tar.gz", "tar"), ("p.gz", "Parquet"), ("a.lz4", "LZ4")]:
         with pytest.raises(phon.DecodeError, match=f"{name}: .*{words}"):
             phon.convert(name, "out.jsonl", rejects="bad")
+
+    with pytest.raises(phon.UsageError, match="twice"):
+        phon.convert("d", "d/all.jsonl")
+
+
+def test_small_files_are_read_at_one_go_up_to_one_that_is_something_else():
+    write({"a": b'{"id":1}', "b": b'{"id":2}\n', "c": b"[3]\n", "d": b"{"})
+    good, text = [("a", 8), ("b", 9)], bytearray(b"_" * 40)
+    for other in [("c", 4), ("d", 1), ("a", 7), ("a", 9), ("gone", 5)]:
+        assert read_lines([*good, other, ("a", 8)], text, 1) == [10, 19]
+        assert text[:19] == b'_{"id":1}\n{"id":2}\n'
+    with pytest.raises(ValueError, match="not an index"):
+        read_lines(good, text, 22)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, islice
 from typing import Any, Final, NamedTuple
 
 from phon._core import TEXT_PADDING, Window, lengthen
+from phon._native.files.bindings import read_lines
 from phon._native.rejects.bindings import locate_records
 from phon.formats.base import Decoder, JsonText, ReadOptions, Reject, Source
 from phon.formats.json.chunks import padded
@@ -18,7 +18,7 @@ from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, Read
 from phon.storage.location import Location
 
 _FEWEST_IN_A_CHUNK: Final = 4
-_NEWLINE: Final = ord("\n")
+_GROWTH: Final = 8
 
 
 class Files(NamedTuple):
@@ -37,41 +37,40 @@ def join_files(
     """How many files from `first` on make one chunk, and their source."""
     if options.layout not in (None, "lines") or options.encoding or options.records:
         return None
-    largest = min(options.chunk_bytes // _FEWEST_IN_A_CHUNK, options.limits.record_bytes)
-    text, names, starts, total = bytearray(), list[str](), [0], 0
-    for at in range(first, len(files)):
-        file = files[at]
-        size, path = file.size(), file.local_path
-        if not (path and size and size <= largest and file.name.endswith(extensions)):
-            break
-        if not names:  # Room for a chunk, and for the newlines that its files may lack.
-            is_last = at + 1 == len(files)
-            lengthen(text, size + TEXT_PADDING + (1 if is_last else options.chunk_bytes + largest))
-        start, end = starts[-1], starts[-1] + size
+    small, text, starts, total = (
+        _small_files(files, first, options, extensions),
+        bytearray(),
+        [0],
+        0,
+    )
+    # Ever more at once, so that a file which is something else leaves little work undone.
+    while batch := list(islice(small, _GROWTH * len(starts))):
+        room = sum(size + 1 for _, size in batch) + TEXT_PADDING
+        lengthen(text, max(0, starts[-1] + room - len(text)))
         # Whatever else a file may be starts otherwise, and is left to the source that knows it.
-        if _read(path, text, start, end + 1) != size or not text.startswith(b'{"', start, end):
+        starts += (ends := read_lines(batch, text, starts[-1]))
+        total += sum(size for _, size in batch[: len(ends)])
+        if len(ends) < len(batch):
             break
-        text[end] = _NEWLINE
-        names.append(file.name)
-        starts.append(end + (text[end - 1] != _NEWLINE))
-        total += size
-        if end >= options.chunk_bytes:
-            break
-    if not names:
+    if not (names := [files[first + at].name for at in range(len(starts) - 1)]):
         return None
     joined = Files(memoryview(Window(text, 0, starts[-1])), names, starts)
     return len(names), _JoinedSource(joined, total, options)
 
 
-def _read(path: str, into: bytearray, start: int, end: int) -> int:
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            return os.readv(descriptor, [memoryview(into)[start:end]])
-        finally:
-            os.close(descriptor)
-    except OSError:
-        return 0
+def _small_files(
+    files: Sequence[Location], first: int, options: ReadOptions, extensions: tuple[str, ...]
+) -> Iterator[tuple[str, int]]:
+    """The path and size of each, until they would fill a chunk."""
+    left = options.chunk_bytes
+    largest = min(left // _FEWEST_IN_A_CHUNK, options.limits.record_bytes)
+    for at in range(first, len(files)):
+        file = files[at]
+        size, path = file.size(), file.local_path
+        if not (left > 0 and path and size and size <= largest and file.name.endswith(extensions)):
+            return
+        yield path, size
+        left -= size
 
 
 class _JoinedSource(Source[Files]):

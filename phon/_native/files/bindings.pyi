@@ -1,0 +1,3 @@
+def read_lines(files: list[tuple[str, int]], text: bytearray, start: int) -> list[int]: ...
+
+__test__: dict[str, str]
