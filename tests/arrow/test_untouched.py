@@ -573,3 +573,12 @@ def test_a_file_has_no_unknown_fields_to_keep_under_its_own_schema():
     phon.migrate("in.parquet", "plain.parquet", RENAME)
     phon.migrate("in.parquet", "out.parquet", RENAME, format_options={"keep_unknown": True})
     assert content("out.parquet") == content("plain.parquet")
+
+
+@pytest.mark.parametrize("type", ["date", "timestamp"])
+def test_steps_see_far_and_infinite_times_as_such(type):
+    texts = ["-infinity", "2020-01-02", "99999-01-02", "infinity"]
+    duckdb.sql(f"select unnest({texts})::{type} t").write_parquet("in.parquet")
+    phon.migrate("in.parquet", "out.parquet", M().compute("text", "str(t)"))
+    found = pq.read_table("out.parquet")["text"].to_pylist()
+    assert [text.partition("T")[0] for text in found] == texts

@@ -233,7 +233,9 @@ def _scalars(array: Any, type: Any, path: str) -> tuple[Form, Any]:
     if is_a.is_decimal(type):
         is_text = schemas.decimal_primitive(type) == "string"
         return Form.STRING_TEXT if is_text else Form.NUMBER_TEXT, _decimals(array)
-    if is_a.is_date(type) or is_a.is_time(type):
+    if is_a.is_date(type):
+        return Form.STRING_TEXT, _with_far_times(array.cast(pa.large_string()), array, "")
+    if is_a.is_time(type):
         return Form.STRING_TEXT, array.cast(pa.large_string())
     if is_a.is_timestamp(type):
         return Form.STRING_TEXT, _timestamps(array, type)
@@ -271,4 +273,21 @@ def _timestamps(array: Any, type: Any) -> Any:
     texts = array.cast(pa.timestamp(type.unit)).cast(pa.large_string())
     texts = pc.replace_substring(texts, " ", "T", max_replacements=1)
     zone, nothing = (pa.scalar(text, pa.large_string()) for text in ("Z" if type.tz else "", ""))
-    return pc.binary_join_element_wise(texts, zone, nothing)
+    return _with_far_times(pc.binary_join_element_wise(texts, zone, nothing), array, zone.as_py())
+
+
+def _with_far_times(texts: Any, array: Any, zone: str) -> Any:
+    """Beyond the year 32767, Arrow gives a note that would pass for the value. The greatest and
+    the least value are the infinities of DuckDB and PostgreSQL."""
+    import pyarrow.compute as pc  # type: ignore[import-untyped, unused-ignore]
+
+    is_far = pc.starts_with(texts, "<").fill_null(False)
+    if not is_far.true_count:
+        return texts
+    bits = array.type.bit_width
+    counts = array.filter(is_far).view(pa.type_for_alias(f"int{bits}")).to_numpy().astype(np.int64)
+    unit = getattr(array.type, "unit", "D" if bits == 32 else "ms")
+    spelt = np.char.add(np.datetime_as_string(counts.view(f"M8[{unit}]")), zone)
+    most = 2 ** (bits - 1) - 1
+    spelt = np.where(counts == most, "infinity", np.where(counts <= -most, "-infinity", spelt))
+    return pc.replace_with_mask(texts, is_far, pa.array(spelt.tolist(), texts.type))
