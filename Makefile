@@ -2,7 +2,9 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-# Python byte-compiles a module when it is first imported, and most never are.
+# Python byte-compiles a module when it is first imported, and most never are. Were it kept from
+# saving the result, every process that the tests start would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := PHON_BUILD=none $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 REQUIRED := .venv/.required
 TOOLS := .venv/.tools
