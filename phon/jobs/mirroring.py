@@ -239,16 +239,16 @@ class _Variants:
 
     def of(self, at: int) -> tuple[Inputs, CompiledMigration | None]:
         own = self._inputs.own_schemas[at] if self._inputs.own_schemas else None
-        values = self._values(at, own) if self._read else {}
-        if (key := (own, *values.items())) not in self._known:
-            self._known[key] = self._made(own, values)
+        values = self._values(at) if self._read else {}
+        keys = self._first_keys(at) if values and self._stored is None else ()
+        held = tuple(key for key in values if key in keys)
+        if (key := (own, held, *values.items())) not in self._known:
+            self._known[key] = self._made(own, values, held)
         return self._known[key]
 
-    def _values(self, at: int, own: Schema | None) -> Values:
+    def _values(self, at: int) -> Values:
         assert self._inputs.partitions is not None
-        values = self._inputs.partitions.values[at]
-        held = self._first_keys(at) if self._stored is None else ()
-        return {key: values.get(key) for key in self._read if key not in held}
+        return {key: self._inputs.partitions.values[at].get(key) for key in self._read}
 
     def _first_keys(self, at: int) -> Collection[str]:
         """Some writers keep a partition's column in the files as well."""
@@ -259,9 +259,11 @@ class _Variants:
                     return first if isinstance(first := batch.value_at(0), dict) else ()
         return ()
 
-    def _made(self, own: Schema | None, values: Values) -> tuple[Inputs, CompiledMigration | None]:
+    def _made(
+        self, own: Schema | None, values: Values, held: Collection[str]
+    ) -> tuple[Inputs, CompiledMigration | None]:
         template = self._inputs._replace(paths=(), size=None, partitions=None, own_schemas=())
-        before, after = _around(values)
+        before, after = _around(values, held)
         if self._is_bridged:
             return template.with_schema(self._stored), self._bridged(before[0], values)
         if own is not None or self._inputs.own_schemas:
@@ -296,12 +298,21 @@ class _Variants:
         return without_fields(schema, set(self._absent) - stored)
 
 
-def _around(values: Mapping[str, Any]) -> tuple[list[Migration], list[Migration]]:
-    """A rename fails for a record that has the field, where adding and dropping would lose it."""
+def _around(
+    values: Mapping[str, Any], held: Collection[str] = ()
+) -> tuple[list[Migration], list[Migration]]:
+    """A rename fails for a record that has the field, where adding and dropping would lose it.
+
+    A field that is `held` by the file stays, and a record that lacks it gets it.
+    """
     before = after = Migration()
     for key, value in values.items():
-        before = before.add(quote_key(_INCOMING), value).rename(quote_key(_INCOMING), key)
-        after = after.drop(quote_key(key))
+        if key in held:
+            # `add` would be reported as idle where every record has the field.
+            before = before.compute(quote_key(key), f"get(root(), {key!r}, {value!r})")
+        else:
+            before = before.add(quote_key(_INCOMING), value).rename(quote_key(_INCOMING), key)
+            after = after.drop(quote_key(key))
     return ([before], [after]) if values else ([], [])
 
 

@@ -300,3 +300,15 @@ def test_each_part_of_mixed_formats_keeps_its_own_columns(first):
     ]
     assert pq.read_table("out/b.parquet.gz").to_pylist() == [{"key": 1, "n": b"\xff"}]
     assert phon.read("out/f.phon").to_python() == [{"key": 5, "new": True}]
+
+
+@pytest.mark.filterwarnings("error::phon.PhonWarning")
+@pytest.mark.parametrize("holder", [1, 2])
+def test_a_record_gets_the_partition_that_its_neighbours_hold(holder):
+    write({f"d/y={holder}/a.jsonl": f'{{"y":{holder}}}\n{{}}\n'})
+    write({f"d/y={3 - holder}/a.jsonl": "{}\n{}\n"})
+    phon.migrate("d", "out/", phon.Migration().compute("z", "y * 10"))
+    assert [each["z"] for each in phon.read("out").to_python()] == [10, 10, 20, 20]
+    write({"e/y=__HIVE_DEFAULT_PARTITION__/a.jsonl": '{"y":1.50,"a":0}\n'})
+    phon.migrate("e", "all/", phon.Migration().compute("z", "y"))
+    assert [*tree("all").values()] == [b'{"y":1.50,"a":0,"z":1.50}\n']
