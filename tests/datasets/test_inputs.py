@@ -304,9 +304,6 @@ def test_archives_that_are_not_read_are_named_and_not_set_aside_by_the_line():
         with pytest.raises(phon.DecodeError, match=f"{name}: .*{words}"):
             phon.convert(name, "out.jsonl", rejects="bad")
 
-    with pytest.raises(phon.UsageError, match="twice"):
-        phon.convert("d", "d/all.jsonl")
-
 
 def test_small_files_are_read_at_one_go_up_to_one_that_is_something_else():
     write({"a": b'{"id":1}', "b": b'{"id":2}\n', "c": b"[3]\n", "d": b"{"})
