@@ -80,6 +80,27 @@ def test_compiling_and_explaining_many_steps(kind, with_schema):
     assert growth(work_for, 16) < 5.5
 
 
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda n: {"rename": f"@Row.k{n}", "to": f"r{n}"},
+        lambda n: {"compute": f"@Row.k{n}" if n % 2 else f"rows[].k{n}", "expr": f"k{n} + 1"},
+        lambda n: {"flatten": f"o{n}", "prefix": f"o{n}_"},
+        lambda n: {"flatten": f"o{n}"},
+    ],
+)
+def test_many_steps_on_a_named_type_or_on_a_whole_object(step):
+    def work_for(count):
+        migration = phon.Migration.from_dict({"steps": [*map(step, range(count))]})
+        written = wide(count).to_dict()
+        inner = ({"name": f"o{n}", "type": struct("O", {f"x{n}": "u8"})} for n in range(count))
+        written["root"]["fields"] += inner
+        schema = phon.Schema.from_dict(written)
+        return lambda: ((done := migration.compile(schema)).explain(), done.read_plan())
+
+    assert growth(work_for, 24) < 6
+
+
 @pytest.mark.parametrize("with_schema", [False, True])
 @pytest.mark.parametrize("step", [{"keep": "$"}, {"nest": "$", "into": "all"}])
 def test_a_step_with_many_fields(step, with_schema):

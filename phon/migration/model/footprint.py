@@ -23,12 +23,13 @@ def entered_vertices(
 ) -> set[str]:
     """The vertices whose members the paths go through, or end at, as far as the graph knows."""
     entered: set[str] = set()
+    starts: dict[str | None, set[str]] = {None: set(graph.anchors_of(graph.root))}
     for path in set(paths):
-        level = set(graph.anchors_of(graph.root))
-        if path.type_name is not None:
+        if path.type_name not in starts:
             named = [v.name for v in graph.vertices if v.type_name == path.type_name]
-            level = {anchor for name in named for anchor in graph.anchors_of(name)}
+            level = starts[path.type_name] = {x for name in named for x in graph.anchors_of(name)}
             entered.update(() if last_only else reachable(level, graph.parents_of))
+        level = starts[path.type_name]
         # The steps themselves open what lies below a `**`.
         for count, segment in enumerate(before_any_depth(path.segments), 1):
             if not last_only or count == len(path.segments):

@@ -12,20 +12,24 @@ from phon.schema.editing.enums import with_payload
 from phon.schema.editing.forms import TypeEdit
 from phon.schema.editing.named_types import TypeTable, name_of
 from phon.schema.editing.objects import some_of
-from phon.schema.schema import Schema
 from phon.schema.walk import fields_of, map_children, variant_payload
 from phon.text.paths import quote_key
 
 _Holder = TypeVar("_Holder", t.Struct, t.Variant)
 
 
-def edit_everywhere(table: TypeTable, step: Step, edit: TypeEdit, injective: bool) -> Schema:
+def edit_everywhere(
+    table: TypeTable, root: t.Type, step: Step, edit: TypeEdit, injective: bool
+) -> t.Type:
+    """The new root. The table's entries change in place."""
     name = step.path.type_name or ""
     # Records are edited from the inside out, but a recursive type has no innermost use, so types
     # are edited from the outside in. That comes to the same unless the two edits meet.
     if not step.may_reenter():
         table.barred_name = name
-    return _Rewriter(table, name, edit, injective).run()
+    root = _Rewriter(table, name, edit, injective).run(root)
+    table.barred_name = None
+    return root
 
 
 def unfindable_names(source: TypeTable) -> set[str | None]:
@@ -48,13 +52,14 @@ class _Rewriter:
         self._pending: list[str] = []
         self._enclosing: list[t.Type] = []
 
-    def run(self) -> Schema:
-        root = self._rewrite(self._table.schema.root)
+    def run(self, root: t.Type) -> t.Type:
+        root = self._rewrite(root)
         rewritten: dict[str, t.Type] = {}
         while self._pending:
             if (key := self._pending.pop()) not in rewritten:
                 rewritten[key] = self._rewrite(self._table.definition(key))
-        return self._table.finish(root, rewritten)
+        self._table.redefine(rewritten)
+        return root
 
     def _is_affected(self, type: t.Type) -> bool:
         return self._table.holds(type, [self._name])

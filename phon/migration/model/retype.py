@@ -17,14 +17,15 @@ from phon.expressions.faults import StepError, blaming, suggest
 from phon.expressions.terms import Expression
 from phon.migration.model.arguments import quoting_hint
 from phon.migration.model.named import edit_everywhere, unfindable_names
-from phon.migration.model.narrowing import Narrowing
+from phon.migration.model.narrowing import Narrowing, NarrowingByKey
 from phon.migration.model.reach import Reach
 from phon.migration.model.step import Step
 from phon.schema.editing.forms import TypeEdit
-from phon.schema.editing.named_types import TypeTable
+from phon.schema.editing.named_types import TypeTable, name_of
 from phon.schema.paths import Path
 from phon.schema.schema import Schema
 from phon.schema.types import Type
+from phon.text.names import did_you_mean
 from phon.text.paths import quote_key
 
 FEW_STEPS = 8
@@ -51,7 +52,7 @@ def retyped(
         raise
     # Building a Schema checks every type, so steps that start at the record share one table.
     with _within_limits():
-        return retyping.table.finish(retyping.root, {}), retyping.typed
+        return retyping.table.finish(retyping.root), retyping.typed
 
 
 def schemas_met(schema: Schema, steps: Sequence[Step]) -> Iterator[Schema]:
@@ -69,7 +70,7 @@ def schemas_met(schema: Schema, steps: Sequence[Step]) -> Iterator[Schema]:
 class _Retyping:
     def __init__(self, schema: Schema, steps: Sequence[Step]) -> None:
         self._steps = steps
-        self._source = self.table = TypeTable(schema)
+        self._schema, self.table = schema, TypeTable(schema)
         self.root = schema.root
         self.typed: dict[int, dict[int, Expression]] = {}
         self._last_uses = {
@@ -91,11 +92,12 @@ class _Retyping:
         size = max(FEW_STEPS, -(-len(indexes) // _PARTS))
         for start in range(0, len(indexes), size):
             part = indexes[start : start + size]
-            if self._sought_from(part.start):
-                yield from self.walk(part)  # A named type may be in any field.
-                continue
-            paths = (path for index in part for path in self._steps[index].retyped_paths())
-            narrowing = Narrowing(self.table, paths)
+            steps, sought = [self._steps[index] for index in part], self._sought_from(part.start)
+            narrowing = (
+                NarrowingByKey(self.table, steps, sought)
+                if sought
+                else Narrowing(self.table, steps)
+            )
             with _within_limits():
                 self.root = narrowing.narrowed(self.root)
             yield from self.walk(part)
@@ -107,7 +109,7 @@ class _Retyping:
 
     @cached_property
     def _unfindable(self) -> set[str | None]:
-        return unfindable_names(self._source)
+        return unfindable_names(TypeTable(self._schema))
 
     def _check_findable(self, name: str) -> None:
         if name in self._unfindable:
@@ -118,20 +120,20 @@ class _Retyping:
 
     def apply(self, index: int) -> None:
         step = self._steps[index]
-        name, names = step.path.type_name, self._source.names
+        name, table = step.path.type_name, self.table
         with blaming(index, step), _within_limits():
-            if name is not None:
-                self._check_findable(name)
-                self.table = TypeTable(self.table.finish(self.root, {}), names)
-            self.table.sought_names = self._sought_from(index)
-            self.table.typed_expressions = self.typed[index] = {}
+            table.sought_names = self._sought_from(index)
+            table.typed_expressions = self.typed[index] = {}
             if name is None:
-                edit, _ = _edit(self.table, step, [self.root])
-                with self.table.inside(from_record=True):
+                edit, _ = _edit(table, step, [self.root])
+                with table.inside(from_record=True):
                     self.root = edit(self.root)
-            else:
-                self.table = TypeTable(_after_named(self.table, step, name), names)
-                self.root = self.table.schema.root
+                return
+            self._check_findable(name)
+            starts = table.named(self.root, name) if name in table.source_names else []
+            if not starts:
+                raise MigrationError(_no_such_type(table, self.root, name, step.path), code="path")
+            self.root = edit_everywhere(table, self.root, step, *_edit(table, step, starts))
 
 
 @contextmanager
@@ -152,14 +154,9 @@ def _edit(table: TypeTable, step: Step, starts: Sequence[Type]) -> tuple[TypeEdi
     return step.retype(table, injective), injective
 
 
-def _after_named(table: TypeTable, step: Step, name: str) -> Schema:
-    if name not in table.names:
-        raise MigrationError(_no_such_type(table, name, step.path), code="path")
-    return edit_everywhere(table, step, *_edit(table, step, table.named(name)))
-
-
-def _no_such_type(table: TypeTable, name: str, path: Path) -> str:
+def _no_such_type(table: TypeTable, root: Type, name: str, path: Path) -> str:
     if name in table.source_names:
         return f"the steps before this one leave no value of the type {quote_key(name)}"
-    advice = quoting_hint(path) + suggest(name, sorted(table.names))
+    present = table.source_names.intersection(map(name_of, table.parts(root)))
+    advice = did_you_mean(name, present) or quoting_hint(path) + suggest(name, sorted(present))
     return f"the source schema has no type {quote_key(name)}{advice}"

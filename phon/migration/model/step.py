@@ -193,6 +193,11 @@ class Step(ABC):
         """`check_types`, `retype` and `loss` look at no field that lies off these paths."""
         return self.footprint()
 
+    @property
+    def lifted_prefix(self) -> str | None:
+        """If it lifts the fields at its path out, what their new names start with."""
+        return None
+
     def keeps_values_apart(self, reach: Reach) -> bool:
         """Whether values that differ before it are sure to differ after it."""
         return False

@@ -58,6 +58,13 @@ class Flatten(Step):
     def compared_paths(self) -> tuple[Path, ...]:
         return self.footprint()
 
+    def retyped_paths(self) -> tuple[Path, ...]:
+        return (self.path,)
+
+    @property
+    def lifted_prefix(self) -> str:
+        return self.prefix
+
     def moves(self, names: Names) -> None:
         keys = [key for key in names.below(self.path) if isinstance(key, str)]
         lifted = {self.path / key: self.path.parent / (self.prefix + key) for key in keys}

@@ -27,7 +27,7 @@ def name_of(type: t.Type) -> str:
 class TypeTable:
     """A schema's entries, and the edited copies of them that steps make."""
 
-    def __init__(self, schema: Schema, source_names: Collection[str] | None = None) -> None:
+    def __init__(self, schema: Schema) -> None:
         self.schema = schema
         self.sought_names: Collection[str] = ()
         """The types that the current step or a later one starts its path at."""
@@ -45,10 +45,9 @@ class TypeTable:
         self._keys = Namer([*schema.types, *BUILT_IN_NAMES])
 
         present = {name_of(part) for part in self.parts(schema.root)} - {""}
-        self.source_names = present if source_names is None else source_names
-        self.names = present.intersection(self.source_names)
+        self.source_names = present
         """What an `@Name` path may start at. Types that steps made are not among them."""
-        self._namer = Namer([*present, *self.source_names])
+        self._namer = Namer(present)
         self._new_names: dict[str, str] = {}
 
     @contextmanager
@@ -69,8 +68,10 @@ class TypeTable:
             self.is_conditional = outer
 
     def resolve(self, type: t.Type) -> t.Type:
-        if isinstance(type, t.Ref) and type.key in self._copies:
-            return self._copies[type.key]
+        while isinstance(type, t.Ref) and not type.args:
+            if type.key not in self._copies and type.key not in self.schema.types:
+                break
+            type = self.definition(type.key)
         return self.schema.resolve(type)
 
     def definition(self, key: str) -> t.Type:
@@ -87,8 +88,8 @@ class TypeTable:
                     seen.add(part)
                     pending.append(self.resolve(part))
 
-    def named(self, name: str) -> list[t.Type]:
-        return [part for part in self.parts(self.schema.root) if name_of(part) == name]
+    def named(self, root: t.Type, name: str) -> list[t.Type]:
+        return [part for part in self.parts(root) if name_of(part) == name]
 
     def holds(self, type: t.Type, names: Collection[str]) -> bool:
         return bool(names) and any(name_of(part) in names for part in self.parts(type))
@@ -108,7 +109,7 @@ class TypeTable:
 
     def schema_of(self, root: t.Type) -> Schema:
         """The schema of what `root` uses, under the keys that the entries have here."""
-        if root is self.schema.root:
+        if root is self.schema.root and not self._copies:
             return self.schema
         used = _uses_by_key(root, self.definition)
         return Schema(root, {key: self.definition(key) for key in used})
@@ -127,7 +128,7 @@ class TypeTable:
     def copy(self, original: t.Ref, definition: t.Type) -> t.Ref:
         """A reference to an edited copy of an entry. Equal copies are one entry."""
         key = self._original_keys.get(original.key, original.key)
-        if self.schema.types.get(key) == definition:
+        if key in self.schema.types and self.definition(key) == definition:
             return t.Ref(key)
         if (key, definition) not in self._copy_keys:
             new_key = self._copy_keys[key, definition] = self._keys.take(key)
@@ -150,9 +151,15 @@ class TypeTable:
     def define(self, reserved: t.Ref, definition: t.Type) -> None:
         self._copies[reserved.key] = definition
 
-    def finish(self, root: t.Type, rewritten: Mapping[str, t.Type]) -> Schema:
+    def redefine(self, entries: Mapping[str, t.Type]) -> None:
+        """Change entries for all their uses."""
+        self._copies |= entries
+        self._copy_keys.clear()
+        self._new_names.clear()
+
+    def finish(self, root: t.Type) -> Schema:
         """The schema of what `root` uses. A copy takes the key of an original that is left over."""
-        entries = {**self.schema.types, **self._copies, **rewritten}
+        entries = {**self.schema.types, **self._copies}
         used = _uses_by_key(root, entries.__getitem__)
         free = set(self.schema.types).difference(used)
         keys = {key: key for key in entries if key in used}

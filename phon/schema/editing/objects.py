@@ -93,16 +93,20 @@ def shape_of(table: TypeTable, type: t.Type) -> ObjectType | None:
 
 def type_of(table: TypeTable, shape: ObjectType, like: t.Type | str) -> t.Type:
     """The type with this shape that is nearest to `like`: a type, or a hint for a new name."""
-    fields = tuple(
-        _field_of(table, member)
-        for member in shape.members
-        if member.declared or not member.optional or member.type != shape.extra
-    )
+    fields = fields_for(table, shape)
     if not isinstance(like, t.Struct):
         if shape.extra is not None and not fields:
             return t.Map(shape.keys, shape.extra)
         like = t.Struct(table.new_name(like if isinstance(like, str) else type(like).__name__), ())
     return replace(like, fields=fields, closed=shape.closed, extra=shape.extra, constraints=())
+
+
+def fields_for(table: TypeTable, shape: ObjectType) -> tuple[t.Field, ...]:
+    return tuple(
+        _field_of(table, member)
+        for member in shape.members
+        if member.declared or not member.optional or member.type != shape.extra
+    )
 
 
 def _when_present(table: TypeTable, field: t.Field) -> tuple[t.Type, bool]:
