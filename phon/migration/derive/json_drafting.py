@@ -24,6 +24,7 @@ from phon.schema.schema import Schema
 
 _ROUNDS: Final = 4
 _MOST_TRIALS: Final = 40
+_TRIAL_BUDGET: Final = 1_000  # Nobody sees the examples of a trial.
 _CASTS: Final = {"string": "string", "number": "f64", "integer": "i64", "boolean": "bool"}
 _SCALARS: Final = frozenset(_CASTS)
 
@@ -65,7 +66,9 @@ class _Draft:
         if self._trials > _MOST_TRIALS:
             return False
         try:
-            left = JsonSteps(*self._schemas, Migration([*self.steps, *steps])).breaks()
+            left = JsonSteps(
+                *self._schemas, Migration([*self.steps, *steps]), _TRIAL_BUDGET
+            ).breaks()
         except MigrationError:
             return False
         before, after = ({(x.spot.path, x.keyword) for x in each} for each in (self.breaks, left))

@@ -28,7 +28,7 @@ from phon.schema.inclusion.subschemas import Found, load
 from phon.schema.origin import Document, Origin
 from phon.schema.paths import Each, Segment
 from phon.schema.rules.finding import Finding
-from phon.schema.rules.json import JsonRules
+from phon.schema.rules.json import EXAMPLE_BUDGET, JsonRules
 from phon.schema.schema import Schema, constrained, document_of
 from phon.schema.validator import Validator
 from phon.schema.values import check_value
@@ -40,7 +40,9 @@ class JsonSteps:
     """The types that the steps lead to know bounds and lengths, but not the rarer keywords. So what
     the steps leave alone is judged by the old schema itself."""
 
-    def __init__(self, old: Schema, new: Schema, migration: Migration) -> None:
+    def __init__(
+        self, old: Schema, new: Schema, migration: Migration, budget: int = EXAMPLE_BUDGET
+    ) -> None:
         self._old, self._new, self._migration = old, new, migration
         self._compiled = migration.compile(old)
         target = migration.compile(constrained(old)).target
@@ -48,7 +50,9 @@ class JsonSteps:
         self._direct = _rules_between(old, new, old.origin, new.origin)
         reached = target.to_json_schema()
         reached["allOf"] = [*reached.get("allOf", ()), _nested(self._certainties())]
-        self._after = JsonRules(reached, document_of(new)) if migration.steps else self._direct
+        self._after = self._direct
+        if migration.steps:
+            self._after = JsonRules(reached, document_of(new), budget=budget)
         self._validators = Validator(document_of(old)), Validator(document_of(new))
 
     def breaks(self) -> list[Break]:

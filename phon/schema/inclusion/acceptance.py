@@ -118,6 +118,9 @@ class Acceptance:
             name, wanted = subschema.keywords["someMember"]
             if not any(self.accepts(name, k) and self.accepts(wanted, value[k]) for k in value):
                 return False
+        if not subschema.speaks_of_any_key:
+            named = subschema.get("properties", {})
+            return all(self.accepts(named[key], value[key]) for key in named.keys() & value.keys())
         names = subschema.get("propertyNames", ANYTHING)
         return all(
             self.accepts(names, key)

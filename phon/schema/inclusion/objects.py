@@ -23,6 +23,7 @@ from phon.schema.inclusion.subschemas import (
 _MOST_CROSSED_PATTERNS: Final = 6
 _MOST_FILLED: Final = 2_000
 
+KnownMembers = dict[Subschema, dict[str, Found]]
 _Asked = dict[str, list[Subschema]]
 """The keys that the object has, with what their values must fit besides their own schemas."""
 
@@ -46,10 +47,20 @@ def _is_free(part: Subschema) -> bool:
 
 
 class Objects:
-    """With `declared_only`, an object has no key that the writer's schema is silent about."""
+    """With `declared_only`, an object has no key that the writer's schema is silent about.
 
-    def __init__(self, parts: Collection[Subschema], find: Finder, declared_only: bool) -> None:
+    `known` has the members that were found for a subschema alone, which its other objects share.
+    """
+
+    def __init__(
+        self, parts: Collection[Subschema], find: Finder, declared_only: bool, known: KnownMembers
+    ) -> None:
         self._parts, self._find, self._declared_only = parts, find, declared_only
+        widest = max(parts, key=lambda part: len(part.get("required")), default=ANYTHING)
+        others = [part for part in parts if part is not widest]
+        is_alone = not any(each.speaks_of_any_key or _is_free(each) for each in others)
+        self._known = known.setdefault(widest, {}) if is_alone else {}
+        self._contested = named_keys(others)
         self._least, self._most = size_range(parts, "Properties")
         self._names: list[Subschema] = given(parts, "propertyNames")
         self._missed = Missed.NONE
@@ -72,6 +83,15 @@ class Objects:
         return outcome
 
     def _value(self, key: str, asked: Sequence[Subschema]) -> Outcome:
+        if asked or key in self._contested:
+            return self._sought(key, asked)
+        if key in self._known:
+            return self._known[key]
+        if isinstance(found := self._sought(key, ()), Found):
+            self._known[key] = found
+        return found
+
+    def _sought(self, key: str, asked: Sequence[Subschema]) -> Outcome:
         if self._declared_only and not is_declared(self._parts, key):
             return Missed.NONE
         if self._names and not isinstance(name := self._is_name(key, self._names), Found):

@@ -14,7 +14,7 @@ from phon.schema.inclusion.acceptance import Acceptance
 from phon.schema.inclusion.arrays import find_array
 from phon.schema.inclusion.negation import Breach, breaches
 from phon.schema.inclusion.numbers import find_number, given
-from phon.schema.inclusion.objects import Objects, is_declared, of_key
+from phon.schema.inclusion.objects import KnownMembers, Objects, is_declared, of_key
 from phon.schema.inclusion.strings import find_string
 from phon.schema.inclusion.subschemas import (
     ANYTHING,
@@ -42,6 +42,7 @@ class Search:
         self.acceptance: Acceptance = unrestricted.acceptance if unrestricted else Acceptance()
         self._likeness: Likeness = unrestricted._likeness if unrestricted else Likeness()
         self._known: dict[frozenset[Subschema], Outcome] = {}
+        self._members: KnownMembers = {}
         self._open: dict[frozenset[Subschema], bool] = {}
         """The goals under way, each with whether it has been taken to have no value."""
         self._allowance = self._choices_left = _MOST_CHOICES
@@ -123,7 +124,7 @@ class Search:
             return all(self.acceptance.own_accept(part, value) for part in parts)
 
         if kind == "object":
-            return Objects(parts, self._find, self.unrestricted is not None).find()
+            return Objects(parts, self._find, self.unrestricted is not None, self._members).find()
         if kind == "array":
             return find_array(parts, self._find)
         return find_string(parts, fits) if kind == "string" else find_number(parts, kind, fits)

@@ -24,6 +24,7 @@ _ONE: Final = frozenset(
 )
 _SEVERAL: Final = frozenset({"allOf", "anyOf", "oneOf", "prefixItems"})
 _BY_NAME: Final = frozenset({"properties", "patternProperties"})
+_OF_ANY_KEY: Final = ("patternProperties", "additionalProperties", "propertyNames")
 _NUMBERS: Final = ("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf")
 
 
@@ -115,6 +116,11 @@ class Subschema:
         if key in self.get("properties") or key in self.get("required"):
             return True
         return any(matches(each, key) for each in self.get("patternProperties"))
+
+    @property
+    def speaks_of_any_key(self) -> bool:
+        """Whether it may ask something of a key that is not among its `properties`."""
+        return not self.keywords.keys().isdisjoint(_OF_ANY_KEY)
 
     @property
     def is_map(self) -> bool:

@@ -25,7 +25,7 @@ from phon.text.jsonvalue import describe_value, json_text
 from phon.text.paths import quote_key
 
 # Each example may be as large as the schema, so for a huge one only the first findings get theirs.
-_EXAMPLE_BUDGET: Final = 20_000
+EXAMPLE_BUDGET: Final = 20_000
 _FEWEST_EXAMPLES: Final = 2
 _LARGEST_EXAMPLE: Final = 2_000_000
 
@@ -68,7 +68,14 @@ _FIXES: Final = {
 class JsonRules:
     """With a `name`, a method is about that property of the two roots, as a record of its own."""
 
-    def __init__(self, writer: Document, reader: Document, way: Way = "backward") -> None:
+    def __init__(
+        self,
+        writer: Document,
+        reader: Document,
+        way: Way = "backward",
+        budget: int = EXAMPLE_BUDGET,
+    ) -> None:
+        self._budget = budget
         self._documents, self._way = (writer, reader), way
         self._roots = load(writer, declares=True), load(reader)
         self._unrestricted = Search()
@@ -83,7 +90,7 @@ class JsonRules:
     def breaks(self, name: str | None = None, *, declared: bool = True) -> list[Break]:
         if (name, declared) not in self._breaks:
             search = self._search if declared else self._unrestricted
-            most = max(_FEWEST_EXAMPLES, _EXAMPLE_BUDGET // self._width(name))
+            most = max(_FEWEST_EXAMPLES, self._budget // self._width(name))
             self._breaks[name, declared] = list(Breaks(search, *self._pair(name), most))
         return self._breaks[name, declared]
 
