@@ -141,6 +141,23 @@ def test_a_late_step_that_does_not_fit_is_told_all_the_fields():
         phon.Migration.from_dict({"steps": steps}).compile(wide(40))
 
 
+def test_narrowing_changes_no_result_of_steps_on_named_types(monkeypatch):
+    point = struct("Point", {"x": "i64", "y": "i64"})
+    types = {"User": struct("User", {"a": "i64", "b": "u8", "at": "Point"}), "Point": point}
+    root = struct("Record", {"n": "i64", "user": "User", "boss": "User", "home": "Point"})
+    schema = phon.Schema.from_dict({"root": root, "types": types})
+    migration = phon.Migration().move("n", "more.n").rename("@User.a", "c").drop("boss.at.x")
+    migration = (
+        migration.compute("copy", "{**user}").move("@User.b", "@User.more.b").flatten("@User.at")
+    )
+    steps = migration.cast("@Point.y", "string").drop("user").add("@User.z", 1).steps
+    found = []
+    for few in (1, len(steps)):
+        monkeypatch.setattr(retype, "FEW_STEPS", few)
+        found.append((retype.target_schema(schema, steps).id, verdicts_of(steps, schema)))
+    assert found[0] == found[1]
+
+
 @settings(max_examples=25)
 @given(schemas_with_values(struct_root=True, max_values=1), st.data())
 def test_narrowing_changes_no_result(pair, data):

@@ -133,7 +133,9 @@ class _Retyping:
             starts = table.named(self.root, name) if name in table.source_names else []
             if not starts:
                 raise MigrationError(_no_such_type(table, self.root, name, step.path), code="path")
+            table.forget_hints()
             self.root = edit_everywhere(table, self.root, step, *_edit(table, step, starts))
+            table.forget_hints()
 
 
 @contextmanager

@@ -155,6 +155,9 @@ class TypeTable:
         """Change entries for all their uses."""
         self._copies |= entries
         self._copy_keys.clear()
+
+    def forget_hints(self) -> None:
+        """From here on, a hint gives a name that it has not given before."""
         self._new_names.clear()
 
     def finish(self, root: t.Type) -> Schema:
