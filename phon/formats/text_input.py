@@ -109,31 +109,34 @@ class TextInput:
         if not compression and encoding == "utf-8" and size and size > options.chunk_bytes:
             self.text_range = range(mark, size)
 
-    def extend(self, text: bytearray) -> bool:
-        """Append the next block, in place of taking it from `blocks`. False at the end."""
-        if self._unpacker is not None and self._is_past_sample:
-            return self._unpack_onto(text, self._unpacker)
-        if self.text_range is None or not self._is_past_sample:
+    def extend(self, text: bytearray, kept: int | None = None) -> bool:
+        """Append the next block, in place of taking it from `blocks`. False at the end.
+
+        It replaces all but the first `kept` bytes, whose memory is thus used again.
+        """
+        start = len(text) if kept is None else kept
+        if not self._is_past_sample or (self.text_range is None and self._unpacker is None):
             self._is_past_sample = True
             block = next(self.blocks, None)
-            text += block or b""
+            text[start:] = block or b""
             return block is not None
-        # A plain file is read into its place, which saves a copy.
-        count = min(self._chunk_bytes, self.text_range.stop - self.position)
-        if count > 0:
-            lengthen(text, count)
-            with memoryview(text) as view:
-                self.file.read_into(view[-count:], self.position)
-            self.position += count
+        # Reading or unpacking into its place saves a copy.
+        lengthen(text, max(0, start + self._chunk_bytes - len(text)))
+        with memoryview(text) as view, view[start : start + self._chunk_bytes] as room:
+            count = self._read_into(room)
+        del text[start + count :]
         return count > 0
 
-    def _unpack_onto(self, text: bytearray, unpacker: Unpacker) -> bool:
-        start = len(text)
-        lengthen(text, self._chunk_bytes)
-        with memoryview(text) as view, view[start:] as room:
-            count = unpacker.read_into(room)
-        del text[start + count :]
-        return self._count_unpacked(count)
+    def _read_into(self, room: memoryview) -> int:
+        if self._unpacker is not None:
+            self._count_unpacked(count := self._unpacker.read_into(room))
+            return count
+        assert self.text_range is not None
+        if count := max(0, min(len(room), self.text_range.stop - self.position)):
+            with room[:count] as wanted:
+                self.file.read_into(wanted, self.position)
+            self.position += count
+        return count
 
     def _count_unpacked(self, count: int) -> bool:
         """Says whether there are any."""

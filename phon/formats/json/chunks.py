@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
@@ -15,6 +16,7 @@ from phon.instance.json_text import Framing
 # One stray quote hides every later boundary. Where text runs this long without one, its start is
 # checked, so that a broken file is not loaded whole.
 _SUSPECT_BYTES: Final = 4 * 1024 * 1024
+_MOST_LENT: Final = 64
 
 
 class Piece(NamedTuple):
@@ -45,14 +47,37 @@ class _Window:
         self._size = size
         self.text = bytearray()
         self.ended = False
+        self._lent: deque[bytearray] = deque(maxlen=_MOST_LENT)
 
     def fill(self) -> None:
         """Read on. Growing by half keeps the searches through a long record linear in all."""
         wanted = max(self._size, len(self.text) + len(self.text) // 2)
-        while self._source.extend(self.text):
-            if len(self.text) >= wanted:
+        kept = len(self.text)
+        if kept < self._size and (spare := self._returned()) is not None:
+            spare[:kept] = self.text
+            self.text = spare
+        while self._source.extend(self.text, kept):
+            if (kept := len(self.text)) >= wanted:
                 return
         self.ended = True
+
+    def _returned(self) -> bytearray | None:
+        """The memory of a piece that is done with. Fresh memory would have to be faulted in."""
+        for _ in range(len(self._lent)):
+            text = self._lent.popleft()
+            try:
+                text.pop()
+            except BufferError:  # Something still has a view of it.
+                self._lent.append(text)
+            else:
+                return text
+        return None
+
+    def lend(self, count: int) -> memoryview:
+        taken = self.take(count)
+        if self._size <= 2 * count <= 4 * self._size:
+            self._lent.append(taken)
+        return padded(taken)
 
     def take(self, count: int) -> bytearray:
         if 2 * count < len(self.text):  # The shorter part is the one to copy.
@@ -85,7 +110,7 @@ def split_records(
             if not end and window.is_hopeless(framing):
                 end = len(window.text)
         if end:
-            yield Piece(padded(window.take(end)))
+            yield Piece(window.lend(end))
         elif len(window.text) > record_bytes:
             yield Piece(window.text, is_cut_short=True)
             return
@@ -110,7 +135,7 @@ class PlacedWindow(_Window):
 
     def take_piece(self, count: int) -> Piece:
         column, before, self.passed = self.column, self.passed, b""
-        return Piece(padded(self.take(count)), column, before=before)
+        return Piece(self.lend(count), column, before=before)
 
     def pass_mark(self) -> None:
         self.passed += self.take(1)
