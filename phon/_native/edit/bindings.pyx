@@ -5,6 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport SIZE_MAX, int64_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memchr, memcmp, memmove, memset
 
+cimport phon._native.edit.interpret as walker
 cimport phon._native.edit.restrict as kernel
 from phon._core cimport Batch, Buffer, check_status, checked, writable_batch
 from phon._native.base.equality cimport hash_bytes
@@ -22,16 +23,10 @@ from phon._native.base.nodes cimport (
     key_of,
     stored_key_length,
 )
+from phon._native.edit.contract cimport PRUNED, UNRESOLVED, ArcRule, Resolution, VertexRule
+from phon._native.edit.interpret cimport Operation
 from phon._native.edit.lookup cimport ANY_ITEM, ANY_VALUE, Probe
 from phon._native.edit.reshape cimport FEW_NAMES
-from phon._native.edit.restrict cimport (
-    PRUNED,
-    UNRESOLVED,
-    ArcRule,
-    Operation,
-    Resolution,
-    VertexRule,
-)
 from phon._native.edit.revalue cimport CAST_TYPE_COUNT
 from phon._native.expr.bindings cimport Assembler, raise_interruption
 from phon._native.json.bindings cimport Anchorer
@@ -85,7 +80,7 @@ cdef class LoadedProgram:
         self.slots, self.probes = Buffer(), Buffer()
         # What counts nothing uses the spare ones at the end.
         self.counter_count = checked(counter_count, 1 << 30)
-        self.program.counter_count = counter_count + kernel.FIRST_NAME
+        self.program.counter_count = counter_count + walker.FIRST_NAME
         self.marks.fill(<const char*>marks, len(marks))
         self.program.transforms.marks = self.marks.bytes.data
         self.program.transforms.vertex_count = vertex_count
@@ -110,13 +105,13 @@ cdef class LoadedProgram:
         cdef const Operation* operations = self.program.transforms.operations
         cdef size_t at, value = 0
         for at in range(self.program.operation_count):
-            if operations[at].code == kernel.ADD:
+            if operations[at].code == walker.ADD:
                 value = max(value, <size_t>operations[at].value.length)
             elif operations[at].code not in (
-                kernel.FIELD, kernel.EACH_ITEM, kernel.EACH_VALUE, kernel.EACH_MARKED,
-                kernel.CLEAR_ITEMS, kernel.CLEAR_VALUES, kernel.RENAME, kernel.DROP, kernel.KEEP,
-                kernel.FLATTEN, kernel.NEST, kernel.MOVE, kernel.CAST, kernel.FILTER, kernel.CASE,
-                kernel.BRANCH, kernel.EACH_DEEP,
+                walker.FIELD, walker.EACH_ITEM, walker.EACH_VALUE, walker.EACH_MARKED,
+                walker.CLEAR_ITEMS, walker.CLEAR_VALUES, walker.RENAME, walker.DROP, walker.KEEP,
+                walker.FLATTEN, walker.NEST, walker.MOVE, walker.CAST, walker.FILTER, walker.CASE,
+                walker.BRANCH, walker.EACH_DEEP,
             ):
                 return -1
         return -1 if self.longest_name + value > SMALL_GAIN else self.longest_name + value
@@ -158,7 +153,7 @@ cdef class LoadedProgram:
 
     cdef int _add_probe(self, bint starts_at_record, tuple path) except -1:
         cdef Probe probe = Probe(
-            self.names.bytes.size // sizeof(Name), checked(len(path), kernel.MAX_NESTING),
+            self.names.bytes.size // sizeof(Name), checked(len(path), walker.MAX_NESTING),
             starts_at_record,
         )
         cdef Name wildcard
@@ -206,7 +201,7 @@ cdef class LoadedProgram:
 
     cdef int _load_operations(self, list operations) except -1:
         cdef Py_ssize_t at
-        cdef list ends = [len(operations)], outer = [kernel.CODE_COUNT]
+        cdef list ends = [len(operations)], outer = [walker.CODE_COUNT]
         self.operations = Buffer()
         table = <Operation*>self.operations.allocate(len(operations) * sizeof(Operation))
         memset(table, 0, len(operations) * sizeof(Operation))
@@ -216,18 +211,18 @@ cdef class LoadedProgram:
                 outer.pop()
             table[at].body = checked(operations[at].body, ends[len(ends) - 1] - at)
             ends.append(at + 1 + table[at].body)
-            checked(len(ends), kernel.MAX_NESTING + 2)
+            checked(len(ends), walker.MAX_NESTING + 2)
             self._load_operation(operations[at], &table[at])
             _check_place(table[at].code, outer)
-            self.explodes |= table[at].code == kernel.EXPLODE
+            self.explodes |= table[at].code == walker.EXPLODE
             outer.append(table[at].code)
         self.program.transforms.operations = table
         self.program.operation_count = len(operations)
         return 0
 
     cdef int _load_operation(self, object given, Operation* operation) except -1:
-        cdef const kernel.Transforms* transforms = &self.program.transforms
-        cdef uint32_t code = checked(given.code, kernel.CODE_COUNT)
+        cdef const walker.Transforms* transforms = &self.program.transforms
+        cdef uint32_t code = checked(given.code, walker.CODE_COUNT)
         cdef tuple names = tuple(given.names)
         operation.code = code
         operation.step = checked(given.step, self.counter_count)
@@ -241,12 +236,12 @@ cdef class LoadedProgram:
         for starts_at_record, path in given.probes:
             self._add_probe(starts_at_record, tuple(path))
             operation.probe_count += 1
-        cdef bint has_fields = code == kernel.KEEP or code == kernel.NEST
-        cdef tuple fields = names[code == kernel.NEST:] if has_fields else ()
+        cdef bint has_fields = code == walker.KEEP or code == walker.NEST
+        cdef tuple fields = names[code == walker.NEST:] if has_fields else ()
         if has_fields or operation.probe_count:
             operation.tally = checked(
                 given.tally,
-                <long long>self.counter_count + 1 - kernel.FIRST_NAME
+                <long long>self.counter_count + 1 - walker.FIRST_NAME
                 - max(len(fields), <Py_ssize_t>operation.probe_count),
             )
         if len(fields) > FEW_NAMES:
@@ -255,25 +250,25 @@ cdef class LoadedProgram:
         operation.routine = self.assembler.add_routine(given.routine)
         operation.inverse = self.assembler.add_routine(given.inverse)
         self.labels.append(given.label)
-        if code == kernel.MOVE:
+        if code == walker.MOVE:
             operation.argument = checked(given.argument, operation.name_count, 1)
-        elif code == kernel.EACH_MARKED:
+        elif code == walker.EACH_MARKED:
             operation.argument = checked(
                 given.argument,
                 <long long>self.marks.bytes.size - transforms.vertex_count - transforms.edge_count,
             )
-        elif code == kernel.ADD:
+        elif code == walker.ADD:
             operation.value = _constant(self.constants, given.value, self.reader)
-        elif code == kernel.EACH_DEEP:
+        elif code == walker.EACH_DEEP:
             operation.argument = bool(given.argument)
-        elif code in (kernel.COMPUTE, kernel.REPLACE, kernel.RENAME_BY):
+        elif code in (walker.COMPUTE, walker.REPLACE, walker.RENAME_BY):
             checked(operation.routine.end, 1 << 31, operation.routine.start + 1)
-            if code == kernel.RENAME_BY and given.argument:
+            if code == walker.RENAME_BY and given.argument:
                 self.program.cache_count += 1
                 operation.argument = self.program.cache_count
-        elif code == kernel.CAST:
+        elif code == walker.CAST:
             operation.argument = checked(given.argument, CAST_TYPE_COUNT)
-        elif code == kernel.REMAP:
+        elif code == walker.REMAP:
             for old, new in sorted(dict(given.pairs).items()):
                 first = self.assembler.add_constant(str(old))
                 self.assembler.add_constant(new)
@@ -293,17 +288,17 @@ cdef class LoadedProgram:
 
 
 cdef int _check_place(uint32_t code, list outer) except -1:
-    if (code == kernel.BRANCH) != (outer[len(outer) - 1] == kernel.CASE):
+    if (code == walker.BRANCH) != (outer[len(outer) - 1] == walker.CASE):
         raise ValueError("branches, and nothing else, must stand in a case")
-    if code == kernel.EXPLODE and not {kernel.FIELD, kernel.CASE, kernel.BRANCH} >= {*outer[1:]}:
+    if code == walker.EXPLODE and not {walker.FIELD, walker.CASE, walker.BRANCH} >= {*outer[1:]}:
         raise ValueError("only one list at a time can be exploded")
     return 0
 
 
 cdef int _least_names(uint32_t code) noexcept:
-    if code in (kernel.RENAME, kernel.FLATTEN, kernel.FLATTEN_DEEP, kernel.NEST, kernel.MOVE):
+    if code in (walker.RENAME, walker.FLATTEN, walker.FLATTEN_DEEP, walker.NEST, walker.MOVE):
         return 2
-    return code in (kernel.FIELD, kernel.DROP, kernel.ADD, kernel.COMPUTE)
+    return code in (walker.FIELD, walker.DROP, walker.ADD, walker.COMPUTE)
 
 
 @cython.final

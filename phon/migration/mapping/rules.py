@@ -20,7 +20,7 @@ from phon.text.jsonvalue import json_text
 
 
 class Action(IntEnum):
-    """As in phon/_native/edit/restrict.pxd."""
+    """As in phon/_native/edit/contract.pxd."""
 
     CARRY = 0
     REKEY = 1

@@ -24,7 +24,7 @@ MAX_NESTING: Final = 256
 
 
 class Code(IntEnum):
-    """As in phon/_native/edit/restrict.pxd."""
+    """As in phon/_native/edit/interpret.pxd."""
 
     FIELD = 0
     EACH_ITEM = 1
@@ -53,7 +53,7 @@ class Code(IntEnum):
 
 
 _WAYS: Final = {Each.ITEM: Code.EACH_ITEM, Each.VALUE: Code.EACH_VALUE, Each.DEEP: Code.EACH_DEEP}
-# A tally of names starts with counters of its own, as Tally in restrict.pxd.
+# A tally of names starts with counters of its own, as Tally in interpret.pxd.
 _FIRST_NAME: Final = 3
 
 
