@@ -17,6 +17,26 @@ _DEFAULTS = (
     "-entropic_scale_per_exec_time=1",
 )
 
+# The kernels report their own coverage. That of Python code makes it several times as slow, so
+# only the modules that parse a target's input report theirs.
+_PYTHON_PARSERS = {
+    "bundle": ("phon.codec",),
+    "csv": ("phon.formats.csv",),
+    "document": ("phon.formats.json",),
+    "expressions": ("phon.expressions",),
+    "parquet_footer": ("phon.formats.parquet",),
+    "paths": ("phon.schema.paths", "phon.migration.model"),
+    "phon_file": ("phon.formats.phon",),
+    "self_describing": ("phon.codec.tagged",),
+    "undo": ("phon.run.undo", "phon.jobs.undo"),
+}
+
+
+def _modules_outside(prefixes: tuple[str, ...]) -> list[str]:
+    """atheris can include only top-level packages, but can exclude single modules."""
+    names = (".".join(path.with_suffix("").parts) for path in Path("phon").rglob("*.py"))
+    return [name.removesuffix(".__init__") for name in names if not name.startswith(prefixes)]
+
 
 def main() -> None:
     if len(sys.argv) < 3 or sys.argv[1] not in NAMES:
@@ -26,9 +46,9 @@ def main() -> None:
     for folder in (corpus, Path("tests/findings")):
         folder.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")
-    # Coverage of Python code guides the parsers that are written in it; the kernels report their
-    # own. phon imports lazily, so the seeds run here.
-    with atheris.instrument_imports(include=["phon"]):
+    excluded = _modules_outside(_PYTHON_PARSERS.get(name, ()))
+    with atheris.instrument_imports(include=["phon"], exclude=excluded):
+        # phon imports lazily, so the seeds run in here.
         target = load(name)
         for number, seed in enumerate(target.seeds()):
             (corpus / f"seed-{number}").write_bytes(seed)
