@@ -319,7 +319,7 @@ def test_an_avro_decimal_is_held_to_its_digits(sh, value, status):
     assert sh.validate(avro(money), [{"v": value}]).status == status
 
 
-def test_a_named_union_is_found_where_it_may_be_null_and_refused_inside_another(sh, tmp_path):
+def test_a_named_union_that_was_merged_into_another_is_refused(sh, tmp_path):
     pet, defs = {"$ref": "#/$defs/Pet"}, {"$defs": {"Pet": {"oneOf": [obj(pin=WHOLE), TEXT]}}}
     (tmp_path / "steps.toml").write_text('steps = [{ drop = "@Pet.pin" }]')
 
@@ -328,5 +328,5 @@ def test_a_named_union_is_found_where_it_may_be_null_and_refused_inside_another(
         arguments = "migrate", "in.jsonl", "--schema=s.json", "-msteps.toml", "-o", "-"
         return sh.run(*arguments, records=[{"a": {"pin": 1}, "b": {"pin": 2}}], s=schema)
 
-    assert migrated({"type": "null"}).out == '{"a":{},"b":{}}\n'
-    assert "Pet is a union inside another union" in migrated(WHOLE).err
+    for other in ({"type": "null"}, WHOLE):
+        assert "Pet is a union inside another union" in migrated(other).err

@@ -56,16 +56,7 @@ class Alternatives:
         if len(self._cases) == 1:
             return self._cases[0].name
         choices = self._cases[0].choices if self._cases else ()
-        if not choices:
-            return None
-        # A union that only adds null to a definition is that definition.
-        present = [case for case in self._cases if case.kinds() != {"null"}]
-        for choices_at_depth in zip(*(case.choices for case in present), strict=False):
-            if len({id(each.owner.keywords) for each in choices_at_depth}) > 1:
-                break
-            if is_definition(choices_at_depth[0].owner):
-                return own_name(choices_at_depth[0].owner)
-        return own_name(choices[0].owner)
+        return own_name(choices[0].owner) if choices else None
 
     def union_names(self) -> set[str | None]:
         """Of the definitions whose branches are among the cases."""
