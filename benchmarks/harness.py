@@ -13,6 +13,9 @@ from typing import Any, Literal
 # A "bound" is shown for scale, such as a file copy, and is nobody's rival.
 Role = Literal["phon", "peer", "typed", "bound"]
 
+# A peer that takes this many times as long as the fastest, and a second more, is not run again.
+_HOPELESS = 2
+
 
 class WrongOutputError(Exception):
     """A contender's answer differs from the reference by more than it is allowed."""
@@ -110,6 +113,7 @@ def race(contest: Contest, rounds: int) -> Result:
         jobs = {contender.name: contender.prepare() for contender in contest.contenders}
         seconds: dict[str, list[float]] = {name: [] for name in jobs}
         latitude: dict[str, set[str]] = {name: set() for name in jobs}
+        peers = [each.name for each in contest.contenders if each.role == "peer"]
         for _ in range(rounds):
             for name, job in jobs.items():
                 stage.reset()
@@ -119,6 +123,10 @@ def race(contest: Contest, rounds: int) -> Result:
                     raise WrongOutputError(f"{contest.name}, {name}: {error}") from None
                 seconds[name].append(elapsed)
                 latitude[name].update(taken)
+            fastest = min((min(seconds[name]) for name in peers), default=0)
+            for name in peers:
+                if min(seconds[name]) > _HOPELESS * fastest + 1:
+                    jobs.pop(name, None)
     scores = [
         Score(each.name, each.role, seconds[each.name], sorted(latitude[each.name]))
         for each in contest.contenders
