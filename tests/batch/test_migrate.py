@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 
+import numpy as np
 import pytest
 
 import phon
@@ -213,3 +214,11 @@ def test_bad_arguments_change_nothing(tmp_path, monkeypatch, change):
     with pytest.raises(phon.UsageError):
         phon.migrate(**{"src": "in.jsonl", "dst": "out.jsonl", "migration": "steps.json"} | change)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+@pytest.mark.parametrize("names", [["a.jsonl"], ["a.jsonl", "b.jsonl"], ["a.csv"]])
+def test_bad_records_in_files_that_a_numpy_array_names(tmp_path, names):
+    texts = {"jsonl": '{"t":1}\nx\n', "csv": "t,u\n1,2\n1,2,3\n"}
+    paths = np.array([str(put(tmp_path, name, texts[name[2:]])) for name in names])
+    phon.migrate(paths, tmp_path / "out.jsonl", RENAME, rejects=tmp_path / "bad.jsonl")
+    assert [entry["file"] for entry in records_in(tmp_path / "bad.jsonl")] == paths.tolist()

@@ -19,7 +19,7 @@ cdef extern from "Python.h":
 cdef object _new_tuple = tuple.__new__
 
 
-def locate_records(bytes text not None, records, Py_ssize_t column, bint whole_lines, str file,
+def locate_records(bytes text not None, records, Py_ssize_t column, bint whole_lines, file,
                    dict hints not None, type entry):
     """An `entry` of text, line, error and fatality for each bad record, which come in order.
 
@@ -108,11 +108,12 @@ cdef bint _write_printable(Bytes* out, const uint8_t* text, size_t size) except 
     return True
 
 
-cdef int _write_text(Bytes* out, const char* key, str text) except -1:
+cdef int _write_text(Bytes* out, const char* key, object text) except -1:
+    # Typed as `str` it would refuse subclasses, such as the file names in a numpy array.
     _write(out, key)
     if text is None:
         return _write(out, b"null")
-    if PyUnicode_IS_ASCII(text) and _write_printable(
+    if type(text) is str and PyUnicode_IS_ASCII(text) and _write_printable(
         out, <const uint8_t*>PyUnicode_DATA(text), len(text)
     ):
         return 0
