@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from phon.migration.steps import Step
 
 _JSON_OBJECT: Final = r'\{\s*"[^"]*"\s*:'
-_STRING: Final = r"""(?s)("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\]|\\.)*"|'[^']*')"""
+# Between triple quotes, the text itself may end with one or two.
+_STRING: Final = r"""(?s)("{3}(?:[^\\]|\\.)*?"{3,5}|'{3}.*?'{3,5}|"(?:[^"\\]|\\.)*"|'[^']*')"""
 _MODEL: Final = """write a step as -s 'rename = "mail", to = "email"', or name a file with -m"""
 
 inline = option(
@@ -96,8 +97,9 @@ def _table_of(text: str) -> object:
     if re.match(_JSON_OBJECT, text):
         parse_json(text, None, MigrationError)  # It finds faults, but rounds numbers.
         return from_json(text)
-    # An inline table takes no comments or line ends.
+    # An inline table takes no comments, line ends or last comma.
     line = re.sub(rf"{_STRING}|#[^\n]*|\r?\n", lambda found: found[1] or " ", text)
+    line = line.strip().removesuffix(",")
     document = f"step = {line}" if line.startswith("{") else f"step = {{{line}}}"
     check_toml_keys(document, "", MigrationError)
     try:
