@@ -5,6 +5,7 @@ PHON_BUILD chooses one of BUILDS, or is "none" for an install that leaves compil
 
 import gc
 import os
+import re
 import subprocess
 import sys
 import zlib
@@ -39,6 +40,7 @@ DIRECTIVES = {
     "initializedcheck": BUILD == "checked",
     "auto_pickle": False,
     "emit_code_comments": False,
+    "show_performance_hints": BUILD != "checked",
 }
 # Cython's memoryview and function types, which each module would otherwise compile for itself.
 SHARED_MODULE = "phon._native._shared"
@@ -51,12 +53,19 @@ PRELUDE = """\
 #endif
 """
 PCRE2_NOTICES = ("share/doc/pcre2/LICENCE.md", "deps/sljit/LICENSE")  # sljit is its JIT compiler.
+HEADERS = {path.name: path for path in Path("phon").rglob("*.h")}
 JOBS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
 def pcre2_file(ending: str) -> Path:
     """The `pcre2` package installs the library itself, at a place that differs between systems."""
     return next(Path(file.locate()) for file in files("pcre2") if file.match(ending)).resolve()
+
+
+def included_by(source: Path) -> set[str]:
+    """The names of the headers that it includes, also by way of phon's own."""
+    names = set(re.findall(r'#include "(.+)"', source.read_text(errors="replace")))
+    return names.union(*(included_by(HEADERS[name]) for name in names & HEADERS.keys()))
 
 
 def with_progress(label: str, results, total: int) -> list:
@@ -79,13 +88,14 @@ class BuildExtensions(build_ext):
         self.translate()
         flags = [*BUILDS[BUILD], *FLAGS]
         prelude = self.precompile_prelude(flags)
-        headers = sorted(Path("phon").rglob("*.h"))
         for extension in self.extensions:
+            included = included_by(Path(extension.sources[0]))
+            headers = [HEADERS[name] for name in included & HEADERS.keys()]
             extension.extra_compile_args = [*flags, "-include", str(prelude)]
             extension.extra_link_args = SANITIZERS if BUILD == "checked" else []
             extension.include_dirs = sorted({str(header.parent) for header in headers})
             extension.depends = [str(path) for path in (*headers, prelude)]
-            if b'#include "pcre2.h"' in Path(extension.sources[0]).read_bytes():
+            if "pcre2.h" in included:
                 self.link_pcre2(extension)
         with ThreadPoolExecutor(JOBS) as pool:
             built = pool.map(self.build_extension, self.extensions)
