@@ -71,7 +71,9 @@ def before(run):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_a_full_disk_changes_nothing(run, before, command):
+def test_a_full_disk_changes_nothing(run, before, command, monkeypatch):
+    # Python would save byte code that the limit has cut short, and fail on it ever after.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (4000, limits[1]))
     try:
