@@ -24,7 +24,7 @@ class WrongOutputError(Exception):
 @dataclass(frozen=True)
 class Settings:
     megabytes: float = 200
-    rounds: int = 5
+    rounds: int = 3
     threads: int = 2
     generated: bool = False
 

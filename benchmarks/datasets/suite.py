@@ -138,7 +138,7 @@ def _contenders(task: Task) -> list[Contender]:
         contenders += [contender(name, "peer", build) for name, build in engines.items()]
     if task.target.suffix != ".parquet":
         contenders += [
-            contender("msgspec, dicts", "peer", partial(peers.in_a_loop, is_typed=False)),
+            contender("msgspec loop, dicts", "peer", partial(peers.in_a_loop, is_typed=False)),
             contender("typed loop", "typed", partial(peers.in_a_loop, is_typed=True)),
         ]
     return contenders

@@ -63,7 +63,7 @@ def contests(settings: Settings, scratch: Path) -> Iterator[Contest]:
         "phon": ("phon", compiled.apply_json),
         "msgspec, Raw Structs": ("typed", _with_structs(sample, raw_scalars=True)),
         "msgspec, typed Structs": ("typed", _with_structs(sample, raw_scalars=False)),
-        "msgspec, dicts": ("peer", _with_dicts(decoder.decode, encoder.encode)),
+        "msgspec loop, dicts": ("peer", _with_dicts(decoder.decode, encoder.encode)),
         "orjson": ("peer", _with_dicts(orjson.loads, orjson.dumps)),
     }
     as_values: dict[str, tuple[Role, Migrate]] = {
