@@ -313,3 +313,21 @@ def test_small_files_are_read_at_one_go_up_to_one_that_is_something_else():
         assert text[:19] == b'_{"id":1}\n{"id":2}\n'
     with pytest.raises(ValueError, match="not an index"):
         read_lines(good, text, 22)
+
+
+@pytest.mark.parametrize("output", ["out.jsonl", "out/"])
+def test_small_files_whose_records_span_lines_fare_as_one_does(tmp_path, output):
+    record, folder, bad = '{"a":1,\n "b":[\n  "x",\n  "y"\n ]\n}', tmp_path / "in", tmp_path / "bad"
+    folder.mkdir()
+
+    def migrate(second):
+        for name in ("0.jsonl", "1.jsonl"):
+            (folder / name).write_text(f"{record}\n{second}\n")
+        steps = phon.Migration().rename("a", "c")
+        phon.migrate(folder, f"{tmp_path}/{output}", steps, rejects=bad)
+        return [json.loads(line)["raw"] for line in bad.read_text().splitlines()]
+
+    colliding = record.replace('"b"', '"c"')
+    assert migrate(colliding) == [colliding] * 2
+    with pytest.raises(phon.DecodeError, match=r"0.jsonl, line 9, column 3"):
+        migrate(record.replace('"x"', "x"))

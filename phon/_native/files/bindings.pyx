@@ -1,7 +1,7 @@
 """Reading many small files at one go, since threads stall where each system call takes the GIL."""
 
 from libc.stdint cimport uint8_t
-from libc.string cimport memcmp
+from libc.string cimport memchr, memcmp
 from posix.fcntl cimport O_RDONLY, open
 from posix.unistd cimport close, read
 
@@ -21,6 +21,19 @@ cdef struct Entry:
     size_t end
 
 
+cdef bint _has_whole_lines(const uint8_t* p, const uint8_t* end) noexcept nogil:
+    # No value has a line end between these two brackets. The text starts with one and ends a line.
+    cdef const uint8_t* before
+    while True:
+        before = p = <const uint8_t*>memchr(p, c'\n', end - p)
+        while before[0] <= c' ':
+            before -= 1
+        while p < end and p[0] <= c' ':
+            p += 1
+        if p == end or before[0] != c'}' or p[0] != c'{':
+            return p == end
+
+
 cdef bint _read_lines(Entry* file, uint8_t* text, size_t start) noexcept nogil:
     cdef int descriptor = open(file.path, O_RDONLY | O_CLOEXEC)
     if descriptor < 0:
@@ -33,14 +46,14 @@ cdef bint _read_lines(Entry* file, uint8_t* text, size_t start) noexcept nogil:
     if text[file.end - 1] != c'\n':
         text[file.end] = c'\n'
         file.end += 1
-    return True
+    return _has_whole_lines(text + start, text + file.end)
 
 
 def read_lines(list files not None, uint8_t[::1] text not None, size_t start):
     """Put files, each a path and a size, into `text` from `start` on, and end each with a newline.
 
-    Returns their ends, up to the first that cannot be read, has another size, or does not start
-    with an object's key.
+    Returns their ends, up to the first that cannot be read, has another size, does not start
+    with an object's key, or may have a value that spans lines.
     """
     cdef list paths = [PyUnicode_EncodeFSDefault(path) for path, _ in files]
     cdef size_t at, done = 0, count = len(files), most = start

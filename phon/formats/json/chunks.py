@@ -33,12 +33,6 @@ class Piece(NamedTuple):
     """The blocks in another encoding that were read since the previous piece."""
 
 
-def padded(text: bytearray) -> memoryview:
-    """The text, in a form that the reader need not copy. It must not change afterwards."""
-    text += bytes(TEXT_PADDING)
-    return memoryview(Window(text, 0, len(text) - TEXT_PADDING))
-
-
 class _Window:
     """The text that has been read and not yet handed out."""
 
@@ -74,10 +68,13 @@ class _Window:
         return None
 
     def lend(self, count: int) -> memoryview:
+        """As `take`, in a form that the reader need not copy."""
         taken = self.take(count)
         if self._size <= 2 * count <= 4 * self._size:
             self._lent.append(taken)
-        return padded(taken)
+        size = len(taken)
+        taken += bytes(TEXT_PADDING)
+        return memoryview(Window(taken, 0, size))
 
     def take(self, count: int) -> bytearray:
         if 2 * count < len(self.text):  # The shorter part is the one to copy.

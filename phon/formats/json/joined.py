@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, groupby, islice
+from itertools import groupby, islice
 from typing import Any, Final, NamedTuple
 
 from phon._core import TEXT_PADDING, Window, lengthen
 from phon._native.files.bindings import read_lines
 from phon._native.rejects.bindings import locate_records
 from phon.formats.base import Decoder, JsonText, ReadOptions, Reject, Source
-from phon.formats.json.chunks import padded
-from phon.formats.json.layout import detect_layout
 from phon.formats.json.source import hints_for
 from phon.instance.json_text import BadRecord, Framing, JsonReader, Parsed, ReadPlan
 from phon.storage.location import Location
@@ -47,7 +45,7 @@ def join_files(
     while batch := list(islice(small, _GROWTH * len(starts))):
         room = sum(size + 1 for _, size in batch) + TEXT_PADDING
         lengthen(text, max(0, starts[-1] + room - len(text)))
-        # Whatever else a file may be starts otherwise, and is left to the source that knows it.
+        # Whatever else a file may be is left to the source that knows it.
         starts += (ends := read_lines(batch, text, starts[-1]))
         total += sum(size for _, size in batch[: len(ends)])
         if len(ends) < len(batch):
@@ -55,7 +53,7 @@ def join_files(
     if not (names := [files[first + at].name for at in range(len(starts) - 1)]):
         return None
     joined = Files(memoryview(Window(text, 0, starts[-1])), names, starts)
-    return len(names), _JoinedSource(joined, total, options)
+    return len(names), _JoinedSource(joined, total)
 
 
 def _small_files(
@@ -74,9 +72,8 @@ def _small_files(
 
 
 class _JoinedSource(Source[Files]):
-    def __init__(self, files: Files, size: int, options: ReadOptions) -> None:
+    def __init__(self, files: Files, size: int) -> None:
         self._chunks = [files]
-        self._detects = options.layout is None
         self.name = files.names[0]
         self.position = size
 
@@ -85,33 +82,24 @@ class _JoinedSource(Source[Files]):
 
     @property
     def decoder_key(self) -> object:
-        return _JoinedSource, self._detects
+        return _JoinedSource
 
     def decoder(self, plan: ReadPlan) -> Decoder[Files]:
-        return _JoinedDecoder(plan, self._detects)
+        return _JoinedDecoder(plan)
 
     def close(self) -> None:
         self._chunks = []
 
 
 class _JoinedDecoder(Decoder[Files]):
-    def __init__(self, plan: ReadPlan, detects: bool) -> None:
+    def __init__(self, plan: ReadPlan) -> None:
         self._reader = JsonReader(plan)
-        self._detects = detects
         self._files: Files
 
     def decode(self, chunk: Files, keep_going: bool) -> Parsed:
-        parsed = self._read(chunk, keep_going)
-        if self._detects and parsed.rejected:
-            texts = [_as_lines(chunk.text_of(at)) for at in range(len(chunk.names))]
-            if (text := bytearray().join(texts)) != chunk.text:
-                starts = [0, *accumulate(map(len, texts))]
-                parsed = self._read(Files(padded(text), chunk.names, starts), keep_going)
+        self._files = chunk
+        parsed = self._reader.read(chunk.text, keep_going=keep_going)
         return parsed._replace(newlines=0)  # Its lines count from the start of each file.
-
-    def _read(self, files: Files, keep_going: bool) -> Parsed:
-        self._files = files
-        return self._reader.read(files.text, keep_going=keep_going)
 
     def json_text(self, chunk: Files) -> JsonText:
         return JsonText(chunk.text, Framing.LINES, counts_lines=False)
@@ -127,16 +115,3 @@ class _JoinedDecoder(Decoder[Files]):
                 own.append(BadRecord(start - base, end - base, error, fatal))
             rejects += locate_records(text, own, 0, True, name, hints_for(Framing.LINES), Reject)
         return rejects
-
-
-def _as_lines(text: bytes) -> bytes:
-    """Where values span lines, their newlines move behind them, so each starts on its own line."""
-    if detect_layout(text, is_all=True, is_document=False, records_are_lists=False) == "lines":
-        return text
-    batch = JsonReader(ReadPlan(opened=(), allow_nan=True)).read(text, Framing.VALUES).batch
-    pieces, done = [], 0
-    for start, end in map(batch.record_span, range(batch.record_count)):
-        value = text[start:end]
-        pieces += [text[done:start], value.replace(b"\n", b" "), b"\n" * value.count(b"\n")]
-        done = end
-    return b"".join([*pieces, text[done:]])
