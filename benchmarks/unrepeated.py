@@ -36,12 +36,12 @@ def varied_lines(sample: Sample, megabytes: float, *, spaced: bool = False) -> I
 
 
 def _marked(token: re.Match[bytes]) -> bytes:
-    """Keys, escapes and numbers that Python would then spell otherwise keep their digits."""
+    """Keys, escapes, flags and numbers that Python would spell otherwise keep their digits."""
     text = token[0]
     if text.startswith(b'"'):
         stays = text.endswith(b":") or b"\\u" in text
     else:
-        stays = len(text) > _MOST_EXACT_DIGITS or b"e" in text
+        stays = len(text) > _MOST_EXACT_DIGITS or b"e" in text or text == b"1"
     return text if stays else text.translate(_MARK_DIGITS)
 
 

@@ -93,7 +93,8 @@ class Validator:
 def _violation(error: Any) -> Violation:
     keyword = next((part for part in reversed(error.schema_path) if isinstance(part, str)), "")
     message = _first_line(error)
-    if keyword == "pattern" and (format := NAME_OF_PATTERN.get(error.kind.pattern)):
+    # Under `propertyNames`, the error is that keyword's, and has no pattern.
+    if format := NAME_OF_PATTERN.get(getattr(error.kind, "pattern", "")):
         message = f"expected the format {format}, found {describe_value(error.instance)}"
     elif len(message) > _SHOWN_CHARACTERS or not message.isprintable():
         message = f"{describe_value(error.instance)} breaks `{keyword}`"

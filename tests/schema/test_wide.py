@@ -17,7 +17,7 @@ THRESHOLDS = [
     "instance.read_plan._MOST_NAMED",
     "migration.derive.placement._MANY_NAMES",
     "migration.derive.drafting._MOST_COMPARED",
-    "schema.rules.json._EXAMPLE_BUDGET",
+    "schema.rules.json.EXAMPLE_BUDGET",
     "codec.compatibility._MOST_EDGES_SEARCHED",
 ]
 

@@ -307,7 +307,7 @@ cdef class Rewriter:
             return result
         # Each list round the unit has two edges, and none if it is dropped.
         parts = result.split(EDGE)
-        return parts[len(parts) // 2][1:-1] if len(parts) > before.count(EDGE) * 2 else b""
+        return parts[len(parts) // 2].strip(b",") if len(parts) > before.count(EDGE) * 2 else b""
 
     cdef inline Branch* _branch(self, uint32_t at) noexcept:
         return <Branch*>(self.state.branches.data + at)

@@ -73,9 +73,9 @@ class JsonRules:
         writer: Document,
         reader: Document,
         way: Way = "backward",
-        budget: int = EXAMPLE_BUDGET,
+        budget: int | None = None,
     ) -> None:
-        self._budget = budget
+        self._budget = EXAMPLE_BUDGET if budget is None else budget
         self._documents, self._way = (writer, reader), way
         self._roots = load(writer, declares=True), load(reader)
         self._unrestricted = Search()
