@@ -24,15 +24,19 @@ _MOST_EXACT_DIGITS = 15
 def varied_lines(sample: Sample, megabytes: float, *, spaced: bool = False) -> Iterator[bytes]:
     """The sample's records in random order, each with the digits of its values swapped anew.
 
-    `spaced` lines are as `json.dumps` writes them.
+    `spaced` lines have the spaces that `json.dumps` writes.
     """
-    spell = (lambda record: json.dumps(record).encode() + b"\n") if spaced else json_line
+    spell = _spaced_line if spaced else json_line
     models = [_KEY_OR_VALUE.sub(_marked, spell(record)) for record in sample.records()]
     count = max(1, round(len(models) * megabytes * 1e6 / sum(map(len, models))))
     random, digits = Random(0), bytearray(_DIGITS)
     for model in random.choices(models, k=count):
         random.shuffle(digits)
         yield model.translate(bytes.maketrans(_MARKS, digits))
+
+
+def _spaced_line(record: Record) -> bytes:
+    return json.dumps(record, ensure_ascii=False).encode() + b"\n"
 
 
 def _marked(token: re.Match[bytes]) -> bytes:

@@ -71,7 +71,7 @@ class _GzipPacker(Packer):
 
         super().__init__(write, threads, level)
         self._library: Any = isal_zlib if level <= _BEST_ISAL_LEVEL else zlib
-        self._isal = isal_zlib
+        self._isal: Any = isal_zlib
         self._checksum = self._length = 0
         write(_GZIP_HEADER)
 
