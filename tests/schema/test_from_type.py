@@ -21,6 +21,7 @@ from typing import (
 import numpy as np
 import pytest
 from numpy.typing import NDArray
+from typing_extensions import TypeAliasType
 
 import phon
 from phon import Schema
@@ -28,6 +29,7 @@ from phon.schema import types as t
 from phon.schema.describe import describe_type
 
 T = TypeVar("T")
+Array = TypeAliasType("Array", np.ndarray[Any, np.dtype[T]], type_params=(T,))
 
 
 class Mode(enum.Enum):
@@ -94,6 +96,7 @@ def described(schema):
         (Literal["a", None] | None, "Literal?"),
         (np.uint16, "u16"),
         (NDArray[np.float32], "tensor<f32>"),
+        (Array[np.uint8], "tensor<u8>"),
         (np.ndarray[tuple[int, int], np.dtype[np.int8]], "tensor<i8, rank 2>"),
         (Branch[int], "Branch<i64>"),
         (Branch, "Branch<dynamic>"),

@@ -108,7 +108,7 @@ class _Reader:
 
     def _class(self, cls: Any, given: Any, scope: _Scope) -> t.Type | None:
         args = get_args(given)
-        if numeric := _numpy_type(cls, args):
+        if numeric := _numpy_type(cls, args, scope):
             return numeric
         if cls is tuple and args[-1:] != (...,) and hasattr(given, "__args__"):
             return t.Tuple(tuple(self.convert(arg, scope) for arg in args))
@@ -251,14 +251,15 @@ def _unit_enum(name: str, cases: abc.Iterable[tuple[str, Any]]) -> t.Enum:
     return t.Enum(name, tuple(variants))
 
 
-def _numpy_type(cls: Any, args: tuple[Any, ...]) -> t.Type | None:
+def _numpy_type(cls: Any, args: tuple[Any, ...], scope: _Scope) -> t.Type | None:
     numpy = sys.modules.get("numpy")  # Whoever has a numpy class has imported it.
     if numpy is None:
         return None
     if cls is numpy.ndarray:
         scalar = next(iter(get_args(args[1])), None) if len(args) == 2 else None
-        element = _numpy_type(scalar, ()) if isinstance(scalar, type) else None
-        if element is None:
+        # Newer releases define NDArray as a generic alias, whose variable is then in the scope.
+        element = _numpy_type(scalar, (), scope) if isinstance(scalar, type) else scope.get(scalar)
+        if not isinstance(element, t.Primitive):
             raise SchemaError("an array needs its element type, as in NDArray[np.float32]")
         sizes = get_args(args[0])
         return t.Tensor(element, len(sizes) if sizes and ... not in sizes else None)
