@@ -1,5 +1,7 @@
 """python -m fuzz TARGET SECONDS [libFuzzer's options]"""
 
+import atexit
+import os
 import sys
 import time
 import warnings
@@ -60,7 +62,8 @@ def main() -> None:
         nonlocal runs
         if (spent := time.process_time() - start) > float(seconds):
             print(f"{runs:,} inputs in {spent:.0f} s of CPU time", flush=True)
-            sys.exit(0)
+            atexit._run_exitfuncs()
+            os._exit(0)  # libFuzzer would report an ordinary exit as a crash.
         runs += 1
         target.run(data)
 
