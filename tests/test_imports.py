@@ -15,6 +15,7 @@ LAYERS = [
     "errors",
     "limits",
     "_typed",
+    "_collector",
     "text",
     "_native.base",
     "_core",

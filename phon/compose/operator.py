@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import ClassVar
 
+from phon._collector import collector_paused
 from phon.compose.equivalence import Equivalence
 from phon.compose.model import Edge, Element, Model, Sourced, redirected
 from phon.compose.registry import Registry
@@ -76,7 +75,7 @@ def apply(
     unify_by = call.arguments.get("unifyBy", operator.unify_by)
     relation = None if unify_by is None else (equivalences or equivalence_registry())[unify_by]
     excluded = {id.strip() for id in call.arguments.get("unifyExclude", "").split(",")}
-    with _collector_paused():
+    with collector_paused():
         model = _extended(operator, call, _merged(operator, call, location))
         return model if relation is None else unify(model, relation, excluded)
 
@@ -156,18 +155,6 @@ def _extended(operator: Operator, call: Call, merged: Model) -> Model:
 def _check_ends(edge: Edge, ids: Container[str]) -> None:
     if edge.source not in ids or edge.target not in ids:
         raise OperatorError(f"the edge from {edge.source!r} to {edge.target!r} ends at no element")
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Composing makes many small tuples and no cycles; rescanning them would only cost time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _repeated(names: Sequence[str]) -> str | None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
+from phon._collector import collector_paused
 from phon.errors import PhonError
 from phon.formats.base import Decoder, Encoder, Origin, Reject, Source
 from phon.instance.checking import Checks
@@ -252,6 +253,7 @@ class PassWorker:
         fits = reading.writer == reading.reader == migration.source and migration.target == output
         return migration.codec_plan() if fits else None
 
+    @collector_paused()
     def _locate(
         self, parsed: Parsed, part: Part, refused: Sequence[tuple[int, PhonError]]
     ) -> list[tuple[int, Reject]]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Final
 
 from lark import Token, Tree
 
+from phon._collector import collector_paused
 from phon.errors import UsageError
 from phon.text.diagnostics import Diagnostic, Location, ProgramError
 from phon.text.names import did_you_mean
@@ -51,13 +51,8 @@ def elaborate(
     text: Text, settings: Mapping[str, Any], max_make: int | None, contracts: Contracts
 ) -> Graph:
     # Nearly all that is allocated here stays alive, so the collector would only rescan it.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with collector_paused():
         return _Elaborator(text, settings, max_make, contracts).program(text.parse())
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 class _Elaborator:

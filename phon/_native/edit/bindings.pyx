@@ -33,6 +33,7 @@ from phon._native.json.bindings cimport Anchorer
 
 from json import loads
 
+from phon._collector import collector_paused
 from phon._native.json.bindings import LoadedShape, Reader
 
 
@@ -438,6 +439,12 @@ cdef class Runner:
         return result
 
     cdef list _errors(self, wording, Batch source):
+        if self.restrictor.failures.size == 0:
+            return []
+        with collector_paused():
+            return self._each_error(wording, source)
+
+    cdef list _each_error(self, wording, Batch source):
         # A file may hold nothing but bad records, so `wording` is asked once for each place.
         cdef const kernel.Failure* failure = <const kernel.Failure*>self.restrictor.failures.data
         cdef const char* details = <const char*>self.restrictor.details.data

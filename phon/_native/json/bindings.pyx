@@ -40,6 +40,8 @@ from phon._native.json.shape cimport (
     Vertex,
 )
 
+from phon._collector import collector_paused
+
 
 cdef Link _link(tuple link, Py_ssize_t vertex_count) except *:
     cdef Link result
@@ -263,11 +265,12 @@ cdef class Reader:
         cdef json_read.BadRecord* bad = <json_read.BadRecord*>self.reader.bad_records.data
         cdef uint64_t dropped = self.reader.dropped
         rejected = []
-        for at in range(self.reader.bad_records.size // sizeof(json_read.BadRecord)):
-            error = None if self.wording is None else self._error(&bad[at])
-            rejected.append(
-                _new_tuple(self.entry, (bad[at].start, bad[at].end, error, bad[at].fatal))
-            )
+        if self.reader.bad_records.size:
+            with collector_paused():
+                for at in range(self.reader.bad_records.size // sizeof(json_read.BadRecord)):
+                    error = None if self.wording is None else self._error(&bad[at])
+                    entry = bad[at].start, bad[at].end, error, bad[at].fatal
+                    rejected.append(_new_tuple(self.entry, entry))
         return batch, rejected, self.reader.newlines, dropped
 
     cdef object _error(self, const json_read.BadRecord* bad):
