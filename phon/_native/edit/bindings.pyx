@@ -533,7 +533,7 @@ cdef bint _is_same_place(const kernel.Failure* one, const kernel.Failure* other,
     return (
         one.fault == other.fault and one.operation == other.operation
         and one.instruction == other.instruction and size == other.path_end - other.path_start
-        and memcmp(details + one.path_start, details + other.path_start, size) == 0
+        and (size == 0 or memcmp(details + one.path_start, details + other.path_start, size) == 0)
     )
 
 
